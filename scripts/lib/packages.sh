@@ -1,0 +1,58 @@
+# shellcheck shell=bash
+# The Debian 12 packages that each job needs. Uses only what a minimal Debian system has.
+
+declare -rA PACKAGES=(
+    [build]="gcc libc6-dev make cmake pkg-config ca-certificates libmicrohttpd-dev libjansson-dev
+             libssl-dev libp11-dev libp11-kit-dev libcurl4-openssl-dev libyaml-dev"
+    [demo]="softhsm2 curl"
+    [test]="softhsm2 curl openssl opensc secsipidx libcmocka-dev python3 python3-pytest
+            python3-pytest-xdist python3-cryptography python3-yaml"
+    [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
+            python3-cryptography"
+    [bench]="softhsm2 wrk secsipidx python3 python3-cryptography python3-yaml"
+)
+
+package_installed() {
+    dpkg-query --show --showformat='${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
+}
+
+# The variable is set through env because sudo drops the caller's environment.
+apt_get() {
+    local command=(env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=120 "$@")
+    if ((EUID != 0)); then
+        command=(sudo "${command[@]}")
+    fi
+    quietly "${command[@]}" </dev/null
+}
+
+# require_packages PURPOSE...: installs what is missing. With nothing missing, it needs neither
+# root nor a network.
+require_packages() {
+    local purpose package missing=()
+    if ! command -v dpkg-query >/dev/null; then
+        note "This is not Debian: assuming that the equivalents of these packages are installed"
+        for purpose; do
+            xargs <<<"${PACKAGES[$purpose]}" >&2
+        done
+        return
+    fi
+
+    for purpose; do
+        for package in ${PACKAGES[$purpose]}; do
+            if [[ " ${missing[*]} " != *" $package "* ]] && ! package_installed "$package"; then
+                missing+=("$package")
+            fi
+        done
+    done
+    ((${#missing[@]} > 0)) || return 0
+
+    if ((EUID != 0)) && ! command -v sudo >/dev/null; then
+        die "sudo is not installed; run this as root first: apt-get install ${missing[*]}"
+    fi
+    note "Installing ${missing[*]}"
+    # A new machine has no package lists, and an old one's name versions that are gone. One
+    # broken third-party source fails the update without mattering here, so the install decides.
+    apt_get update || note "apt-get update failed; trying the package lists as they are"
+    apt_get install --yes --no-install-recommends "${missing[@]}" ||
+        die "could not install ${missing[*]}"
+}
