@@ -1,0 +1,80 @@
+"""Calls and their PASSporTs, signed and checked by code that neither server shares."""
+
+import base64
+import json
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec, utils
+
+from . import BenchmarkError
+
+ES256 = ec.ECDSA(hashes.SHA256())
+
+
+@dataclass(frozen=True)
+class Call:
+    orig: str
+    dest: str
+    attest: str
+    origid: str
+    iat: int
+
+    def claims(self) -> dict[str, Any]:
+        return {
+            "attest": self.attest,
+            "dest": {"tn": [self.dest]},
+            "iat": self.iat,
+            "orig": {"tn": self.orig},
+            "origid": self.origid,
+        }
+
+
+def varied_calls(count: int) -> list[Call]:
+    now = int(time.time())
+    return [
+        Call(f"1215{n:07}", f"1202{n:07}", "ABC"[n % 3], str(uuid.uuid4()), now)
+        for n in range(5_550_000, 5_550_000 + count)
+    ]
+
+
+def compact_json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), sort_keys=True)
+
+
+def _encode(data: bytes) -> str:
+    return base64.urlsafe_b64encode(data).decode().rstrip("=")
+
+
+def _decode(text: str) -> bytes:
+    return base64.urlsafe_b64decode(text + "=" * (-len(text) % 4))
+
+
+def sign(call: Call, key: ec.EllipticCurvePrivateKey, x5u: str) -> str:
+    """Returns the call's Identity value."""
+    header = {"alg": "ES256", "ppt": "shaken", "typ": "passport", "x5u": x5u}
+    signed = ".".join(_encode(compact_json(part).encode()) for part in (header, call.claims()))
+    r, s = utils.decode_dss_signature(key.sign(signed.encode(), ES256))
+    signature = _encode(r.to_bytes(32, "big") + s.to_bytes(32, "big"))
+    return f"{signed}.{signature};info=<{x5u}>;alg=ES256;ppt=shaken"
+
+
+def check_signed(identity: str, key: ec.EllipticCurvePublicKey, calls: Mapping[str, Call]) -> None:
+    """Raises unless `key` signed the Identity value for one of the calls, given by origid."""
+    try:
+        header, payload, signature = identity.partition(";")[0].split(".")
+        raw = _decode(signature)
+        r, s = int.from_bytes(raw[:32], "big"), int.from_bytes(raw[32:], "big")
+        key.verify(utils.encode_dss_signature(r, s), f"{header}.{payload}".encode(), ES256)
+        claims = json.loads(_decode(payload))
+        # secsipidx takes iat from its own clock.
+        expected = calls[claims["origid"]].claims() | {"iat": claims["iat"]}
+    except (InvalidSignature, KeyError, ValueError) as error:
+        raise BenchmarkError(f"{error!r} in the signed Identity {identity}") from error
+    if claims != expected:
+        raise BenchmarkError(f"signed {claims} when asked for {expected}")

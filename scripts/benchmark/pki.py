@@ -1,0 +1,101 @@
+"""Throw-away certificates: SHAKEN chains, and one for the repository's TLS."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from ipaddress import ip_address
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+# RFC 8226: SEQUENCE { [0] IA5String "1234" }, which is a list of one service provider code.
+TN_AUTH_LIST = x509.UnrecognizedExtension(
+    x509.ObjectIdentifier("1.3.6.1.5.5.7.1.26"), b"\x30\x08\xa0\x06\x16\x041234"
+)
+
+
+@dataclass(frozen=True)
+class Holder:
+    """A certificate with its private key."""
+
+    key: ec.EllipticCurvePrivateKey
+    certificate: x509.Certificate
+
+    @property
+    def pem(self) -> bytes:
+        return self.certificate.public_bytes(serialization.Encoding.PEM)
+
+    @property
+    def key_pem(self) -> bytes:
+        return self.key.private_bytes(
+            serialization.Encoding.PEM,
+            serialization.PrivateFormat.TraditionalOpenSSL,
+            serialization.NoEncryption(),
+        )
+
+
+@dataclass(frozen=True)
+class Chain:
+    root: Holder
+    intermediate: Holder
+    leaf: Holder
+
+    @property
+    def pem(self) -> bytes:
+        """What an x5u serves."""
+        return self.leaf.pem + self.intermediate.pem
+
+
+def _key_usage(ca: bool) -> x509.KeyUsage:
+    return x509.KeyUsage(
+        digital_signature=not ca, key_cert_sign=ca, crl_sign=ca, content_commitment=False,
+        key_encipherment=False, data_encipherment=False, key_agreement=False,
+        encipher_only=False, decipher_only=False,
+    )
+
+
+def _issue(name: str, issuer: Holder | None, leaf: x509.ExtensionType | None = None) -> Holder:
+    """Makes a CA, unless `leaf` gives the extension that says what the certificate is for."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    signer = issuer.key if issuer else key
+    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
+    now = datetime.now(timezone.utc)
+    builder = (
+        x509.CertificateBuilder()
+        .subject_name(subject)
+        .issuer_name(issuer.certificate.subject if issuer else subject)
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(now - timedelta(hours=1))
+        .not_valid_after(now + timedelta(days=7))
+        .add_extension(x509.BasicConstraints(ca=leaf is None, path_length=None), True)
+        .add_extension(_key_usage(ca=leaf is None), True)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False)
+        .add_extension(
+            x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()), False
+        )
+    )
+    if leaf is not None:
+        builder = builder.add_extension(leaf, False)
+    return Holder(key, builder.sign(signer, hashes.SHA256()))
+
+
+def shaken_chain(name: str) -> Chain:
+    root = _issue(f"{name} SHAKEN root", None)
+    intermediate = _issue(f"{name} SHAKEN intermediate", root)
+    return Chain(root, intermediate, _issue("SHAKEN 1234", intermediate, TN_AUTH_LIST))
+
+
+def loopback_tls() -> tuple[Holder, Holder]:
+    """Returns a CA, and the certificate that it issued to 127.0.0.1."""
+    ca = _issue("Benchmark web CA", None)
+    address = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
+    return ca, _issue("Benchmark repository", ca, address)
+
+
+def leaf_key(chain_file: Path) -> ec.EllipticCurvePublicKey:
+    """The public key of the first certificate in a PEM file."""
+    key = x509.load_pem_x509_certificate(chain_file.read_bytes()).public_key()
+    assert isinstance(key, ec.EllipticCurvePublicKey)
+    return key
