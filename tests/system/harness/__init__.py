@@ -1,0 +1,15 @@
+"""What the system tests stand on. Nothing here shares code with the programs under test.
+
+programs    running a command, and catching sanitizer reports
+lab         a directory with a token and a configuration, and the servers started from it
+server      a running `stirvault serve`, its children and its log
+client      HTTP, both well-formed and byte by byte
+atis        request bodies, and the answers that ATIS-1000082 prescribes
+passport    making and checking PASSporTs
+pki         throw-away certificate authorities
+carrier     someone else who signs calls
+repository  a scripted HTTPS certificate repository
+token       SoftHSM tokens, through other people's tools
+process     a process as /proc shows it
+wait        polling
+"""

@@ -1,0 +1,116 @@
+"""Throw-away certificates: SHAKEN ones, sound or with a chosen defect, and one for TLS."""
+
+import ipaddress
+import secrets
+from datetime import datetime, timezone
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.x509.oid import NameOID
+
+from .wait import now
+
+DAY = 86400
+SPC = "123A"
+TN_AUTH_LIST = x509.ObjectIdentifier("1.3.6.1.5.5.7.1.26")
+KEY_USAGES = ("digital_signature", "content_commitment", "key_encipherment", "data_encipherment",
+              "key_agreement", "key_cert_sign", "crl_sign", "encipher_only", "decipher_only")
+
+
+def new_key(curve=ec.SECP256R1):
+    return ec.generate_private_key(curve())
+
+
+def pem(*certificates):
+    return b"".join(each.public_bytes(serialization.Encoding.PEM) for each in certificates)
+
+
+def load_public_pem(text):
+    return serialization.load_pem_public_key(text.encode())
+
+
+def same_key(one, other):
+    return one.public_numbers() == other.public_numbers()
+
+
+def private_pem(key):
+    return key.private_bytes(serialization.Encoding.PEM,
+                             serialization.PrivateFormat.TraditionalOpenSSL,
+                             serialization.NoEncryption())
+
+
+def _der(tag, content):
+    assert len(content) < 128, "only the short form of length is written"
+    return bytes([tag, len(content)]) + content
+
+
+def spc_entry(code):
+    return _der(0xA0, _der(0x16, code.encode()))
+
+
+def number_entry(number):
+    return _der(0xA2, _der(0x16, number.encode()))
+
+
+def tn_auth_list(*entries):
+    """The DER of RFC 8226's TNAuthorizationList."""
+    return _der(0x30, b"".join(entries))
+
+
+ONE_SPC = tn_auth_list(spc_entry(SPC))
+
+
+def _name(common_name):
+    return x509.Name([x509.NameAttribute(NameOID.COUNTRY_NAME, "US"),
+                      x509.NameAttribute(NameOID.ORGANIZATION_NAME, "stirvault tests"),
+                      x509.NameAttribute(NameOID.COMMON_NAME, common_name)])
+
+
+def _date(second):
+    return datetime.fromtimestamp(second, timezone.utc)
+
+
+class Authority:
+    """A root CA, or with `parent` an intermediate. Options are those of `issue`."""
+
+    def __init__(self, parent=None, name=None, **options):
+        self.key = new_key()
+        self.name = name or f"SHAKEN {'Intermediate' if parent else 'ROOT'} {secrets.token_hex(4)}"
+        as_ca = {"ca": True, "usage": ("key_cert_sign", "crl_sign"), "tn_auth": None,
+                 "not_before": now() - 100 * DAY, "not_after": now() + 1000 * DAY}
+        self.certificate = (parent or self).issue(self.key.public_key(), name=self.name,
+                                                  **as_ca | options)
+        self.root = parent.root if parent else self.certificate
+        self.intermediates = [self.certificate, *parent.intermediates] if parent else []
+
+    def issue(self, public_key, *, name=f"SHAKEN {SPC}", ca=False, usage=("digital_signature",),
+              tn_auth=ONE_SPC, not_before=None, not_after=None, alternative_names=()):
+        """A certificate: by default, a sound SHAKEN leaf."""
+        extensions = [
+            (x509.BasicConstraints(ca=ca, path_length=None), True),
+            (x509.KeyUsage(**{each: each in usage for each in KEY_USAGES}), True),
+            (x509.SubjectKeyIdentifier.from_public_key(public_key), False),
+            (x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key()), False),
+        ]
+        if tn_auth is not None:
+            extensions.append((x509.UnrecognizedExtension(TN_AUTH_LIST, tn_auth), False))
+        if alternative_names:
+            extensions.append((x509.SubjectAlternativeName(alternative_names), False))
+        builder = x509.CertificateBuilder(
+            issuer_name=_name(self.name), subject_name=_name(name), public_key=public_key,
+            serial_number=x509.random_serial_number(),
+            not_valid_before=_date(not_before or now() - 10 * DAY),
+            not_valid_after=_date(not_after or now() + 300 * DAY))
+        for extension, critical in extensions:
+            builder = builder.add_extension(extension, critical)
+        return builder.sign(self.key, hashes.SHA256())
+
+    def chain(self, public_key, **options):
+        """A new leaf and the intermediates above it, as a repository publishes them."""
+        return [self.issue(public_key, **options), *self.intermediates]
+
+    def issue_for_loopback(self, public_key):
+        """A TLS server certificate."""
+        names = [x509.IPAddress(ipaddress.ip_address("127.0.0.1")), x509.DNSName("localhost")]
+        return self.issue(public_key, name="repository", tn_auth=None, alternative_names=names)
