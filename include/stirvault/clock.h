@@ -1,0 +1,28 @@
+/* Two clocks: the calendar for claims and certificates, and a monotonic one for deadlines. The
+ * monotonic clock is the same in every process, so a deadline can travel between them. */
+#pragma once
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+int64_t clock_unix(void);
+int64_t clock_monotonic_ms(void);
+int64_t clock_monotonic_us(void);
+
+/* Whether two times are at most `window` apart, either way; safe for any values. */
+bool clock_within(int64_t a, int64_t b, int64_t window);
+
+/* Returned by value, so that `clock_format(t).text` can be an argument. */
+struct timestamp {
+    char text[40];
+};
+
+/* RFC 3339 in UTC; a time beyond the calendar is shown as its number. */
+struct timestamp clock_format(int64_t unix_time);
+/* The present, to the millisecond. */
+struct timestamp clock_format_now(void);
+
+/* pthread_cond_wait until a monotonic time; false once that time has come. */
+bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, int64_t until_ms);
+void clock_sleep_ms(int64_t duration);

@@ -1,0 +1,27 @@
+/* Whole files. Errors name the path and the system's reason. */
+#pragma once
+
+#include "stirvault/bytes.h"
+#include "stirvault/error.h"
+
+#include <sys/types.h>
+
+/* Appends the contents to `out`, and fails beyond `limit` bytes. */
+bool file_read(const char *path, size_t limit, struct buffer *out, struct error *error);
+/* The same from a descriptor's present position; the error names no path. */
+bool file_read_fd(int fd, size_t limit, struct buffer *out, struct error *error);
+
+/* False with errno set. */
+bool file_write_all(int fd, struct view bytes);
+
+/* Replaces the file durably: a reader, or a crash, finds the old contents or the new. */
+bool file_replace(const char *path, struct view bytes, mode_t mode, struct error *error);
+
+/* Makes a directory and its missing parents; one that exists is left as it is. */
+bool file_make_directory(const char *path, mode_t mode, struct error *error);
+
+/* `path` if it is absolute, else `directory/path`. The caller frees it; null without memory. */
+char *file_join(const char *directory, const char *path);
+
+/* Closes a descriptor unless it is -1, and sets it to -1. */
+void file_close(int *fd);

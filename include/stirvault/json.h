@@ -1,0 +1,23 @@
+/* The project's rules for JSON, on top of Jansson. */
+#pragma once
+
+#include "stirvault/bytes.h"
+#include "stirvault/error.h"
+
+#include <jansson.h>
+
+#define JSON_DEPTH_MAX 32
+
+/* Parses untrusted text that must be one object, with no duplicate key and no deeper than
+ * JSON_DEPTH_MAX. The caller owns the result. The error never quotes the text. */
+json_t *json_parse_object(struct view text, struct error *error);
+
+/* A string from any bytes: what is not UTF-8 becomes U+FFFD. */
+json_t *json_text(struct view bytes);
+
+/* A string's bytes; the absent view for null and for every other type. */
+struct view json_view(const json_t *value);
+
+/* Appends the canonical form (RFC 8225 section 9): keys in order, no white space. A null `value`,
+ * as from a failed json_pack, fails the buffer. */
+void json_write(struct buffer *out, const json_t *value);

@@ -1,0 +1,115 @@
+/* OpenSSL's base64 has neither the URL alphabet nor a strict decoder, hence this one. */
+#include "stirvault/encoding.h"
+
+#include <openssl/rand.h>
+
+static const char BASE64URL[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+static const char HEX[] = "0123456789abcdef";
+
+void base64url_encode(struct buffer *out, struct view bytes)
+{
+    char *at = buffer_extend(out, (bytes.len * 4 + 2) / 3);
+    if (!at) {
+        return;
+    }
+    uint32_t held = 0;
+    unsigned bits = 0;
+    for (size_t i = 0; i < bytes.len; i++) {
+        held = held << 8 | (uint8_t)bytes.ptr[i];
+        for (bits += 8; bits >= 6; bits -= 6) {
+            *at++ = BASE64URL[held >> (bits - 6) & 63];
+        }
+    }
+    if (bits > 0) {
+        *at = BASE64URL[held << (6 - bits) & 63];
+    }
+}
+
+static int sextet_of(char character)
+{
+    if (character >= 'A' && character <= 'Z') {
+        return character - 'A';
+    }
+    if (character >= 'a' && character <= 'z') {
+        return character - 'a' + 26;
+    }
+    if (character >= '0' && character <= '9') {
+        return character - '0' + 52;
+    }
+    return character == '-' ? 62 : character == '_' ? 63 : -1;
+}
+
+bool base64url_decode(struct buffer *out, struct view text)
+{
+    if (text.len >= 4 && text.len % 4 == 0 && text.ptr[text.len - 1] == '=') {
+        text.len -= text.ptr[text.len - 2] == '=' ? 2 : 1;
+    }
+    char *at = text.len % 4 == 1 ? NULL : buffer_extend(out, text.len * 3 / 4);
+    if (!at) {
+        return false;
+    }
+    uint32_t held = 0;
+    unsigned bits = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        int sextet = sextet_of(text.ptr[i]);
+        if (sextet < 0) {
+            return false;
+        }
+        held = held << 6 | (uint32_t)sextet;
+        bits += 6;
+        if (bits >= 8) {
+            bits -= 8;
+            *at++ = (char)(held >> bits & 0xFF);
+        }
+    }
+    return (held & ((1U << bits) - 1)) == 0;
+}
+
+void hex_encode(struct buffer *out, struct view bytes)
+{
+    char *at = buffer_extend(out, bytes.len * 2);
+    for (size_t i = 0; at && i < bytes.len; i++) {
+        *at++ = HEX[(uint8_t)bytes.ptr[i] >> 4];
+        *at++ = HEX[(uint8_t)bytes.ptr[i] & 15];
+    }
+}
+
+static bool is_uuid_hyphen(size_t position)
+{
+    return position == 8 || position == 13 || position == 18 || position == 23;
+}
+
+bool uuid_is_valid(struct view text)
+{
+    if (text.len != UUID_SIZE - 1) {
+        return false;
+    }
+    for (size_t i = 0; i < text.len; i++) {
+        struct view character = {text.ptr + i, 1};
+        if (!view_only(character, is_uuid_hyphen(i) ? "-" : "0123456789abcdefABCDEF")) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool uuid_generate(char text[UUID_SIZE])
+{
+    uint8_t random[16];
+    text[0] = '\0';
+    if (RAND_bytes(random, sizeof random) != 1) {
+        return false;
+    }
+    random[6] = (uint8_t)(0x40 | (random[6] & 0x0F));
+    random[8] = (uint8_t)(0x80 | (random[8] & 0x3F));
+    size_t at = 0;
+    for (size_t i = 0; i < sizeof random; i++) {
+        if (is_uuid_hyphen(at)) {
+            text[at++] = '-';
+        }
+        text[at++] = HEX[random[i] >> 4];
+        text[at++] = HEX[random[i] & 15];
+    }
+    text[at] = '\0';
+    return true;
+}

@@ -1,0 +1,121 @@
+#include "stirvault/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+bool file_read_fd(int fd, size_t limit, struct buffer *out, struct error *error)
+{
+    size_t start = out->len;
+    for (;;) {
+        char block[4096];
+        ssize_t len = read(fd, block, sizeof block);
+        if (len < 0 && errno == EINTR) {
+            continue;
+        }
+        if (len < 0) {
+            return FAIL(error, "%s", strerror(errno));
+        }
+        buffer_add(out, (struct view){block, (size_t)len});
+        if (out->failed) {
+            return FAIL(error, "out of memory");
+        }
+        if (out->len - start > limit) {
+            return FAIL(error, "larger than the limit of %zu KiB", limit / 1024);
+        }
+        if (len == 0) {
+            return true;
+        }
+    }
+}
+
+bool file_read(const char *path, size_t limit, struct buffer *out, struct error *error)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    bool ok = fd >= 0 ? file_read_fd(fd, limit, out, error) : FAIL(error, "%s", strerror(errno));
+    file_close(&fd);
+    return ok || FAIL_IN(error, "cannot read %s", path);
+}
+
+bool file_write_all(int fd, struct view bytes)
+{
+    while (bytes.len > 0) {
+        ssize_t written = write(fd, bytes.ptr, bytes.len);
+        if (written < 0 && errno != EINTR) {
+            return false;
+        }
+        bytes = view_skip(bytes, written > 0 ? (size_t)written : 0);
+    }
+    return true;
+}
+
+static bool sync_directory_of(const char *path)
+{
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool ok = fd >= 0 && fsync(fd) == 0;
+    file_close(&fd);
+    return ok;
+}
+
+bool file_replace(const char *path, struct view bytes, mode_t mode, struct error *error)
+{
+    char draft[PATH_MAX];
+    if (snprintf(draft, sizeof draft, "%s.XXXXXX", path) >= (int)sizeof draft) {
+        return FAIL(error, "cannot write %s: %s", path, strerror(ENAMETOOLONG));
+    }
+    int fd = mkostemp(draft, O_CLOEXEC);
+    bool ok = fd >= 0 && fchmod(fd, mode) == 0 && file_write_all(fd, bytes) && fsync(fd) == 0 &&
+              rename(draft, path) == 0 && sync_directory_of(path);
+    if (!ok) {
+        error_set(error, "cannot write %s: %s", path, strerror(errno));
+        unlink(draft);
+    }
+    file_close(&fd);
+    return ok;
+}
+
+bool file_make_directory(const char *path, mode_t mode, struct error *error)
+{
+    char partial[PATH_MAX];
+    size_t len = strlen(path);
+    for (size_t end = 1; end <= len && end < sizeof partial; end++) {
+        if (path[end] != '/' && path[end] != '\0') {
+            continue;
+        }
+        memcpy(partial, path, end);
+        partial[end] = '\0';
+        if (mkdir(partial, mode) != 0 && errno != EEXIST) {
+            return FAIL(error, "cannot make the directory %s: %s", partial, strerror(errno));
+        }
+    }
+    struct stat status;
+    return (stat(path, &status) == 0 && S_ISDIR(status.st_mode)) ||
+           FAIL(error, "%s is not a directory", path);
+}
+
+char *file_join(const char *directory, const char *path)
+{
+    if (path[0] == '/') {
+        return strdup(path);
+    }
+    char *joined = NULL;
+    return asprintf(&joined, "%s/%s", directory, path) < 0 ? NULL : joined;
+}
+
+void file_close(int *fd)
+{
+    if (*fd >= 0) {
+        int reason = errno;
+        close(*fd);
+        errno = reason;
+        *fd = -1;
+    }
+}

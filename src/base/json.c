@@ -1,0 +1,116 @@
+#include "stirvault/json.h"
+
+/* Jansson's own limit is 2,048 levels of recursion, so depth is counted before it starts. */
+static bool is_too_deep(struct view text)
+{
+    int depth = 0;
+    bool quoted = false;
+    for (size_t i = 0; i < text.len && depth <= JSON_DEPTH_MAX; i++) {
+        char byte = text.ptr[i];
+        if (quoted && byte == '\\') {
+            i++;
+        } else if (byte == '"') {
+            quoted = !quoted;
+        } else if (!quoted) {
+            depth += (byte == '{' || byte == '[') - (byte == '}' || byte == ']');
+        }
+    }
+    return depth > JSON_DEPTH_MAX;
+}
+
+/* Jansson's messages quote the input, which may hold what must not reach a log. */
+static const char *describe(const json_error_t *failure)
+{
+    switch (json_error_code(failure)) {
+    case json_error_duplicate_key:
+        return "duplicate key";
+    case json_error_invalid_utf8:
+        return "invalid UTF-8";
+    case json_error_premature_end_of_input:
+        return "unexpected end";
+    case json_error_end_of_input_expected:
+        return "text after the end";
+    case json_error_null_character:
+    case json_error_null_byte_in_key:
+        return "NUL character";
+    case json_error_numeric_overflow:
+        return "number too large";
+    case json_error_out_of_memory:
+        return "out of memory";
+    default:
+        return "syntax error";
+    }
+}
+
+json_t *json_parse_object(struct view text, struct error *error)
+{
+    if (view_is_utf16(text)) {
+        error_set(error, "the text is UTF-16; JSON must be UTF-8");
+        return NULL;
+    }
+    if (is_too_deep(text)) {
+        error_set(error, "nested deeper than the limit of %d levels", JSON_DEPTH_MAX);
+        return NULL;
+    }
+    json_error_t failure;
+    json_t *value = json_loadb(text.ptr ? text.ptr : "", text.len,
+                               JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &failure);
+    if (!value) {
+        error_set(error, "%s at line %d, column %d", describe(&failure), failure.line,
+                  failure.column);
+    } else if (!json_is_object(value)) {
+        error_set(error, "not a JSON object");
+        json_decref(value);
+        value = NULL;
+    }
+    return value;
+}
+
+/* The length of the well-formed character that `bytes` opens with, or 0. Jansson is the judge. */
+static size_t character_length(struct view bytes)
+{
+    uint8_t lead = (uint8_t)bytes.ptr[0];
+    if (lead < 0x80) {
+        return 1;
+    }
+    size_t len = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : 2;
+    json_t *character = len <= bytes.len ? json_stringn(bytes.ptr, len) : NULL;
+    len = character ? len : 0;
+    json_decref(character);
+    return len;
+}
+
+json_t *json_text(struct view bytes)
+{
+    json_t *text = json_stringn(bytes.ptr ? bytes.ptr : "", bytes.len);
+    if (text || !bytes.ptr) {
+        return text;
+    }
+    struct buffer mended = {0};
+    while (bytes.len > 0) {
+        size_t len = character_length(bytes);
+        buffer_add(&mended, len > 0 ? (struct view){bytes.ptr, len} : view_of("\xEF\xBF\xBD"));
+        bytes = view_skip(bytes, len > 0 ? len : 1);
+    }
+    text = mended.failed ? NULL : json_stringn(mended.data, mended.len);
+    buffer_free(&mended);
+    return text;
+}
+
+struct view json_view(const json_t *value)
+{
+    return (struct view){json_string_value(value), json_string_length(value)};
+}
+
+static int append(const char *bytes, size_t len, void *out)
+{
+    buffer_add(out, (struct view){bytes, len});
+    return 0;
+}
+
+void json_write(struct buffer *out, const json_t *value)
+{
+    if (json_dump_callback(value, append, out, JSON_COMPACT | JSON_SORT_KEYS | JSON_ENCODE_ANY)) {
+        out->failed = true;
+    }
+}
