@@ -1,0 +1,48 @@
+/* The judgement of what an x5u serves. The server and `cert verify` both use this and nothing else.
+ */
+#pragma once
+
+#include "stirvault/tnauthlist.h"
+#include "stirvault/trust.h"
+#include "stirvault/verdict.h"
+
+#include <stdatomic.h>
+
+#define CHAIN_BYTES_MAX (64 * 1024)
+#define CHAIN_CERTIFICATES_MAX 10
+
+/* Immutable once made, and counted, so any thread may hold it. */
+struct chain {
+    atomic_uint holders;
+    struct verdict verdict;
+    struct spc spc; /* empty unless the leaf has a well-formed one */
+
+    /* Only when the verdict has no cause: */
+    EVP_PKEY *key;
+    struct validity validity; /* when the whole path is valid */
+
+    /* Every certificate that was served, to be judged again under other trust. Empty if the
+     * failure came before there were certificates. */
+    struct buffer der;
+    uint64_t trust_serial;
+};
+
+/* Judges `body` at the time `now`. Null only without memory. */
+struct chain *chain_judge(struct view body, const struct trust *trust, int64_t now);
+/* Stands for a chain that could not be had. Null without memory. */
+struct chain *chain_failed(const struct verdict *verdict);
+
+struct chain *chain_hold(struct chain *chain);
+void chain_release(struct chain *chain);
+
+/* Whether it was judged under trust older than `trust`, which might judge it otherwise. */
+bool chain_is_outdated(const struct chain *chain, const struct trust *trust);
+
+/* The rules for a SHAKEN leaf that need no trust. The rest of the ATIS-1000080 profile is not a
+ * gate: half of the real certificates break it. */
+bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error);
+
+/* Gives the cause `expired` or `not-yet-valid` unless `time`, which `what` names, is in `validity`.
+ */
+bool chain_check_time(struct validity validity, int64_t time, const char *what,
+                      struct verdict *verdict);

@@ -1,0 +1,26 @@
+/* ECDSA over P-256 with SHA-256, as JWS and PKCS#11 write it. Verification only: the signing is
+ * done in a token. Any number of threads may use one key. */
+#pragma once
+
+#include "stirvault/digest.h"
+
+#include <openssl/evp.h>
+
+/* r then s, each 32 bytes, big-endian. */
+struct signature {
+    uint8_t bytes[64];
+};
+
+struct view signature_view(const struct signature *signature);
+
+bool es256_key_fits(const EVP_PKEY *key);
+
+/* A public key from CKA_EC_POINT, either raw or wrapped in an OCTET STRING. The caller frees it;
+ * null if it is no point on P-256. */
+EVP_PKEY *es256_key_from_point(struct view point);
+
+bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
+                         const struct signature *signature);
+
+/* Verifies a base64url signature over the bytes of `input`. */
+bool es256_verify(EVP_PKEY *key, struct view input, struct view encoded_signature);

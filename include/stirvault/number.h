@@ -1,0 +1,31 @@
+/* Telephone numbers in the canonical form of RFC 8224 section 8.3: digits, * and # alone. */
+#pragma once
+
+#include "stirvault/json.h"
+
+#define NUMBER_LEN_MAX 32
+#define NUMBER_SET_MAX 256
+
+struct number {
+    char text[NUMBER_LEN_MAX + 1];
+};
+
+/* Sorted, with no repeats. Starts zeroed; release it with number_set_free. */
+struct number_set {
+    struct number *numbers;
+    size_t count;
+};
+
+/* Drops "+", spaces and the visual separators of RFC 3966, and refuses anything else. */
+bool number_parse(struct view text, struct number *number, struct error *error);
+bool number_equal(const struct number *a, const struct number *b);
+
+/* Reads {"tn": "..."}. */
+bool number_from_json(const json_t *identity, struct number *number, struct error *error);
+/* Reads {"tn": ["...", ...]}. The set needs freeing after a failure too. */
+bool number_set_from_json(const json_t *identity, struct number_set *set, struct error *error);
+/* A new {"tn": [...]}; null without memory. */
+json_t *number_set_to_json(const struct number_set *set);
+
+bool number_set_equal(const struct number_set *a, const struct number_set *b);
+void number_set_free(struct number_set *set);

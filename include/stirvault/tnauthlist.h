@@ -1,0 +1,22 @@
+/* The TN Authorization List extension (RFC 8226 section 9). */
+#pragma once
+
+#include "stirvault/error.h"
+
+#include <openssl/x509.h>
+
+#define SPC_LEN_MAX 32
+
+/* A Service Provider Code: printable ASCII with no space. */
+struct spc {
+    char text[SPC_LEN_MAX + 1];
+};
+
+bool tnauthlist_is_extension(X509_EXTENSION *extension);
+bool tnauthlist_is_present(const X509 *certificate);
+
+/* Fails unless the certificate has one list, in DER, holding one SPC and nothing else. */
+bool tnauthlist_read_spc(const X509 *certificate, struct spc *spc, struct error *error);
+
+/* A new extension for one SPC, which the caller frees; null without memory. */
+X509_EXTENSION *tnauthlist_make(const char *spc);

@@ -1,0 +1,19 @@
+/* The generic URI syntax of RFC 3986. */
+#pragma once
+
+#include "stirvault/bytes.h"
+
+/* Views into the parsed text. A part that is not there is absent; an empty one, as after a bare
+ * "?", is present. `host` keeps the brackets of an IPv6 literal. */
+struct uri {
+    struct view scheme;
+    struct view userinfo;
+    struct view host;
+    struct view port;
+    struct view path;
+    struct view query;
+    struct view fragment;
+};
+
+/* False unless `text` is a URI with a scheme, made only of the characters that RFC 3986 allows. */
+bool uri_parse(struct view text, struct uri *uri);

@@ -1,0 +1,214 @@
+#include "stirvault/chain.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/es256.h"
+
+#include <openssl/err.h>
+#include <openssl/x509v3.h>
+#include <stdlib.h>
+
+bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error)
+{
+    if (!tnauthlist_read_spc(leaf, spc, error)) {
+        return false;
+    }
+    uint32_t flags = X509_get_extension_flags(leaf);
+    if (flags & (EXFLAG_INVALID | EXFLAG_CA)) {
+        return FAIL(error, flags & EXFLAG_CA ? "it is a CA" : "an extension is malformed");
+    }
+    if (!es256_key_fits(X509_get0_pubkey(leaf))) {
+        return FAIL(error, "its key is not P-256");
+    }
+    return ((flags & EXFLAG_KUSAGE) && (X509_get_key_usage(leaf) & KU_DIGITAL_SIGNATURE)) ||
+           FAIL(error, "its key usage lacks digitalSignature");
+}
+
+bool chain_check_time(struct validity validity, int64_t time, const char *what,
+                      struct verdict *verdict)
+{
+    if (time < validity.not_before) {
+        return REJECT(verdict, CAUSE_NOT_YET_VALID,
+                      "The certificate is not valid until %s, which is after %s",
+                      clock_format(validity.not_before).text, what);
+    }
+    return time < validity.not_after ||
+           REJECT(verdict, CAUSE_EXPIRED, "The certificate expired at %s, which is before %s",
+                  clock_format(validity.not_after).text, what);
+}
+
+/* OpenSSL does not know the TNAuthList, and would refuse one that is marked critical. */
+static int excuse_critical_tnauthlist(int ok, X509_STORE_CTX *context)
+{
+    if (ok || X509_STORE_CTX_get_error(context) != X509_V_ERR_UNHANDLED_CRITICAL_EXTENSION) {
+        return ok;
+    }
+    const X509 *certificate = X509_STORE_CTX_get_current_cert(context);
+    for (int i = 0; i < X509_get_ext_count(certificate); i++) {
+        X509_EXTENSION *extension = X509_get_ext(certificate, i);
+        if (X509_EXTENSION_get_critical(extension) && !X509_supported_extension(extension) &&
+            !tnauthlist_is_extension(extension)) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+static bool reject_path(const X509_STORE_CTX *context, int64_t now, struct verdict *verdict)
+{
+    int code = X509_STORE_CTX_get_error(context);
+    const X509 *culprit = X509_STORE_CTX_get_current_cert(context);
+    if (!culprit) {
+        return REJECT(verdict, CAUSE_UNTRUSTED, "%s", X509_verify_cert_error_string(code));
+    }
+    if (code == X509_V_ERR_CERT_HAS_EXPIRED || code == X509_V_ERR_CERT_NOT_YET_VALID) {
+        if (!chain_check_time(certificate_validity(culprit), now, "the time of the check",
+                              verdict)) {
+            return FAIL_IN(&verdict->detail, "'%s'",
+                           name_format(X509_get_subject_name(culprit)).text);
+        }
+    }
+    bool malformed =
+        code == X509_V_ERR_UNHANDLED_CRITICAL_EXTENSION || code == X509_V_ERR_INVALID_EXTENSION;
+    return REJECT(verdict, malformed ? CAUSE_BAD_CERTIFICATE : CAUSE_UNTRUSTED,
+                  "No valid path to a trusted STI-CA: %s, at '%s' issued by '%s'",
+                  X509_verify_cert_error_string(code),
+                  name_format(X509_get_subject_name(culprit)).text,
+                  name_format(X509_get_issuer_name(culprit)).text);
+}
+
+/* The rules for a path that OpenSSL has accepted, leaf first. */
+static bool check_path(struct chain *chain, const certificate_list *path)
+{
+    chain->validity = (struct validity){INT64_MIN, INT64_MAX};
+    for (int i = 0; i < sk_X509_num(path); i++) {
+        const X509 *certificate = sk_X509_value(path, i);
+        if (i > 0 && tnauthlist_is_present(certificate)) {
+            return REJECT(&chain->verdict, CAUSE_BAD_CERTIFICATE,
+                          "The CA '%s' has a TNAuthList: delegate certificates are not supported",
+                          name_format(X509_get_subject_name(certificate)).text);
+        }
+        struct validity own = certificate_validity(certificate);
+        if (own.not_before > chain->validity.not_before) {
+            chain->validity.not_before = own.not_before;
+        }
+        if (own.not_after < chain->validity.not_after) {
+            chain->validity.not_after = own.not_after;
+        }
+    }
+    return true;
+}
+
+static bool validate_path(struct chain *chain, X509 *leaf, certificate_list *served,
+                          const struct trust *trust, int64_t now)
+{
+    X509_STORE_CTX *context = X509_STORE_CTX_new();
+    bool ok = context && X509_STORE_CTX_init(context, trust_store(trust), leaf, served) == 1;
+    if (ok) {
+        X509_STORE_CTX_set_time(context, 0, now);
+        X509_STORE_CTX_set_verify_cb(context, excuse_critical_tnauthlist);
+        ok = X509_verify_cert(context) == 1 ? check_path(chain, X509_STORE_CTX_get0_chain(context))
+                                            : reject_path(context, now, &chain->verdict);
+    } else {
+        ok = REJECT(&chain->verdict, CAUSE_UNTRUSTED, "Out of memory");
+    }
+    X509_STORE_CTX_free(context);
+    return ok;
+}
+
+static void keep_der(struct buffer *der, const certificate_list *served)
+{
+    for (int i = 0; i < sk_X509_num(served); i++) {
+        int len = i2d_X509(sk_X509_value(served, i), NULL);
+        unsigned char *at = len > 0 ? (unsigned char *)buffer_extend(der, (size_t)len) : NULL;
+        der->failed |= !at || i2d_X509(sk_X509_value(served, i), &at) != len;
+    }
+}
+
+static bool judge_certificates(struct chain *chain, certificate_list *served,
+                               const struct trust *trust, int64_t now)
+{
+    struct verdict *verdict = &chain->verdict;
+    if (sk_X509_num(served) > CHAIN_CERTIFICATES_MAX) {
+        return REJECT(verdict, CAUSE_TOO_LARGE, "More than the limit of %d certificates",
+                      CHAIN_CERTIFICATES_MAX);
+    }
+    keep_der(&chain->der, served);
+    struct error error;
+    X509 *leaf = certificates_find_leaf(served, &error);
+    if (!leaf) {
+        return REJECT(verdict, CAUSE_BAD_CERTIFICATE, "Not a SHAKEN chain: %s", error.text);
+    }
+    if (!chain_check_leaf(leaf, &chain->spc, &error)) {
+        return REJECT(verdict, CAUSE_BAD_CERTIFICATE, "Not a SHAKEN certificate: %s", error.text);
+    }
+    if (!validate_path(chain, leaf, served, trust, now)) {
+        return false;
+    }
+    chain->key = X509_get_pubkey(leaf);
+    return true;
+}
+
+static bool judge(struct chain *chain, struct view body, const struct trust *trust, int64_t now)
+{
+    if (body.len > CHAIN_BYTES_MAX) {
+        return REJECT(&chain->verdict, CAUSE_TOO_LARGE, "Larger than the limit of %d KiB",
+                      CHAIN_BYTES_MAX / 1024);
+    }
+    struct error error;
+    certificate_list *served = certificates_parse(body, &error);
+    bool ok = served ? judge_certificates(chain, served, trust, now)
+                     : REJECT(&chain->verdict, CAUSE_NOT_A_CERTIFICATE,
+                              "Not a certificate chain: %s", error.text);
+    certificates_free(served);
+    ERR_clear_error();
+    return ok;
+}
+
+struct chain *chain_failed(const struct verdict *verdict)
+{
+    struct chain *chain = calloc(1, sizeof *chain);
+    if (chain) {
+        atomic_init(&chain->holders, 1);
+        chain->verdict = *verdict;
+    }
+    return chain;
+}
+
+struct chain *chain_judge(struct view body, const struct trust *trust, int64_t now)
+{
+    struct chain *chain = chain_failed(&(struct verdict){.cause = CAUSE_UNTRUSTED});
+    if (!chain) {
+        return NULL;
+    }
+    chain->trust_serial = trust_serial(trust);
+    if (judge(chain, body, trust, now)) {
+        chain->verdict.cause = CAUSE_NONE;
+    }
+    if (chain->der.failed || (chain->verdict.cause == CAUSE_NONE && !chain->key)) {
+        chain_release(chain);
+        return NULL;
+    }
+    return chain;
+}
+
+struct chain *chain_hold(struct chain *chain)
+{
+    if (chain) {
+        atomic_fetch_add(&chain->holders, 1);
+    }
+    return chain;
+}
+
+void chain_release(struct chain *chain)
+{
+    if (chain && atomic_fetch_sub(&chain->holders, 1) == 1) {
+        EVP_PKEY_free(chain->key);
+        buffer_free(&chain->der);
+        free(chain);
+    }
+}
+
+bool chain_is_outdated(const struct chain *chain, const struct trust *trust)
+{
+    return chain->der.len > 0 && chain->trust_serial < trust_serial(trust);
+}

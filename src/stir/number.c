@@ -1,0 +1,107 @@
+#include "stirvault/number.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+bool number_parse(struct view text, struct number *number, struct error *error)
+{
+    *number = (struct number){""};
+    size_t len = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        char character = text.ptr[i];
+        if ((character >= '0' && character <= '9') || character == '*' || character == '#') {
+            if (len == NUMBER_LEN_MAX) {
+                return FAIL(error, "a number is longer than the limit of %d characters",
+                            NUMBER_LEN_MAX);
+            }
+            number->text[len++] = character;
+        } else if (!view_contains(view_of("+.-() "), character)) {
+            return FAIL(error, "a number may hold only digits, *, #, + and visual separators");
+        }
+    }
+    return len > 0 || FAIL(error, "a number has no digits");
+}
+
+bool number_equal(const struct number *a, const struct number *b)
+{
+    return strcmp(a->text, b->text) == 0;
+}
+
+static bool read_number(const json_t *tn, struct number *number, struct error *error)
+{
+    return json_is_string(tn) ? number_parse(json_view(tn), number, error)
+                              : FAIL(error, "a number in 'tn' must be a string");
+}
+
+bool number_from_json(const json_t *identity, struct number *number, struct error *error)
+{
+    const json_t *tn = json_object_get(identity, "tn");
+    return tn ? read_number(tn, number, error) : FAIL(error, "must be an object with 'tn'");
+}
+
+static int compare_numbers(const void *a, const void *b)
+{
+    return strcmp(((const struct number *)a)->text, ((const struct number *)b)->text);
+}
+
+static void sort_and_merge(struct number_set *set)
+{
+    qsort(set->numbers, set->count, sizeof *set->numbers, compare_numbers);
+    size_t kept = 1;
+    for (size_t i = 1; i < set->count; i++) {
+        if (!number_equal(&set->numbers[i], &set->numbers[kept - 1])) {
+            set->numbers[kept++] = set->numbers[i];
+        }
+    }
+    set->count = kept;
+}
+
+bool number_set_from_json(const json_t *identity, struct number_set *set, struct error *error)
+{
+    const json_t *tn = json_object_get(identity, "tn");
+    size_t count = json_array_size(tn);
+    if (count == 0) {
+        return FAIL(error, "must be an object whose 'tn' is a list of one or more numbers");
+    }
+    if (count > NUMBER_SET_MAX) {
+        return FAIL(error, "more than the limit of %d numbers", NUMBER_SET_MAX);
+    }
+    set->numbers = calloc(count, sizeof *set->numbers);
+    if (!set->numbers) {
+        return FAIL(error, "out of memory");
+    }
+    for (set->count = 0; set->count < count; set->count++) {
+        if (!read_number(json_array_get(tn, set->count), &set->numbers[set->count], error)) {
+            return false;
+        }
+    }
+    sort_and_merge(set);
+    return true;
+}
+
+json_t *number_set_to_json(const struct number_set *set)
+{
+    json_t *tn = json_array();
+    for (size_t i = 0; i < set->count; i++) {
+        if (json_array_append_new(tn, json_string(set->numbers[i].text)) != 0) {
+            json_decref(tn);
+            return NULL;
+        }
+    }
+    return json_pack("{so}", "tn", tn);
+}
+
+bool number_set_equal(const struct number_set *a, const struct number_set *b)
+{
+    bool equal = a->count == b->count;
+    for (size_t i = 0; equal && i < a->count; i++) {
+        equal = number_equal(&a->numbers[i], &b->numbers[i]);
+    }
+    return equal;
+}
+
+void number_set_free(struct number_set *set)
+{
+    free(set->numbers);
+    *set = (struct number_set){0};
+}

@@ -1,0 +1,51 @@
+#include "stirvault/verdict.h"
+
+#define STALE_DATE 403, "Stale Date"
+#define BAD_IDENTITY_INFO 436, "Bad Identity Info"
+#define UNSUPPORTED_CREDENTIAL 437, "Unsupported Credential"
+#define INVALID_IDENTITY_HEADER 438, "Invalid Identity Header"
+
+#define FAILED "TN-Validation-Failed"
+#define NOT_VALIDATED "No-TN-Validation"
+
+static const struct cause_info CAUSES[CAUSE_COUNT] = {
+    [CAUSE_NONE] = {.verstat = "TN-Validation-Passed"},
+    /* E3, E15 */
+    [CAUSE_STALE] = {"stale", STALE_DATE, NOT_VALIDATED},
+    /* E4, E5, E13 */
+    [CAUSE_MALFORMED] = {"malformed", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_COMPACT_FORM] = {"compact-form", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_UNSUPPORTED_PPT] = {"unsupported-ppt", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_UNSUPPORTED_CRIT] = {"unsupported-crit", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    /* E6, E7, E9, E10 */
+    [CAUSE_MISSING_INFO] = {"missing-info", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    [CAUSE_BAD_INFO] = {"bad-info", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    [CAUSE_MISSING_HEADER_CLAIM] = {"missing-header-claim", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    [CAUSE_X5U_MISMATCH] = {"x5u-mismatch", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    /* E11, E12 */
+    [CAUSE_BAD_TYP] = {"bad-typ", UNSUPPORTED_CREDENTIAL, NOT_VALIDATED},
+    [CAUSE_BAD_ALG] = {"bad-alg", UNSUPPORTED_CREDENTIAL, NOT_VALIDATED},
+    /* E14, E19, E16 */
+    [CAUSE_MISSING_CLAIM] = {"missing-claim", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_BAD_CLAIM] = {"bad-claim", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_BAD_ATTEST] = {"bad-attest", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_ORIG_MISMATCH] = {"orig-mismatch", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_DEST_MISMATCH] = {"dest-mismatch", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    /* E8 */
+    [CAUSE_FORBIDDEN_URL] = {"forbidden-url", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    [CAUSE_UNREACHABLE] = {"unreachable", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    [CAUSE_TOO_LARGE] = {"too-large", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    [CAUSE_NOT_A_CERTIFICATE] = {"not-a-certificate", BAD_IDENTITY_INFO, NOT_VALIDATED},
+    /* E17 */
+    [CAUSE_BAD_CERTIFICATE] = {"bad-certificate", UNSUPPORTED_CREDENTIAL, FAILED},
+    [CAUSE_UNTRUSTED] = {"untrusted", UNSUPPORTED_CREDENTIAL, FAILED},
+    [CAUSE_EXPIRED] = {"expired", UNSUPPORTED_CREDENTIAL, FAILED},
+    [CAUSE_NOT_YET_VALID] = {"not-yet-valid", UNSUPPORTED_CREDENTIAL, FAILED},
+    /* E18 */
+    [CAUSE_BAD_SIGNATURE] = {"bad-signature", INVALID_IDENTITY_HEADER, FAILED},
+};
+
+const struct cause_info *cause_info(enum cause cause)
+{
+    return &CAUSES[cause];
+}
