@@ -1,0 +1,123 @@
+/* The configuration, as a checked snapshot: the file and the certificates it names, read once.
+ * It is immutable and counted, so any thread may hold it, and owns all that it points to. Every
+ * path in it is absolute. docs/configuration.md describes each setting. */
+#pragma once
+
+#include "stirvault/address.h"
+#include "stirvault/certificate.h"
+#include "stirvault/digest.h"
+
+#include <stdatomic.h>
+
+#define CONFIG_DEFAULT_PATH "/etc/stirvault/stirvault.yaml"
+#define CONFIG_SESSIONS_MAX 256
+#define CONFIG_CREDENTIALS_MAX 1024
+
+/* A value that only a later stage can judge, with "FILE:LINE: KEY" for that stage's errors. */
+struct config_text {
+    const char *text;
+    const char *place;
+};
+
+struct config_variable {
+    const char *name;
+    const char *value;
+};
+
+struct config_api {
+    struct endpoint listen;
+    const char *base_path; /* empty, or "/a/b" */
+    int64_t deadline_ms;
+    int64_t freshness;
+    int64_t threads;
+    int64_t queue;
+    bool quote_ppt;
+};
+
+struct config_token {
+    const char *name;
+    struct digest digest; /* of this entry: equal digests mean that nothing in it changed */
+    const char *module;
+    const char *init_string;
+    struct config_variable *environment;
+    size_t environment_count;
+    struct config_text uri;
+    const char *pin_file;
+    const char *pin_credential;
+    int64_t sessions;
+    int64_t timeout_ms;
+    int64_t setup_timeout_ms;
+    int64_t probe_interval_ms;
+    bool check_signatures;
+};
+
+struct config_credential {
+    const char *name;
+    struct digest digest; /* of this entry and its certificate; its name between the programs */
+    const struct config_token **tokens;
+    size_t tokens_count;
+    struct config_text key;
+    certificate_list *certificates;
+    const char *x5u;
+    bool allow_extractable_key;
+
+    /* Derived: */
+    X509 *leaf;
+    struct validity validity;
+    struct view passport_header; /* encoded */
+};
+
+struct config_trust {
+    bool present;
+    certificate_list *roots;
+};
+
+struct config_fetch {
+    struct address_range *allow_addresses;
+    size_t allow_addresses_count;
+    int64_t *allow_ports;
+    size_t allow_ports_count;
+    certificate_list *tls_cas;
+    int64_t timeout_ms;
+    int64_t cache_seconds;
+    int64_t failure_cache_seconds;
+    int64_t cache_mb;
+};
+
+struct config {
+    const char *path;
+    const char *state_dir;
+    struct config_api api;
+    struct config_token *tokens;
+    size_t tokens_count;
+    struct config_credential *credentials;
+    size_t credentials_count;
+    struct config_trust trust;
+    struct config_fetch fetch;
+
+    /* The loader's own: */
+    atomic_uint holders;
+    struct config_possession *possessions;
+    struct config_source *sources;
+};
+
+/* Null on failure, with an error that reads "FILE:LINE: KEY: why". */
+struct config *config_load(const char *path, struct error *error);
+struct config *config_hold(struct config *config);
+void config_release(struct config *config);
+
+/* A sealed memory file holding every file that the snapshot was read from, or -1. From it another
+ * process gets the very same snapshot, whatever has happened on disk since. PINs are not in it. */
+int config_pack(const struct config *config, struct error *error);
+struct config *config_unpack(int fd, struct error *error);
+
+/* Null if there is none of that name. */
+const struct config_token *config_find_token(const struct config *config, struct view name);
+const struct config_credential *config_find_credential(const struct config *config,
+                                                       struct view name);
+
+bool config_credential_uses(const struct config_credential *credential,
+                            const struct config_token *token);
+
+/* A file with only tokens will do for making a first key, but gives a server nothing to do. */
+bool config_check_serves(const struct config *config, struct error *error);

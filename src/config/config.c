@@ -1,0 +1,119 @@
+#include "schema.h"
+#include "store.h"
+
+#include "stirvault/file.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define CONFIG_FILE_MAX (16 * 1024 * 1024)
+
+static struct config *new_config(struct error *error)
+{
+    struct config *config = calloc(1, sizeof *config);
+    if (!config) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    atomic_init(&config->holders, 1);
+    return config;
+}
+
+static bool parse(struct config *config, bool unpacking, struct error *error)
+{
+    const char *slash = strrchr(config->path, '/');
+    struct view directory = {config->path, slash ? (size_t)(slash - config->path) : 0};
+    struct reader reader = {
+        .config = config,
+        .unpacking = unpacking,
+        .directory = store_text(config, directory),
+        .error = error,
+    };
+    struct view text;
+    return (reader.directory || FAIL(error, "out of memory")) &&
+           store_read(config, config->path, CONFIG_FILE_MAX, unpacking, &text, error) &&
+           reader_run(&reader, text, &CONFIG_SCHEMA);
+}
+
+static bool set_path(struct config *config, const char *path, struct error *error)
+{
+    char *here = path[0] == '/' ? strdup("") : getcwd(NULL, 0);
+    config->path = here ? store_keep(config, file_join(here, path), free) : NULL;
+    free(here);
+    return config->path || FAIL(error, "cannot find %s: %s", path, strerror(errno));
+}
+
+struct config *config_load(const char *path, struct error *error)
+{
+    struct config *config = new_config(error);
+    if (config && !(set_path(config, path, error) && parse(config, false, error))) {
+        config_release(config);
+        return NULL;
+    }
+    return config;
+}
+
+struct config *config_unpack(int fd, struct error *error)
+{
+    struct config *config = new_config(error);
+    if (config && !(store_unpack(config, fd, error) && parse(config, true, error))) {
+        config_release(config);
+        return NULL;
+    }
+    return config;
+}
+
+struct config *config_hold(struct config *config)
+{
+    atomic_fetch_add(&config->holders, 1);
+    return config;
+}
+
+void config_release(struct config *config)
+{
+    if (config && atomic_fetch_sub(&config->holders, 1) == 1) {
+        store_free(config);
+        free(config);
+    }
+}
+
+const struct config_token *config_find_token(const struct config *config, struct view name)
+{
+    for (size_t i = 0; i < config->tokens_count; i++) {
+        if (view_is(name, config->tokens[i].name)) {
+            return &config->tokens[i];
+        }
+    }
+    return NULL;
+}
+
+bool config_credential_uses(const struct config_credential *credential,
+                            const struct config_token *token)
+{
+    for (size_t i = 0; i < credential->tokens_count; i++) {
+        if (credential->tokens[i] == token) {
+            return true;
+        }
+    }
+    return false;
+}
+
+const struct config_credential *config_find_credential(const struct config *config,
+                                                       struct view name)
+{
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        if (view_is(name, config->credentials[i].name)) {
+            return &config->credentials[i];
+        }
+    }
+    return NULL;
+}
+
+bool config_check_serves(const struct config *config, struct error *error)
+{
+    return config->credentials_count > 0 || config->trust.present ||
+           FAIL(error, "%s: there is nothing to serve: add credentials to sign, or trust to verify",
+                config->path);
+}

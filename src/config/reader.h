@@ -1,0 +1,69 @@
+/* Reads YAML into structures, as tables of settings direct. It knows no setting by name. */
+#pragma once
+
+#include "stirvault/config.h"
+
+#include <yaml.h>
+
+struct reader {
+    struct config *config;
+    bool unpacking;
+    const char *directory; /* of the file */
+    yaml_document_t document;
+    const yaml_node_t *node; /* with `key`, the place that an error names */
+    struct buffer key;
+    struct buffer trail; /* everything read so far, from which entries get their digests */
+    struct error *error;
+};
+
+struct setting;
+
+/* Turns one scalar into the value at `out`. `text` lives as long as the snapshot. */
+typedef bool scalar_reader(struct reader *reader, const struct setting *setting, const char *text,
+                           void *out);
+
+enum setting_shape {
+    SHAPE_ONE,
+    SHAPE_LIST,
+    SHAPE_VARIABLES, /* a mapping of any names to text, into struct config_variable */
+};
+
+struct section {
+    const struct setting *settings; /* read in this order; ends with a null key */
+    /* Runs once the settings are read, for rules that span several. May be null. */
+    bool (*finish)(struct reader *reader, void *object);
+};
+
+struct setting {
+    const char *key;
+    size_t offset;
+    scalar_reader *read;           /* either this, */
+    const struct section *section; /* or this */
+    const char *fallback;          /* read as if the file had said it */
+    int64_t min;
+    int64_t max;
+    size_t item_size; /* these two for lists and variables */
+    size_t count_offset;
+    enum setting_shape shape;
+    bool required; /* of a list: not empty either */
+};
+
+/* Every section in a list starts like this. Names are unique within the list. */
+struct named_entry {
+    const char *name;
+    struct digest digest;
+};
+
+/* Reads `text`, which must be one YAML document, into the reader's snapshot. */
+bool reader_run(struct reader *reader, struct view text, const struct section *top);
+
+/* Set the error, at the present place or at one of the present section's keys, and return false. */
+bool reader_fail(struct reader *reader, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+bool reader_fail_at(struct reader *reader, const char *key, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Whether the present section is in the file at all. */
+bool reader_section_given(const struct reader *reader);
+/* "FILE:LINE: KEY", owned by the snapshot; null without memory. */
+const char *reader_place(struct reader *reader);

@@ -1,0 +1,152 @@
+#include "store.h"
+
+#include "stirvault/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct config_possession {
+    struct config_possession *next;
+    void *object;
+    void (*release)(void *);
+};
+
+struct config_source {
+    struct config_source *next;
+    struct view path;
+    struct view contents;
+};
+
+void *store_keep(struct config *config, void *object, void (*release)(void *))
+{
+    if (!object) {
+        return NULL;
+    }
+    struct config_possession *possession = malloc(sizeof *possession);
+    if (!possession) {
+        release(object);
+        return NULL;
+    }
+    *possession = (struct config_possession){config->possessions, object, release};
+    config->possessions = possession;
+    return object;
+}
+
+void *store_allocate(struct config *config, size_t count, size_t size)
+{
+    return store_keep(config, calloc(count > 0 ? count : 1, size), free);
+}
+
+const char *store_text(struct config *config, struct view text)
+{
+    return store_keep(config, view_dup(text), free);
+}
+
+void store_free(struct config *config)
+{
+    while (config->possessions) {
+        struct config_possession *possession = config->possessions;
+        config->possessions = possession->next;
+        possession->release(possession->object);
+        free(possession);
+    }
+}
+
+static bool add_source(struct config *config, struct view path, struct view contents)
+{
+    struct config_source *source = store_allocate(config, 1, sizeof *source);
+    if (!source || !path.ptr || !contents.ptr) {
+        return false;
+    }
+    *source = (struct config_source){config->sources, path, contents};
+    config->sources = source;
+    return true;
+}
+
+bool store_read(struct config *config, const char *path, size_t limit, bool unpacking,
+                struct view *contents, struct error *error)
+{
+    for (const struct config_source *source = config->sources; source; source = source->next) {
+        if (view_is(source->path, path)) {
+            *contents = source->contents;
+            return true;
+        }
+    }
+    if (unpacking) {
+        return FAIL(error, "%s is not in the snapshot", path);
+    }
+    struct buffer bytes = {0};
+    if (!file_read(path, limit, &bytes, error)) {
+        buffer_free(&bytes);
+        return false;
+    }
+    *contents = (struct view){store_keep(config, bytes.data, free), bytes.len};
+    return add_source(config, view_of(store_text(config, view_of(path))), *contents) ||
+           FAIL(error, "out of memory");
+}
+
+/* A pack is a run of fields, each a size_t and that many bytes: the configuration's path, then
+ * the path and contents of each file. It never leaves the machine. */
+static bool write_field(int fd, struct view field)
+{
+    return file_write_all(fd, (struct view){(const char *)&field.len, sizeof field.len}) &&
+           file_write_all(fd, field);
+}
+
+static struct view take_field(struct view *pack)
+{
+    size_t len = 0;
+    if (pack->len < sizeof len) {
+        return (struct view){0};
+    }
+    memcpy(&len, pack->ptr, sizeof len);
+    *pack = view_skip(*pack, sizeof len);
+    struct view field = len <= pack->len ? (struct view){pack->ptr, len} : (struct view){0};
+    *pack = view_skip(*pack, len);
+    return field;
+}
+
+int config_pack(const struct config *config, struct error *error)
+{
+    int fd = memfd_create("stirvault-config", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    bool ok = fd >= 0 && write_field(fd, view_of(config->path));
+    for (const struct config_source *source = config->sources; source; source = source->next) {
+        ok = ok && write_field(fd, source->path) && write_field(fd, source->contents);
+    }
+    if (!ok ||
+        fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK | F_SEAL_SEAL) != 0) {
+        error_set(error, "cannot pack the configuration: %s", strerror(errno));
+        file_close(&fd);
+    }
+    return fd;
+}
+
+/* The descriptor's position is shared with other processes, so it is not used. */
+static struct view read_pack(struct config *config, int fd)
+{
+    struct stat status;
+    char *bytes =
+        fstat(fd, &status) == 0 ? store_allocate(config, (size_t)status.st_size, 1) : NULL;
+    if (!bytes || pread(fd, bytes, (size_t)status.st_size, 0) != status.st_size) {
+        return (struct view){0};
+    }
+    return (struct view){bytes, (size_t)status.st_size};
+}
+
+bool store_unpack(struct config *config, int fd, struct error *error)
+{
+    struct view pack = read_pack(config, fd);
+    struct view own_path = take_field(&pack);
+    config->path = own_path.ptr ? store_text(config, own_path) : NULL;
+    bool ok = config->path != NULL;
+    while (ok && pack.len > 0) {
+        struct view path = take_field(&pack);
+        ok = add_source(config, path, take_field(&pack));
+    }
+    return ok || FAIL(error, "cannot read the packed configuration");
+}
