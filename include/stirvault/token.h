@@ -1,0 +1,47 @@
+/* PKCS#11 tokens, for short-lived commands; the server's way in is pool.h.
+ *
+ * Cryptoki's state belongs to the whole process, and a vendor's module may hang or crash. So each
+ * function here that reaches a token must have a process to itself, with a time limit, and one
+ * thread. Results are JSON, which is what such a process hands back; the caller owns them, and
+ * null means failure. Every login goes through the PIN guard under `state_dir`. */
+#pragma once
+
+#include "stirvault/config.h"
+#include "stirvault/json.h"
+
+/* Checks the syntax of every PKCS#11 URI in a configuration. It reaches no token. */
+bool token_check_names(const struct config *config, struct error *error);
+
+/* Exports the token's `environment`. Call it before there are threads that read the environment. */
+bool token_set_environment(const struct config_token *config, struct error *error);
+
+/* [{"label", "manufacturer", "model", "serial", "uri"}] for the initialised tokens that the
+ * configured URI matches, or for all of the module's if there is none. */
+json_t *token_list(const struct config_token *token, struct error *error);
+
+/* [{"label", "id", "type", "public_key"}] for the private keys. */
+json_t *token_list_keys(const struct config_token *token, const char *state_dir,
+                        struct error *error);
+
+/* Makes a sensitive, non-extractable, sign-only P-256 key: {"label", "id", "public_key"}. */
+json_t *token_generate_key(const struct config_token *token, const char *state_dir,
+                           const char *label, struct error *error);
+
+/* Sets the key of that label as the request's public key, and signs the request in the token. */
+bool token_sign_request(const struct config_token *token, const char *state_dir, const char *label,
+                        X509_REQ *request, struct error *error);
+
+/* Takes the server's own steps up to a test signature with each credential's key:
+ * [{"credential", "problem": text or null, "unprotected": bool}]. Null if the token itself fails.
+ */
+json_t *token_check(const struct config *config, const struct config_token *token,
+                    struct error *error);
+
+/* Initialises a blank token, with the configured PIN as both the user's and the officer's. Only
+ * for labs. */
+bool token_initialise(const struct config_token *token, const char *label, struct error *error);
+
+/* Lets the next login try a PIN that the guard holds back, on the token's final try only if
+ * `final_try`. `*held` tells whether anything was held. It reaches no token. */
+bool token_allow_retry(const struct config_token *token, const char *state_dir, bool final_try,
+                       bool *held, struct error *error);

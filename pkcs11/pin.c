@@ -1,0 +1,114 @@
+#include "pin.h"
+
+#include "stirvault/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static struct pin *allocate(struct error *error)
+{
+    if (setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0}) != 0 || prctl(PR_SET_DUMPABLE, 0) != 0) {
+        error_set(error, "cannot turn core dumps off: %s", strerror(errno));
+        return NULL;
+    }
+    struct pin *pin =
+        mmap(NULL, sizeof *pin, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (pin == MAP_FAILED) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    if (mlock(pin, sizeof *pin) != 0 || madvise(pin, sizeof *pin, MADV_DONTDUMP) != 0 ||
+        madvise(pin, sizeof *pin, MADV_WIPEONFORK) != 0) {
+        error_set(error, "cannot lock memory for the PIN (see ulimit -l): %s", strerror(errno));
+        pin_free(pin);
+        return NULL;
+    }
+    return pin;
+}
+
+static char *find_path(const struct config_token *token, struct error *error)
+{
+    const char *credentials = getenv("CREDENTIALS_DIRECTORY");
+    if (!token->pin_file && !token->pin_credential) {
+        error_set(error, "the token needs a login: set pin-file or pin-credential");
+        return NULL;
+    }
+    if (!token->pin_file && !credentials) {
+        error_set(error, "pin-credential needs systemd's LoadCredential=, and "
+                         "CREDENTIALS_DIRECTORY is not set");
+        return NULL;
+    }
+    error_set(error, "out of memory");
+    return token->pin_file ? strdup(token->pin_file)
+                           : file_join(credentials, token->pin_credential);
+}
+
+/* Straight into the locked page: buffered reading would leave copies behind. */
+static bool read_file(struct pin *pin, const char *path, struct error *error)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    struct stat status;
+    ssize_t len =
+        fd >= 0 && fstat(fd, &status) == 0 ? read(fd, pin->text, sizeof pin->text - 1) : -1;
+    file_close(&fd);
+    if (len < 0) {
+        return FAIL(error, "%s", strerror(errno));
+    }
+    pin->len = (size_t)len;
+    snprintf(pin->stamp, sizeof pin->stamp, "%ju-%jd.%09ld", (uintmax_t)status.st_ino,
+             (intmax_t)status.st_mtim.tv_sec, status.st_mtim.tv_nsec);
+    return true;
+}
+
+/* Anything doubtful is refused here, where it does not cost one of the token's tries. */
+static bool trim(struct pin *pin, struct error *error)
+{
+    struct view text = {pin->text, pin->len};
+    if (view_is_utf16(text)) {
+        return FAIL(error, "it is UTF-16; save it as UTF-8");
+    }
+    text = view_skip_bom(text);
+    while (text.len > 0 && (text.ptr[text.len - 1] == '\n' || text.ptr[text.len - 1] == '\r')) {
+        text.len--;
+    }
+    if (text.len == 0) {
+        return FAIL(error, "it is empty");
+    }
+    if (text.len > PIN_LEN_MAX || view_contains(text, '\n') || view_contains(text, '\r') ||
+        view_contains(text, '\0')) {
+        return FAIL(error, "it must be one line of text, of at most %d bytes", PIN_LEN_MAX);
+    }
+    memmove(pin->text, text.ptr, text.len);
+    pin->len = text.len;
+    pin->text[pin->len] = '\0';
+    return true;
+}
+
+struct pin *pin_read(const struct config_token *token, struct error *error)
+{
+    char *path = find_path(token, error);
+    struct pin *pin = path ? allocate(error) : NULL;
+    if (pin && !(read_file(pin, path, error) && trim(pin, error))) {
+        error_prefix(error, "cannot use the PIN file %s", path);
+        pin_free(pin);
+        pin = NULL;
+    }
+    free(path);
+    return pin;
+}
+
+void pin_free(struct pin *pin)
+{
+    if (pin) {
+        explicit_bzero(pin, sizeof *pin);
+        munmap(pin, sizeof *pin);
+    }
+}

@@ -1,0 +1,255 @@
+#include "pool_private.h"
+
+#include "stirvault/clock.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* A job outlives this many recoveries, unless the token was only busy. */
+#define JOB_FAILURES_MAX 3
+#define BUSY_TRIES 6
+/* How long after its attempt was given up a signing call counts as stuck. */
+#define STUCK_GRACE_MS 1500
+
+static struct pool_key *key_of(struct pool *pool, const struct pool_job *job)
+{
+    return &pool->keys[job->credential - pool->config->credentials];
+}
+
+/* Whether the job should end without reaching the token, and how. */
+static bool is_hopeless(struct pool *pool, const struct pool_job *job, enum pool_result *result)
+{
+    *result = clock_monotonic_ms() >= job->deadline_ms ? POOL_EXPIRED : POOL_UNAVAILABLE;
+    bool may_recover = pool->paused && pool->status.health == POOL_READY;
+    return *result == POOL_EXPIRED || pool->stopping || !(key_of(pool, job)->usable || may_recover);
+}
+
+static void finish_unlocked(struct pool *pool, struct pool_job *job, enum pool_result result)
+{
+    pthread_mutex_unlock(&pool->mutex);
+    pool->callbacks.done(job, result, pool->callbacks.context);
+    pthread_mutex_lock(&pool->mutex);
+}
+
+static bool attempt(const struct pool *pool, struct session session, CK_OBJECT_HANDLE key,
+                    struct pool_job *job, struct pool_fault *fault)
+{
+    fault->session = session.handle;
+    for (int64_t tries = 1; key_sign(session, key, &job->digest, &job->signature, &fault->busy,
+                                     &fault->error) != OUTCOME_OK;
+         tries++) {
+        if (!fault->busy || tries == BUSY_TRIES ||
+            clock_monotonic_ms() + tries >= job->deadline_ms) {
+            return false;
+        }
+        clock_sleep_ms(tries);
+    }
+    return !pool->token->check_signatures ||
+           es256_verify_digest(X509_get0_pubkey(job->credential->leaf), &job->digest,
+                               &job->signature) ||
+           FAIL(&fault->error, "a signature does not match the certificate");
+}
+
+/* Entered and left with the lock held. */
+static void work_on(struct pool_worker *worker, struct pool_job *job)
+{
+    struct pool *pool = worker->pool;
+    struct session session = {&worker->caller, pool->idle[--pool->idle_count]};
+    CK_OBJECT_HANDLE key = key_of(pool, job)->handle;
+    worker->caller.functions = pool->module.caller.functions;
+    pthread_mutex_unlock(&pool->mutex);
+
+    struct pool_fault fault;
+    bool ok = attempt(pool, session, key, job, &fault);
+
+    pthread_mutex_lock(&pool->mutex);
+    pool->idle[pool->idle_count++] = session.handle;
+    if (!ok && !pool->paused) {
+        pool->paused = true;
+        pool->fault = fault;
+    }
+    if (pool->paused || pool->keeper_waiting) {
+        pthread_cond_signal(&pool->attention);
+    } else if (pool->queue.count > 0) {
+        pthread_cond_signal(&pool->work);
+    }
+    if (!ok && (fault.busy || ++job->failures < JOB_FAILURES_MAX)) {
+        list_prepend(&pool->queue, &job->node);
+    } else {
+        finish_unlocked(pool, job, ok ? POOL_SIGNED : POOL_UNAVAILABLE);
+    }
+}
+
+static void *run_worker(void *argument)
+{
+    struct pool_worker *worker = argument;
+    struct pool *pool = worker->pool;
+    pthread_setname_np(pthread_self(), "session");
+    pthread_mutex_lock(&pool->mutex);
+    while (!pool->stopping) {
+        bool may_work = !pool->paused && pool->idle_count > (pool->keeper_waiting ? 1 : 0);
+        struct pool_job *job = may_work ? list_take(&pool->queue) : NULL;
+        enum pool_result result = POOL_UNAVAILABLE;
+        if (!job) {
+            pthread_cond_wait(&pool->work, &pool->mutex);
+        } else if (is_hopeless(pool, job, &result)) {
+            finish_unlocked(pool, job, result);
+        } else {
+            work_on(worker, job);
+        }
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    return NULL;
+}
+
+void pool_submit(struct pool *pool, struct pool_job *job)
+{
+    job->failures = 0;
+    enum pool_result result = POOL_UNAVAILABLE;
+    pthread_mutex_lock(&pool->mutex);
+    bool hopeless = is_hopeless(pool, job, &result);
+    if (!hopeless) {
+        list_append(&pool->queue, &job->node);
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    if (hopeless) {
+        pool->callbacks.done(job, result, pool->callbacks.context);
+    } else {
+        pthread_cond_signal(&pool->work);
+    }
+}
+
+void pool_sweep(struct pool *pool)
+{
+    pthread_mutex_lock(&pool->mutex);
+    struct pool_job *job = list_first(&pool->queue);
+    while (job) {
+        enum pool_result result = POOL_UNAVAILABLE;
+        if (is_hopeless(pool, job, &result)) {
+            list_remove(&pool->queue, &job->node);
+            finish_unlocked(pool, job, result);
+            job = list_first(&pool->queue);
+        } else {
+            job = list_next(&job->node);
+        }
+    }
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+void pool_status(struct pool *pool, struct pool_status *status)
+{
+    pthread_mutex_lock(&pool->mutex);
+    *status = pool->status;
+    status->usable = (struct buffer){0};
+    buffer_add(&status->usable, buffer_view(&pool->status.usable));
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+static bool check_caller(const struct caller *caller, int64_t limit_ms, const char *setting,
+                         struct error *error)
+{
+    int64_t since = caller->since_ms;
+    return since == 0 || clock_monotonic_ms() - since <= limit_ms ||
+           FAIL(error, "%s has not returned for %" PRId64 " ms (see %s)", caller->call, limit_ms,
+                setting);
+}
+
+bool pool_tend(struct pool *pool, struct error *error)
+{
+    pool_sweep(pool);
+    for (size_t i = 0; i < pool->worker_count; i++) {
+        if (!check_caller(&pool->workers[i].caller, pool->token->timeout_ms + STUCK_GRACE_MS,
+                          "timeout-ms", error)) {
+            return false;
+        }
+    }
+    if (!check_caller(&pool->module.caller, pool->token->setup_timeout_ms, "setup-timeout-ms",
+                      error)) {
+        return false;
+    }
+    pthread_mutex_lock(&pool->mutex);
+    bool ok = !pool->exhausted || FAIL(error, "initialising the module again did not help: %s",
+                                       pool->status.problem.text);
+    pthread_mutex_unlock(&pool->mutex);
+    return ok;
+}
+
+static void stop_workers(struct pool *pool)
+{
+    pthread_mutex_lock(&pool->mutex);
+    pool->stopping = true;
+    pthread_cond_broadcast(&pool->work);
+    pthread_cond_signal(&pool->attention);
+    pthread_mutex_unlock(&pool->mutex);
+    for (size_t i = 0; i < pool->worker_count; i++) {
+        pthread_join(pool->workers[i].thread, NULL);
+    }
+}
+
+static void free_pool(struct pool *pool)
+{
+    login_free(&pool->login);
+    buffer_free(&pool->status.usable);
+    free(pool->keys);
+    free(pool->workers);
+    free(pool);
+}
+
+static bool start_threads(struct pool *pool)
+{
+    while (pool->worker_count < (size_t)pool->token->sessions) {
+        struct pool_worker *worker = &pool->workers[pool->worker_count];
+        worker->pool = pool;
+        if (pthread_create(&worker->thread, NULL, run_worker, worker) != 0) {
+            return false;
+        }
+        pool->worker_count++;
+    }
+    return pthread_create(&pool->keeper, NULL, keeper_run, pool) == 0;
+}
+
+struct pool *pool_start(const struct config *config, const struct config_token *token,
+                        struct pool_callbacks callbacks)
+{
+    struct pool *pool = malloc(sizeof *pool);
+    if (!pool) {
+        return NULL;
+    }
+    *pool = (struct pool){
+        .config = config,
+        .token = token,
+        .callbacks = callbacks,
+        .workers = calloc((size_t)token->sessions, sizeof *pool->workers),
+        .keys = calloc(config->credentials_count + 1, sizeof *pool->keys),
+        .module.config = token,
+        .login.state_dir = config->state_dir,
+        .mutex = PTHREAD_MUTEX_INITIALIZER,
+        .work = PTHREAD_COND_INITIALIZER,
+        .attention = PTHREAD_COND_INITIALIZER,
+        .paused = true,
+    };
+    for (size_t i = 0; pool->keys && i < config->credentials_count; i++) {
+        if (config_credential_uses(&config->credentials[i], token)) {
+            pool->keys[i].credential = &config->credentials[i];
+        }
+    }
+    if (!pool->workers || !pool->keys || !start_threads(pool)) {
+        stop_workers(pool);
+        free_pool(pool);
+        return NULL;
+    }
+    return pool;
+}
+
+void pool_stop(struct pool *pool)
+{
+    stop_workers(pool);
+    pthread_join(pool->keeper, NULL);
+    pool_sweep(pool);
+    /* Not left to C_Finalize: some devices count a session until it is closed by name. */
+    while (pool->idle_count > 0) {
+        CALL(&pool->module.caller, C_CloseSession, pool->idle[--pool->idle_count]);
+    }
+    module_finalise(&pool->module);
+    free_pool(pool);
+}

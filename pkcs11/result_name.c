@@ -1,0 +1,73 @@
+/* Cryptoki's return values by name, as vendors' manuals index them. */
+#include "module.h"
+
+#include <stdio.h>
+
+#define NAMED(result)   \
+    {                   \
+        result, #result \
+    }
+
+static const struct {
+    CK_RV result;
+    const char *name;
+} NAMES[] = {
+    NAMED(CKR_OK),
+    NAMED(CKR_ACTION_PROHIBITED),
+    NAMED(CKR_ARGUMENTS_BAD),
+    NAMED(CKR_ATTRIBUTE_READ_ONLY),
+    NAMED(CKR_ATTRIBUTE_SENSITIVE),
+    NAMED(CKR_ATTRIBUTE_TYPE_INVALID),
+    NAMED(CKR_ATTRIBUTE_VALUE_INVALID),
+    NAMED(CKR_BUFFER_TOO_SMALL),
+    NAMED(CKR_CANT_LOCK),
+    NAMED(CKR_CRYPTOKI_NOT_INITIALIZED),
+    NAMED(CKR_CURVE_NOT_SUPPORTED),
+    NAMED(CKR_DATA_LEN_RANGE),
+    NAMED(CKR_DEVICE_ERROR),
+    NAMED(CKR_DEVICE_MEMORY),
+    NAMED(CKR_DEVICE_REMOVED),
+    NAMED(CKR_DOMAIN_PARAMS_INVALID),
+    NAMED(CKR_FUNCTION_CANCELED),
+    NAMED(CKR_FUNCTION_FAILED),
+    NAMED(CKR_FUNCTION_NOT_SUPPORTED),
+    NAMED(CKR_GENERAL_ERROR),
+    NAMED(CKR_HOST_MEMORY),
+    NAMED(CKR_KEY_FUNCTION_NOT_PERMITTED),
+    NAMED(CKR_KEY_HANDLE_INVALID),
+    NAMED(CKR_KEY_TYPE_INCONSISTENT),
+    NAMED(CKR_MECHANISM_INVALID),
+    NAMED(CKR_OBJECT_HANDLE_INVALID),
+    NAMED(CKR_OPERATION_ACTIVE),
+    NAMED(CKR_OPERATION_NOT_INITIALIZED),
+    NAMED(CKR_PIN_EXPIRED),
+    NAMED(CKR_PIN_INCORRECT),
+    NAMED(CKR_PIN_INVALID),
+    NAMED(CKR_PIN_LEN_RANGE),
+    NAMED(CKR_PIN_LOCKED),
+    NAMED(CKR_SESSION_CLOSED),
+    NAMED(CKR_SESSION_COUNT),
+    NAMED(CKR_SESSION_HANDLE_INVALID),
+    NAMED(CKR_SESSION_READ_ONLY),
+    NAMED(CKR_SLOT_ID_INVALID),
+    NAMED(CKR_TEMPLATE_INCOMPLETE),
+    NAMED(CKR_TEMPLATE_INCONSISTENT),
+    NAMED(CKR_TOKEN_NOT_PRESENT),
+    NAMED(CKR_TOKEN_NOT_RECOGNIZED),
+    NAMED(CKR_TOKEN_WRITE_PROTECTED),
+    NAMED(CKR_USER_NOT_LOGGED_IN),
+    NAMED(CKR_USER_PIN_NOT_INITIALIZED),
+};
+
+struct result_name result_name(CK_RV result)
+{
+    struct result_name name;
+    snprintf(name.text, sizeof name.text, "%s 0x%08lX",
+             result >= CKR_VENDOR_DEFINED ? "vendor code" : "code", result);
+    for (size_t i = 0; i < ARRAY_LEN(NAMES); i++) {
+        if (NAMES[i].result == result) {
+            snprintf(name.text, sizeof name.text, "%s", NAMES[i].name);
+        }
+    }
+    return name;
+}
