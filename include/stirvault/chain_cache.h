@@ -1,0 +1,45 @@
+/* Judged chains by x5u, with the downloads that fill and refresh them. Any thread may call, and no
+ * call waits for the network. A cache lasts as long as the process. URLs must have passed
+ * guard_check_url.
+ *
+ * Anyone can make us fetch any number of URLs, and can serve a real carrier's chain from all of
+ * them. So an entry is on probation, in a small share of the memory, until a signature has
+ * verified with it: junk can push out only other junk. */
+#pragma once
+
+#include "stirvault/chain.h"
+#include "stirvault/config.h"
+#include "stirvault/list.h"
+
+/* The caller's memory, and the cache's to use from chain_cache_wait until `done` is called. */
+struct chain_waiter {
+    struct list_node node;
+    int64_t deadline_ms;
+    /* Called exactly once, by the deadline, from any thread. */
+    void (*done)(struct chain_waiter *waiter);
+    void *context;
+    struct chain *chain; /* the result, which the caller releases; null without memory */
+};
+
+struct chain_cache;
+
+/* Null without resources. */
+struct chain_cache *chain_cache_new(void);
+
+/* Sets the rules and the trust, before any other call and whenever they change. Cached chains are
+ * judged again before their next use. */
+void chain_cache_configure(struct chain_cache *cache, struct config *config, struct trust *trust);
+
+/* A held chain, good or failed, or null if it must be downloaded. `*proven` tells whether
+ * chain_cache_prove has been called for it. */
+struct chain *chain_cache_get(struct chain_cache *cache, struct view url, bool *proven);
+
+/* Downloads the chain, or joins the download that is under way. */
+void chain_cache_wait(struct chain_cache *cache, struct view url, struct chain_waiter *waiter);
+
+/* Ends a URL's probation: a signature has verified with its chain. */
+void chain_cache_prove(struct chain_cache *cache, struct view url);
+
+/* Downloads and judges one chain, with no cache. It blocks. Null without memory. */
+struct chain *chain_download(const char *url, const struct config_fetch *rules,
+                             const struct trust *trust, int64_t now);

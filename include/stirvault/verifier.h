@@ -1,0 +1,26 @@
+/* Finds the chain for an x5u: among our own credentials, in the cache, or by a download. Any thread
+ * may call, and no call waits for the network. A verifier lasts as long as the process. */
+#pragma once
+
+#include "stirvault/chain_cache.h"
+#include "stirvault/verification.h"
+
+struct verifier;
+
+/* Null without resources. */
+struct verifier *verifier_new(void);
+
+/* Swaps in a configuration and its trust, of which it takes its own holds. False without memory. */
+bool verifier_configure(struct verifier *verifier, struct config *config, struct trust *trust);
+
+/* Runs a verification as far as it goes without waiting. If it returns false, the verdict needs a
+ * download: call verifier_wait, and verifier_resume once the waiter is done. */
+bool verifier_run(struct verifier *verifier, struct verification *verification);
+void verifier_wait(struct verifier *verifier, const struct verification *verification,
+                   struct chain_waiter *waiter);
+void verifier_resume(struct verifier *verifier, struct verification *verification,
+                     struct chain_waiter *waiter);
+
+/* Judges a credential's own chain, as a verifier that downloaded it would. Null without memory. */
+struct chain *verifier_judge_credential(const struct config_credential *credential,
+                                        const struct trust *trust, int64_t now);
