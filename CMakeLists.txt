@@ -1,0 +1,84 @@
+cmake_minimum_required(VERSION 3.25)
+project(stirvault VERSION 0.1.0 LANGUAGES C)
+
+option(STIRVAULT_TESTS "Build the unit tests and the tests' helpers" OFF)
+set(STIRVAULT_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+include(GNUInstallDirs)
+include(CheckPIESupported)
+check_pie_supported()
+
+add_compile_definitions(_GNU_SOURCE)
+add_compile_options(
+  -Wall -Wextra -Wpedantic -Werror -Wconversion -Wshadow -Wcast-qual -Wformat=2 -Wvla -Wundef
+  -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings -Wno-missing-field-initializers
+  -fstack-protector-strong -fstack-clash-protection)
+add_link_options(LINKER:-z,relro,-z,now,-z,noexecstack LINKER:--as-needed)
+if(STIRVAULT_SANITIZE)
+  add_compile_options(-O1 -fsanitize=${STIRVAULT_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${STIRVAULT_SANITIZE})
+elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
+  add_compile_options(-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=3)
+endif()
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(crypto REQUIRED IMPORTED_TARGET libcrypto>=3.0)
+pkg_check_modules(curl REQUIRED IMPORTED_TARGET libcurl>=7.85)
+pkg_check_modules(jansson REQUIRED IMPORTED_TARGET jansson>=2.14)
+pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.75)
+pkg_check_modules(p11 REQUIRED IMPORTED_TARGET libp11 p11-kit-1)
+pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
+
+# One library for each directory. It links only those above it, so the linker holds the order.
+function(stirvault_library name directory)
+  file(GLOB sources CONFIGURE_DEPENDS ${directory}/*.c)
+  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+  add_library(${name} STATIC ${sources})
+  target_include_directories(${name} PUBLIC include)
+  target_link_libraries(${name} ${ARGN})
+endfunction()
+
+stirvault_library(base src/base PUBLIC PkgConfig::crypto PkgConfig::jansson Threads::Threads)
+stirvault_library(stir src/stir PUBLIC base)
+stirvault_library(pki src/pki PUBLIC stir)
+stirvault_library(config src/config PUBLIC pki PRIVATE PkgConfig::yaml)
+stirvault_library(pkcs11 pkcs11 PUBLIC config PRIVATE PkgConfig::p11 ${CMAKE_DL_LIBS})
+stirvault_library(wire src/wire PUBLIC base)
+stirvault_library(fetch src/fetch PUBLIC config PRIVATE PkgConfig::curl)
+stirvault_library(verify src/verify PUBLIC fetch)
+stirvault_library(enroll src/enroll PUBLIC pki)
+stirvault_library(front src/front PUBLIC verify wire PRIVATE PkgConfig::microhttpd)
+stirvault_library(custodian src/custodian PUBLIC pkcs11 wire)
+stirvault_library(cli src/cli PUBLIC enroll verify pkcs11 wire)
+
+function(stirvault_program name library destination)
+  add_executable(${name} src/${library}/main.c)
+  target_link_libraries(${name} PRIVATE ${library})
+  install(TARGETS ${name} DESTINATION ${destination})
+endfunction()
+
+set(helpers_dir ${CMAKE_INSTALL_LIBEXECDIR}/stirvault)
+stirvault_program(stirvault cli ${CMAKE_INSTALL_BINDIR})
+stirvault_program(stirvault-front front ${helpers_dir})
+stirvault_program(stirvault-custodian custodian ${helpers_dir})
+
+file(RELATIVE_PATH helpers_from_bin ${CMAKE_INSTALL_FULL_BINDIR}
+     ${CMAKE_INSTALL_FULL_LIBEXECDIR}/stirvault)
+target_compile_definitions(cli PUBLIC STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}"
+                                      STIRVAULT_VERSION="${PROJECT_VERSION}")
+
+if(STIRVAULT_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

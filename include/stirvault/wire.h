@@ -1,0 +1,85 @@
+/* The frames between the three programs. They travel over SOCK_SEQPACKET socket pairs, one frame
+ * a message, so any thread may send and a frame arrives whole or not at all. Nothing here blocks.
+ *
+ * In the machine's byte order: version (1 byte), type (1), code (2), zero (4), id (8), value (8),
+ * the length of `key` (4) and of `body` (4), and then those two. */
+#pragma once
+
+#include "stirvault/bytes.h"
+
+#define WIRE_VERSION 1
+#define WIRE_FRAME_MAX (64 * 1024)
+
+/* The descriptors with which the supervisor starts a child. The end of its control socket tells
+ * the child to finish its work and exit. */
+#define WIRE_FD_CONTROL 3
+#define WIRE_FD_SOCKET 4 /* the front's listener; a custodian's link to the front */
+#define WIRE_FD_CONFIG 5 /* a custodian's packed configuration */
+
+/* A child sends at least one frame this often, or is taken for frozen. */
+#define WIRE_HEARTBEAT_MS 250
+
+enum frame_type {
+    /* Front to custodian. id: the front's; value: a monotonic deadline in ms; key: the
+     * credential's digest; body: a JWS signing input. */
+    FRAME_SIGN = 1,
+    /* Custodian to front. id: the same; code: a sign_code; body: the signature, or why not. */
+    FRAME_RESULT,
+    /* Custodian to both, and the front's answer to FRAME_CONFIG. code: a state_code; value: open
+     * sessions; key: the digests of the credentials that can sign now; body: the problem. */
+    FRAME_STATE,
+    /* Child to supervisor. */
+    FRAME_HEARTBEAT,
+    /* Supervisor to front. fd: a packed configuration, to serve from now on. */
+    FRAME_CONFIG,
+    /* Supervisor to front. fd: the link to a custodian; key: its token's name. */
+    FRAME_LINK,
+};
+
+enum sign_code {
+    SIGN_DONE,
+    SIGN_REFUSED,     /* the custodian's checks failed: no other would sign it either */
+    SIGN_UNAVAILABLE, /* another attempt may succeed */
+};
+
+enum state_code {
+    STATE_STARTING,
+    STATE_READY,
+    STATE_DOWN,    /* for a reason that may pass by itself */
+    STATE_REFUSED, /* for a reason that needs an operator */
+    STATE_LEAVING, /* it answers what it was sent; the front then closes the link */
+};
+
+struct frame {
+    enum frame_type type;
+    uint16_t code;
+    uint64_t id;
+    int64_t value;
+    struct view key;
+    struct view body;
+};
+
+enum wire_status {
+    WIRE_OK,
+    WIRE_AGAIN,  /* nothing to read, or no room to write */
+    WIRE_CLOSED, /* the peer has gone */
+    WIRE_BROKEN, /* what came is no frame, or what was to go is too large */
+};
+
+/* A connected pair, both close-on-exec; false with errno set. */
+bool wire_pair(int pair[2]);
+
+/* Passes a copy of `passed_fd` along, unless it is -1. */
+enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd);
+
+/* The frame's views point into `storage`. `*passed_fd` becomes a descriptor that the caller owns,
+ * or -1; with a null `passed_fd`, a frame that carries one is broken. */
+enum wire_status wire_receive(int fd, char storage[WIRE_FRAME_MAX], struct frame *frame,
+                              int *passed_fd);
+
+/* Reads one message; false unless it is exactly one frame of this version. */
+bool wire_decode(struct view message, struct frame *frame);
+
+/* What a child does first: it checks that the supervisor started it, leaves the signals that
+ * reach the whole process group to the supervisor, and opens its log. */
+bool wire_become_child(const char *program);

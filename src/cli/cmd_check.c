@@ -1,0 +1,159 @@
+#include "command.h"
+#include "findings.h"
+#include "isolate.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/token.h"
+#include "stirvault/verifier.h"
+
+#include <inttypes.h>
+#include <sys/stat.h>
+
+#define DAY 86400
+#define EXPIRY_WARNING_DAYS 14
+
+static json_t *check_task(const struct token_task *task, struct error *error)
+{
+    return token_check(task->config, task->token, error);
+}
+
+static void note_key(struct findings *findings, const struct config_token *token, const json_t *key)
+{
+    const char *credential = json_string_value(json_object_get(key, "credential"));
+    const char *problem = json_string_value(json_object_get(key, "problem"));
+    findings_about(findings, "credential", credential);
+    if (problem) {
+        findings_add(findings, FINDING_ERROR, "on token '%s': %s", token->name, problem);
+        return;
+    }
+    findings_add(findings, FINDING_OK, "a test signature from token '%s' matches the certificate",
+                 token->name);
+    if (json_is_true(json_object_get(key, "unprotected"))) {
+        findings_add(findings, FINDING_WARNING,
+                     "the key is extractable or not sensitive, so it can leave token '%s'; it is "
+                     "used only because allow-extractable-key is set",
+                     token->name);
+    }
+}
+
+static void check_token(struct findings *findings, const struct config *config,
+                        const struct config_token *token)
+{
+    findings_about(findings, "token", token->name);
+    struct stat status;
+    if (token->pin_file && stat(token->pin_file, &status) == 0 && (status.st_mode & S_IRWXO)) {
+        findings_add(findings, FINDING_WARNING, "every user may read %s; run chmod 600 on it",
+                     token->pin_file);
+    }
+    struct token_task task = {config, token, check_task,
+                              .extra_ms = token->timeout_ms * (int64_t)config->credentials_count};
+    struct error error;
+    json_t *keys = isolate(&task, &error);
+    if (!keys) {
+        findings_add(findings, FINDING_ERROR, "%s", error.text);
+    } else if (json_array_size(keys) == 0) {
+        findings_add(findings, FINDING_WARNING, "it opens, but no credential uses it");
+    } else {
+        findings_add(findings, FINDING_OK, "%s is open", token->uri.text);
+    }
+    for (size_t i = 0; i < json_array_size(keys); i++) {
+        note_key(findings, token, json_array_get(keys, i));
+    }
+    json_decref(keys);
+}
+
+/* Short-lived certificates are common, so the warning comes in the last third of a life at most. */
+static bool expires_soon(struct validity validity, int64_t now)
+{
+    int64_t left = validity.not_after - now;
+    return left < EXPIRY_WARNING_DAYS * DAY &&
+           left < (validity.not_after - validity.not_before) / 3;
+}
+
+static void check_certificate(struct findings *findings, const struct config_credential *credential,
+                              const struct trust *trust)
+{
+    findings_about(findings, "credential", credential->name);
+    int64_t now = clock_unix();
+    struct spc spc;
+    struct verdict verdict;
+    if (!chain_check_leaf(credential->leaf, &spc, &verdict.detail)) {
+        findings_add(findings, FINDING_ERROR, "verifiers will refuse the certificate: %s",
+                     verdict.detail.text);
+        return;
+    }
+    if (!chain_check_time(credential->validity, now, "now", &verdict)) {
+        findings_add(findings, FINDING_ERROR, "%s; nothing is signed with it", verdict.detail.text);
+        return;
+    }
+    bool soon = expires_soon(credential->validity, now);
+    findings_add(findings, soon ? FINDING_WARNING : FINDING_OK,
+                 "the certificate for SPC %s expires at %s%s", spc.text,
+                 clock_format(credential->validity.not_after).text, soon ? "; renew it now" : "");
+    struct chain *chain = trust ? verifier_judge_credential(credential, trust, now) : NULL;
+    if (chain && chain->verdict.cause != CAUSE_NONE) {
+        findings_add(findings, FINDING_WARNING,
+                     "this server's own trust refuses the chain (%s): %s",
+                     cause_info(chain->verdict.cause)->word, chain->verdict.detail.text);
+    } else if (chain) {
+        findings_add(findings, FINDING_OK, "the chain leads to a trusted root");
+    }
+    chain_release(chain);
+}
+
+static struct trust *check_trust(struct findings *findings, const struct config *config)
+{
+    findings_about(findings, "trust", NULL);
+    const certificate_list *roots = config->trust.roots;
+    int usable = 0;
+    for (int i = 0; i < sk_X509_num(roots); i++) {
+        X509 *root = sk_X509_value(roots, i);
+        const char *fault = X509_self_signed(root, 0) != 1 ? "is not self-signed"
+                            : !validity_holds(certificate_validity(root), clock_unix())
+                                ? "is expired or not yet valid"
+                                : NULL;
+        usable += !fault;
+        if (fault) {
+            findings_add(findings, FINDING_WARNING, "'%s' %s, so it anchors no call",
+                         name_format(X509_get_subject_name(root)).text, fault);
+        }
+    }
+    findings_add(findings, usable > 0 ? FINDING_OK : FINDING_ERROR, "%d usable STI-CA root%s",
+                 usable, usable == 1 ? "" : "s");
+    return trust_new(roots);
+}
+
+static enum exit_status check(const struct arguments *arguments, const struct config *config)
+{
+    struct findings findings = {.as_json = command_option(arguments, "json") != NULL};
+    struct error error;
+    findings_about(&findings, "configuration", NULL);
+    if (config_check_serves(config, &error)) {
+        findings_add(&findings, FINDING_OK, "%s is valid", config->path);
+    } else {
+        findings_add(&findings, FINDING_ERROR, "%s", error.text);
+    }
+    for (size_t i = 0; i < config->tokens_count; i++) {
+        check_token(&findings, config, &config->tokens[i]);
+    }
+    struct trust *trust = config->trust.present ? check_trust(&findings, config) : NULL;
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        check_certificate(&findings, &config->credentials[i], trust);
+    }
+    trust_release(trust);
+    return findings_close(&findings);
+}
+
+static enum exit_status run(const struct arguments *arguments)
+{
+    return command_with_config(arguments, check);
+}
+
+const struct command COMMAND_CHECK = {
+    .name = "check",
+    .summary = "Check the configuration, tokens, keys, certificates and trust",
+    .details =
+        "It makes a test signature with each key, and says what to mend. Warnings alone exit 0.",
+    .options = {OPTION_CONFIG, OPTION_JSON},
+    .run = run,
+};

@@ -1,0 +1,78 @@
+/* What every command shares: its place in the table, its arguments and its way of reporting. */
+#pragma once
+
+#include "stirvault/config.h"
+#include "stirvault/json.h"
+
+#define COMMAND_OPTIONS_MAX 12
+
+struct command_option {
+    const char *name;
+    const char *value_name; /* null for a switch */
+    const char *help;
+    bool required;
+};
+
+#define OPTION_CONFIG                                                                  \
+    {                                                                                  \
+        "config", "FILE", "the configuration (default " CONFIG_DEFAULT_PATH ")", false \
+    }
+#define OPTION_TOKEN                                              \
+    {                                                             \
+        "token", "NAME", "the token, if there are several", false \
+    }
+#define OPTION_JSON                           \
+    {                                         \
+        "json", NULL, "report as JSON", false \
+    }
+
+struct arguments {
+    const struct command *command;
+    const char *values[COMMAND_OPTIONS_MAX];
+    const char *operand;
+};
+
+struct command {
+    const char *name;    /* one word or two */
+    const char *operand; /* what it takes after the options, if anything; in [] if optional */
+    const char *summary;
+    const char *details; /* may be null */
+    struct command_option options[COMMAND_OPTIONS_MAX];
+    enum exit_status (*run)(const struct arguments *arguments);
+};
+
+/* Parses the words after the command's name, and runs it or shows its help. */
+enum exit_status command_run(const struct command *command, int argc, char **argv);
+
+/* The option's value, "" for a switch that is on, or null. */
+const char *command_option(const struct arguments *arguments, const char *name);
+
+/* Leaves `*value` alone if the option is not given. */
+bool command_integer(const struct arguments *arguments, const char *name, int64_t min, int64_t max,
+                     int64_t *value, struct error *error);
+
+const char *command_config_path(const struct arguments *arguments);
+
+/* config_load, and the checks that need the PKCS#11 code. */
+struct config *command_load_config(const char *path, struct error *error);
+
+/* The token that --token names; it may be left out where there is only one. */
+const struct config_token *command_token(const struct arguments *arguments,
+                                         const struct config *config, struct error *error);
+
+/* Runs `body` on the configuration that -c names. */
+enum exit_status command_with_config(const struct arguments *arguments,
+                                     enum exit_status (*body)(const struct arguments *arguments,
+                                                              const struct config *config));
+
+/* Prints the error and returns `status`. */
+enum exit_status command_fail(enum exit_status status, const struct error *error);
+
+extern const struct command COMMAND_SERVE;
+extern const struct command COMMAND_LAB;
+extern const struct command COMMAND_CHECK;
+extern const struct command COMMAND_TOKEN_LIST;
+extern const struct command COMMAND_TOKEN_RETRY;
+extern const struct command COMMAND_KEY_LIST;
+extern const struct command COMMAND_KEY_GENERATE;
+extern const struct command COMMAND_CERT_VERIFY;

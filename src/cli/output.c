@@ -1,0 +1,73 @@
+#include "output.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#define COLUMNS_MAX 12
+
+size_t output_text(FILE *stream, struct view text)
+{
+    size_t columns = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        uint8_t byte = (uint8_t)text.ptr[i];
+        /* U+0080 to U+009F are controls too. */
+        bool opens_c1 =
+            byte == 0xC2 && i + 1 < text.len && ((uint8_t)text.ptr[i + 1] & 0xE0) == 0x80;
+        byte = opens_c1 ? (uint8_t)text.ptr[++i] : byte;
+        bool control = opens_c1 || byte < ' ' || byte == 0x7F;
+        if (stream) {
+            fprintf(stream, control ? "\\x%02x" : "%c", byte);
+        }
+        columns += control ? 4 : (byte & 0xC0) != 0x80;
+    }
+    return columns;
+}
+
+void output_json(json_t *value)
+{
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+    putchar('\n');
+    json_decref(value);
+}
+
+static size_t print_cell(FILE *stream, const json_t *value)
+{
+    char number[40] = "-";
+    if (json_is_number(value)) {
+        snprintf(number, sizeof number, json_is_real(value) ? "%.2f" : "%.0f",
+                 json_number_value(value));
+    }
+    return output_text(stream, json_string_length(value) > 0 ? json_view(value)
+                               : json_is_boolean(value)
+                                   ? view_of(json_is_true(value) ? "yes" : "no")
+                                   : view_of(number));
+}
+
+static void end_cell(size_t used, size_t width, bool last)
+{
+    printf(last ? "%*s\n" : "%*s", last ? 0 : (int)(width - used + 2), "");
+}
+
+void output_table(const json_t *rows, const char *const *members)
+{
+    size_t widths[COLUMNS_MAX] = {0};
+    for (size_t column = 0; members[column]; column++) {
+        widths[column] = strlen(members[column]);
+        for (size_t row = 0; row < json_array_size(rows); row++) {
+            size_t width =
+                print_cell(NULL, json_object_get(json_array_get(rows, row), members[column]));
+            widths[column] = width > widths[column] ? width : widths[column];
+        }
+        for (const char *letter = members[column]; *letter; letter++) {
+            putchar(toupper((unsigned char)*letter));
+        }
+        end_cell(strlen(members[column]), widths[column], !members[column + 1]);
+    }
+    for (size_t row = 0; row < json_array_size(rows); row++) {
+        for (size_t column = 0; members[column]; column++) {
+            size_t used =
+                print_cell(stdout, json_object_get(json_array_get(rows, row), members[column]));
+            end_cell(used, widths[column], !members[column + 1]);
+        }
+    }
+}

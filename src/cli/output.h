@@ -1,0 +1,15 @@
+/* Printing reports. Text from tokens, certificates and calls never reaches a terminal raw. */
+#pragma once
+
+#include "stirvault/json.h"
+
+#include <stdio.h>
+
+/* Shows control characters as \xNN, and returns the columns used. `stream` may be null. */
+size_t output_text(FILE *stream, struct view text);
+
+/* Prints `value` indented, and releases it. */
+void output_json(json_t *value);
+
+/* Prints an array of objects, one column for each of the null-terminated `members`. */
+void output_table(const json_t *rows, const char *const *members);

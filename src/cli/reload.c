@@ -1,0 +1,284 @@
+/* A reload builds the new state beside the old, and switches only when the new one has shown that
+ * it works. A custodian whose part of the configuration is unchanged is kept as it is. */
+#include "supervisor.h"
+
+#include "command.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/file.h"
+#include "stirvault/log.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/socket.h>
+
+/* At start-up a slow token may hold up verification this long, and no longer. */
+#define START_UP_WAIT_MS 2000
+#define RELOAD_WAIT_MS 60000
+/* Requests that began under the old configuration get their deadline, and this much more. */
+#define RETIRE_MARGIN_MS 250
+
+void generation_free(struct generation *generation)
+{
+    config_release(generation->config);
+    generation->config = NULL;
+    file_close(&generation->pack);
+}
+
+static bool is_start_up(const struct supervisor *supervisor)
+{
+    return !supervisor->serving.config;
+}
+
+static void retire(struct supervisor *supervisor, struct list *from, struct child *child,
+                   int64_t delay_ms)
+{
+    list_remove(from, &child->node);
+    list_append(&supervisor->retiring, &child->node);
+    child->due_ms = clock_monotonic_ms() + delay_ms;
+}
+
+void reload_abandon(struct supervisor *supervisor)
+{
+    while (supervisor->candidates.count > 0) {
+        retire(supervisor, &supervisor->candidates, list_first(&supervisor->candidates), 0);
+    }
+    generation_free(&supervisor->next);
+    supervisor->phase = RELOAD_IDLE;
+}
+
+void reload_fail_start_up(struct supervisor *supervisor, enum exit_status status,
+                          const struct error *error)
+{
+    LOG(ERROR, "start-refused", log_text("detail", error->text));
+    supervisor_stop(supervisor, status);
+}
+
+static void fail(struct supervisor *supervisor, enum exit_status status, const struct error *error)
+{
+    reload_abandon(supervisor);
+    if (is_start_up(supervisor)) {
+        reload_fail_start_up(supervisor, status, error);
+    } else {
+        LOG(ERROR, "reload-failed", log_text("detail", error->text),
+            log_text("effect", "the earlier configuration goes on serving"));
+    }
+}
+
+/* The supervisor binds, so that connections wait in the backlog while a front is replaced. It
+ * never accepts. */
+static bool listen_on(struct supervisor *supervisor, const struct endpoint *endpoint,
+                      struct error *error)
+{
+    union socket_address address;
+    socklen_t len = endpoint_to_socket(endpoint, &address);
+    int fd = socket(address.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    supervisor->listener = fd;
+    return (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
+            bind(fd, &address.any, len) == 0 && listen(fd, SOMAXCONN) == 0 &&
+            getsockname(fd, &address.any, &len) == 0 &&
+            endpoint_from_socket(&address.any, &supervisor->address)) ||
+           FAIL(error, "cannot listen on %s: %s", endpoint_format(endpoint).text, strerror(errno));
+}
+
+static bool check_reloadable(const struct config *old, const struct config *new,
+                             struct error *error)
+{
+    const char *fixed =
+        strcmp(endpoint_format(&old->api.listen).text, endpoint_format(&new->api.listen).text) != 0
+            ? "api.listen"
+        : old->api.threads != new->api.threads        ? "api.threads"
+        : strcmp(old->state_dir, new->state_dir) != 0 ? "state-dir"
+                                                      : NULL;
+    return !fixed || FAIL(error, "%s: %s can be changed only by a restart", new->path, fixed);
+}
+
+/* False if the token serves no credential, and so needs no custodian. */
+static bool digest_custodian(const struct config *config, const struct config_token *token,
+                             struct digest *digest)
+{
+    struct buffer parts = {0};
+    buffer_printf(&parts, "%" PRId64 ":", config->api.freshness);
+    buffer_add(&parts, digest_view(&token->digest));
+    bool used = false;
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        if (config_credential_uses(&config->credentials[i], token)) {
+            buffer_add(&parts, digest_view(&config->credentials[i].digest));
+            used = true;
+        }
+    }
+    *digest = (struct digest){{0}};
+    digest_compute(buffer_view(&parts), digest);
+    buffer_free(&parts);
+    return used;
+}
+
+static bool provide_custodian(struct supervisor *supervisor, const struct config_token *token,
+                              const struct digest *digest, struct error *error)
+{
+    for (struct child *child = list_first(&supervisor->custodians); child;
+         child = list_next(&child->node)) {
+        if (!child->kept && digest_equal(&child->digest, digest)) {
+            child->kept = true;
+            return true;
+        }
+    }
+    struct child *candidate = child_new(token->name);
+    if (!candidate) {
+        return FAIL(error, "out of memory");
+    }
+    candidate->digest = *digest;
+    candidate->founding = is_start_up(supervisor);
+    list_append(&supervisor->candidates, &candidate->node);
+    return child_start_custodian(candidate, supervisor->next.pack, error);
+}
+
+static bool provide_custodians(struct supervisor *supervisor, struct error *error)
+{
+    for (struct child *child = list_first(&supervisor->custodians); child;
+         child = list_next(&child->node)) {
+        child->kept = false;
+    }
+    const struct config *config = supervisor->next.config;
+    for (size_t i = 0; i < config->tokens_count; i++) {
+        struct digest digest;
+        if (digest_custodian(config, &config->tokens[i], &digest) &&
+            !provide_custodian(supervisor, &config->tokens[i], &digest, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+void reload_begin(struct supervisor *supervisor)
+{
+    struct error error;
+    struct config *config = supervisor->next.config = command_load_config(supervisor->path, &error);
+    if (!config || !config_check_serves(config, &error) ||
+        !(is_start_up(supervisor) ||
+          check_reloadable(supervisor->serving.config, config, &error))) {
+        fail(supervisor, EXIT_USAGE, &error);
+        return;
+    }
+    supervisor->next.pack = config_pack(config, &error);
+    if (supervisor->next.pack < 0 ||
+        (is_start_up(supervisor) && !listen_on(supervisor, &config->api.listen, &error)) ||
+        !provide_custodians(supervisor, &error)) {
+        fail(supervisor, EXIT_FAILED, &error);
+        return;
+    }
+    supervisor->phase = RELOAD_CUSTODIANS;
+    supervisor->phase_deadline_ms =
+        clock_monotonic_ms() + (is_start_up(supervisor) ? START_UP_WAIT_MS : RELOAD_WAIT_MS);
+}
+
+static const struct child *find_in_state(const struct list *children, enum state_code state)
+{
+    const struct child *child = list_first(children);
+    while (child && child->state != state) {
+        child = list_next(&child->node);
+    }
+    return child;
+}
+
+static bool any_can_sign(const struct list *children, bool only_kept,
+                         const struct config_credential *credential)
+{
+    for (const struct child *child = list_first(children); child; child = list_next(&child->node)) {
+        if ((child->kept || !only_kept) && child_can_sign(child, &credential->digest)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A token that is away is no reason to refuse, unless the reload is what would stop the signing. */
+static bool check_nothing_is_lost(const struct supervisor *supervisor, struct error *error)
+{
+    const struct config *next = supervisor->next.config;
+    for (size_t i = 0; !is_start_up(supervisor) && i < next->credentials_count; i++) {
+        const struct config_credential *credential = &next->credentials[i];
+        const struct config_credential *before =
+            config_find_credential(supervisor->serving.config, view_of(credential->name));
+        if (!before || !any_can_sign(&supervisor->custodians, false, before)) {
+            continue;
+        }
+        if (!validity_holds(credential->validity, clock_unix()) &&
+            validity_holds(before->validity, clock_unix())) {
+            return FAIL(error,
+                        "credential '%s' signs now, but its new certificate is valid only "
+                        "from %s until %s",
+                        credential->name, clock_format(credential->validity.not_before).text,
+                        clock_format(credential->validity.not_after).text);
+        }
+        if (!any_can_sign(&supervisor->custodians, true, credential) &&
+            !any_can_sign(&supervisor->candidates, false, credential)) {
+            const struct child *down = find_in_state(&supervisor->candidates, STATE_DOWN);
+            return FAIL(error, "credential '%s' signs now, and would not afterwards: %s",
+                        credential->name, down ? down->problem.text : "no token has answered");
+        }
+    }
+    return true;
+}
+
+static void judge_custodians(struct supervisor *supervisor)
+{
+    struct error error;
+    const struct child *refused = find_in_state(&supervisor->candidates, STATE_REFUSED);
+    if (refused) {
+        error_set(&error, "token '%s': %s", refused->token, refused->problem.text);
+        fail(supervisor, EXIT_USAGE, &error);
+        return;
+    }
+    /* A front that has just been restarted must answer for its first configuration before the next.
+     */
+    bool front_is_busy = supervisor->front->pid > 0 && supervisor->front->state != STATE_READY;
+    if (front_is_busy || (find_in_state(&supervisor->candidates, STATE_STARTING) &&
+                          clock_monotonic_ms() < supervisor->phase_deadline_ms)) {
+        return;
+    }
+    if (!check_nothing_is_lost(supervisor, &error) ||
+        !supervisor_configure_front(supervisor, supervisor->next.pack, &error)) {
+        fail(supervisor, EXIT_FAILED, &error);
+        return;
+    }
+    supervisor->phase = RELOAD_FRONT;
+}
+
+static void commit(struct supervisor *supervisor)
+{
+    bool start_up = is_start_up(supervisor);
+    struct child *next = NULL;
+    for (struct child *child = list_first(&supervisor->custodians); child; child = next) {
+        next = list_next(&child->node);
+        if (!child->kept) {
+            retire(supervisor, &supervisor->custodians, child,
+                   supervisor->serving.config->api.deadline_ms + RETIRE_MARGIN_MS);
+        }
+    }
+    while (supervisor->candidates.count > 0) {
+        list_append(&supervisor->custodians, list_take(&supervisor->candidates));
+    }
+    generation_free(&supervisor->serving);
+    supervisor->serving = supervisor->next;
+    supervisor->next = (struct generation){.pack = -1};
+    supervisor->phase = RELOAD_IDLE;
+    LOG(INFO, start_up ? "serving" : "reloaded",
+        log_text("address", endpoint_format(&supervisor->address).text),
+        log_text("config", supervisor->serving.config->path));
+}
+
+void reload_advance(struct supervisor *supervisor)
+{
+    struct child *front = supervisor->front;
+    if (supervisor->phase == RELOAD_CUSTODIANS) {
+        judge_custodians(supervisor);
+    } else if (supervisor->phase == RELOAD_FRONT && front->state == STATE_READY) {
+        commit(supervisor);
+    } else if (supervisor->phase == RELOAD_FRONT && front->state != STATE_STARTING) {
+        fail(supervisor, front->state == STATE_REFUSED ? EXIT_USAGE : EXIT_FAILED, &front->problem);
+        /* A front that refuses a reload goes on with what it had. */
+        front->state = front->pid > 0 && front->has_served ? STATE_READY : front->state;
+    }
+}

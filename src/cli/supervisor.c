@@ -1,0 +1,252 @@
+#include "supervisor.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/file.h"
+#include "stirvault/log.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#define TICK_MS 50
+#define WATCHED_MAX 256
+#define BACK_OFF_FIRST_MS 10
+#define BACK_OFF_MAX_MS 500
+#define FRONT_BACK_OFF_MAX_MS 5000
+#define FRONT_STOP_MS 5000 /* on top of the requests' deadline */
+#define CUSTODIAN_STOP_MS 8000
+
+void supervisor_stop(struct supervisor *supervisor, enum exit_status status)
+{
+    if (supervisor->stopping) {
+        return;
+    }
+    supervisor->stopping = true;
+    supervisor->exit_status = status;
+    reload_abandon(supervisor);
+    file_close(&supervisor->listener);
+    const struct config *config = supervisor->serving.config;
+    child_stop(supervisor->front, FRONT_STOP_MS + (config ? config->api.deadline_ms : 0));
+}
+
+void supervisor_hand_over_links(struct supervisor *supervisor, const struct list *custodians)
+{
+    for (struct child *child = list_first(custodians); child; child = list_next(&child->node)) {
+        struct frame frame = {.type = FRAME_LINK, .key = view_of(child->token)};
+        if (child->link >= 0 &&
+            wire_send(supervisor->front->control, &frame, child->link) == WIRE_OK) {
+            file_close(&child->link);
+        }
+    }
+}
+
+bool supervisor_configure_front(struct supervisor *supervisor, int pack, struct error *error)
+{
+    struct child *front = supervisor->front;
+    if (front->pid == 0 && !child_start_front(front, supervisor->listener, error)) {
+        return false;
+    }
+    supervisor_hand_over_links(supervisor, &supervisor->custodians);
+    supervisor_hand_over_links(supervisor, &supervisor->candidates);
+    front->state = STATE_STARTING;
+    return wire_send(front->control, &(struct frame){.type = FRAME_CONFIG}, pack) == WIRE_OK ||
+           FAIL(error, "the front does not answer");
+}
+
+static void plan_restart(struct child *child, int64_t longest_ms)
+{
+    child->due_ms = clock_monotonic_ms() + child->back_off_ms;
+    int64_t doubled = child->back_off_ms > 0 ? child->back_off_ms * 2 : BACK_OFF_FIRST_MS;
+    child->back_off_ms = doubled < longest_ms ? doubled : longest_ms;
+}
+
+static bool is_due(const struct child *child)
+{
+    return child->pid == 0 && clock_monotonic_ms() >= child->due_ms;
+}
+
+static void tend_front(struct supervisor *supervisor)
+{
+    struct child *front = supervisor->front;
+    bool cleanly = true;
+    if (child_tend(front, &cleanly)) {
+        plan_restart(front, FRONT_BACK_OFF_MAX_MS);
+        if (supervisor->stopping && !cleanly && supervisor->exit_status == EXIT_OK) {
+            supervisor->exit_status = EXIT_FAILED;
+        }
+    }
+    if (supervisor->stopping || supervisor->phase == RELOAD_FRONT || !supervisor->serving.config) {
+        return;
+    }
+    struct error error;
+    if (front->state == STATE_READY) {
+        front->back_off_ms = 0;
+    } else if (front->state == STATE_REFUSED && front->pid > 0 && front->stop_by_ms == 0) {
+        /* A new front could not load what the last one was serving. */
+        LOG(ERROR, "front-refused", log_text("detail", front->problem.text));
+        child_stop(front, FRONT_STOP_MS);
+    } else if (is_due(front) &&
+               !supervisor_configure_front(supervisor, supervisor->serving.pack, &error)) {
+        LOG(ERROR, "restart-failed", log_text("detail", error.text));
+        plan_restart(front, FRONT_BACK_OFF_MAX_MS);
+    }
+}
+
+static void tend_custodian(struct supervisor *supervisor, struct child *child)
+{
+    struct error error;
+    if (child->founding && child->state == STATE_REFUSED) {
+        error_set(&error, "token '%s': %s", child->token, child->problem.text);
+        reload_fail_start_up(supervisor, EXIT_USAGE, &error);
+    }
+    child->founding = child->founding && child->state == STATE_STARTING;
+    if (child->usable.len > 0) {
+        child->back_off_ms = 0;
+    }
+    bool cleanly = true;
+    if (child_tend(child, &cleanly)) {
+        plan_restart(child, BACK_OFF_MAX_MS);
+    }
+    /* While the server drains, requests under way still need a custodian. */
+    if (is_due(child) && supervisor->front->pid > 0 &&
+        !child_start_custodian(child, supervisor->serving.pack, &error)) {
+        LOG(ERROR, "restart-failed", log_text("token", child->token),
+            log_text("detail", error.text));
+        plan_restart(child, BACK_OFF_MAX_MS);
+    }
+}
+
+static void tend_retiring(struct supervisor *supervisor)
+{
+    bool all_go = supervisor->stopping && supervisor->front->pid == 0;
+    while (all_go && supervisor->custodians.count > 0) {
+        list_append(&supervisor->retiring, list_take(&supervisor->custodians));
+    }
+    struct child *next = NULL;
+    for (struct child *child = list_first(&supervisor->retiring); child; child = next) {
+        next = list_next(&child->node);
+        if (all_go || clock_monotonic_ms() >= child->due_ms) {
+            child_stop(child, CUSTODIAN_STOP_MS);
+        }
+        bool cleanly = true;
+        child_tend(child, &cleanly);
+        if (child->pid == 0) {
+            list_remove(&supervisor->retiring, &child->node);
+            child_free(child);
+        }
+    }
+}
+
+static void tend(struct supervisor *supervisor)
+{
+    tend_front(supervisor);
+    for (struct child *child = list_first(&supervisor->custodians); child;
+         child = list_next(&child->node)) {
+        tend_custodian(supervisor, child);
+    }
+    supervisor_hand_over_links(supervisor, &supervisor->custodians);
+    for (struct child *child = list_first(&supervisor->candidates); child;
+         child = list_next(&child->node)) {
+        bool cleanly = true;
+        child_tend(child, &cleanly);
+    }
+    if (supervisor->reload_wanted && supervisor->phase == RELOAD_IDLE && !supervisor->stopping) {
+        supervisor->reload_wanted = false;
+        reload_begin(supervisor);
+    }
+    reload_advance(supervisor);
+    tend_retiring(supervisor);
+}
+
+static void take_signals(struct supervisor *supervisor, int signals)
+{
+    struct signalfd_siginfo info;
+    while (read(signals, &info, sizeof info) == sizeof info) {
+        if (info.ssi_signo == SIGHUP) {
+            supervisor->reload_wanted = true;
+        } else if (info.ssi_signo != SIGCHLD && !supervisor->stopping) {
+            LOG(INFO, "stopping", log_number("signal", info.ssi_signo));
+            supervisor_stop(supervisor, EXIT_OK);
+        }
+    }
+}
+
+/* Children beyond WATCHED_MAX are still read, at the next tick. */
+static void await_news(struct supervisor *supervisor, int signals)
+{
+    const struct list *lists[] = {&supervisor->custodians, &supervisor->candidates,
+                                  &supervisor->retiring};
+    struct pollfd watched[WATCHED_MAX] = {{.fd = signals, .events = POLLIN},
+                                          {.fd = supervisor->front->control, .events = POLLIN}};
+    nfds_t count = 2;
+    for (size_t i = 0; i < ARRAY_LEN(lists); i++) {
+        for (struct child *child = list_first(lists[i]); child && count < WATCHED_MAX;
+             child = list_next(&child->node)) {
+            watched[count++] = (struct pollfd){.fd = child->control, .events = POLLIN};
+        }
+    }
+    poll(watched, count, TICK_MS);
+    take_signals(supervisor, signals);
+    child_read(supervisor->front);
+    for (size_t i = 0; i < ARRAY_LEN(lists); i++) {
+        for (struct child *child = list_first(lists[i]); child; child = list_next(&child->node)) {
+            child_read(child);
+        }
+    }
+}
+
+static int open_signals(void)
+{
+    static const int TAKEN[] = {SIGTERM, SIGINT, SIGHUP, SIGCHLD};
+    sigset_t set;
+    sigemptyset(&set);
+    for (size_t i = 0; i < ARRAY_LEN(TAKEN); i++) {
+        sigaddset(&set, TAKEN[i]);
+    }
+    sigprocmask(SIG_BLOCK, &set, NULL);
+    signal(SIGCHLD, SIG_DFL);
+    signal(SIGPIPE, SIG_IGN);
+    return signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK);
+}
+
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+enum exit_status supervisor_run(const char *path)
+{
+    int signals = open_signals();
+    raise_descriptor_limit();
+    log_open("supervisor");
+    struct supervisor supervisor = {
+        .path = path,
+        .listener = -1,
+        .serving.pack = -1,
+        .next.pack = -1,
+        .front = child_new(NULL),
+        .reload_wanted = true,
+        .exit_status = EXIT_FAILED,
+    };
+    while (supervisor.front && signals >= 0) {
+        tend(&supervisor);
+        if (supervisor.stopping && supervisor.front->pid == 0 && supervisor.retiring.count == 0) {
+            break;
+        }
+        await_news(&supervisor, signals);
+    }
+    if (supervisor.serving.config) {
+        LOG(INFO, "stopped", log_number("status", supervisor.exit_status));
+    }
+    child_free(supervisor.front);
+    generation_free(&supervisor.serving);
+    file_close(&signals);
+    log_flush();
+    return supervisor.exit_status;
+}

@@ -1,0 +1,63 @@
+/* The state of `stirvault serve`, which has one thread. supervisor.c keeps the children running,
+ * and reload.c moves them from one configuration to the next. */
+#pragma once
+
+#include "child.h"
+
+#include "stirvault/config.h"
+
+/* A configuration, and the copy of it that children start from. A child that crashes comes back
+ * with what was serving, whatever the file says by then. */
+struct generation {
+    struct config *config;
+    int pack;
+};
+
+enum reload_phase {
+    RELOAD_IDLE,
+    RELOAD_CUSTODIANS, /* new custodians are proving their keys */
+    RELOAD_FRONT,      /* the front is loading */
+};
+
+struct supervisor {
+    const char *path;
+    int listener;
+    struct endpoint address;   /* as bound */
+    struct generation serving; /* no config until start-up has succeeded */
+    struct child *front;
+    struct list custodians;
+    struct list retiring;
+
+    enum reload_phase phase;
+    struct generation next;
+    struct list candidates;
+    int64_t phase_deadline_ms;
+    bool reload_wanted;
+
+    bool stopping;
+    enum exit_status exit_status;
+};
+
+/* Runs until a signal or a failed start-up stops it. */
+enum exit_status supervisor_run(const char *path);
+
+void supervisor_stop(struct supervisor *supervisor, enum exit_status status);
+
+/* Gives the front the links of these custodians that it does not have yet. */
+void supervisor_hand_over_links(struct supervisor *supervisor, const struct list *custodians);
+
+/* Starts the front if it is not running, and sends it a configuration. */
+bool supervisor_configure_front(struct supervisor *supervisor, int pack, struct error *error);
+
+/* Reads the file and starts on the way to serving it. Start-up is the first reload. */
+void reload_begin(struct supervisor *supervisor);
+/* Takes the next step, if the children's reports allow it. */
+void reload_advance(struct supervisor *supervisor);
+/* Drops a reload under way. */
+void reload_abandon(struct supervisor *supervisor);
+
+/* Ends start-up with this reason, as a log line and an exit status. */
+void reload_fail_start_up(struct supervisor *supervisor, enum exit_status status,
+                          const struct error *error);
+
+void generation_free(struct generation *generation);

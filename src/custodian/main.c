@@ -1,0 +1,217 @@
+/* stirvault-custodian: the one process that holds a token's PIN and loads its module. This thread
+ * never enters the module, so it can always answer, and can always end the process. */
+#include "gate.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/log.h"
+#include "stirvault/token.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#define TICK_MS 50
+#define JOBS_MAX (2 * CONFIG_SESSIONS_MAX)
+/* How long the front gets to close the link, and then the module to close its sessions. */
+#define LEAVE_MS 5000
+#define STOP_SECONDS 2
+
+struct custodian {
+    const struct config *config;
+    const struct config_token *token;
+    struct pool *pool;
+    atomic_uint jobs;
+    pthread_mutex_t report_mutex; /* keeps reports in order; guards `pool` and `leave_by_ms` */
+    int64_t leave_by_ms;          /* 0 until the supervisor says to stop */
+};
+
+struct request {
+    struct pool_job job;
+    uint64_t id;
+};
+
+/* A front that does not read its answers has lost track of them: the link is over. */
+static void send_to_front(const struct frame *frame)
+{
+    if (wire_send(WIRE_FD_SOCKET, frame, -1) != WIRE_OK) {
+        shutdown(WIRE_FD_SOCKET, SHUT_RDWR);
+    }
+}
+
+static void answer(uint64_t id, enum sign_code code, struct view body)
+{
+    send_to_front(&(struct frame){.type = FRAME_RESULT, .code = code, .id = id, .body = body});
+}
+
+static void finish_request(struct pool_job *job, enum pool_result result, void *context)
+{
+    struct custodian *custodian = context;
+    struct request *request = (struct request *)job;
+    if (result == POOL_SIGNED) {
+        answer(request->id, SIGN_DONE, signature_view(&job->signature));
+    } else {
+        answer(
+            request->id, SIGN_UNAVAILABLE,
+            view_of(result == POOL_EXPIRED ? "no session came free in time" : "it failed to sign"));
+    }
+    free(request);
+    custodian->jobs--;
+}
+
+static void take_request(struct custodian *custodian, const struct frame *frame)
+{
+    struct request *request = custodian->jobs < JOBS_MAX ? calloc(1, sizeof *request) : NULL;
+    struct error error;
+    if (!request) {
+        answer(frame->id, SIGN_UNAVAILABLE, view_of("too many requests are waiting"));
+    } else if (gate_admit(custodian->config, custodian->token, frame, clock_unix(), &request->job,
+                          &error)) {
+        request->id = frame->id;
+        custodian->jobs++;
+        pool_submit(custodian->pool, &request->job);
+    } else {
+        LOG(WARNING, "signature-refused", log_text("token", custodian->token->name),
+            log_text("detail", error.text));
+        answer(frame->id, SIGN_REFUSED, view_of(error.text));
+        free(request);
+    }
+}
+
+/* The front hears first, so that it knows whatever the supervisor acts on. */
+static void report(void *context)
+{
+    static const enum state_code STATES[] = {
+        [POOL_STARTING] = STATE_STARTING,
+        [POOL_READY] = STATE_READY,
+        [POOL_DOWN] = STATE_DOWN,
+        [POOL_REFUSED] = STATE_REFUSED,
+    };
+    struct custodian *custodian = context;
+    struct pool_status status;
+    pthread_mutex_lock(&custodian->report_mutex);
+    pool_status(custodian->pool, &status);
+    struct frame frame = {
+        .type = FRAME_STATE,
+        .code = (uint16_t)(custodian->leave_by_ms ? STATE_LEAVING : STATES[status.health]),
+        .value = (int64_t)status.sessions,
+        .key = buffer_view(&status.usable),
+        .body = view_of(status.problem.text),
+    };
+    send_to_front(&frame);
+    wire_send(WIRE_FD_CONTROL, &frame, -1);
+    pthread_mutex_unlock(&custodian->report_mutex);
+    buffer_free(&status.usable);
+}
+
+/* False once the link has ended. It reads a bounded batch, so that a flood cannot starve the rest.
+ */
+static bool read_link(struct custodian *custodian)
+{
+    static char storage[WIRE_FRAME_MAX];
+    for (int i = 0; i < CONFIG_SESSIONS_MAX; i++) {
+        struct frame frame;
+        enum wire_status status = wire_receive(WIRE_FD_SOCKET, storage, &frame, NULL);
+        if (status == WIRE_BROKEN || (status == WIRE_OK && frame.type != FRAME_SIGN)) {
+            LOG(ERROR, "link-broken", log_text("token", custodian->token->name),
+                log_text("detail", "the front sent something that is not a signing request"));
+            return false;
+        }
+        if (status != WIRE_OK) {
+            return status == WIRE_AGAIN;
+        }
+        take_request(custodian, &frame);
+    }
+    return true;
+}
+
+static void begin_leaving(struct custodian *custodian)
+{
+    pthread_mutex_lock(&custodian->report_mutex);
+    custodian->leave_by_ms = clock_monotonic_ms() + LEAVE_MS;
+    pthread_mutex_unlock(&custodian->report_mutex);
+    report(custodian);
+}
+
+/* Only the end of the process frees a thread that is stuck in the module. No exit handler runs,
+ * since the module's own might wait for that thread. */
+static void give_up(const struct custodian *custodian, const struct error *why)
+{
+    LOG(ERROR, "custodian-giving-up", log_text("token", custodian->token->name),
+        log_text("detail", why->text));
+    struct frame frame = {.type = FRAME_STATE, .code = STATE_DOWN, .body = view_of(why->text)};
+    wire_send(WIRE_FD_CONTROL, &frame, -1);
+    log_flush();
+    _exit(EXIT_FAILED);
+}
+
+static void serve(struct custodian *custodian)
+{
+    int64_t next_tick_ms = 0;
+    int64_t next_heartbeat_ms = 0;
+    for (;;) {
+        struct pollfd sockets[] = {
+            {.fd = WIRE_FD_SOCKET, .events = POLLIN},
+            {.fd = custodian->leave_by_ms ? -1 : WIRE_FD_CONTROL, .events = POLLIN},
+        };
+        poll(sockets, ARRAY_LEN(sockets), TICK_MS);
+        int64_t now = clock_monotonic_ms();
+        if ((sockets[0].revents && !read_link(custodian)) ||
+            (custodian->leave_by_ms && now >= custodian->leave_by_ms)) {
+            return;
+        }
+        if (sockets[1].revents) {
+            begin_leaving(custodian);
+        }
+        struct error error;
+        if (now >= next_tick_ms) {
+            next_tick_ms = now + TICK_MS;
+            if (!pool_tend(custodian->pool, &error)) {
+                give_up(custodian, &error);
+            }
+        }
+        if (now >= next_heartbeat_ms) {
+            next_heartbeat_ms = now + WIRE_HEARTBEAT_MS;
+            wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_HEARTBEAT}, -1);
+        }
+    }
+}
+
+static bool start(struct custodian *custodian, struct error *error)
+{
+    pthread_mutex_lock(&custodian->report_mutex);
+    custodian->pool = pool_start(custodian->config, custodian->token,
+                                 (struct pool_callbacks){finish_request, report, custodian});
+    pthread_mutex_unlock(&custodian->report_mutex);
+    return custodian->pool || FAIL(error, "cannot start the pool's threads");
+}
+
+int main(int argc, char **argv)
+{
+    if (!wire_become_child("custodian") || argc != 2) {
+        return EXIT_USAGE;
+    }
+    struct error error = {"the configuration has no such token"};
+    struct config *config = config_unpack(WIRE_FD_CONFIG, &error);
+    close(WIRE_FD_CONFIG);
+    struct custodian custodian = {
+        .config = config,
+        .token = config ? config_find_token(config, view_of(argv[1])) : NULL,
+        .report_mutex = PTHREAD_MUTEX_INITIALIZER,
+    };
+    bool started = custodian.token && token_set_environment(custodian.token, &error) &&
+                   start(&custodian, &error);
+    if (started) {
+        serve(&custodian);
+        shutdown(WIRE_FD_SOCKET, SHUT_RDWR);
+        log_flush();
+        alarm(STOP_SECONDS);
+        pool_stop(custodian.pool);
+        alarm(0);
+    } else {
+        LOG(ERROR, "custodian-failed", log_text("token", argv[1]), log_text("detail", error.text));
+    }
+    config_release(config);
+    log_flush();
+    return started ? EXIT_OK : EXIT_FAILED;
+}

@@ -1,0 +1,141 @@
+#include "admission.h"
+
+#include "routes.h"
+
+#include <microhttpd.h>
+#include <string.h>
+#include <strings.h>
+
+#define JSON_TYPE "application/json"
+
+/* What takes a look at every header, since a name may repeat. */
+struct survey {
+    unsigned lengths;
+    bool transfer_encoding;
+    bool forwarded;
+    bool accept_given;
+    bool accepts_json;
+};
+
+static struct view media_type_of(struct view *value)
+{
+    return view_trim(view_split(value, ';'));
+}
+
+static bool has_zero_weight(struct view parameters)
+{
+    while (parameters.ptr) {
+        struct view value = view_split(&parameters, ';');
+        if (view_is_nocase(view_trim(view_split(&value, '=')), "q")) {
+            return view_only(view_trim(value), "0.");
+        }
+    }
+    return false;
+}
+
+static bool accepts_json(struct view accept)
+{
+    while (accept.ptr) {
+        struct view range = view_split(&accept, ',');
+        struct view type = media_type_of(&range);
+        if ((view_is_nocase(type, JSON_TYPE) || view_is_nocase(type, "application/*") ||
+             view_is(type, "*/*")) &&
+            !has_zero_weight(range)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static enum MHD_Result survey_header(void *context, enum MHD_ValueKind kind, const char *name,
+                                     const char *value)
+{
+    (void)kind;
+    struct survey *survey = context;
+    survey->lengths += strcasecmp(name, "Content-Length") == 0;
+    survey->transfer_encoding |= strcasecmp(name, "Transfer-Encoding") == 0;
+    survey->forwarded |= strcasecmp(name, "Forwarded") == 0 || strcasecmp(name, "Via") == 0 ||
+                         strcasecmp(name, "X-Real-IP") == 0 ||
+                         strncasecmp(name, "X-Forwarded-", strlen("X-Forwarded-")) == 0;
+    if (strcasecmp(name, "Accept") == 0 && value && value[0]) {
+        survey->accept_given = true;
+        survey->accepts_json |= accepts_json(view_of(value));
+    }
+    return MHD_YES;
+}
+
+static struct survey survey_headers(const struct exchange *exchange)
+{
+    struct survey survey = {0};
+    MHD_get_connection_values(exchange->connection, MHD_HEADER_KIND, survey_header, &survey);
+    return survey;
+}
+
+static bool refuse_length(struct exchange *exchange, const char *detail)
+{
+    return REFUSE(exchange, UNPARSABLE_BODY, .variables = {"invalid message body length specified"},
+                  .detail = detail);
+}
+
+/* libmicrohttpd would pick one of several lengths, and a proxy in front might pick another. */
+bool admission_check_framing(struct exchange *exchange)
+{
+    struct survey survey = survey_headers(exchange);
+    if (survey.transfer_encoding && survey.lengths == 0) {
+        return REFUSE(exchange, MISSING_LENGTH, .detail = "a chunked body is not accepted");
+    }
+    if (survey.transfer_encoding || survey.lengths > 1) {
+        return refuse_length(exchange, "more than one header gives the body's length");
+    }
+    int64_t length = 0;
+    struct view text = view_of(exchange_header(exchange, "Content-Length"));
+    if (survey.lengths == 1 && (text.len == 0 || !view_only(text, "0123456789"))) {
+        return refuse_length(exchange, "Content-Length is not a number");
+    }
+    if (survey.lengths == 1 && (!view_to_int(text, &length) || length > REQUEST_BODY_MAX)) {
+        return REFUSE(exchange, TOO_LARGE, .variables = {"64 KiB"});
+    }
+    return true;
+}
+
+static bool check_body_headers(struct exchange *exchange)
+{
+    int64_t length = 0;
+    if (!view_to_int(view_of(exchange_header(exchange, "Content-Length")), &length)) {
+        return REFUSE(exchange, MISSING_LENGTH, .detail = NULL);
+    }
+    if (length == 0) {
+        return REFUSE(exchange, MISSING_BODY, .detail = NULL);
+    }
+    struct view content_type = view_of(exchange_header(exchange, "Content-Type"));
+    return view_is_nocase(media_type_of(&content_type), JSON_TYPE) ||
+           REFUSE(exchange, UNSUPPORTED_TYPE, .variables = {JSON_TYPE});
+}
+
+bool admission_check_request(struct exchange *exchange, const char *method)
+{
+    const struct route *route = exchange->route;
+    if (!route) {
+        return REFUSE(exchange, NOT_FOUND, .detail = NULL);
+    }
+    if (route->is_api ? strcmp(method, "POST") != 0
+                      : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
+        return REFUSE(exchange, METHOD_NOT_ALLOWED, .detail = NULL);
+    }
+    if (!route->is_api) {
+        return true;
+    }
+    if (exchange->front->draining) {
+        return REFUSE(exchange, UNAVAILABLE, .detail = "the server is stopping");
+    }
+    struct survey survey = survey_headers(exchange);
+    if (survey.forwarded) {
+        return REFUSE(exchange, NOT_PERMITTED,
+                      .detail = "the API is open to all who reach it, so it refuses requests that "
+                                "came through a proxy");
+    }
+    if (survey.accept_given && !survey.accepts_json) {
+        return REFUSE(exchange, NOT_ACCEPTABLE, .variables = {exchange_header(exchange, "Accept")});
+    }
+    return check_body_headers(exchange);
+}

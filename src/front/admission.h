@@ -1,0 +1,12 @@
+/* What is decided from a request's headers alone: ATIS-1000082 section 5, and the limits. Each
+ * check refuses the exchange itself, and returns false. */
+#pragma once
+
+#include "exchange.h"
+
+#define REQUEST_BODY_MAX (64 * 1024)
+
+/* After a refusal here, the body cannot be skipped and the connection must close. */
+bool admission_check_framing(struct exchange *exchange);
+
+bool admission_check_request(struct exchange *exchange, const char *method);

@@ -1,0 +1,35 @@
+/* The exceptions of ATIS-1000082 section 7, and ours in the same shape. */
+#pragma once
+
+#include "stirvault/json.h"
+
+enum exception {
+    EXCEPTION_MISSING_BODY,
+    EXCEPTION_MISSING_PARAMETER, /* %1: its name */
+    EXCEPTION_NOT_ACCEPTABLE,    /* %1: the type asked for */
+    EXCEPTION_NOT_FOUND,
+    EXCEPTION_UNSUPPORTED_TYPE,  /* %1: the type expected */
+    EXCEPTION_INVALID_PARAMETER, /* %1: its name; %2: why */
+    EXCEPTION_UNPARSABLE_BODY,   /* %1: one of two fixed phrases */
+    EXCEPTION_MISSING_LENGTH,
+    EXCEPTION_TOO_LARGE, /* %1: the limit */
+    EXCEPTION_NOT_PERMITTED,
+    EXCEPTION_METHOD_NOT_ALLOWED,
+    EXCEPTION_INTERNAL,
+    EXCEPTION_UNAVAILABLE,
+};
+
+struct refusal {
+    enum exception exception;
+    const char *variables[2];
+    const char *detail; /* ours, for what the standard's fixed texts cannot say; may be null */
+};
+
+unsigned exception_status(enum exception exception);
+const char *exception_id(enum exception exception);
+
+/* A new requestError object; null without memory. */
+json_t *refusal_to_json(const struct refusal *refusal);
+
+/* One sentence for the log, with the variables filled in. */
+void refusal_describe(const struct refusal *refusal, struct buffer *out);

@@ -1,0 +1,93 @@
+#include "exchange.h"
+
+#include "routes.h"
+
+#include "stirvault/log.h"
+
+#include <microhttpd.h>
+#include <stdlib.h>
+
+const char *exchange_header(const struct exchange *exchange, const char *name)
+{
+    return MHD_lookup_connection_value(exchange->connection, MHD_HEADER_KIND, name);
+}
+
+void exchange_answer(struct exchange *exchange, unsigned status, json_t *body)
+{
+    exchange->status = status;
+    json_write(&exchange->answer, body);
+    json_decref(body);
+}
+
+void exchange_refuse(struct exchange *exchange, const struct refusal *refusal)
+{
+    unsigned status = exception_status(refusal->exception);
+    struct buffer description = {0};
+    refusal_describe(refusal, &description);
+    /* The route is logged and the URL is not, since a URL may carry a secret. */
+    struct log_field fields[] = {
+        log_text("request_id", exchange->id),
+        log_text("instance_id", exchange_header(exchange, "X-InstanceID")),
+        log_text("route", exchange->route ? exchange->route->path : NULL),
+        log_number("status", status),
+        log_text("message_id", exception_id(refusal->exception)),
+        log_text("detail", description.data),
+    };
+    log_write(status >= 500 ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING, "request-failed", fields,
+              ARRAY_LEN(fields));
+    buffer_free(&description);
+    exchange_answer(exchange, status, refusal_to_json(refusal));
+}
+
+static bool find_wrapper(struct exchange *exchange, const char *name, const json_t **wrapper)
+{
+    struct error error;
+    exchange->document = json_parse_object(view_skip_bom(buffer_view(&exchange->body)), &error);
+    if (!exchange->document) {
+        return REFUSE(exchange, UNPARSABLE_BODY, .variables = {"invalid JSON body"},
+                      .detail = error.text);
+    }
+    *wrapper = json_object_get(exchange->document, name);
+    if (!*wrapper) {
+        return REFUSE(exchange, MISSING_PARAMETER, .variables = {name});
+    }
+    return json_is_object(*wrapper) ||
+           REFUSE(exchange, INVALID_PARAMETER, .variables = {name, "must be an object"});
+}
+
+const json_t *exchange_read_json(struct exchange *exchange, const char *name)
+{
+    const json_t *wrapper = NULL;
+    return find_wrapper(exchange, name, &wrapper) ? wrapper : NULL;
+}
+
+void *exchange_make_state(struct exchange *exchange, size_t size, void (*release)(void *state))
+{
+    exchange->state = calloc(1, size);
+    exchange->release_state = release;
+    if (!exchange->state) {
+        exchange_refuse(exchange, &(struct refusal){EXCEPTION_INTERNAL, .detail = "out of memory"});
+    }
+    return exchange->state;
+}
+
+/* libmicrohttpd aborts if it is stopped with a connection suspended. Counting before looking at
+ * `closed` means that whoever sets it and then sees no count has seen the last suspension. */
+bool exchange_suspend(struct exchange *exchange, exchange_step *next_step)
+{
+    exchange->front->suspended++;
+    if (exchange->front->closed) {
+        exchange->front->suspended--;
+        return REFUSE(exchange, UNAVAILABLE, .detail = "the server is stopping");
+    }
+    exchange->next_step = next_step;
+    MHD_suspend_connection(exchange->connection);
+    return true;
+}
+
+void exchange_resume(struct exchange *exchange)
+{
+    struct front *front = exchange->front;
+    MHD_resume_connection(exchange->connection);
+    front->suspended--;
+}

@@ -1,0 +1,28 @@
+/* What all of the front's threads share. It lasts as long as the process. */
+#pragma once
+
+#include "signer.h"
+
+#include "stirvault/verifier.h"
+
+#include <pthread.h>
+
+struct front {
+    struct signer *signer;
+    struct verifier *verifier;
+    struct listener *listener;
+
+    atomic_bool draining;  /* new requests are refused */
+    atomic_bool closed;    /* and now those under way may no longer wait for anything */
+    atomic_uint exchanges; /* requests begun and not yet answered in full */
+    atomic_uint suspended;
+
+    pthread_mutex_t mutex; /* guards `config` */
+    struct config *config;
+};
+
+/* The present configuration, which the caller releases. */
+struct config *front_hold_config(struct front *front);
+
+/* Loads the configuration's trust and swaps both in, or changes nothing. One thread at a time. */
+bool front_configure(struct front *front, struct config *config, struct error *error);

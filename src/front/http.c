@@ -1,0 +1,219 @@
+#include "http.h"
+
+#include "admission.h"
+#include "listener.h"
+#include "routes.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/encoding.h"
+
+#include <microhttpd.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define REQUEST_ID_MAX 1024
+#define IDLE_SECONDS 300
+/* At a stop: how long a request may take to arrive whole, and the quiet that ends the wait. */
+#define DRAIN_MS 3000
+#define QUIET_MS 30
+
+/* The standard says not to validate it, so only what cannot stand in a header is replaced. */
+static bool can_echo(const char *id)
+{
+    size_t len = id ? strlen(id) : 0;
+    for (size_t i = 0; i < len; i++) {
+        if (((unsigned char)id[i] < ' ' && id[i] != '\t') || id[i] == 0x7F) {
+            return false;
+        }
+    }
+    return len > 0 && len <= REQUEST_ID_MAX;
+}
+
+static struct exchange *begin_exchange(struct front *front, struct MHD_Connection *connection,
+                                       const char *path)
+{
+    struct exchange *exchange = calloc(1, sizeof *exchange);
+    if (!exchange) {
+        return NULL;
+    }
+    front->exchanges++;
+    exchange->front = front;
+    exchange->connection = connection;
+    exchange->config = front_hold_config(front);
+    exchange->route =
+        routes_find(view_of(path), exchange->config->api.base_path, &exchange->path_argument);
+    exchange->id = exchange_header(exchange, "X-RequestID");
+    if (!can_echo(exchange->id)) {
+        uuid_generate(exchange->generated_id);
+        exchange->id = exchange->generated_id;
+    }
+    return exchange;
+}
+
+static void end_exchange(void *context, struct MHD_Connection *connection, void **slot,
+                         enum MHD_RequestTerminationCode how)
+{
+    (void)connection;
+    (void)how;
+    struct exchange *exchange = *slot;
+    if (!exchange) {
+        return;
+    }
+    if (exchange->state) {
+        exchange->release_state(exchange->state);
+        free(exchange->state);
+    }
+    json_decref(exchange->document);
+    buffer_free(&exchange->body);
+    buffer_free(&exchange->answer);
+    config_release(exchange->config);
+    free(exchange);
+    *slot = NULL;
+    ((struct front *)context)->exchanges--;
+}
+
+static bool add_header(struct MHD_Response *response, const char *name, const char *value)
+{
+    return MHD_add_response_header(response, name, value) == MHD_YES;
+}
+
+static bool add_headers(const struct exchange *exchange, struct MHD_Response *response)
+{
+    return add_header(response, "Content-Type", "application/json") &&
+           add_header(response, "X-RequestID", exchange->id) &&
+           (exchange->status != 405 ||
+            add_header(response, "Allow", exchange->route->is_api ? "POST" : "GET, HEAD")) &&
+           (exchange->status != 503 || add_header(response, "Retry-After", "1")) &&
+           (!exchange->front->draining || add_header(response, "Connection", "close"));
+}
+
+static enum MHD_Result send_answer(struct exchange *exchange)
+{
+    struct buffer *answer = &exchange->answer;
+    struct MHD_Response *response =
+        answer->failed
+            ? NULL
+            : MHD_create_response_from_buffer(answer->len, answer->data, MHD_RESPMEM_MUST_FREE);
+    if (!response) {
+        return MHD_NO;
+    }
+    *answer = (struct buffer){0};
+    enum MHD_Result result =
+        add_headers(exchange, response)
+            ? MHD_queue_response(exchange->connection, exchange->status, response)
+            : MHD_NO;
+    MHD_destroy_response(response);
+    return result;
+}
+
+static enum MHD_Result take_headers(struct exchange *exchange, const char *method)
+{
+    if (admission_check_framing(exchange)) {
+        /* A refusal from here waits for the end of the body, which keeps the connection alive. */
+        admission_check_request(exchange, method);
+        return MHD_YES;
+    }
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(exchange->connection, MHD_CONNECTION_INFO_CONNECTION_FD);
+    listener_linger(exchange->front->listener, info->connect_fd);
+    return send_answer(exchange);
+}
+
+static void run_route(struct exchange *exchange)
+{
+    /* The body may have been slow, and the credentials of its time may be on their way out. */
+    config_release(exchange->config);
+    exchange->config = front_hold_config(exchange->front);
+    exchange->deadline_ms = clock_monotonic_ms() + exchange->config->api.deadline_ms;
+    if (exchange->body.failed) {
+        exchange_refuse(exchange, &(struct refusal){EXCEPTION_INTERNAL, .detail = "out of memory"});
+    } else {
+        exchange->route->begin(exchange);
+    }
+}
+
+/* Called once for the headers, once for each piece of the body, once at its end, and once after
+ * each resumption. */
+static enum MHD_Result handle(void *context, struct MHD_Connection *connection, const char *path,
+                              const char *method, const char *version, const char *piece,
+                              size_t *piece_len, void **slot)
+{
+    (void)version;
+    struct exchange *exchange = *slot;
+    if (!exchange) {
+        *slot = exchange = begin_exchange(context, connection, path);
+        return exchange ? take_headers(exchange, method) : MHD_NO;
+    }
+    if (*piece_len > 0) {
+        if (exchange->status == 0) {
+            buffer_add(&exchange->body, (struct view){piece, *piece_len});
+        }
+        *piece_len = 0;
+        return MHD_YES;
+    }
+    if (exchange->status == 0) {
+        (exchange->next_step ? exchange->next_step : run_route)(exchange);
+    }
+    return exchange->status == 0 ? MHD_YES : send_answer(exchange);
+}
+
+static unsigned count_threads(const struct config *config)
+{
+    cpu_set_t cpus;
+    if (config->api.threads > 0 || sched_getaffinity(0, sizeof cpus, &cpus) != 0) {
+        return config->api.threads > 0 ? (unsigned)config->api.threads : 1;
+    }
+    return (unsigned)CPU_COUNT(&cpus);
+}
+
+static void add_connection(void *daemon, int fd, const struct sockaddr *peer, socklen_t peer_len)
+{
+    MHD_add_connection(daemon, fd, peer, peer_len);
+}
+
+struct MHD_Daemon *http_start(struct front *front, int socket, struct error *error)
+{
+    struct config *config = front_hold_config(front);
+    unsigned threads = count_threads(config);
+    config_release(config);
+    front->listener = listener_new(socket);
+    struct MHD_Daemon *daemon =
+        !front->listener
+            ? NULL
+            : MHD_start_daemon(MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
+                                   MHD_USE_NO_LISTEN_SOCKET,
+                               0, NULL, NULL, handle, front,                             //
+                               MHD_OPTION_NOTIFY_COMPLETED, end_exchange, front,         //
+                               MHD_OPTION_THREAD_POOL_SIZE, threads > 1 ? threads : 0,   //
+                               MHD_OPTION_CONNECTION_LIMIT, listener_connection_limit(), //
+                               MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS,              //
+                               MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,                     //
+                               MHD_OPTION_END);
+    if (!daemon || !listener_start(front->listener, add_connection, daemon)) {
+        error_set(error, "cannot start the HTTP server's threads");
+        return NULL;
+    }
+    return daemon;
+}
+
+void http_stop(struct front *front, struct MHD_Daemon *daemon)
+{
+    listener_stop(front->listener);
+    /* Requests that were sent before the stop, and are not read yet, get their turn first. */
+    clock_sleep_ms(QUIET_MS);
+    front->draining = true;
+    int64_t give_up_ms = clock_monotonic_ms() + DRAIN_MS;
+    while (front->exchanges > 0 && clock_monotonic_ms() < give_up_ms) {
+        clock_sleep_ms(1);
+    }
+    front->closed = true;
+    do {
+        clock_sleep_ms(QUIET_MS); /* the last of them are sent their answers meanwhile */
+    } while (front->suspended > 0);
+    give_up_ms = clock_monotonic_ms() + 10 * QUIET_MS;
+    while (front->exchanges > 0 && clock_monotonic_ms() < give_up_ms) {
+        clock_sleep_ms(1);
+    }
+    MHD_stop_daemon(daemon);
+}

@@ -1,0 +1,129 @@
+#include "link.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/file.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define AVERAGE_WEIGHT 16
+
+struct link *link_new(int fd, struct view token, uint64_t serial)
+{
+    struct link *link = calloc(1, sizeof *link);
+    if (!link) {
+        file_close(&fd);
+        return NULL;
+    }
+    link->fd = fd;
+    link->serial = serial;
+    snprintf(link->token, sizeof link->token, "%.*s", VIEW_ARG(token));
+    error_set(&link->problem, "its custodian is starting");
+    return link;
+}
+
+void link_free(struct link *link)
+{
+    file_close(&link->fd);
+    buffer_free(&link->usable);
+    free(link);
+}
+
+void link_set_state(struct link *link, const struct frame *frame)
+{
+    link->state = (enum state_code)frame->code;
+    link->sessions =
+        frame->value > 0 && frame->value <= CONFIG_SESSIONS_MAX ? (size_t)frame->value : 0;
+    buffer_free(&link->usable);
+    buffer_add(&link->usable, frame->key);
+    error_set(&link->problem, "%.*s", VIEW_ARG(frame->body));
+}
+
+bool link_has_key(const struct link *link, const struct config_credential *credential)
+{
+    const size_t size = sizeof credential->digest;
+    for (size_t at = 0; at + size <= link->usable.len; at += size) {
+        if (memcmp(link->usable.data + at, &credential->digest, size) == 0) {
+            return link_token(link, credential) != NULL;
+        }
+    }
+    return false;
+}
+
+bool link_is_open(const struct link *link)
+{
+    return link->fd >= 0 && link->state != STATE_LEAVING && link->sessions > 0;
+}
+
+const struct config_token *link_token(const struct link *link,
+                                      const struct config_credential *credential)
+{
+    for (size_t i = 0; i < credential->tokens_count; i++) {
+        if (strcmp(credential->tokens[i]->name, link->token) == 0) {
+            return credential->tokens[i];
+        }
+    }
+    return NULL;
+}
+
+bool link_send(struct link *link, struct sign_job *job)
+{
+    size_t slot = 0;
+    while (link->attempts[slot].id != 0) {
+        slot++;
+    }
+    int64_t now_us = clock_monotonic_us();
+    int64_t timeout_at = now_us / 1000 + link_token(link, job->credential)->timeout_ms;
+    struct attempt attempt = {
+        .id = ++link->sent * CONFIG_SESSIONS_MAX + slot,
+        .job = job,
+        .sent_us = now_us,
+        .expires_ms = timeout_at < job->deadline_ms ? timeout_at : job->deadline_ms,
+    };
+    struct frame frame = {
+        .type = FRAME_SIGN,
+        .id = attempt.id,
+        .value = attempt.expires_ms,
+        .key = digest_view(&job->credential->digest),
+        .body = job->input,
+    };
+    if (wire_send(link->fd, &frame, -1) != WIRE_OK) {
+        return false;
+    }
+    link->attempts[slot] = attempt;
+    link->in_flight++;
+    return true;
+}
+
+struct sign_job *link_settle(struct link *link, const struct frame *frame)
+{
+    struct attempt *slot = &link->attempts[frame->id % CONFIG_SESSIONS_MAX];
+    struct attempt attempt = *slot;
+    if (attempt.id == 0 || attempt.id != frame->id) {
+        return NULL;
+    }
+    *slot = (struct attempt){0};
+    link->in_flight--;
+    link->overdue -= !attempt.job;
+    bool succeeded = attempt.job && frame->code == SIGN_DONE;
+    if (succeeded) {
+        int64_t taken = clock_monotonic_us() - attempt.sent_us;
+        link->service_us += (taken - link->service_us) / (link->service_us ? AVERAGE_WEIGHT : 1);
+    }
+    link->stalled = link->stalled && !succeeded && link->overdue > 0;
+    return attempt.job;
+}
+
+void link_expire(struct link *link, int64_t now_ms, struct list *jobs)
+{
+    for (size_t i = 0; link->in_flight > 0 && i < CONFIG_SESSIONS_MAX; i++) {
+        struct attempt *attempt = &link->attempts[i];
+        if (attempt->job && now_ms >= attempt->expires_ms) {
+            list_append(jobs, &attempt->job->node);
+            attempt->job = NULL;
+            link->overdue++;
+            link->stalled = true;
+        }
+    }
+}

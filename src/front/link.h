@@ -1,0 +1,62 @@
+/* The front's end of its link to one custodian: what that custodian can sign, and the attempts that
+ * it has not answered. It belongs to the signer, under the signer's lock. */
+#pragma once
+
+#include "signer.h"
+
+#include "stirvault/wire.h"
+
+struct attempt {
+    uint64_t id; /* 0 for a free slot */
+    /* Null once the attempt has timed out. The slot stays taken until the custodian answers, since
+     * so does the session: a hung token can swallow no more requests than it has sessions. */
+    struct sign_job *job;
+    int64_t sent_us;
+    int64_t expires_ms;
+};
+
+struct link {
+    struct list_node node;
+    int fd; /* -1 once closed */
+    uint64_t serial;
+    char token[72];
+
+    /* From the custodian's last FRAME_STATE: */
+    enum state_code state;
+    size_t sessions;
+    struct buffer usable;
+    struct error problem;
+
+    struct attempt attempts[CONFIG_SESSIONS_MAX];
+    uint64_t sent;
+    size_t in_flight;
+    size_t overdue;
+    bool stalled;       /* an attempt has timed out, and none has succeeded since */
+    int64_t service_us; /* a moving average of the time to an answer */
+    int64_t closed_ms;
+};
+
+/* Takes over `fd`. Null without memory. */
+struct link *link_new(int fd, struct view token, uint64_t serial);
+void link_free(struct link *link);
+
+void link_set_state(struct link *link, const struct frame *frame);
+
+/* Whether the custodian last said that it has this credential's key, and whether it still takes
+ * work. */
+bool link_has_key(const struct link *link, const struct config_credential *credential);
+bool link_is_open(const struct link *link);
+
+/* The configuration of the link's token, if the credential lists that token. */
+const struct config_token *link_token(const struct link *link,
+                                      const struct config_credential *credential);
+
+/* Starts an attempt; the link must have a free session. False if the socket takes nothing now. */
+bool link_send(struct link *link, struct sign_job *job);
+
+/* Ends the attempt that a FRAME_RESULT answers, and returns its job, if anyone still waits for it.
+ */
+struct sign_job *link_settle(struct link *link, const struct frame *frame);
+
+/* Moves the jobs whose attempts expire by `now_ms` to `jobs`. */
+void link_expire(struct link *link, int64_t now_ms, struct list *jobs);

@@ -1,0 +1,111 @@
+/* stirvault-front: the one process that talks to the network. This thread only follows the
+ * supervisor, and never waits for anything else. */
+#include "http.h"
+
+#include "stirvault/file.h"
+#include "stirvault/log.h"
+#include "stirvault/thread.h"
+#include "stirvault/wire.h"
+
+#include <poll.h>
+#include <stdlib.h>
+
+static struct front front = {.mutex = PTHREAD_MUTEX_INITIALIZER};
+
+/* Held while the server is started or stopped. */
+static pthread_mutex_t server_mutex = PTHREAD_MUTEX_INITIALIZER;
+static struct MHD_Daemon *server;
+static bool stopped;
+
+static void answer_supervisor(bool ok, const struct error *error)
+{
+    struct frame frame = {
+        .type = FRAME_STATE,
+        .code = ok ? STATE_READY : STATE_REFUSED,
+        .body = view_of(ok ? "" : error->text),
+    };
+    wire_send(WIRE_FD_CONTROL, &frame, -1);
+}
+
+static bool start_serving(struct error *error)
+{
+    pthread_mutex_lock(&server_mutex);
+    if (!server && !stopped) {
+        server = http_start(&front, WIRE_FD_SOCKET, error);
+    }
+    bool ok = server || stopped;
+    pthread_mutex_unlock(&server_mutex);
+    return ok;
+}
+
+/* The supervisor sends the next configuration only after the answer to this one. */
+static void *load(void *argument)
+{
+    int *fd = argument;
+    struct error error;
+    struct config *config = config_unpack(*fd, &error);
+    file_close(fd);
+    free(fd);
+    bool ok = config && front_configure(&front, config, &error) && start_serving(&error);
+    config_release(config);
+    answer_supervisor(ok, &error);
+    return NULL;
+}
+
+static void begin_loading(int fd)
+{
+    int *argument = malloc(sizeof fd);
+    if (argument) {
+        *argument = fd;
+    }
+    if (!argument || !thread_detach("load", load, argument)) {
+        free(argument);
+        file_close(&fd);
+        answer_supervisor(false, &(struct error){"cannot start a thread to load it"});
+    }
+}
+
+static void follow_supervisor(void)
+{
+    static char storage[WIRE_FRAME_MAX];
+    for (;;) {
+        wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_HEARTBEAT}, -1);
+        poll(&(struct pollfd){.fd = WIRE_FD_CONTROL, .events = POLLIN}, 1, WIRE_HEARTBEAT_MS);
+        struct frame frame;
+        int fd = -1;
+        enum wire_status status = wire_receive(WIRE_FD_CONTROL, storage, &frame, &fd);
+        if (status == WIRE_CLOSED) {
+            return;
+        }
+        if (status == WIRE_OK && frame.type == FRAME_CONFIG) {
+            begin_loading(fd);
+        } else if (status == WIRE_OK && frame.type == FRAME_LINK) {
+            signer_add_link(front.signer, fd, frame.key);
+        } else {
+            file_close(&fd);
+        }
+    }
+}
+
+int main(void)
+{
+    if (!wire_become_child("front")) {
+        return EXIT_USAGE;
+    }
+    front.signer = signer_new();
+    front.verifier = verifier_new();
+    if (!front.signer || !front.verifier) {
+        LOG(ERROR, "front-failed", log_text("detail", "cannot start its threads"));
+        log_flush();
+        return EXIT_FAILED;
+    }
+    follow_supervisor();
+    pthread_mutex_lock(&server_mutex);
+    stopped = true;
+    if (server) {
+        http_stop(&front, server);
+    }
+    pthread_mutex_unlock(&server_mutex);
+    log_flush();
+    return EXIT_OK;
+}

@@ -1,0 +1,47 @@
+/* Gets signatures from the custodians: it queues, picks a token, fails over and keeps the
+ * deadlines. Any thread may call, and no call waits. A signer lasts as long as the process. */
+#pragma once
+
+#include "stirvault/config.h"
+#include "stirvault/es256.h"
+#include "stirvault/list.h"
+
+enum job_result {
+    JOB_SIGNED,
+    JOB_FAILED,
+    JOB_OVERLOADED,
+};
+
+/* The caller's memory, and the signer's to use from signer_submit until `done` is called. */
+struct sign_job {
+    struct list_node node;
+    const struct config_credential *credential;
+    struct view input;
+    int64_t deadline_ms;
+    /* Called exactly once, by the deadline, from any thread. */
+    void (*done)(struct sign_job *job);
+    void *context;
+
+    enum job_result result;
+    struct signature signature;
+    struct error error;
+
+    /* The signer's own, starting at zero: */
+    unsigned failures;
+    uint64_t failed_link;
+};
+
+struct signer;
+
+/* Null without resources. */
+struct signer *signer_new(void);
+
+/* Takes over the link to a custodian of this token. */
+void signer_add_link(struct signer *signer, int fd, struct view token);
+
+/* At most `queue_limit` jobs wait for one credential. */
+void signer_submit(struct signer *signer, struct sign_job *job, size_t queue_limit);
+
+/* Whether some token can sign for the credential now. */
+bool signer_is_ready(struct signer *signer, const struct config_credential *credential,
+                     struct error *error);

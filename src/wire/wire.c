@@ -1,0 +1,129 @@
+#include "stirvault/wire.h"
+
+#include "stirvault/file.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#define SEND_BUFFER (1024 * 1024)
+
+struct header {
+    uint8_t version;
+    uint8_t type;
+    uint16_t code;
+    uint32_t zero;
+    uint64_t id;
+    int64_t value;
+    uint32_t key_len;
+    uint32_t body_len;
+};
+
+union descriptor_space {
+    struct cmsghdr aligned;
+    char bytes[CMSG_SPACE(sizeof(int))];
+};
+
+bool wire_pair(int pair[2])
+{
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, pair) != 0) {
+        return false;
+    }
+    /* Room for a frame from every session at once. The kernel may grant less. */
+    int size = SEND_BUFFER;
+    setsockopt(pair[0], SOL_SOCKET, SO_SNDBUF, &size, sizeof size);
+    setsockopt(pair[1], SOL_SOCKET, SO_SNDBUF, &size, sizeof size);
+    return true;
+}
+
+static struct iovec piece_of(struct view bytes)
+{
+    struct iovec piece = {.iov_len = bytes.len};
+    memcpy(&piece.iov_base, &bytes.ptr, sizeof piece.iov_base); /* sendmsg only reads it */
+    return piece;
+}
+
+static enum wire_status status_of_errno(void)
+{
+    return errno == EAGAIN || errno == EINTR || errno == ENOBUFS || errno == ENOMEM ? WIRE_AGAIN
+                                                                                    : WIRE_CLOSED;
+}
+
+enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd)
+{
+    if (sizeof(struct header) + frame->key.len + frame->body.len > WIRE_FRAME_MAX) {
+        return WIRE_BROKEN;
+    }
+    struct header header = {
+        .version = WIRE_VERSION,
+        .type = (uint8_t)frame->type,
+        .code = frame->code,
+        .id = frame->id,
+        .value = frame->value,
+        .key_len = (uint32_t)frame->key.len,
+        .body_len = (uint32_t)frame->body.len,
+    };
+    struct iovec pieces[] = {{&header, sizeof header}, piece_of(frame->key), piece_of(frame->body)};
+    struct msghdr message = {.msg_iov = pieces, .msg_iovlen = ARRAY_LEN(pieces)};
+    union descriptor_space space = {.bytes = {0}};
+    if (passed_fd >= 0) {
+        message.msg_control = space.bytes;
+        message.msg_controllen = sizeof space.bytes;
+        space.aligned.cmsg_level = SOL_SOCKET;
+        space.aligned.cmsg_type = SCM_RIGHTS;
+        space.aligned.cmsg_len = CMSG_LEN(sizeof passed_fd);
+        memcpy(CMSG_DATA(&space.aligned), &passed_fd, sizeof passed_fd);
+    }
+    return sendmsg(fd, &message, MSG_DONTWAIT | MSG_NOSIGNAL) >= 0 ? WIRE_OK : status_of_errno();
+}
+
+bool wire_decode(struct view message, struct frame *frame)
+{
+    struct header header;
+    if (message.len < sizeof header) {
+        return false;
+    }
+    memcpy(&header, message.ptr, sizeof header);
+    if (header.version != WIRE_VERSION || header.zero != 0 ||
+        (uint64_t)header.key_len + header.body_len != message.len - sizeof header) {
+        return false;
+    }
+    const char *key = message.ptr + sizeof header;
+    *frame = (struct frame){
+        .type = (enum frame_type)header.type,
+        .code = header.code,
+        .id = header.id,
+        .value = header.value,
+        .key = {key, header.key_len},
+        .body = {key + header.key_len, header.body_len},
+    };
+    return true;
+}
+
+enum wire_status wire_receive(int fd, char storage[WIRE_FRAME_MAX], struct frame *frame,
+                              int *passed_fd)
+{
+    struct iovec piece = {storage, WIRE_FRAME_MAX};
+    struct msghdr message = {.msg_iov = &piece, .msg_iovlen = 1};
+    union descriptor_space space = {.bytes = {0}};
+    if (passed_fd) {
+        *passed_fd = -1;
+        message.msg_control = space.bytes;
+        message.msg_controllen = CMSG_LEN(sizeof *passed_fd);
+    }
+    ssize_t len = recvmsg(fd, &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+    if (len <= 0) {
+        return len == 0 ? WIRE_CLOSED : status_of_errno();
+    }
+    if (passed_fd && message.msg_controllen > 0 && space.aligned.cmsg_type == SCM_RIGHTS) {
+        memcpy(passed_fd, CMSG_DATA(&space.aligned), sizeof *passed_fd);
+    }
+    if (!(message.msg_flags & (MSG_TRUNC | MSG_CTRUNC)) &&
+        wire_decode((struct view){storage, (size_t)len}, frame)) {
+        return WIRE_OK;
+    }
+    if (passed_fd) {
+        file_close(passed_fd);
+    }
+    return WIRE_BROKEN;
+}
