@@ -1,0 +1,37 @@
+# A starting point for /etc/stirvault/stirvault.yaml. Commented settings show their defaults, and
+# docs/configuration.md has all of them. Relative paths are relative to this file.
+# After a change, run `stirvault check`, then send the server SIGHUP.
+
+# What must outlive a restart.
+state-dir: /var/lib/stirvault
+
+api:
+  listen: 127.0.0.1:8080
+  # deadline-ms: 2000        # every request is answered by then
+  # freshness: 60            # seconds that `iat` and `time` may be off, either way
+
+# To sign, a server needs tokens and credentials.
+tokens:
+  - name: hsm-a
+    module: /usr/lib/softhsm/libsofthsm2.so
+    uri: pkcs11:token=shaken   # `stirvault token list --module PATH` shows the URIs
+    pin-file: pin              # one line; chmod 600
+    # sessions: 8              # signatures in flight at once
+    # timeout-ms: 500          # one attempt
+
+credentials:
+  - name: carrier
+    tokens: [hsm-a]            # every token that holds the key
+    key: shaken-2026           # a label, or a pkcs11: URI
+    certificate: chain.pem     # the leaf and its intermediates
+    x5u: https://cr.example.net/shaken-2026.pem   # where others download that chain
+
+# To verify, it needs trust.
+trust:
+  roots: roots.pem             # the STI-CAs' root certificates
+
+# Exceptions to the rules for x5u URLs, for labs and private repositories.
+# fetch:
+#   allow-addresses: [192.0.2.0/24]
+#   allow-ports: [9443]
+#   tls-ca-file: web-ca.pem
