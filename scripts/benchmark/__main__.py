@@ -68,11 +68,23 @@ def measure(name: str, program: Path, load: Load, rounds: int) -> dict[str, list
     return runs
 
 
+def unwind_on_signals() -> None:
+    """The servers are in sessions of their own, so only unwinding the stack stops them."""
+    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def unwind(received: int, _frame: object) -> None:
+        # A second Ctrl-C must not cut the clean-up short.
+        for number in signals:
+            signal.signal(number, lambda *_: None)
+        sys.exit(128 + received)
+
+    for number in signals:
+        signal.signal(number, unwind)
+
+
 def main() -> int:
     arguments = parse_arguments()
-    # The servers are in sessions of their own, and only unwinding the stack stops them.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: sys.exit(128 + received))
+    unwind_on_signals()
 
     load = Load(arguments.seconds, arguments.connections)
     conditions = report.conditions(load, arguments.rounds)
