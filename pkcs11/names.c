@@ -104,6 +104,23 @@ void names_write_token(struct buffer *out, const char *label, const char *serial
     p11_kit_uri_free(uri);
 }
 
+static json_t *unpadded(const unsigned char *field, size_t size)
+{
+    return json_text(
+        view_trim((struct view){(const char *)field, strnlen((const char *)field, size)}));
+}
+
+json_t *names_describe_token(const CK_TOKEN_INFO *info)
+{
+    return json_pack(
+        "{sosososososo}", "label", unpadded(info->label, sizeof info->label), "manufacturer",
+        unpadded(info->manufacturerID, sizeof info->manufacturerID), "model",
+        unpadded(info->model, sizeof info->model), "serial",
+        unpadded(info->serialNumber, sizeof info->serialNumber), "hardware",
+        json_sprintf("%u.%u", info->hardwareVersion.major, info->hardwareVersion.minor), "firmware",
+        json_sprintf("%u.%u", info->firmwareVersion.major, info->firmwareVersion.minor));
+}
+
 bool token_check_names(const struct config *config, struct error *error)
 {
     for (size_t i = 0; i < config->tokens_count; i++) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "stirvault/config.h"
+#include "stirvault/json.h"
 
 #include <p11-kit/pkcs11.h>
 
@@ -21,6 +22,9 @@ bool names_parse_key(const char *text, struct key_name *name, struct error *erro
 /* A null `uri` matches every token. */
 bool names_match_token(const char *uri, const CK_INFO *library, CK_SLOT_ID slot,
                        const CK_SLOT_INFO *slot_info, const CK_TOKEN_INFO *token);
+
+/* The token's label, manufacturer, model, serial and versions, as a new object. */
+json_t *names_describe_token(const CK_TOKEN_INFO *info);
 
 /* Appends a URI that names the token by label and serial. */
 void names_write_token(struct buffer *out, const char *label, const char *serial);

@@ -37,6 +37,19 @@ bool token_sign_request(const struct config_token *token, const char *state_dir,
 json_t *token_check(const struct config *config, const struct config_token *token,
                     struct error *error);
 
+struct token_probe {
+    /* It signs with one of these, or else with a temporary key. */
+    const struct config_credential *credential;
+    const char *key; /* a label or URI */
+    int64_t max_sessions;
+    int64_t step_ms;
+};
+
+/* Measures signing as sessions double: {"token", "mechanisms", "test_signature", "steps",
+ * "suggested_sessions"}. It signs only random bytes, and leaves nothing on the token. */
+json_t *token_probe(const struct config_token *token, const char *state_dir,
+                    const struct token_probe *probe, struct error *error);
+
 /* Initialises a blank token, with the configured PIN as both the user's and the officer's. Only
  * for labs. */
 bool token_initialise(const struct config_token *token, const char *label, struct error *error);

@@ -72,6 +72,7 @@ extern const struct command COMMAND_SERVE;
 extern const struct command COMMAND_LAB;
 extern const struct command COMMAND_CHECK;
 extern const struct command COMMAND_TOKEN_LIST;
+extern const struct command COMMAND_TOKEN_PROBE;
 extern const struct command COMMAND_TOKEN_RETRY;
 extern const struct command COMMAND_KEY_LIST;
 extern const struct command COMMAND_KEY_GENERATE;

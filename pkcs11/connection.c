@@ -1,0 +1,45 @@
+#include "connection.h"
+
+#include "stirvault/token.h"
+
+bool connection_open(struct connection *connection, const struct config_token *token,
+                     const char *state_dir, struct error *error)
+{
+    *connection = (struct connection){
+        .module.config = token,
+        .login.state_dir = state_dir,
+        .session.caller = &connection->module.caller,
+    };
+    return token_set_environment(token, error) &&
+           login_connect(&connection->login, &connection->module, &connection->session.handle,
+                         error) == OUTCOME_OK;
+}
+
+void connection_close(struct connection *connection)
+{
+    module_finalise(&connection->module);
+    login_free(&connection->login);
+}
+
+json_t *token_check(const struct config *config, const struct config_token *token,
+                    struct error *error)
+{
+    struct connection connection;
+    json_t *results =
+        connection_open(&connection, token, config->state_dir, error) ? json_array() : NULL;
+    for (size_t i = 0; results && i < config->credentials_count; i++) {
+        const struct config_credential *credential = &config->credentials[i];
+        if (config_credential_uses(credential, token)) {
+            CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
+            bool unprotected = false;
+            bool ok = key_acquire(connection.session, credential, &key, &unprotected, error) ==
+                      OUTCOME_OK;
+            json_array_append_new(results,
+                                  json_pack("{sssosb}", "credential", credential->name, "problem",
+                                            ok ? json_null() : json_text(view_of(error->text)),
+                                            "unprotected", unprotected));
+        }
+    }
+    connection_close(&connection);
+    return results;
+}
