@@ -10,3 +10,12 @@ foreach(source ${unit_tests})
   target_link_libraries(${name} PRIVATE cli front custodian PkgConfig::cmocka)
   add_test(NAME ${name} COMMAND ${name})
 endforeach()
+
+# SoftHSM with the faults of real HSMs, for the system tests and the benchmark.
+set(STIRVAULT_SOFTHSM /usr/lib/softhsm/libsofthsm2.so CACHE FILEPATH "What the fault module wraps")
+file(GLOB fault_sources CONFIGURE_DEPENDS fault/*.c)
+add_library(fault-pkcs11 MODULE ${fault_sources})
+set_target_properties(fault-pkcs11 PROPERTIES C_VISIBILITY_PRESET hidden)
+target_compile_definitions(fault-pkcs11 PRIVATE SOFTHSM_MODULE="${STIRVAULT_SOFTHSM}")
+target_include_directories(fault-pkcs11 SYSTEM PRIVATE ${p11_INCLUDE_DIRS})
+target_link_libraries(fault-pkcs11 PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
