@@ -226,3 +226,10 @@ def test_clients_that_hang_up_do_no_harm(server, carrier):
     assert_served(server.sign())
     assert_served(server.verify(carrier.identity()))
     assert len(server.events("child-started", child="front")) == 1
+
+
+@pytest.mark.parametrize("cut", [10, -10], ids=["in-the-headers", "in-the-body"])
+def test_connection_abandoned_in_mid_request_is_closed(server, cut):
+    with server.connect() as connection:
+        connection.send_last(request_bytes("POST", SIGNING, atis.signing_request())[:cut])
+        assert b"signingResponse" not in connection.read_until_closed()

@@ -75,6 +75,14 @@ class Connection(Api):
     def send(self, data):
         self._socket.sendall(data)
 
+    def send_last(self, data):
+        """Sends `data` with the end of the stream in the same segment."""
+        self._socket.sendall(data, socket.MSG_MORE)
+        self._socket.shutdown(socket.SHUT_WR)
+
+    def read_until_closed(self):
+        return self._reader.read()
+
     def receive(self):
         """Reads one response, and holds it to the headers that section 5.3 asks of them all."""
         line = self._reader.readline()
