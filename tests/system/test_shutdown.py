@@ -15,11 +15,13 @@ from harness.wait import wait_for
 @pytest.fixture
 def begin_draining(server):
     """A function that sends SIGTERM, and returns the first refusal on a connection already open."""
-    with server.connect() as connection:
-        assert connection.sign().status == 200
+    with server.connect() as connection, server.connect() as spare:
+        assert connection.sign().status == spare.sign().status == 200
 
         def refusal():
             response = connection.sign()
+            if response.status == 200 and response.headers["Connection"] == "close":
+                return spare.sign()  # that request was itself in flight as the drain began
             return response.status != 200 and response
 
         def begin():
