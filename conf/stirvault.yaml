@@ -28,7 +28,10 @@ credentials:
 
 # To verify, it needs trust.
 trust:
-  roots: roots.pem             # the STI-CAs' root certificates
+  pa-roots: pa-roots.pem       # the STI-PA's roots, which sign the next two
+  ca-list: sticaList.jwt       # a file or an https URL
+  crl: [stipaCrl.crl]          # likewise
+  # roots: roots.pem           # STI-CA roots to trust beside the list, or instead of it
 
 # Exceptions to the rules for x5u URLs, for labs and private repositories.
 # fetch:

@@ -36,8 +36,8 @@ static void publish(struct keeper *keeper)
                   : keeper->outcome == OUTCOME_REFUSED ? POOL_REFUSED
                                                        : POOL_DOWN,
         .sessions = recovery_count_usable(pool) > 0 ? pool->open : 0,
-        .problem = keeper->outcome == OUTCOME_OK ? (struct error){""} : keeper->problem,
     };
+    error_set(&now.problem, "%s", keeper->outcome == OUTCOME_OK ? "" : keeper->problem.text);
     for (size_t i = 0; i < pool->config->credentials_count; i++) {
         if (pool->keys[i].usable) {
             buffer_add(&now.usable, digest_view(&pool->keys[i].credential->digest));
@@ -109,7 +109,7 @@ static void back_off(struct keeper *keeper)
     if (keeper->down_since_ms == 0 || keeper->outcome == OUTCOME_REFUSED) {
         keeper->down_since_ms = now;
     }
-    int64_t patience = keeper->outcome == OUTCOME_FAILED ? PATIENCE_FAILED_MS : PATIENCE_ABSENT_MS;
+    int64_t patience = keeper->outcome == OUTCOME_ABSENT ? PATIENCE_ABSENT_MS : PATIENCE_FAILED_MS;
     pthread_mutex_lock(&pool->mutex);
     pool->exhausted = now - keeper->down_since_ms >= patience;
     while (!pool->stopping &&
@@ -129,12 +129,12 @@ static void recover(struct keeper *keeper)
     enum recovery_step step = !was_serving       ? STEP_INITIALISE
                               : pool->fault.busy ? STEP_PROBE
                                                  : STEP_SESSION;
-    struct error error;
+    struct error error = {""};
     enum outcome outcome = recovery_climb(pool, &step, &error);
     /* The steps below a look-up say nothing about keys that were missing already. */
     if (step >= STEP_FIND_KEY) {
         keeper->outcome = outcome;
-        keeper->problem = outcome == OUTCOME_OK ? (struct error){""} : error;
+        keeper->problem = error;
     }
     if (recovery_count_usable(pool) == 0) {
         back_off(keeper);
@@ -201,7 +201,8 @@ static void mend(struct keeper *keeper)
     struct session session;
     if (keeper->outcome != OUTCOME_OK && borrow(keeper->pool, &session)) {
         keeper->outcome = recovery_find_keys(keeper->pool, session, &keeper->problem);
-        give_back(keeper->pool, session, NULL);
+        give_back(keeper->pool, session,
+                  keeper->outcome == OUTCOME_DROPPED ? &keeper->problem : NULL);
     }
     top_up(keeper);
     publish(keeper);

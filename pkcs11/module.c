@@ -24,11 +24,26 @@ CK_RV caller_leave(struct caller *caller, CK_RV result)
     return result;
 }
 
+enum outcome outcome_of(CK_RV result)
+{
+    switch (result) {
+    case CKR_TOKEN_NOT_PRESENT:
+    case CKR_DEVICE_REMOVED:
+        return OUTCOME_ABSENT;
+    case CKR_SESSION_HANDLE_INVALID:
+    case CKR_SESSION_CLOSED:
+    case CKR_USER_NOT_LOGGED_IN:
+    case CKR_OBJECT_HANDLE_INVALID:
+    case CKR_KEY_HANDLE_INVALID:
+        return OUTCOME_DROPPED;
+    default:
+        return OUTCOME_FAILED;
+    }
+}
+
 enum outcome caller_fail(const struct caller *caller, CK_RV result, struct error *error)
 {
-    bool absent = result == CKR_TOKEN_NOT_PRESENT || result == CKR_DEVICE_REMOVED;
-    return FAIL_AS(absent ? OUTCOME_ABSENT : OUTCOME_FAILED, error, "%s: %s", caller->call,
-                   result_name(result).text);
+    return FAIL_AS(outcome_of(result), error, "%s: %s", caller->call, result_name(result).text);
 }
 
 bool token_set_environment(const struct config_token *config, struct error *error)
@@ -79,7 +94,7 @@ enum outcome module_initialise(struct module *module, struct error *error)
      * reserved member, and declares one more after it. */
     struct {
         CK_C_INITIALIZE_ARGS standard;
-        void *nss_reserved;
+        void *nss_reserved; /* cppcheck-suppress unusedStructMember */
     } arguments = {.standard.flags = CKF_OS_LOCKING_OK};
     memcpy(&arguments.standard.pReserved, &module->config->init_string, sizeof(void *));
     CK_RV result = CALL(&module->caller, C_Initialize, &arguments);
@@ -163,6 +178,11 @@ enum outcome module_open_session(struct module *module, CK_SESSION_HANDLE *sessi
 
 void module_finalise(struct module *module)
 {
+    /* Not left to C_Finalize: some devices count a session until it is closed by name. */
+    if (module->kept_session != CK_INVALID_HANDLE) {
+        CALL(&module->caller, C_CloseSession, module->kept_session);
+        module->kept_session = CK_INVALID_HANDLE;
+    }
     if (module->initialised) {
         CALL(&module->caller, C_Finalize, NULL);
         module->initialised = false;

@@ -11,6 +11,7 @@ enum outcome {
     OUTCOME_OK,
     OUTCOME_ABSENT,  /* the module works, but the token is not there */
     OUTCOME_FAILED,  /* a fault that may pass */
+    OUTCOME_DROPPED, /* the token answers, but has forgotten a session, the login or a handle */
     OUTCOME_REFUSED, /* the configuration, the PIN or the key is wrong */
 };
 
@@ -31,6 +32,9 @@ CK_RV caller_leave(struct caller *caller, CK_RV result);
     (caller_enter((caller), #function), \
      caller_leave((caller), (caller)->functions->function(__VA_ARGS__)))
 
+/* What kind of failure a result is. */
+enum outcome outcome_of(CK_RV result);
+
 /* Describes the failure of the caller's last call: "C_Sign: CKR_DEVICE_ERROR". */
 enum outcome caller_fail(const struct caller *caller, CK_RV result, struct error *error);
 
@@ -47,6 +51,7 @@ struct module {
     bool initialised;
     CK_SLOT_ID slot;
     CK_TOKEN_INFO info;
+    CK_SESSION_HANDLE kept_session; /* if set, module_finalise closes it */
 };
 
 /* Loads the module if need be, and initialises it afresh. Every earlier handle is then void. */

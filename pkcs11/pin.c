@@ -68,23 +68,11 @@ static bool read_file(struct pin *pin, const char *path, struct error *error)
     return true;
 }
 
-/* Anything doubtful is refused here, where it does not cost one of the token's tries. */
 static bool trim(struct pin *pin, struct error *error)
 {
     struct view text = {pin->text, pin->len};
-    if (view_is_utf16(text)) {
-        return FAIL(error, "it is UTF-16; save it as UTF-8");
-    }
-    text = view_skip_bom(text);
-    while (text.len > 0 && (text.ptr[text.len - 1] == '\n' || text.ptr[text.len - 1] == '\r')) {
-        text.len--;
-    }
-    if (text.len == 0) {
-        return FAIL(error, "it is empty");
-    }
-    if (text.len > PIN_LEN_MAX || view_contains(text, '\n') || view_contains(text, '\r') ||
-        view_contains(text, '\0')) {
-        return FAIL(error, "it must be one line of text, of at most %d bytes", PIN_LEN_MAX);
+    if (!secret_trim(&text, error)) {
+        return false;
     }
     memmove(pin->text, text.ptr, text.len);
     pin->len = text.len;

@@ -2,14 +2,13 @@
 #pragma once
 
 #include "stirvault/config.h"
-
-#define PIN_LEN_MAX 1024
+#include "stirvault/secret.h"
 
 struct pin {
     size_t len;
     /* Changes whenever the file does, and says nothing about the PIN. */
     char stamp[96];
-    char text[PIN_LEN_MAX + 8]; /* terminated */
+    char text[SECRET_LEN_MAX + 8]; /* terminated */
 };
 
 /* Reads the PIN's file or systemd credential, and first makes the process unable to dump core. */

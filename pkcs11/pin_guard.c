@@ -31,7 +31,7 @@
 
 static enum outcome take_lock(struct pin_guard *guard, const char *path, struct error *error)
 {
-    guard->lock = open(path, O_RDONLY | O_CREAT | O_CLOEXEC, 0644);
+    guard->lock = open(path, O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0644);
     if (guard->lock < 0) {
         return FAIL_AS(OUTCOME_REFUSED, error, "cannot open %s: %s", path, strerror(errno));
     }
@@ -242,7 +242,7 @@ enum outcome pin_guard_settle(struct pin_guard *guard, const struct pin *pin, CK
     write_record(guard, &why);
     return result == CKR_OK || result == CKR_USER_ALREADY_LOGGED_IN
                ? OUTCOME_OK
-               : FAIL_AS(OUTCOME_FAILED, error, "C_Login: %s", result_name(result).text);
+               : FAIL_AS(outcome_of(result), error, "C_Login: %s", result_name(result).text);
 }
 
 bool token_allow_retry(const struct config_token *token, const char *state_dir, bool final_try,

@@ -20,7 +20,8 @@ static struct pool_key *key_of(struct pool *pool, const struct pool_job *job)
 static bool is_hopeless(struct pool *pool, const struct pool_job *job, enum pool_result *result)
 {
     *result = clock_monotonic_ms() >= job->deadline_ms ? POOL_EXPIRED : POOL_UNAVAILABLE;
-    bool may_recover = pool->paused && pool->status.health == POOL_READY;
+    /* Not `health`, which one missing key spoils while the others still sign. */
+    bool may_recover = pool->paused && pool->status.sessions > 0;
     return *result == POOL_EXPIRED || pool->stopping || !(key_of(pool, job)->usable || may_recover);
 }
 

@@ -2,6 +2,9 @@
 
 #include "stirvault/log.h"
 
+/* How often a token may forget its sessions or login in one recovery, before it counts as down. */
+#define DROPS_MAX 8
+
 const char *recovery_step_name(enum recovery_step step)
 {
     static const char *const NAMES[] = {"probe", "session", "login", "find-key", "initialise"};
@@ -95,6 +98,11 @@ static enum outcome find_key(struct pool *pool, struct session session, struct p
     CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
     bool unprotected = false;
     enum outcome outcome = key_acquire(session, key->credential, &handle, &unprotected, error);
+    /* Without a login, private keys are hidden, which looks just as if they were missing. */
+    if (outcome == OUTCOME_REFUSED && login_is_lost(&pool->module, session.handle)) {
+        error_prefix(error, "the token has dropped the login");
+        return OUTCOME_DROPPED;
+    }
     if (outcome != OUTCOME_OK) {
         return outcome;
     }
@@ -163,9 +171,14 @@ static enum outcome take_step(struct pool *pool, enum recovery_step step, struct
 
 enum outcome recovery_climb(struct pool *pool, enum recovery_step *step, struct error *error)
 {
+    /* Requests wait only for a token that was serving; any other can come back after a pause. */
+    int drops_left = *step < STEP_INITIALISE ? DROPS_MAX : 0;
     for (;; ++*step) {
         *step = pool->open > 0 ? *step : STEP_INITIALISE;
         enum outcome outcome = take_step(pool, *step, error);
+        while (*step == STEP_INITIALISE && outcome == OUTCOME_DROPPED && drops_left-- > 0) {
+            outcome = take_step(pool, *step, error);
+        }
         /* One tenant's missing key is no reason to take the token from the others. */
         bool partial =
             *step == STEP_FIND_KEY && outcome == OUTCOME_REFUSED && recovery_count_usable(pool) > 0;

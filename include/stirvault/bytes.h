@@ -31,6 +31,8 @@ bool view_starts_with(struct view view, const char *prefix);
 bool view_contains(struct view view, char byte);
 /* Whether every byte is one of `alphabet`; true of an empty view. */
 bool view_only(struct view view, const char *alphabet);
+/* Whether every byte is printable ASCII, which a space is. */
+bool view_is_printable(struct view view);
 /* Whether the bytes open like UTF-16 text, with or without a byte-order mark. */
 bool view_is_utf16(struct view view);
 

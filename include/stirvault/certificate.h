@@ -6,6 +6,8 @@
 
 #include <openssl/x509.h>
 
+#define CERTIFICATE_FILE_MAX (4 * 1024 * 1024)
+
 typedef STACK_OF(X509) certificate_list;
 
 /* Reads PEM, with any text around it, or one DER certificate after another. Repeats are dropped.
@@ -13,11 +15,17 @@ typedef STACK_OF(X509) certificate_list;
 certificate_list *certificates_parse(struct view bytes, struct error *error);
 void certificates_free(certificate_list *list);
 
+/* Takes its own references. `more` may be null. False without memory. */
+bool certificates_add(certificate_list *list, const certificate_list *more);
+/* Whether one of the list, which may be null, has the same public key. */
+bool certificates_have_key(const certificate_list *list, const X509 *certificate);
+
 /* The one certificate that is no CA and issues none of the others, borrowed from the list. */
 X509 *certificates_find_leaf(const certificate_list *list, struct error *error);
 
 /* Append PEM. */
 void certificate_write(struct buffer *out, const X509 *certificate);
+void certificates_write(struct buffer *out, const certificate_list *list);
 void public_key_write(struct buffer *out, const EVP_PKEY *key);
 
 /* Unix times. As in OpenSSL, a certificate has expired once `not_after` has come. */
@@ -28,6 +36,9 @@ struct validity {
 
 /* An unreadable date gives a period that holds no time. */
 struct validity certificate_validity(const X509 *certificate);
+/* When the leaf, and the intermediates above it in the list, are all valid. */
+struct validity certificates_validity(const certificate_list *list, const X509 *leaf);
+struct validity validity_overlap(struct validity a, struct validity b);
 bool validity_holds(struct validity validity, int64_t time);
 
 struct name_text {
@@ -36,3 +47,8 @@ struct name_text {
 
 /* RFC 2253 text with everything but printable ASCII escaped, cut to fit. */
 struct name_text name_format(const X509_NAME *name);
+/* One attribute as UTF-8; empty unless the name has exactly one. */
+struct name_text name_part(const X509_NAME *name, int nid);
+
+struct view asn1_view(const ASN1_STRING *string);
+int64_t asn1_unix_time(const ASN1_TIME *time, int64_t unreadable);

@@ -40,6 +40,10 @@ void chain_cache_wait(struct chain_cache *cache, struct view url, struct chain_w
 /* Ends a URL's probation: a signature has verified with its chain. */
 void chain_cache_prove(struct chain_cache *cache, struct view url);
 
+/* A signature has failed with a URL's chain, which its owner may have replaced. It is downloaded
+ * again in the background, at most once in fetch.failure-cache-seconds. */
+void chain_cache_doubt(struct chain_cache *cache, struct view url);
+
 /* Downloads and judges one chain, with no cache. It blocks. Null without memory. */
 struct chain *chain_download(const char *url, const struct config_fetch *rules,
                              const struct trust *trust, int64_t now);

@@ -6,6 +6,7 @@
 #include "stirvault/address.h"
 #include "stirvault/certificate.h"
 #include "stirvault/digest.h"
+#include "stirvault/number.h"
 
 #include <stdatomic.h>
 
@@ -28,6 +29,7 @@ struct config_api {
     struct endpoint listen;
     const char *base_path; /* empty, or "/a/b" */
     int64_t deadline_ms;
+    int64_t read_timeout_ms;
     int64_t freshness;
     int64_t threads;
     int64_t queue;
@@ -63,13 +65,45 @@ struct config_credential {
 
     /* Derived: */
     X509 *leaf;
-    struct validity validity;
+    struct validity validity;    /* of the leaf and its intermediates together */
     struct view passport_header; /* encoded */
+};
+
+/* Where a CA list or a CRL comes from. */
+struct config_feed {
+    const char *location; /* null if it is not configured */
+    const char *name;     /* the same without any query, to show */
+    const char *place;
+    bool is_url;
+    struct view contents; /* of a file */
+};
+
+struct config_login {
+    const char *url; /* null if there is no login */
+    const char *user;
+    const char *password;
 };
 
 struct config_trust {
     bool present;
     certificate_list *roots;
+    certificate_list *intermediates;
+    certificate_list *pa_roots;
+    struct config_feed ca_list;
+    certificate_list *ca_list_signers;
+    const char *ca_list_signer_name;
+    struct config_feed *crls;
+    size_t crls_count;
+    certificate_list *crl_signers;
+    struct config_login login;
+    int64_t refresh_seconds;
+    int64_t grace_seconds;
+    int64_t timeout_ms;
+};
+
+struct config_verify {
+    bool ignore_time;
+    bool report_claims;
 };
 
 struct config_fetch {
@@ -78,6 +112,7 @@ struct config_fetch {
     int64_t *allow_ports;
     size_t allow_ports_count;
     certificate_list *tls_cas;
+    const char *proxy;
     int64_t timeout_ms;
     int64_t cache_seconds;
     int64_t failure_cache_seconds;
@@ -87,6 +122,7 @@ struct config_fetch {
 struct config {
     const char *path;
     const char *state_dir;
+    const char *trust_dir; /* inside it */
     struct config_api api;
     struct config_token *tokens;
     size_t tokens_count;
@@ -94,6 +130,8 @@ struct config {
     size_t credentials_count;
     struct config_trust trust;
     struct config_fetch fetch;
+    struct config_verify verify;
+    struct dial_plan numbers;
 
     /* The loader's own: */
     atomic_uint holders;
@@ -103,6 +141,15 @@ struct config {
 
 /* Null on failure, with an error that reads "FILE:LINE: KEY: why". */
 struct config *config_load(const char *path, struct error *error);
+/* The snapshot of an empty file. */
+struct config *config_defaults(struct error *error);
+
+/* Some files are data that others keep current, such as a CRL, and are taken in without a reload.
+ * The stamp is 0 while those are as the snapshot read them, and changes whenever they do.
+ * config_refresh makes a snapshot that has them anew, and all else as it was. */
+uint64_t config_live_stamp(const struct config *config);
+struct config *config_refresh(const struct config *old, struct error *error);
+
 struct config *config_hold(struct config *config);
 void config_release(struct config *config);
 

@@ -11,8 +11,27 @@ struct download {
     const struct config_fetch *rules;
     size_t limit; /* on the body */
     int64_t timeout_ms;
+
+    /* The rest is optional. */
+    bool trusted;               /* the operator chose the origin, so any address and port will do */
+    bool any_status;            /* else anything but 200 is a failure */
+    bool head;                  /* HEAD, not GET */
+    struct view post;           /* a body, which makes it a POST */
+    const char *const *headers; /* whole lines; ends with null */
+    const atomic_bool *cancel;  /* noticed within a second */
 };
 
-/* Appends the body of a 200 answer. The verdict's cause is `forbidden-url`, `too-large` or
- * `unreachable`. */
-bool download_run(const struct download *download, struct buffer *body, struct verdict *verdict);
+/* Starts zeroed. Free it after a failure too. */
+struct download_answer {
+    long status;
+    struct buffer headers;
+    struct buffer body;
+};
+
+/* The verdict's cause is `forbidden-url`, `too-large` or `unreachable`. */
+bool download_run(const struct download *download, struct download_answer *answer,
+                  struct verdict *verdict);
+
+/* The value of the first header of that name; absent if there is none. */
+struct view download_answer_header(const struct download_answer *answer, const char *name);
+void download_answer_free(struct download_answer *answer);

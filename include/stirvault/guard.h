@@ -11,3 +11,7 @@ bool guard_check_url(const struct config_fetch *rules, struct view url, struct e
 /* Whether a connection may be opened: to a public or expressly allowed address, on an allowed port.
  */
 bool guard_allows(const struct config_fetch *rules, const struct endpoint *endpoint);
+
+/* The same for a URL's host, where a proxy makes the connection: a name passes, unless it is
+ * localhost or could be read as an address. */
+bool guard_allows_host(const struct config_fetch *rules, struct view host);

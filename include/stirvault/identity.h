@@ -11,6 +11,7 @@ struct identity {
     struct view alg;  /* these two without quotes */
     struct view ppt;
     bool info_bracketed;
+    unsigned tolerated; /* enum tolerance */
 };
 
 /* Takes parameters in any order and case, with any white space, and passes over unknown ones. It

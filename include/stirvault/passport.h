@@ -12,6 +12,7 @@ struct claims {
     struct number_set dest;
     int64_t iat;
     struct view origid;
+    unsigned tolerated; /* enum tolerance, in claims that we received */
 };
 
 void claims_free(struct claims *claims);
@@ -23,8 +24,10 @@ struct member_fault {
     struct error detail;
 };
 
-/* Reads claims that we are asked to sign, by the strict rules of ATIS-1000082 section 6.1. */
-bool claims_read_strictly(const json_t *object, struct claims *claims, struct member_fault *fault);
+/* Reads claims that we are asked to sign, by the strict rules of ATIS-1000082 section 6.1. `plan`
+ * may be null. */
+bool claims_read_strictly(const json_t *object, const struct dial_plan *plan, struct claims *claims,
+                          struct member_fault *fault);
 
 /* Append the two encoded parts of a signing input, in canonical form. */
 void passport_write_header(struct buffer *out, const char *x5u);

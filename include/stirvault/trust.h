@@ -1,17 +1,37 @@
-/* What a verifier trusts, as one snapshot. It is immutable and counted, so any thread may hold it.
- */
+/* What a verifier trusts, as one snapshot. Once it is shared it is immutable, and it is counted, so
+ * any thread may hold it. */
 #pragma once
 
-#include "stirvault/certificate.h"
+#include "stirvault/pa_data.h"
+#include "stirvault/verdict.h"
+
+/* How long the STI-PA's data is used after it has expired, unless a setting says otherwise. */
+#define TRUST_GRACE_SECONDS 604800
 
 struct trust;
 
-/* Takes its own references to the certificates. Null without memory. */
+/* These take their own references to what they are given, and fail only without memory. Any list
+ * may be null. */
 struct trust *trust_new(const certificate_list *roots);
+bool trust_add_intermediates(struct trust *trust, const certificate_list *intermediates);
+/* `data` must be authenticated. */
+bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t grace_seconds);
+
 struct trust *trust_hold(struct trust *trust);
 void trust_release(struct trust *trust);
 
 /* Higher for each new snapshot: it tells which one a cached judgement rests on. */
 uint64_t trust_serial(const struct trust *trust);
+
 /* Borrowed, and not to be changed. */
 X509_STORE *trust_store(const struct trust *trust);
+const certificate_list *trust_intermediates(const struct trust *trust);
+
+/* Gives the cause `revoked` if a CRL lists this issuer and serial. */
+bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict);
+
+/* When the first of the STI-PA's data expires; INT64_MAX if there is none. */
+int64_t trust_expiry(const struct trust *trust);
+
+/* Gives the cause `stale-trust` once that is more than the grace period ago. */
+bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict);

@@ -17,3 +17,6 @@ struct uri {
 
 /* False unless `text` is a URI with a scheme, made only of the characters that RFC 3986 allows. */
 bool uri_parse(struct view text, struct uri *uri);
+
+/* Whether both are https URLs with the same host and port. */
+bool uri_same_origin(struct view a, struct view b);

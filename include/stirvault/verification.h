@@ -12,6 +12,7 @@ struct call {
     struct number from;
     struct number_set to;
     int64_t time;
+    bool numbers_unknown; /* only for `inspect`, which then does not compare them */
 };
 
 enum verification_step {

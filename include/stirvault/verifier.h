@@ -21,6 +21,14 @@ void verifier_wait(struct verifier *verifier, const struct verification *verific
 void verifier_resume(struct verifier *verifier, struct verification *verification,
                      struct chain_waiter *waiter);
 
+/* The present trust, which the caller releases; null before the first configuration. */
+struct trust *verifier_hold_trust(struct verifier *verifier);
+
+/* The same verdict for a command, with no verifier and no cache: it blocks on any download. `body`,
+ * unless it is absent, stands for what the x5u serves. `trust` may be null. */
+void verifier_run_once(struct verification *verification, const struct trust *trust,
+                       struct view body);
+
 /* Judges a credential's own chain, as a verifier that downloaded it would. Null without memory. */
 struct chain *verifier_judge_credential(const struct config_credential *credential,
                                         const struct trust *trust, int64_t now);

@@ -15,6 +15,7 @@
 #define WIRE_FD_CONTROL 3
 #define WIRE_FD_SOCKET 4 /* the front's listener; a custodian's link to the front */
 #define WIRE_FD_CONFIG 5 /* a custodian's packed configuration */
+#define WIRE_FD_STATE 5  /* the front's directory for trust data, if there is one */
 
 /* A child sends at least one frame this often, or is taken for frozen. */
 #define WIRE_HEARTBEAT_MS 250

@@ -79,6 +79,16 @@ bool view_only(struct view view, const char *alphabet)
     return true;
 }
 
+bool view_is_printable(struct view view)
+{
+    for (size_t i = 0; i < view.len; i++) {
+        if (view.ptr[i] < ' ' || view.ptr[i] > '~') {
+            return false;
+        }
+    }
+    return true;
+}
+
 bool view_is_utf16(struct view view)
 {
     if (view_starts_with(view, "\xFF\xFE") || view_starts_with(view, "\xFE\xFF")) {

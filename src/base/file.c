@@ -55,6 +55,17 @@ bool file_write_all(int fd, struct view bytes)
     return true;
 }
 
+/* `fd` is open on `path`. */
+static void give_to_parents_owner(int fd, const char *path)
+{
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    struct stat parent;
+    if (geteuid() == 0 && stat(dirname(copy), &parent) == 0 && parent.st_uid != 0) {
+        (void)!fchown(fd, parent.st_uid, parent.st_gid);
+    }
+}
+
 static bool sync_directory_of(const char *path)
 {
     char copy[PATH_MAX];
@@ -72,6 +83,7 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
         return FAIL(error, "cannot write %s: %s", path, strerror(ENAMETOOLONG));
     }
     int fd = mkostemp(draft, O_CLOEXEC);
+    give_to_parents_owner(fd, path);
     bool ok = fd >= 0 && fchmod(fd, mode) == 0 && file_write_all(fd, bytes) && fsync(fd) == 0 &&
               rename(draft, path) == 0 && sync_directory_of(path);
     if (!ok) {
@@ -92,13 +104,28 @@ bool file_make_directory(const char *path, mode_t mode, struct error *error)
         }
         memcpy(partial, path, end);
         partial[end] = '\0';
-        if (mkdir(partial, mode) != 0 && errno != EEXIST) {
+        if (mkdir(partial, mode) == 0) {
+            int fd = open(partial, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+            give_to_parents_owner(fd, partial);
+            file_close(&fd);
+        } else if (errno != EEXIST) {
             return FAIL(error, "cannot make the directory %s: %s", partial, strerror(errno));
         }
     }
     struct stat status;
     return (stat(path, &status) == 0 && S_ISDIR(status.st_mode)) ||
            FAIL(error, "%s is not a directory", path);
+}
+
+uint64_t file_stamp(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0) {
+        return 0;
+    }
+    uint64_t changed_ns =
+        (uint64_t)status.st_ctim.tv_sec * 1000000000 + (uint64_t)status.st_ctim.tv_nsec;
+    return changed_ns + (status.st_ino << 32) + (uint64_t)status.st_size;
 }
 
 char *file_join(const char *directory, const char *path)

@@ -48,6 +48,11 @@ json_t *json_parse_object(struct view text, struct error *error)
         error_set(error, "the text is UTF-16; JSON must be UTF-8");
         return NULL;
     }
+    /* Jansson takes one after a number for the end of the token. */
+    if (view_contains(text, '\0')) {
+        error_set(error, "NUL character");
+        return NULL;
+    }
     if (is_too_deep(text)) {
         error_set(error, "nested deeper than the limit of %d levels", JSON_DEPTH_MAX);
         return NULL;

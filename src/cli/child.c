@@ -20,6 +20,13 @@
 #define SILENCE_MAX_MS 3000
 #define START_UP_MAX_MS 10000
 
+static int64_t excused_until_ms;
+
+void child_excuse_silence(void)
+{
+    excused_until_ms = clock_monotonic_ms() + SILENCE_MAX_MS;
+}
+
 struct child *child_new(const char *token)
 {
     struct child *child = calloc(1, sizeof *child);
@@ -102,7 +109,7 @@ static int spawn(struct child *child, char *path, const int *fds, int count)
     return result;
 }
 
-static bool start(struct child *child, int socket, int pack, struct error *error)
+static bool start(struct child *child, int socket, int extra, struct error *error)
 {
     char path[PATH_MAX];
     if (!find_program(kind_of(child), path, error)) {
@@ -110,7 +117,7 @@ static bool start(struct child *child, int socket, int pack, struct error *error
     }
     int control[2] = {-1, -1};
     int result = wire_pair(control)
-                     ? spawn(child, path, (int[]){control[1], socket, pack}, pack < 0 ? 2 : 3)
+                     ? spawn(child, path, (int[]){control[1], socket, extra}, extra < 0 ? 2 : 3)
                      : errno;
     file_close(&control[1]);
     if (result != 0) {
@@ -128,9 +135,9 @@ static bool start(struct child *child, int socket, int pack, struct error *error
     return true;
 }
 
-bool child_start_front(struct child *child, int listener, struct error *error)
+bool child_start_front(struct child *child, int listener, int trust_dir, struct error *error)
 {
-    return start(child, listener, -1, error);
+    return start(child, listener, trust_dir, error);
 }
 
 bool child_start_custodian(struct child *child, int pack, struct error *error)
@@ -213,7 +220,8 @@ bool child_tend(struct child *child, bool *exited_cleanly)
         return true;
     }
     int64_t limit = child->stop_by_ms ? child->stop_by_ms : child->heard_ms + SILENCE_MAX_MS;
-    if (!child->killed && clock_monotonic_ms() > limit) {
+    if (!child->killed &&
+        clock_monotonic_ms() > (limit > excused_until_ms ? limit : excused_until_ms)) {
         log_child(LOG_LEVEL_ERROR, "child-killed", child,
                   child->stop_by_ms ? "it did not stop in time" : "it has stopped answering");
         kill(child->pid, SIGKILL);

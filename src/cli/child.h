@@ -12,6 +12,7 @@ struct child {
     struct list_node node;
     char token[72];       /* empty for the front */
     struct digest digest; /* of all that a custodian takes from the configuration */
+    uint64_t pin_stamp;   /* of its PIN file, when a reload last had it proved */
 
     pid_t pid;   /* 0 while it is not running */
     int control; /* -1 then too */
@@ -36,9 +37,10 @@ struct child {
 struct child *child_new(const char *token);
 void child_free(struct child *child);
 
-/* Start the process. The front gets the listening socket, and a custodian a packed configuration.
+/* Start the process. The front gets the listening socket and any directory for trust, and a
+ * custodian a packed configuration.
  */
-bool child_start_front(struct child *child, int listener, struct error *error);
+bool child_start_front(struct child *child, int listener, int trust_dir, struct error *error);
 bool child_start_custodian(struct child *child, int pack, struct error *error);
 
 /* Takes in what it has sent. */
@@ -50,5 +52,9 @@ void child_stop(struct child *child, int64_t patience_ms);
 /* Kills it if it is frozen or overstays, and collects it once it has exited, which makes this
  * return true. */
 bool child_tend(struct child *child, bool *exited_cleanly);
+
+/* The supervisor has been paused, and perhaps its children with it: their silence proves nothing.
+ */
+void child_excuse_silence(void);
 
 bool child_can_sign(const struct child *child, const struct digest *credential);

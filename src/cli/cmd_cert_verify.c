@@ -7,20 +7,60 @@
 
 /* More than any limit of the verifier's, so that the verifier is what names the limit. */
 #define FILE_MAX (64 * 1024 * 1024)
-#define TIME_MAX 253402300799 /* the end of the year 9999 */
 
-static struct trust *load_trust(const struct arguments *arguments, struct error *error)
+/* Leaves `*list` null if the option is not given. */
+static bool read_certificates(const struct arguments *arguments, const char *option,
+                              certificate_list **list, struct error *error)
 {
-    const char *path = command_option(arguments, "roots");
-    struct buffer text = {0};
+    const char *path = command_option(arguments, option);
+    *list = path ? command_read_certificates(path, error) : NULL;
+    return !path || *list;
+}
+
+static bool add_crl(const struct arguments *arguments, struct trust *trust, int64_t crl_at,
+                    struct error *error)
+{
+    const char *path = command_option(arguments, "crl");
     certificate_list *roots = NULL;
-    if (file_read(path, FILE_MAX, &text, error)) {
-        roots = certificates_parse(buffer_view(&text), error);
-        error_prefix(error, "%s", path);
+    certificate_list *signers = NULL;
+    struct buffer bytes = {0};
+    struct pa_data crl = {0};
+    bool ok = read_certificates(arguments, "pa-roots", &roots, error) &&
+              read_certificates(arguments, "crl-signer", &signers, error) &&
+              ((path && roots && signers) || (!path && !roots && !signers) ||
+               FAIL(error, "--crl, --crl-signer and --pa-roots go together"));
+    if (ok && path) {
+        struct pa_authority authority = {.roots = roots, .signers = signers, .now = crl_at};
+        ok = file_read(path, CRL_BYTES_MAX, &bytes, error) &&
+             ((pa_data_parse(PA_CRL, buffer_view(&bytes), &crl, error) &&
+               pa_data_authenticate(&crl, &authority, error)) ||
+              FAIL_IN(error, "%s", path)) &&
+             trust_add_pa_data(trust, &crl, TRUST_GRACE_SECONDS);
     }
-    struct trust *trust = roots ? trust_new(roots) : NULL;
+    pa_data_free(&crl);
+    buffer_free(&bytes);
+    certificates_free(signers);
     certificates_free(roots);
-    buffer_free(&text);
+    return ok;
+}
+
+static struct trust *load_trust(const struct arguments *arguments, int64_t crl_at,
+                                struct error *error)
+{
+    certificate_list *roots = NULL;
+    certificate_list *intermediates = NULL;
+    struct trust *trust =
+        read_certificates(arguments, "roots", &roots, error) &&
+                read_certificates(arguments, "intermediates", &intermediates, error)
+            ? trust_new(roots)
+            : NULL;
+    if (trust && !(trust_add_intermediates(trust, intermediates) &&
+                   add_crl(arguments, trust, crl_at, error))) {
+        trust_release(trust);
+        trust = NULL;
+    }
+    certificates_free(intermediates);
+    certificates_free(roots);
     return trust;
 }
 
@@ -50,12 +90,17 @@ static enum exit_status run(const struct arguments *arguments)
 {
     struct error error = {"out of memory"};
     int64_t at = clock_unix();
+    bool ok = command_integer(arguments, "at", 0, COMMAND_TIME_MAX, &at, &error);
+    int64_t crl_at = at;
     struct buffer body = {0};
-    struct trust *trust = command_integer(arguments, "at", 0, TIME_MAX, &at, &error) &&
-                                  file_read(arguments->operand, FILE_MAX, &body, &error)
-                              ? load_trust(arguments, &error)
-                              : NULL;
-    struct chain *chain = trust ? chain_judge(buffer_view(&body), trust, at) : NULL;
+    ok = ok && command_integer(arguments, "crl-at", 0, COMMAND_TIME_MAX, &crl_at, &error) &&
+         file_read(arguments->operand, FILE_MAX, &body, &error);
+    struct trust *trust = ok ? load_trust(arguments, crl_at, &error) : NULL;
+    struct verdict verdict;
+    struct chain *chain = !trust ? NULL
+                          : trust_check_age(trust, crl_at, &verdict)
+                              ? chain_judge(buffer_view(&body), trust, at)
+                              : chain_failed(&verdict);
     enum exit_status status = chain ? report(arguments, chain) : command_fail(EXIT_USAGE, &error);
     chain_release(chain);
     trust_release(trust);
@@ -70,6 +115,11 @@ const struct command COMMAND_CERT_VERIFY = {
     .details = "CHAIN is what an x5u serves: PEM or DER, in any order.",
     .options = {{"roots", "FILE", "the trusted STI-CA roots", true},
                 {"at", "UNIXTIME", "judge it at this time, not now", false},
+                {"intermediates", "FILE", "intermediates that the chain may lack", false},
+                {"crl", "FILE", "the STI-PA's CRL", false},
+                {"crl-signer", "FILE", "the certificate that signed it", false},
+                {"pa-roots", "FILE", "the STI-PA's roots, above that signer", false},
+                {"crl-at", "UNIXTIME", "judge the CRL at this time, not at the chain's", false},
                 OPTION_JSON},
     .run = run,
 };

@@ -1,8 +1,9 @@
+#include "check.h"
 #include "command.h"
-#include "findings.h"
 #include "isolate.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/guard.h"
 #include "stirvault/token.h"
 #include "stirvault/verifier.h"
 
@@ -77,6 +78,10 @@ static void check_certificate(struct findings *findings, const struct config_cre
     int64_t now = clock_unix();
     struct spc spc;
     struct verdict verdict;
+    if (!guard_check_url(&(struct config_fetch){0}, view_of(credential->x5u), &verdict.detail)) {
+        findings_add(findings, FINDING_WARNING,
+                     "most verifiers fetch an x5u only from port 443 or 8443");
+    }
     if (!chain_check_leaf(credential->leaf, &spc, &verdict.detail)) {
         findings_add(findings, FINDING_ERROR, "verifiers will refuse the certificate: %s",
                      verdict.detail.text);
@@ -101,29 +106,7 @@ static void check_certificate(struct findings *findings, const struct config_cre
     chain_release(chain);
 }
 
-static struct trust *check_trust(struct findings *findings, const struct config *config)
-{
-    findings_about(findings, "trust", NULL);
-    const certificate_list *roots = config->trust.roots;
-    int usable = 0;
-    for (int i = 0; i < sk_X509_num(roots); i++) {
-        X509 *root = sk_X509_value(roots, i);
-        const char *fault = X509_self_signed(root, 0) != 1 ? "is not self-signed"
-                            : !validity_holds(certificate_validity(root), clock_unix())
-                                ? "is expired or not yet valid"
-                                : NULL;
-        usable += !fault;
-        if (fault) {
-            findings_add(findings, FINDING_WARNING, "'%s' %s, so it anchors no call",
-                         name_format(X509_get_subject_name(root)).text, fault);
-        }
-    }
-    findings_add(findings, usable > 0 ? FINDING_OK : FINDING_ERROR, "%d usable STI-CA root%s",
-                 usable, usable == 1 ? "" : "s");
-    return trust_new(roots);
-}
-
-static enum exit_status check(const struct arguments *arguments, const struct config *config)
+static enum exit_status check(const struct arguments *arguments, struct config *config)
 {
     struct findings findings = {.as_json = command_option(arguments, "json") != NULL};
     struct error error;

@@ -9,7 +9,7 @@ static json_t *list_task(const struct token_task *task, struct error *error)
     return token_list_keys(task->token, task->config->state_dir, error);
 }
 
-static enum exit_status list(const struct arguments *arguments, const struct config *config)
+static enum exit_status list(const struct arguments *arguments, struct config *config)
 {
     struct error error;
     const struct config_token *only = command_token(arguments, config, &error);
@@ -59,7 +59,7 @@ static json_t *generate_task(const struct token_task *task, struct error *error)
     return token_generate_key(task->token, task->config->state_dir, task->argument, error);
 }
 
-static enum exit_status generate(const struct arguments *arguments, const struct config *config)
+static enum exit_status generate(const struct arguments *arguments, struct config *config)
 {
     struct error error;
     const struct config_token *token = command_token(arguments, config, &error);

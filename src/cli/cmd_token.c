@@ -38,8 +38,7 @@ static enum exit_status list_tokens(const struct arguments *arguments,
     return status;
 }
 
-static enum exit_status list_configured(const struct arguments *arguments,
-                                        const struct config *config)
+static enum exit_status list_configured(const struct arguments *arguments, struct config *config)
 {
     return list_tokens(arguments, config->tokens, config->tokens_count);
 }
@@ -65,7 +64,7 @@ const struct command COMMAND_TOKEN_LIST = {
     .run = run_list,
 };
 
-static enum exit_status retry(const struct arguments *arguments, const struct config *config)
+static enum exit_status retry(const struct arguments *arguments, struct config *config)
 {
     struct error error;
     const struct config_token *token = command_token(arguments, config, &error);

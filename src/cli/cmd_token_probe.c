@@ -34,7 +34,7 @@ static void print_report(const json_t *report)
            json_integer_value(json_object_get(report, "suggested_sessions")));
 }
 
-static enum exit_status probe(const struct arguments *arguments, const struct config *config)
+static enum exit_status probe(const struct arguments *arguments, struct config *config)
 {
     struct error error;
     struct token_probe plan = {

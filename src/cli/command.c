@@ -2,6 +2,7 @@
 
 #include "output.h"
 
+#include "stirvault/file.h"
 #include "stirvault/token.h"
 
 #include <getopt.h>
@@ -133,6 +134,20 @@ struct config *command_load_config(const char *path, struct error *error)
     return config;
 }
 
+certificate_list *command_read_certificates(const char *path, struct error *error)
+{
+    struct buffer text = {0};
+    certificate_list *list = NULL;
+    if (file_read(path, CERTIFICATE_FILE_MAX, &text, error)) {
+        list = certificates_parse(buffer_view(&text), error);
+        if (!list) {
+            error_prefix(error, "%s", path);
+        }
+    }
+    buffer_free(&text);
+    return list;
+}
+
 const struct config_token *command_token(const struct arguments *arguments,
                                          const struct config *config, struct error *error)
 {
@@ -148,7 +163,7 @@ const struct config_token *command_token(const struct arguments *arguments,
 
 enum exit_status command_with_config(const struct arguments *arguments,
                                      enum exit_status (*body)(const struct arguments *arguments,
-                                                              const struct config *config))
+                                                              struct config *config))
 {
     struct error error;
     struct config *config = command_load_config(command_config_path(arguments), &error);

@@ -5,6 +5,7 @@
 #include "stirvault/json.h"
 
 #define COMMAND_OPTIONS_MAX 12
+#define COMMAND_TIME_MAX 253402300799 /* the end of the year 9999 */
 
 struct command_option {
     const char *name;
@@ -56,6 +57,9 @@ const char *command_config_path(const struct arguments *arguments);
 /* config_load, and the checks that need the PKCS#11 code. */
 struct config *command_load_config(const char *path, struct error *error);
 
+/* The caller frees them. */
+certificate_list *command_read_certificates(const char *path, struct error *error);
+
 /* The token that --token names; it may be left out where there is only one. */
 const struct config_token *command_token(const struct arguments *arguments,
                                          const struct config *config, struct error *error);
@@ -63,7 +67,7 @@ const struct config_token *command_token(const struct arguments *arguments,
 /* Runs `body` on the configuration that -c names. */
 enum exit_status command_with_config(const struct arguments *arguments,
                                      enum exit_status (*body)(const struct arguments *arguments,
-                                                              const struct config *config));
+                                                              struct config *config));
 
 /* Prints the error and returns `status`. */
 enum exit_status command_fail(enum exit_status status, const struct error *error);
@@ -71,6 +75,7 @@ enum exit_status command_fail(enum exit_status status, const struct error *error
 extern const struct command COMMAND_SERVE;
 extern const struct command COMMAND_LAB;
 extern const struct command COMMAND_CHECK;
+extern const struct command COMMAND_INSPECT;
 extern const struct command COMMAND_TOKEN_LIST;
 extern const struct command COMMAND_TOKEN_PROBE;
 extern const struct command COMMAND_TOKEN_RETRY;

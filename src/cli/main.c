@@ -5,9 +5,9 @@
 #include <string.h>
 
 static const struct command *const COMMANDS[] = {
-    &COMMAND_SERVE,      &COMMAND_LAB,          &COMMAND_CHECK,
-    &COMMAND_TOKEN_LIST, &COMMAND_TOKEN_PROBE,  &COMMAND_TOKEN_RETRY,
-    &COMMAND_KEY_LIST,   &COMMAND_KEY_GENERATE, &COMMAND_CERT_VERIFY,
+    &COMMAND_SERVE,        &COMMAND_LAB,         &COMMAND_CHECK,       &COMMAND_INSPECT,
+    &COMMAND_TOKEN_LIST,   &COMMAND_TOKEN_PROBE, &COMMAND_TOKEN_RETRY, &COMMAND_KEY_LIST,
+    &COMMAND_KEY_GENERATE, &COMMAND_CERT_VERIFY,
 };
 
 /* Lists the commands whose first word is `group`, or all of them if it is null. */

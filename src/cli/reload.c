@@ -4,11 +4,13 @@
 
 #include "command.h"
 
+#include "stirvault/chain.h"
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 #include "stirvault/log.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -115,11 +117,16 @@ static bool digest_custodian(const struct config *config, const struct config_to
 }
 
 static bool provide_custodian(struct supervisor *supervisor, const struct config_token *token,
-                              const struct digest *digest, struct error *error)
+                              const struct digest *digest, bool only_live_files,
+                              struct error *error)
 {
+    /* A changed PIN is tried now, while the old custodian still signs, and not at the next fault.
+     */
+    uint64_t pin_stamp = token->pin_file && !only_live_files ? file_stamp(token->pin_file) : 0;
     for (struct child *child = list_first(&supervisor->custodians); child;
          child = list_next(&child->node)) {
-        if (!child->kept && digest_equal(&child->digest, digest)) {
+        if (!child->kept && digest_equal(&child->digest, digest) &&
+            (pin_stamp == 0 || pin_stamp == child->pin_stamp)) {
             child->kept = true;
             return true;
         }
@@ -129,12 +136,14 @@ static bool provide_custodian(struct supervisor *supervisor, const struct config
         return FAIL(error, "out of memory");
     }
     candidate->digest = *digest;
+    candidate->pin_stamp = pin_stamp;
     candidate->founding = is_start_up(supervisor);
     list_append(&supervisor->candidates, &candidate->node);
     return child_start_custodian(candidate, supervisor->next.pack, error);
 }
 
-static bool provide_custodians(struct supervisor *supervisor, struct error *error)
+static bool provide_custodians(struct supervisor *supervisor, bool only_live_files,
+                               struct error *error)
 {
     for (struct child *child = list_first(&supervisor->custodians); child;
          child = list_next(&child->node)) {
@@ -144,27 +153,45 @@ static bool provide_custodians(struct supervisor *supervisor, struct error *erro
     for (size_t i = 0; i < config->tokens_count; i++) {
         struct digest digest;
         if (digest_custodian(config, &config->tokens[i], &digest) &&
-            !provide_custodian(supervisor, &config->tokens[i], &digest, error)) {
+            !provide_custodian(supervisor, &config->tokens[i], &digest, only_live_files, error)) {
             return false;
         }
     }
     return true;
 }
 
-void reload_begin(struct supervisor *supervisor)
+/* A server with only roots to trust needs no state, but a later reload may. */
+static bool open_trust_dir(struct supervisor *supervisor, const struct config *config,
+                           struct error *error)
+{
+    error_set(error, "it could not be made at start-up");
+    if (is_start_up(supervisor) && file_make_directory(config->trust_dir, 0700, error)) {
+        supervisor->trust_dir =
+            open(config->trust_dir, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+        error_set(error, "cannot open %s: %s", config->trust_dir, strerror(errno));
+    }
+    return supervisor->trust_dir >= 0 ||
+           (!config->trust.ca_list.location && config->trust.crls_count == 0) ||
+           FAIL_IN(error, "state-dir is needed for the last good trust data");
+}
+
+void reload_begin(struct supervisor *supervisor, bool only_live_files)
 {
     struct error error;
-    struct config *config = supervisor->next.config = command_load_config(supervisor->path, &error);
+    struct config *config = only_live_files ? config_refresh(supervisor->serving.config, &error)
+                                            : command_load_config(supervisor->path, &error);
+    supervisor->next.config = config;
     if (!config || !config_check_serves(config, &error) ||
         !(is_start_up(supervisor) ||
-          check_reloadable(supervisor->serving.config, config, &error))) {
+          check_reloadable(supervisor->serving.config, config, &error)) ||
+        !open_trust_dir(supervisor, config, &error)) {
         fail(supervisor, EXIT_USAGE, &error);
         return;
     }
     supervisor->next.pack = config_pack(config, &error);
     if (supervisor->next.pack < 0 ||
         (is_start_up(supervisor) && !listen_on(supervisor, &config->api.listen, &error)) ||
-        !provide_custodians(supervisor, &error)) {
+        !provide_custodians(supervisor, only_live_files, &error)) {
         fail(supervisor, EXIT_FAILED, &error);
         return;
     }
@@ -193,6 +220,13 @@ static bool any_can_sign(const struct list *children, bool only_kept,
     return false;
 }
 
+static bool is_fit(const struct config_credential *credential, struct verdict *verdict)
+{
+    struct spc spc;
+    return chain_check_leaf(credential->leaf, &spc, &verdict->detail) &&
+           chain_check_time(credential->validity, clock_unix(), "now", verdict);
+}
+
 /* A token that is away is no reason to refuse, unless the reload is what would stop the signing. */
 static bool check_nothing_is_lost(const struct supervisor *supervisor, struct error *error)
 {
@@ -204,13 +238,10 @@ static bool check_nothing_is_lost(const struct supervisor *supervisor, struct er
         if (!before || !any_can_sign(&supervisor->custodians, false, before)) {
             continue;
         }
-        if (!validity_holds(credential->validity, clock_unix()) &&
-            validity_holds(before->validity, clock_unix())) {
-            return FAIL(error,
-                        "credential '%s' signs now, but its new certificate is valid only "
-                        "from %s until %s",
-                        credential->name, clock_format(credential->validity.not_before).text,
-                        clock_format(credential->validity.not_after).text);
+        struct verdict verdict;
+        if (is_fit(before, &verdict) && !is_fit(credential, &verdict)) {
+            return FAIL(error, "credential '%s' signs now, and its new certificate is unfit: %s",
+                        credential->name, verdict.detail.text);
         }
         if (!any_can_sign(&supervisor->custodians, true, credential) &&
             !any_can_sign(&supervisor->candidates, false, credential)) {

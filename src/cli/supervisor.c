@@ -11,6 +11,8 @@
 #include <unistd.h>
 
 #define TICK_MS 50
+#define WATCH_MS 500
+#define PAUSE_MS 1000
 #define WATCHED_MAX 256
 #define BACK_OFF_FIRST_MS 10
 #define BACK_OFF_MAX_MS 500
@@ -45,7 +47,8 @@ void supervisor_hand_over_links(struct supervisor *supervisor, const struct list
 bool supervisor_configure_front(struct supervisor *supervisor, int pack, struct error *error)
 {
     struct child *front = supervisor->front;
-    if (front->pid == 0 && !child_start_front(front, supervisor->listener, error)) {
+    if (front->pid == 0 &&
+        !child_start_front(front, supervisor->listener, supervisor->trust_dir, error)) {
         return false;
     }
     supervisor_hand_over_links(supervisor, &supervisor->custodians);
@@ -139,8 +142,28 @@ static void tend_retiring(struct supervisor *supervisor)
     }
 }
 
+static void consider_reload(struct supervisor *supervisor)
+{
+    if (supervisor->reload_wanted) {
+        supervisor->reload_wanted = false;
+        reload_begin(supervisor, false);
+    } else if (clock_monotonic_ms() >= supervisor->next_watch_ms) {
+        supervisor->next_watch_ms = clock_monotonic_ms() + WATCH_MS;
+        uint64_t stamp = config_live_stamp(supervisor->serving.config);
+        bool is_news = stamp != 0 && stamp != supervisor->tried_stamp;
+        supervisor->tried_stamp = stamp;
+        if (is_news) {
+            reload_begin(supervisor, true);
+        }
+    }
+}
+
 static void tend(struct supervisor *supervisor)
 {
+    if (clock_monotonic_ms() > supervisor->last_tend_ms + PAUSE_MS) {
+        child_excuse_silence();
+    }
+    supervisor->last_tend_ms = clock_monotonic_ms();
     tend_front(supervisor);
     for (struct child *child = list_first(&supervisor->custodians); child;
          child = list_next(&child->node)) {
@@ -152,9 +175,8 @@ static void tend(struct supervisor *supervisor)
         bool cleanly = true;
         child_tend(child, &cleanly);
     }
-    if (supervisor->reload_wanted && supervisor->phase == RELOAD_IDLE && !supervisor->stopping) {
-        supervisor->reload_wanted = false;
-        reload_begin(supervisor);
+    if (supervisor->phase == RELOAD_IDLE && !supervisor->stopping) {
+        consider_reload(supervisor);
     }
     reload_advance(supervisor);
     tend_retiring(supervisor);
@@ -228,6 +250,8 @@ enum exit_status supervisor_run(const char *path)
     struct supervisor supervisor = {
         .path = path,
         .listener = -1,
+        .trust_dir = -1,
+        .last_tend_ms = clock_monotonic_ms(),
         .serving.pack = -1,
         .next.pack = -1,
         .front = child_new(NULL),

@@ -22,6 +22,7 @@ enum reload_phase {
 struct supervisor {
     const char *path;
     int listener;
+    int trust_dir;             /* the front's; -1 if it cannot be had */
     struct endpoint address;   /* as bound */
     struct generation serving; /* no config until start-up has succeeded */
     struct child *front;
@@ -33,6 +34,9 @@ struct supervisor {
     struct list candidates;
     int64_t phase_deadline_ms;
     bool reload_wanted;
+    int64_t next_watch_ms; /* when to look at the live files again */
+    uint64_t tried_stamp;  /* of the live files, when they were last taken in or refused */
+    int64_t last_tend_ms;
 
     bool stopping;
     enum exit_status exit_status;
@@ -49,8 +53,9 @@ void supervisor_hand_over_links(struct supervisor *supervisor, const struct list
 /* Starts the front if it is not running, and sends it a configuration. */
 bool supervisor_configure_front(struct supervisor *supervisor, int pack, struct error *error);
 
-/* Reads the file and starts on the way to serving it. Start-up is the first reload. */
-void reload_begin(struct supervisor *supervisor);
+/* Starts on the way to serving what is on disk: all of it, or only the live files anew. Start-up is
+ * the first reload. */
+void reload_begin(struct supervisor *supervisor, bool only_live_files);
 /* Takes the next step, if the children's reports allow it. */
 void reload_advance(struct supervisor *supervisor);
 /* Drops a reload under way. */

@@ -12,12 +12,11 @@
 
 static struct config *new_config(struct error *error)
 {
+    error_set(error, "out of memory");
     struct config *config = calloc(1, sizeof *config);
-    if (!config) {
-        error_set(error, "out of memory");
-        return NULL;
+    if (config) {
+        atomic_init(&config->holders, 1);
     }
-    atomic_init(&config->holders, 1);
     return config;
 }
 
@@ -33,7 +32,8 @@ static bool parse(struct config *config, bool unpacking, struct error *error)
     };
     struct view text;
     return (reader.directory || FAIL(error, "out of memory")) &&
-           store_read(config, config->path, CONFIG_FILE_MAX, unpacking, &text, error) &&
+           store_read(config, (struct store_file){config->path, CONFIG_FILE_MAX}, unpacking, &text,
+                      error) &&
            reader_run(&reader, text, &CONFIG_SCHEMA);
 }
 
@@ -45,24 +45,43 @@ static bool set_path(struct config *config, const char *path, struct error *erro
     return config->path || FAIL(error, "cannot find %s: %s", path, strerror(errno));
 }
 
-struct config *config_load(const char *path, struct error *error)
+/* `begun` tells whether the snapshot has been given its path and any files. */
+static struct config *complete(struct config *config, bool begun, bool unpacking,
+                               struct error *error)
 {
-    struct config *config = new_config(error);
-    if (config && !(set_path(config, path, error) && parse(config, false, error))) {
+    if (!begun || !parse(config, unpacking, error)) {
         config_release(config);
         return NULL;
     }
     return config;
 }
 
+struct config *config_load(const char *path, struct error *error)
+{
+    struct config *config = new_config(error);
+    return complete(config, config && set_path(config, path, error), false, error);
+}
+
+struct config *config_defaults(struct error *error)
+{
+    struct config *config = new_config(error);
+    if (config) {
+        config->path = CONFIG_DEFAULT_PATH;
+    }
+    return complete(config, config && store_add(config, view_of(config->path), view_of("{}")), true,
+                    error);
+}
+
+struct config *config_refresh(const struct config *old, struct error *error)
+{
+    struct config *config = new_config(error);
+    return complete(config, config && store_inherit(config, old), false, error);
+}
+
 struct config *config_unpack(int fd, struct error *error)
 {
     struct config *config = new_config(error);
-    if (config && !(store_unpack(config, fd, error) && parse(config, true, error))) {
-        config_release(config);
-        return NULL;
-    }
-    return config;
+    return complete(config, config && store_unpack(config, fd, error), true, error);
 }
 
 struct config *config_hold(struct config *config)

@@ -98,11 +98,6 @@ bool reader_fail_at(struct reader *reader, const char *key, const char *format, 
     return false;
 }
 
-bool reader_section_given(const struct reader *reader)
-{
-    return reader->node != NULL;
-}
-
 static bool is_null(const yaml_node_t *node)
 {
     struct view text = text_of(node);
@@ -264,7 +259,7 @@ static bool read_absent(struct reader *reader, const struct setting *setting, ch
     if (setting->required) {
         return reader_fail(reader, "is required");
     }
-    if (setting->section && setting->shape == SHAPE_ONE) {
+    if (setting->section && setting->section->has_defaults) {
         reader->node = NULL;
         return read_section(reader, setting->section, object + setting->offset);
     }
@@ -306,6 +301,19 @@ static bool read_section(struct reader *reader, const struct section *section, v
 
 /* NOLINTEND(misc-no-recursion) */
 
+/* libyaml's own words do not name these two slips. */
+static const char *hint_for_line(struct view text, size_t number)
+{
+    struct view line = {0};
+    for (size_t i = 0; i < number; i++) {
+        line = view_split(&text, '\n');
+    }
+    return view_starts_with(line, "\t") ? "; indent with spaces, not tabs"
+           : line.len > 0 && memmem(line.ptr, line.len, "\xC2\xA0", 2)
+               ? "; the line has a no-break space"
+               : "";
+}
+
 static bool fail_syntax(struct reader *reader, const yaml_parser_t *parser, struct view text)
 {
     size_t line = parser->problem_mark.line + 1;
@@ -319,11 +327,12 @@ static bool fail_syntax(struct reader *reader, const yaml_parser_t *parser, stru
             line += text.ptr[i] == '\n';
         }
     }
-    return FAIL(reader->error, "%s:%zu: not valid YAML: %s %s", reader->config->path, line,
+    return FAIL(reader->error, "%s:%zu: not valid YAML: %s %s%s", reader->config->path, line,
                 parser->problem ? parser->problem : "out of memory",
                 parser->error == YAML_READER_ERROR ? "(the file must be UTF-8 text)"
                 : parser->context                  ? parser->context
-                                                   : "");
+                                                   : "",
+                hint_for_line(text, line));
 }
 
 static bool check_nothing_follows(struct reader *reader, yaml_parser_t *parser, struct view text)

@@ -32,6 +32,8 @@ struct section {
     const struct setting *settings; /* read in this order; ends with a null key */
     /* Runs once the settings are read, for rules that span several. May be null. */
     bool (*finish)(struct reader *reader, void *object);
+    /* If the file leaves it out: whether it is read as if it were empty, or stays zeroed. */
+    bool has_defaults;
 };
 
 struct setting {
@@ -63,7 +65,5 @@ bool reader_fail(struct reader *reader, const char *format, ...)
 bool reader_fail_at(struct reader *reader, const char *key, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* Whether the present section is in the file at all. */
-bool reader_section_given(const struct reader *reader);
 /* "FILE:LINE: KEY", owned by the snapshot; null without memory. */
 const char *reader_place(struct reader *reader);

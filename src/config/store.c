@@ -20,6 +20,8 @@ struct config_source {
     struct config_source *next;
     struct view path;
     struct view contents;
+    bool live;
+    uint64_t stamp;
 };
 
 void *store_keep(struct config *config, void *object, void (*release)(void *))
@@ -57,37 +59,72 @@ void store_free(struct config *config)
     }
 }
 
-static bool add_source(struct config *config, struct view path, struct view contents)
+bool store_add(struct config *config, struct view path, struct view contents)
 {
     struct config_source *source = store_allocate(config, 1, sizeof *source);
     if (!source || !path.ptr || !contents.ptr) {
         return false;
     }
-    *source = (struct config_source){config->sources, path, contents};
+    *source = (struct config_source){.next = config->sources, .path = path, .contents = contents};
     config->sources = source;
     return true;
 }
 
-bool store_read(struct config *config, const char *path, size_t limit, bool unpacking,
-                struct view *contents, struct error *error)
+static bool read_from_disk(struct config *config, const char *path, size_t limit,
+                           struct error *error)
 {
-    for (const struct config_source *source = config->sources; source; source = source->next) {
-        if (view_is(source->path, path)) {
-            *contents = source->contents;
-            return true;
-        }
-    }
-    if (unpacking) {
-        return FAIL(error, "%s is not in the snapshot", path);
-    }
+    uint64_t stamp = file_stamp(path);
     struct buffer bytes = {0};
     if (!file_read(path, limit, &bytes, error)) {
         buffer_free(&bytes);
         return false;
     }
-    *contents = (struct view){store_keep(config, bytes.data, free), bytes.len};
-    return add_source(config, view_of(store_text(config, view_of(path))), *contents) ||
-           FAIL(error, "out of memory");
+    struct view contents = {store_keep(config, bytes.data, free), bytes.len};
+    if (!store_add(config, view_of(store_text(config, view_of(path))), contents)) {
+        return FAIL(error, "out of memory");
+    }
+    config->sources->stamp = stamp;
+    return true;
+}
+
+bool store_read(struct config *config, struct store_file file, bool unpacking,
+                struct view *contents, struct error *error)
+{
+    struct config_source *source = config->sources;
+    while (source && !view_is(source->path, file.path)) {
+        source = source->next;
+    }
+    if (!source && unpacking) {
+        return FAIL(error, "%s is not in the snapshot", file.path);
+    }
+    if (!source && !read_from_disk(config, file.path, file.limit, error)) {
+        return false;
+    }
+    source = source ? source : config->sources;
+    source->live |= file.live;
+    *contents = source->contents;
+    return true;
+}
+
+uint64_t config_live_stamp(const struct config *config)
+{
+    uint64_t stamp = 0;
+    for (const struct config_source *source = config->sources; source; source = source->next) {
+        stamp = source->live ? stamp * 31 + (file_stamp(source->path.ptr) ^ source->stamp) : stamp;
+    }
+    return stamp;
+}
+
+bool store_inherit(struct config *config, const struct config *old)
+{
+    config->path = store_text(config, view_of(old->path));
+    bool ok = config->path != NULL;
+    for (const struct config_source *source = old->sources; ok && source; source = source->next) {
+        struct view contents = {source->live ? NULL : store_text(config, source->contents),
+                                source->contents.len};
+        ok = source->live || store_add(config, view_of(store_text(config, source->path)), contents);
+    }
+    return ok;
 }
 
 /* A pack is a run of fields, each a size_t and that many bytes: the configuration's path, then
@@ -126,16 +163,32 @@ int config_pack(const struct config *config, struct error *error)
     return fd;
 }
 
-/* The descriptor's position is shared with other processes, so it is not used. */
+struct mapping {
+    void *start;
+    size_t len;
+};
+
+static void unmap(void *object)
+{
+    struct mapping *mapping = object;
+    if (mapping->start != MAP_FAILED) {
+        munmap(mapping->start, mapping->len);
+    }
+    free(mapping);
+}
+
+/* Mapped, so that a custodian pays nothing for a large CRL that it never looks at. */
 static struct view read_pack(struct config *config, int fd)
 {
     struct stat status;
-    char *bytes =
-        fstat(fd, &status) == 0 ? store_allocate(config, (size_t)status.st_size, 1) : NULL;
-    if (!bytes || pread(fd, bytes, (size_t)status.st_size, 0) != status.st_size) {
-        return (struct view){0};
+    struct mapping *mapping = fstat(fd, &status) == 0 ? malloc(sizeof *mapping) : NULL;
+    if (mapping) {
+        mapping->len = (size_t)status.st_size;
+        mapping->start = mmap(NULL, mapping->len, PROT_READ, MAP_PRIVATE, fd, 0);
     }
-    return (struct view){bytes, (size_t)status.st_size};
+    mapping = store_keep(config, mapping, unmap);
+    return mapping && mapping->start != MAP_FAILED ? (struct view){mapping->start, mapping->len}
+                                                   : (struct view){0};
 }
 
 bool store_unpack(struct config *config, int fd, struct error *error)
@@ -146,7 +199,7 @@ bool store_unpack(struct config *config, int fd, struct error *error)
     bool ok = config->path != NULL;
     while (ok && pack.len > 0) {
         struct view path = take_field(&pack);
-        ok = add_source(config, path, take_field(&pack));
+        ok = store_add(config, path, take_field(&pack));
     }
     return ok || FAIL(error, "cannot read the packed configuration");
 }

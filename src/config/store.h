@@ -10,10 +10,22 @@ void *store_keep(struct config *config, void *object, void (*release)(void *));
 void *store_allocate(struct config *config, size_t count, size_t size);
 const char *store_text(struct config *config, struct view text);
 
+struct store_file {
+    const char *path;
+    size_t limit;
+    bool live; /* see config_live_stamp */
+};
+
 /* A file's contents, owned by the snapshot. Each file is read from disk at most once, and never if
  * the snapshot is being unpacked. */
-bool store_read(struct config *config, const char *path, size_t limit, bool unpacking,
+bool store_read(struct config *config, struct store_file file, bool unpacking,
                 struct view *contents, struct error *error);
+
+/* Stands in for a file. Both views must last as long as the snapshot. */
+bool store_add(struct config *config, struct view path, struct view contents);
+
+/* Copies another snapshot's path, and its files that are not live. False without memory. */
+bool store_inherit(struct config *config, const struct config *old);
 
 /* Fills the store, and the snapshot's path, from what config_pack wrote. */
 bool store_unpack(struct config *config, int fd, struct error *error);

@@ -3,6 +3,7 @@
 #include "store.h"
 
 #include "stirvault/file.h"
+#include "stirvault/secret.h"
 #include "stirvault/uri.h"
 
 #include <ctype.h>
@@ -12,7 +13,7 @@
 
 #define NAME_LEN_MAX 64
 #define X5U_LEN_MAX 1024
-#define CERTIFICATE_FILE_MAX (4 * 1024 * 1024)
+#define SECRET_FILE_MAX 4096
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
 
 bool value_text(struct reader *reader, const struct setting *setting, const char *text, void *out)
@@ -120,6 +121,14 @@ bool value_range(struct reader *reader, const struct setting *setting, const cha
     return address_range_parse(view_of(text), out, &error) || reader_fail(reader, "%s", error.text);
 }
 
+bool value_read_file(struct reader *reader, struct store_file *file, struct view *contents)
+{
+    struct error error;
+    return value_path(reader, NULL, file->path, &file->path) &&
+           (store_read(reader->config, *file, reader->unpacking, contents, &error) ||
+            reader_fail(reader, "%s", error.text));
+}
+
 static void release_certificates(void *list)
 {
     certificates_free(list);
@@ -128,20 +137,17 @@ static void release_certificates(void *list)
 bool value_certificates(struct reader *reader, const struct setting *setting, const char *text,
                         void *out)
 {
-    const char *path = NULL;
-    if (!value_path(reader, setting, text, &path)) {
+    (void)setting;
+    struct store_file file = {text, CERTIFICATE_FILE_MAX};
+    struct view contents;
+    if (!value_read_file(reader, &file, &contents)) {
         return false;
     }
-    struct view contents;
-    struct error error;
-    if (!store_read(reader->config, path, CERTIFICATE_FILE_MAX, reader->unpacking, &contents,
-                    &error)) {
-        return reader_fail(reader, "%s", error.text);
-    }
     buffer_add(&reader->trail, contents);
+    struct error error;
     certificate_list *list = certificates_parse(contents, &error);
     if (!list) {
-        return reader_fail(reader, "%s: %s", path, error.text);
+        return reader_fail(reader, "%s: %s", file.path, error.text);
     }
     *(certificate_list **)out = list;
     return store_keep(reader->config, list, release_certificates) ||
@@ -154,4 +160,72 @@ bool value_token(struct reader *reader, const struct setting *setting, const cha
     const struct config_token *token = config_find_token(reader->config, view_of(text));
     *(const struct config_token **)out = token;
     return token || reader_fail(reader, "no token is named '%s'", text);
+}
+
+bool value_digits(struct reader *reader, const struct setting *setting, const char *text, void *out)
+{
+    const char *digits = text + (text[0] == '+');
+    struct view view = view_of(digits);
+    return view.len > 0 && (int64_t)view.len <= setting->max && view_only(view, "0123456789")
+               ? value_text(reader, setting, digits, out)
+               : reader_fail(reader, "'%s' is not 1 to %" PRId64 " digits", text, setting->max);
+}
+
+static bool check_url(struct reader *reader, const char *text, bool takes_http, struct uri *uri)
+{
+    bool ok = uri_parse(view_of(text), uri) && uri->host.ptr && !uri->fragment.ptr &&
+              (view_is_nocase(uri->scheme, "https") ||
+               (takes_http && view_is_nocase(uri->scheme, "http")));
+    return (ok ||
+            reader_fail(reader, "must be an %s URL", takes_http ? "http or https" : "https")) &&
+           (!uri->userinfo.ptr || reader_fail(reader, "a URL must not carry a user or a password"));
+}
+
+bool value_base_url(struct reader *reader, const struct setting *setting, const char *text,
+                    void *out)
+{
+    struct uri uri;
+    struct view url = view_of(text);
+    url.len -= text[url.len - 1] == '/';
+    return check_url(reader, text, false, &uri) &&
+           (!uri.query.ptr || reader_fail(reader, "must not have a query")) &&
+           value_text(reader, setting, store_text(reader->config, url), out);
+}
+
+bool value_proxy(struct reader *reader, const struct setting *setting, const char *text, void *out)
+{
+    struct uri uri;
+    return check_url(reader, text, true, &uri) && value_text(reader, setting, text, out);
+}
+
+bool value_feed(struct reader *reader, const struct setting *setting, const char *text, void *out)
+{
+    struct config_feed *feed = out;
+    *feed = (struct config_feed){
+        .location = text, .place = reader_place(reader), .is_url = strstr(text, "://") != NULL};
+    if (!feed->place) {
+        return reader_fail(reader, "out of memory");
+    }
+    if (feed->is_url) {
+        struct uri uri;
+        struct view rest = view_of(text);
+        return check_url(reader, text, false, &uri) &&
+               value_text(reader, setting, store_text(reader->config, view_split(&rest, '?')),
+                          &feed->name);
+    }
+    struct store_file file = {text, (size_t)setting->max, .live = true};
+    bool ok = value_read_file(reader, &file, &feed->contents);
+    feed->location = feed->name = file.path;
+    return ok;
+}
+
+bool value_secret_file(struct reader *reader, const struct setting *setting, const char *text,
+                       void *out)
+{
+    struct store_file file = {text, SECRET_FILE_MAX};
+    struct view secret;
+    struct error error;
+    return value_read_file(reader, &file, &secret) &&
+           (secret_trim(&secret, &error) || reader_fail(reader, "%s: %s", file.path, error.text)) &&
+           value_text(reader, setting, store_text(reader->config, secret), out);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "reader.h"
+#include "store.h"
 
 scalar_reader value_text;         /* const char * */
 scalar_reader value_name;         /* const char *, safe in a file name, a URL and a label */
@@ -16,3 +17,11 @@ scalar_reader value_endpoint;     /* struct endpoint */
 scalar_reader value_range;        /* struct address_range */
 scalar_reader value_certificates; /* certificate_list *, from the file named */
 scalar_reader value_token;        /* const struct config_token *, by its name */
+scalar_reader value_digits;       /* const char *, up to `max` of them; a leading "+" is dropped */
+scalar_reader value_base_url;     /* const char *: https, with no final slash */
+scalar_reader value_proxy;        /* const char * */
+scalar_reader value_feed;         /* struct config_feed; a file has up to `max` bytes */
+scalar_reader value_secret_file;  /* const char *: the one line of the file named */
+
+/* Reads a file that the configuration names, and makes its path absolute. */
+bool value_read_file(struct reader *reader, struct store_file *file, struct view *contents);

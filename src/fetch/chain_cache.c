@@ -46,12 +46,12 @@ struct chain *chain_download(const char *url, const struct config_fetch *rules,
 {
     struct download download = {
         .url = url, .rules = rules, .limit = CHAIN_BYTES_MAX, .timeout_ms = rules->timeout_ms};
-    struct buffer body = {0};
+    struct download_answer answer = {0};
     struct verdict verdict;
-    struct chain *chain = download_run(&download, &body, &verdict)
-                              ? chain_judge(buffer_view(&body), trust, now)
+    struct chain *chain = download_run(&download, &answer, &verdict)
+                              ? chain_judge(buffer_view(&answer.body), trust, now)
                               : fail_to_fetch(verdict.cause, verdict.detail.text);
-    buffer_free(&body);
+    download_answer_free(&answer);
     return chain;
 }
 
@@ -73,13 +73,14 @@ static void store(struct chain_cache *cache, struct chain_entry *entry, struct c
     int64_t life_ms = 1000 * (is_good(chain) ? rules->cache_seconds : rules->failure_cache_seconds);
     if (!is_good(chain) && is_current(entry) && is_good(entry->chain)) {
         /* A repository's outage does not end what it served before. */
-        entry->refresh_ms = now + life_ms;
+        entry->refresh_ms = entry->doubt_after_ms = now + life_ms;
         return;
     }
     chain_table_update(&cache->table, entry, chain, entry->proven && is_good(chain));
     entry->lapse_ms = now + life_ms;
     entry->refresh_ms = now + life_ms / 4 * 3;
     entry->used = false;
+    entry->doubt_after_ms = now + 1000 * rules->failure_cache_seconds;
 }
 
 /* Judges the chain again if trust has moved on since. Takes over the caller's hold. */
@@ -224,6 +225,17 @@ void chain_cache_prove(struct chain_cache *cache, struct view url)
         entry->used = true;
         chain_table_update(&cache->table, entry, entry->chain, true);
         chain_table_trim(&cache->table);
+    }
+    pthread_mutex_unlock(&cache->mutex);
+}
+
+void chain_cache_doubt(struct chain_cache *cache, struct view url)
+{
+    pthread_mutex_lock(&cache->mutex);
+    struct chain_entry *entry = chain_table_find(&cache->table, url);
+    if (entry && !entry->fetch && clock_monotonic_ms() >= entry->doubt_after_ms &&
+        cache->refreshes < REFRESHES_MAX) {
+        start_fetch(cache, entry, true);
     }
     pthread_mutex_unlock(&cache->mutex);
 }

@@ -11,7 +11,8 @@ struct chain_entry {
     struct chain_fetch *fetch; /* the download under way, which keeps the entry from eviction */
     int64_t lapse_ms;
     int64_t refresh_ms;
-    bool used; /* since it was downloaded */
+    int64_t doubt_after_ms; /* from when a bad signature may cause a download */
+    bool used;              /* since it was downloaded */
     bool proven;
     size_t cost;
 };

@@ -10,8 +10,9 @@
 
 struct transfer {
     const struct download *download;
-    struct buffer *body;
-    size_t header_bytes;
+    struct download_answer *answer;
+    struct curl_slist *headers;
+    bool headers_too_large;
     bool too_large;
     bool connecting; /* to an address that the guard allowed */
     bool refused;
@@ -23,9 +24,11 @@ struct transfer {
 static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *address)
 {
     struct transfer *transfer = context;
+    const struct download *download = transfer->download;
     struct endpoint endpoint;
     if (purpose != CURLSOCKTYPE_IPCXN || !endpoint_from_socket(&address->addr, &endpoint) ||
-        !guard_allows(transfer->download->rules, &endpoint)) {
+        !(download->trusted || download->rules->proxy ||
+          guard_allows(download->rules, &endpoint))) {
         transfer->refused = true;
         return CURL_SOCKET_BAD;
     }
@@ -33,23 +36,49 @@ static curl_socket_t open_socket(void *context, curlsocktype purpose, struct cur
     return socket(address->family, address->socktype | SOCK_CLOEXEC, address->protocol);
 }
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): the type is libcurl's */
+/* A proxy resolves names itself and must guard them, but an address in the URL is still ours to
+ * judge. libcurl's parser brings the odd spellings of IPv4 to the usual one. */
+static bool allows_through_proxy(const struct download *download)
+{
+    CURLU *url = curl_url();
+    char *host = NULL;
+    bool allowed = url && curl_url_set(url, CURLUPART_URL, download->url, 0) == CURLUE_OK &&
+                   curl_url_get(url, CURLUPART_HOST, &host, 0) == CURLUE_OK &&
+                   guard_allows_host(download->rules, view_of(host));
+    curl_free(host);
+    curl_url_cleanup(url);
+    return allowed;
+}
+
+static size_t take(struct buffer *into, struct view bytes, size_t limit, bool *too_large)
+{
+    *too_large = into->len + bytes.len > limit;
+    if (!*too_large) {
+        buffer_add(into, bytes);
+    }
+    return *too_large || into->failed ? 0 : bytes.len;
+}
+
 static size_t take_header(char *bytes, size_t size, size_t count, void *context)
 {
-    (void)bytes;
     struct transfer *transfer = context;
-    transfer->header_bytes += size * count;
-    return transfer->header_bytes <= HEADERS_MAX ? size * count : 0;
+    return take(&transfer->answer->headers, (struct view){bytes, size * count}, HEADERS_MAX,
+                &transfer->headers_too_large);
 }
 
 static size_t take_body(char *bytes, size_t size, size_t count, void *context)
 {
     struct transfer *transfer = context;
-    transfer->too_large = transfer->body->len + size * count > transfer->download->limit;
-    if (!transfer->too_large) {
-        buffer_add(transfer->body, (struct view){bytes, size * count});
-    }
-    return transfer->too_large || transfer->body->failed ? 0 : size * count;
+    return take(&transfer->answer->body, (struct view){bytes, size * count},
+                transfer->download->limit, &transfer->too_large);
+}
+
+static int is_cancelled(void *context, curl_off_t to_get, curl_off_t got, curl_off_t to_send,
+                        curl_off_t sent)
+{
+    (void)to_get, (void)got, (void)to_send, (void)sent;
+    const struct transfer *transfer = context;
+    return transfer->download->cancel && *transfer->download->cancel;
 }
 
 #define SET(option, value) (curl_easy_setopt(curl, CURLOPT_##option, value) == CURLE_OK)
@@ -62,18 +91,36 @@ static bool set_web_trust(CURL *curl, struct transfer *transfer)
         return false;
     }
     const certificate_list *extra = transfer->download->rules->tls_cas;
-    for (int i = 0; i < sk_X509_num(extra); i++) {
-        certificate_write(&transfer->extra_cas, sk_X509_value(extra, i));
-    }
+    certificates_write(&transfer->extra_cas, extra);
     struct curl_blob blob = {transfer->extra_cas.data, transfer->extra_cas.len, CURL_BLOB_NOCOPY};
     return !extra || (!transfer->extra_cas.failed && SET(CAINFO_BLOB, &blob));
+}
+
+static bool set_request(CURL *curl, struct transfer *transfer)
+{
+    const struct download *download = transfer->download;
+    for (const char *const *line = download->headers; line && *line; line++) {
+        struct curl_slist *longer = curl_slist_append(transfer->headers, *line);
+        if (!longer) {
+            return false;
+        }
+        transfer->headers = longer;
+    }
+    return SET(URL, download->url) && SET(HTTPHEADER, transfer->headers) &&
+           (!download->head || SET(NOBODY, 1L)) &&
+           (!download->post.ptr ||
+            (SET(POSTFIELDSIZE, (long)download->post.len) && SET(POSTFIELDS, download->post.ptr)));
 }
 
 static bool set_options(CURL *curl, struct transfer *transfer)
 {
     const struct download *download = transfer->download;
-    return SET(URL, download->url) && SET(PROTOCOLS_STR, "https") && SET(PROXY, "") &&
-           SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(NOSIGNAL, 1L) &&
+    /* Both are set even when empty, or libcurl would take them from the environment. */
+    const char *proxy = download->rules->proxy ? download->rules->proxy : "";
+    return set_request(curl, transfer) && SET(PROTOCOLS_STR, "https") && SET(PROXY, proxy) &&
+           SET(NOPROXY, "") && SET(SUPPRESS_CONNECT_HEADERS, 1L) &&
+           SET(XFERINFOFUNCTION, is_cancelled) && SET(XFERINFODATA, transfer) &&
+           SET(NOPROGRESS, 0L) && SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(NOSIGNAL, 1L) &&
            SET(HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1) &&
            SET(SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) && SET(USERAGENT, "stirvault") &&
            SET(TIMEOUT_MS, (long)download->timeout_ms) &&
@@ -85,15 +132,15 @@ static bool set_options(CURL *curl, struct transfer *transfer)
            set_web_trust(curl, transfer);
 }
 
-static bool judge(const struct transfer *transfer, CURLcode result, long status,
-                  struct verdict *verdict)
+static bool judge(const struct transfer *transfer, CURLcode result, struct verdict *verdict)
 {
+    long status = transfer->answer->status;
     if (transfer->refused && !transfer->connecting) {
         return REJECT(verdict, CAUSE_FORBIDDEN_URL,
                       "its host has a special-purpose address that fetch.allow-addresses does not "
                       "list");
     }
-    if (status != 0 && status != 200) {
+    if (status != 0 && status != 200 && !transfer->download->any_status) {
         return REJECT(verdict, CAUSE_UNREACHABLE, "the server answered HTTP %ld%s", status,
                       status / 100 == 3 ? ", and redirects are not followed" : "");
     }
@@ -101,7 +148,7 @@ static bool judge(const struct transfer *transfer, CURLcode result, long status,
         return REJECT(verdict, CAUSE_TOO_LARGE, "the body is larger than the limit of %zu KiB",
                       transfer->download->limit / 1024);
     }
-    if (transfer->header_bytes > HEADERS_MAX) {
+    if (transfer->headers_too_large) {
         return REJECT(verdict, CAUSE_TOO_LARGE, "the headers are larger than the limit of %d KiB",
                       HEADERS_MAX / 1024);
     }
@@ -119,20 +166,42 @@ static void initialise_curl(void)
     curl_global_init(CURL_GLOBAL_DEFAULT);
 }
 
-bool download_run(const struct download *download, struct buffer *body, struct verdict *verdict)
+bool download_run(const struct download *download, struct download_answer *answer,
+                  struct verdict *verdict)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, initialise_curl);
 
-    struct transfer transfer = {.download = download, .body = body};
-    CURL *curl = curl_easy_init();
+    struct transfer transfer = {
+        .download = download,
+        .answer = answer,
+        .refused = download->rules->proxy && !download->trusted && !allows_through_proxy(download),
+    };
+    CURL *curl = transfer.refused ? NULL : curl_easy_init();
     CURLcode result = CURLE_FAILED_INIT;
-    long status = 0;
     if (curl && set_options(curl, &transfer)) {
         result = curl_easy_perform(curl);
-        curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &status);
+        curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &answer->status);
     }
     curl_easy_cleanup(curl);
+    curl_slist_free_all(transfer.headers);
     buffer_free(&transfer.extra_cas);
-    return judge(&transfer, result, status, verdict);
+    return judge(&transfer, result, verdict);
+}
+
+struct view download_answer_header(const struct download_answer *answer, const char *name)
+{
+    for (struct view rest = buffer_view(&answer->headers); rest.len > 0;) {
+        struct view value = view_split(&rest, '\n');
+        if (view_is_nocase(view_split(&value, ':'), name)) {
+            return view_trim(value);
+        }
+    }
+    return (struct view){0};
+}
+
+void download_answer_free(struct download_answer *answer)
+{
+    buffer_free(&answer->headers);
+    buffer_free(&answer->body);
 }

@@ -2,8 +2,6 @@
 
 #include "stirvault/uri.h"
 
-#include <inttypes.h>
-
 #define IPV4(a, b, c, length)                               \
     {                                                       \
         {{[10] = 0xFF, 0xFF, (a), (b), (c)}}, 96 + (length) \
@@ -74,6 +72,25 @@ bool guard_allows(const struct config_fetch *rules, const struct endpoint *endpo
     return allows_port(rules, endpoint->port) &&
            (is_public(endpoint->address) ||
             any_holds(rules->allow_addresses, rules->allow_addresses_count, &endpoint->address));
+}
+
+bool guard_allows_host(const struct config_fetch *rules, struct view host)
+{
+    bool bracketed = view_starts_with(host, "[") && host.len > 2;
+    host = bracketed ? (struct view){host.ptr + 1, host.len - 2} : host;
+    struct endpoint endpoint = {.port = 443};
+    if (address_parse(host, &endpoint.address)) {
+        return guard_allows(rules, &endpoint);
+    }
+    struct view last = {0};
+    while (host.len > 0) {
+        last = view_split(&host, '.');
+    }
+    if (view_is_nocase(last, "localhost")) {
+        endpoint.address = address_of_ipv4((const uint8_t[]){127, 0, 0, 1});
+        return guard_allows(rules, &endpoint);
+    }
+    return !bracketed && last.len > 0 && !view_only((struct view){last.ptr, 1}, "0123456789");
 }
 
 bool guard_check_url(const struct config_fetch *rules, struct view url, struct error *error)

@@ -55,7 +55,7 @@ static enum MHD_Result survey_header(void *context, enum MHD_ValueKind kind, con
     survey->lengths += strcasecmp(name, "Content-Length") == 0;
     survey->transfer_encoding |= strcasecmp(name, "Transfer-Encoding") == 0;
     survey->forwarded |= strcasecmp(name, "Forwarded") == 0 || strcasecmp(name, "Via") == 0 ||
-                         strcasecmp(name, "X-Real-IP") == 0 ||
+                         strcasecmp(name, "X-Real-IP") == 0 || strcasecmp(name, "Origin") == 0 ||
                          strncasecmp(name, "X-Forwarded-", strlen("X-Forwarded-")) == 0;
     if (strcasecmp(name, "Accept") == 0 && value && value[0]) {
         survey->accept_given = true;
@@ -132,7 +132,7 @@ bool admission_check_request(struct exchange *exchange, const char *method)
     if (survey.forwarded) {
         return REFUSE(exchange, NOT_PERMITTED,
                       .detail = "the API is open to all who reach it, so it refuses requests that "
-                                "came through a proxy");
+                                "came through a proxy or from a web page");
     }
     if (survey.accept_given && !survey.accepts_json) {
         return REFUSE(exchange, NOT_ACCEPTABLE, .variables = {exchange_header(exchange, "Accept")});

@@ -1,7 +1,6 @@
 #include "dispatch.h"
 
 #include "stirvault/clock.h"
-#include "stirvault/file.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -105,8 +104,7 @@ static void retry_expired(struct dispatch *dispatch, struct link *link, int64_t 
 
 void dispatch_close(struct dispatch *dispatch, struct link *link)
 {
-    file_close(&link->fd);
-    link->closed_ms = clock_monotonic_ms();
+    link_close(link);
     error_set(&link->problem, "its custodian has stopped");
     retry_expired(dispatch, link, INT64_MAX, link->problem.text);
 }
@@ -209,11 +207,14 @@ static struct link *choose_link(const struct dispatch *dispatch, const struct si
     return best;
 }
 
-/* For when no link can take the job: one that had the key has only just gone. */
+/* For when no link can take the job: one that had the key has only just gone, or one has only just
+ * come. */
 static bool expects_successor(const struct dispatch *dispatch, const struct sign_job *job)
 {
     for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
-        if (link_has_key(link, job->credential)) {
+        bool starting = link->state == STATE_STARTING && link_token(link, job->credential) &&
+                        clock_monotonic_ms() < link->opened_ms + SUCCESSOR_WAIT_MS;
+        if (starting || link_has_key(link, job->credential)) {
             return true;
         }
     }

@@ -14,6 +14,7 @@ typedef void exchange_step(struct exchange *exchange);
 struct exchange {
     struct front *front;
     struct MHD_Connection *connection;
+    struct connection *tracked;
     struct config *config; /* one snapshot from start to end */
     const struct route *route;
     struct view path_argument; /* what follows a route that ends in a slash */

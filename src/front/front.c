@@ -27,15 +27,11 @@ static void warn_of_certificates(const struct config *config)
 
 bool front_configure(struct front *front, struct config *config, struct error *error)
 {
-    if (config->trust.present) {
-        struct trust *trust = trust_new(config->trust.roots);
-        bool ok = trust && verifier_configure(front->verifier, config, trust);
-        trust_release(trust);
-        if (!ok) {
-            return FAIL(error, "out of memory");
-        }
+    if (!trust_keeper_configure(front->trust_keeper, config, error)) {
+        return false;
     }
     warn_of_certificates(config);
+    front->connections.read_timeout_ms = config->api.read_timeout_ms;
     pthread_mutex_lock(&front->mutex);
     struct config *old = front->config;
     front->config = config_hold(config);

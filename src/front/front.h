@@ -1,7 +1,9 @@
 /* What all of the front's threads share. It lasts as long as the process. */
 #pragma once
 
+#include "connections.h"
 #include "signer.h"
+#include "trust_keeper.h"
 
 #include "stirvault/verifier.h"
 
@@ -10,7 +12,9 @@
 struct front {
     struct signer *signer;
     struct verifier *verifier;
+    struct trust_keeper *trust_keeper;
     struct listener *listener;
+    struct connections connections;
 
     atomic_bool draining;  /* new requests are refused */
     atomic_bool closed;    /* and now those under way may no longer wait for anything */

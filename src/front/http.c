@@ -7,13 +7,13 @@
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
 
+#include <limits.h>
 #include <microhttpd.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define REQUEST_ID_MAX 1024
-#define IDLE_SECONDS 300
 /* At a stop: how long a request may take to arrive whole, and the quiet that ends the wait. */
 #define DRAIN_MS 3000
 #define QUIET_MS 30
@@ -33,13 +33,17 @@ static bool can_echo(const char *id)
 static struct exchange *begin_exchange(struct front *front, struct MHD_Connection *connection,
                                        const char *path)
 {
-    struct exchange *exchange = calloc(1, sizeof *exchange);
+    struct connection *tracked =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+    struct exchange *exchange = tracked ? calloc(1, sizeof *exchange) : NULL;
     if (!exchange) {
         return NULL;
     }
     front->exchanges++;
     exchange->front = front;
     exchange->connection = connection;
+    exchange->tracked = tracked;
+    connection_enter(tracked, CONNECTION_ACTIVE);
     exchange->config = front_hold_config(front);
     exchange->route =
         routes_find(view_of(path), exchange->config->api.base_path, &exchange->path_argument);
@@ -60,6 +64,7 @@ static void end_exchange(void *context, struct MHD_Connection *connection, void 
     if (!exchange) {
         return;
     }
+    connection_enter(exchange->tracked, CONNECTION_IDLE);
     if (exchange->state) {
         exchange->release_state(exchange->state);
         free(exchange->state);
@@ -90,6 +95,7 @@ static bool add_headers(const struct exchange *exchange, struct MHD_Response *re
 
 static enum MHD_Result send_answer(struct exchange *exchange)
 {
+    connection_enter(exchange->tracked, CONNECTION_ACTIVE);
     struct buffer *answer = &exchange->answer;
     struct MHD_Response *response =
         answer->failed
@@ -114,14 +120,14 @@ static enum MHD_Result take_headers(struct exchange *exchange, const char *metho
         admission_check_request(exchange, method);
         return MHD_YES;
     }
-    const union MHD_ConnectionInfo *info =
-        MHD_get_connection_info(exchange->connection, MHD_CONNECTION_INFO_CONNECTION_FD);
-    listener_linger(exchange->front->listener, info->connect_fd);
+    listener_linger(exchange->front->listener, exchange->tracked->fd);
     return send_answer(exchange);
 }
 
 static void run_route(struct exchange *exchange)
 {
+    connection_enter(exchange->tracked, CONNECTION_WAITING);
+    exchange->tracked->served = true;
     /* The body may have been slow, and the credentials of its time may be on their way out. */
     config_release(exchange->config);
     exchange->config = front_hold_config(exchange->front);
@@ -158,6 +164,28 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     return exchange->status == 0 ? MHD_YES : send_answer(exchange);
 }
 
+static void track_connection(void *context, struct MHD_Connection *connection, void **slot,
+                             enum MHD_ConnectionNotificationCode event)
+{
+    struct front *front = context;
+    if (event == MHD_CONNECTION_NOTIFY_STARTED) {
+        *slot = connections_add(
+            &front->connections,
+            MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
+    } else {
+        connections_remove(&front->connections, *slot);
+        *slot = NULL;
+    }
+}
+
+/* A decoded NUL would cut a path or a value short, so such text stays as it came, and matches
+ * nothing. */
+static size_t unescape(void *context, struct MHD_Connection *connection, char *text)
+{
+    (void)context, (void)connection;
+    return strstr(text, "%00") ? strlen(text) : MHD_http_unescape(text);
+}
+
 static unsigned count_threads(const struct config *config)
 {
     cpu_set_t cpus;
@@ -177,18 +205,21 @@ struct MHD_Daemon *http_start(struct front *front, int socket, struct error *err
     struct config *config = front_hold_config(front);
     unsigned threads = count_threads(config);
     config_release(config);
-    front->listener = listener_new(socket);
+    front->listener = listener_new(socket, &front->connections, listener_connection_limit());
     struct MHD_Daemon *daemon =
         !front->listener
             ? NULL
             : MHD_start_daemon(MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
                                    MHD_USE_NO_LISTEN_SOCKET,
-                               0, NULL, NULL, handle, front,                             //
-                               MHD_OPTION_NOTIFY_COMPLETED, end_exchange, front,         //
-                               MHD_OPTION_THREAD_POOL_SIZE, threads > 1 ? threads : 0,   //
-                               MHD_OPTION_CONNECTION_LIMIT, listener_connection_limit(), //
-                               MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS,              //
-                               MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,                     //
+                               0, NULL, NULL, handle, front,                           //
+                               MHD_OPTION_NOTIFY_COMPLETED, end_exchange, front,       //
+                               MHD_OPTION_THREAD_POOL_SIZE, threads > 1 ? threads : 0, //
+                               MHD_OPTION_NOTIFY_CONNECTION, track_connection, front,  //
+                               MHD_OPTION_UNESCAPE_CALLBACK, unescape, NULL,           //
+                               MHD_OPTION_CONNECTION_LIMIT,
+                               INT_MAX, /* the listener keeps the limit */
+
+                               MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1, //
                                MHD_OPTION_END);
     if (!daemon || !listener_start(front->listener, add_connection, daemon)) {
         error_set(error, "cannot start the HTTP server's threads");

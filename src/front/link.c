@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/epoll.h>
 
 #define AVERAGE_WEIGHT 16
 
@@ -17,15 +18,27 @@ struct link *link_new(int fd, struct view token, uint64_t serial)
         return NULL;
     }
     link->fd = fd;
+    link->epoll = -1;
+    link->opened_ms = clock_monotonic_ms();
     link->serial = serial;
     snprintf(link->token, sizeof link->token, "%.*s", VIEW_ARG(token));
     error_set(&link->problem, "its custodian is starting");
     return link;
 }
 
+/* Closing alone would leave it in the epoll set while any other process has a copy. */
+void link_close(struct link *link)
+{
+    if (link->fd >= 0 && link->epoll >= 0) {
+        epoll_ctl(link->epoll, EPOLL_CTL_DEL, link->fd, NULL);
+    }
+    file_close(&link->fd);
+    link->closed_ms = clock_monotonic_ms();
+}
+
 void link_free(struct link *link)
 {
-    file_close(&link->fd);
+    link_close(link);
     buffer_free(&link->usable);
     free(link);
 }

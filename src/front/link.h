@@ -17,7 +17,9 @@ struct attempt {
 
 struct link {
     struct list_node node;
-    int fd; /* -1 once closed */
+    int fd;    /* -1 once closed */
+    int epoll; /* that watches it, or -1 */
+    int64_t opened_ms;
     uint64_t serial;
     char token[72];
 
@@ -38,6 +40,7 @@ struct link {
 
 /* Takes over `fd`. Null without memory. */
 struct link *link_new(int fd, struct view token, uint64_t serial);
+void link_close(struct link *link);
 void link_free(struct link *link);
 
 void link_set_state(struct link *link, const struct frame *frame);

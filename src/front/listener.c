@@ -14,6 +14,8 @@
 #include <unistd.h>
 
 #define TICK_MS 100
+#define FULL_TICK_MS 2
+#define BATCH 16
 #define LINGER_MS 1000
 #define LINGERING_MAX 32
 #define CONNECTIONS_MAX 16384
@@ -28,25 +30,26 @@ struct listener {
     connection_taker *take;
     void *context;
     int wake;
+    struct connections *connections;
+    size_t limit;
     pthread_mutex_t mutex; /* guards the rest */
     int socket;
     struct lingering lingering[LINGERING_MAX];
 };
 
-unsigned listener_connection_limit(void)
+size_t listener_connection_limit(void)
 {
     struct rlimit limit = {1024, 1024};
     getrlimit(RLIMIT_NOFILE, &limit);
     rlim_t kept =
         limit.rlim_cur / 4 < DESCRIPTORS_KEPT_BACK ? limit.rlim_cur / 4 : DESCRIPTORS_KEPT_BACK;
-    return limit.rlim_cur - kept < CONNECTIONS_MAX ? (unsigned)(limit.rlim_cur - kept)
-                                                   : CONNECTIONS_MAX;
+    return limit.rlim_cur - kept < CONNECTIONS_MAX ? limit.rlim_cur - kept : CONNECTIONS_MAX;
 }
 
 /* False if descriptors or memory have run out. */
-static bool accept_waiting(const struct listener *listener)
+static bool accept_waiting(const struct listener *listener, size_t most)
 {
-    for (int i = 0; listener->socket >= 0 && i < SOMAXCONN; i++) {
+    for (size_t i = 0; listener->socket >= 0 && i < most; i++) {
         union socket_address peer;
         socklen_t len = sizeof peer;
         int fd = accept4(listener->socket, &peer.any, &len, SOCK_CLOEXEC | SOCK_NONBLOCK);
@@ -57,6 +60,20 @@ static bool accept_waiting(const struct listener *listener)
         }
     }
     return true;
+}
+
+/* False if newcomers must wait a moment, for room that is being made. */
+static bool admit(const struct listener *listener)
+{
+    size_t held = connections_make_room(listener->connections, listener->limit - BATCH);
+    if (held >= listener->limit) {
+        return false;
+    }
+    if (accept_waiting(listener, listener->limit - held < BATCH ? listener->limit - held : BATCH)) {
+        return true;
+    }
+    connections_make_room(listener->connections, held > BATCH ? held - BATCH : 0);
+    return false;
 }
 
 static void drain(struct lingering *lingering)
@@ -71,11 +88,12 @@ static void drain(struct lingering *lingering)
 static void *run(void *argument)
 {
     struct listener *listener = argument;
-    for (bool starved = false;;) {
+    int64_t next_sweep_ms = 0;
+    for (bool full = false;;) {
         struct pollfd watched[2 + LINGERING_MAX] = {{.fd = listener->wake, .events = POLLIN}};
         nfds_t count = 2;
         pthread_mutex_lock(&listener->mutex);
-        watched[1] = (struct pollfd){.fd = starved ? -1 : listener->socket, .events = POLLIN};
+        watched[1] = (struct pollfd){.fd = full ? -1 : listener->socket, .events = POLLIN};
         for (size_t i = 0; i < LINGERING_MAX; i++) {
             if (listener->lingering[i].fd >= 0) {
                 watched[count++] =
@@ -84,13 +102,17 @@ static void *run(void *argument)
         }
         pthread_mutex_unlock(&listener->mutex);
 
-        poll(watched, count, TICK_MS);
+        poll(watched, count, full ? FULL_TICK_MS : TICK_MS);
         eventfd_t wakes = 0;
         if (watched[0].revents) {
             eventfd_read(listener->wake, &wakes);
         }
+        if (clock_monotonic_ms() >= next_sweep_ms) {
+            next_sweep_ms = clock_monotonic_ms() + TICK_MS;
+            connections_sweep(listener->connections);
+        }
         pthread_mutex_lock(&listener->mutex);
-        starved = !accept_waiting(listener);
+        full = watched[1].revents && !admit(listener);
         for (size_t i = 0; i < LINGERING_MAX; i++) {
             if (listener->lingering[i].fd >= 0) {
                 drain(&listener->lingering[i]);
@@ -101,7 +123,7 @@ static void *run(void *argument)
     return NULL;
 }
 
-struct listener *listener_new(int socket)
+struct listener *listener_new(int socket, struct connections *connections, size_t limit)
 {
     struct listener *listener = malloc(sizeof *listener);
     int wake = listener ? eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK) : -1;
@@ -109,8 +131,11 @@ struct listener *listener_new(int socket)
         free(listener);
         return NULL;
     }
-    *listener =
-        (struct listener){.socket = socket, .wake = wake, .mutex = PTHREAD_MUTEX_INITIALIZER};
+    *listener = (struct listener){.socket = socket,
+                                  .wake = wake,
+                                  .connections = connections,
+                                  .limit = limit > 2 * BATCH ? limit : 2 * BATCH,
+                                  .mutex = PTHREAD_MUTEX_INITIALIZER};
     for (size_t i = 0; i < LINGERING_MAX; i++) {
         listener->lingering[i].fd = -1;
     }
@@ -127,7 +152,7 @@ bool listener_start(struct listener *listener, connection_taker *take, void *con
 void listener_stop(struct listener *listener)
 {
     pthread_mutex_lock(&listener->mutex);
-    accept_waiting(listener);
+    accept_waiting(listener, SOMAXCONN);
     file_close(&listener->socket);
     pthread_mutex_unlock(&listener->mutex);
     eventfd_write(listener->wake, 1);

@@ -1,18 +1,21 @@
 /* Accepts connections, on a thread of its own. libmicrohttpd could do that itself, but it lets one
- * event loop take a whole burst, and cannot safely stop listening while it goes on serving. */
+ * event loop take a whole burst, turns newcomers away when idle connections fill it, and cannot
+ * safely stop listening while it goes on serving. */
 #pragma once
 
-#include <stdbool.h>
+#include "connections.h"
+
 #include <sys/socket.h>
 
 struct listener;
 
-/* Takes over `fd`, whatever it does with it. */
+/* Takes over `fd`, whatever it does with it, and has it added to the connections soon. */
 typedef void connection_taker(void *context, int fd, const struct sockaddr *peer,
                               socklen_t peer_len);
 
-/* Takes over a listening socket. It lasts as long as the process. Null without resources. */
-struct listener *listener_new(int socket);
+/* Takes over a listening socket, and holds `connections` to their limits in number and time. It
+ * lasts as long as the process. Null without resources. */
+struct listener *listener_new(int socket, struct connections *connections, size_t limit);
 bool listener_start(struct listener *listener, connection_taker *take, void *context);
 
 /* Accepts what is waiting, and closes the socket. */
@@ -24,4 +27,4 @@ void listener_stop(struct listener *listener);
 void listener_linger(struct listener *listener, int fd);
 
 /* How many connections the process's descriptors allow, with some kept back for downloads. */
-unsigned listener_connection_limit(void);
+size_t listener_connection_limit(void);

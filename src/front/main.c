@@ -9,8 +9,10 @@
 
 #include <poll.h>
 #include <stdlib.h>
+#include <unistd.h>
 
-static struct front front = {.mutex = PTHREAD_MUTEX_INITIALIZER};
+static struct front front = {.connections.mutex = PTHREAD_MUTEX_INITIALIZER,
+                             .mutex = PTHREAD_MUTEX_INITIALIZER};
 
 /* Held while the server is started or stopped. */
 static pthread_mutex_t server_mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -94,7 +96,11 @@ int main(void)
     }
     front.signer = signer_new();
     front.verifier = verifier_new();
-    if (!front.signer || !front.verifier) {
+    /* The front reaches this directory by its descriptor, as it may not reach the path. */
+    bool has_directory = fchdir(WIRE_FD_STATE) == 0;
+    close(WIRE_FD_STATE);
+    front.trust_keeper = trust_keeper_new(front.verifier, has_directory ? "." : "/nonexistent");
+    if (!front.signer || !front.verifier || !front.trust_keeper) {
         LOG(ERROR, "front-failed", log_text("detail", "cannot start its threads"));
         log_flush();
         return EXIT_FAILED;

@@ -40,9 +40,12 @@ static void note_signing(struct exchange *exchange, const struct config_credenti
 
 static void note_verification(const struct exchange *exchange, json_t *unready)
 {
-    if (!exchange->config->trust.present) {
+    struct trust *trust = verifier_hold_trust(exchange->front->verifier);
+    struct verdict verdict;
+    if (!exchange->config->trust.present || !trust_check_age(trust, clock_unix(), &verdict)) {
         json_array_append_new(unready, json_string("verification"));
     }
+    trust_release(trust);
 }
 
 void route_ready(struct exchange *exchange)

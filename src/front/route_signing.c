@@ -19,6 +19,17 @@ static void release_signing(void *state)
     buffer_free(&signing->identity);
 }
 
+static bool check_freshness(struct exchange *exchange, const struct claims *claims)
+{
+    int64_t window = exchange->config->api.freshness;
+    if (clock_within(claims->iat, clock_unix(), window)) {
+        return true;
+    }
+    struct error why;
+    error_set(&why, "stale: more than %" PRId64 " s from the server's clock", window);
+    return REFUSE(exchange, INVALID_PARAMETER, .variables = {"iat", why.text});
+}
+
 static bool read_request(struct exchange *exchange, struct claims *claims)
 {
     const json_t *request = exchange_read_json(exchange, "signingRequest");
@@ -26,7 +37,7 @@ static bool read_request(struct exchange *exchange, struct claims *claims)
         return false;
     }
     struct member_fault fault;
-    if (!claims_read_strictly(request, claims, &fault)) {
+    if (!claims_read_strictly(request, &exchange->config->numbers, claims, &fault)) {
         return fault.missing ? REFUSE(exchange, MISSING_PARAMETER, .variables = {fault.name})
                              : REFUSE(exchange, INVALID_PARAMETER,
                                       .variables = {fault.name, fault.detail.text});
@@ -36,12 +47,7 @@ static bool read_request(struct exchange *exchange, struct claims *claims)
     if (ppt && !json_is_null(ppt) && !view_is(json_view(ppt), "shaken")) {
         return REFUSE(exchange, INVALID_PARAMETER, .variables = {"ppt", "must be shaken"});
     }
-    int64_t window = exchange->config->api.freshness;
-    if (!clock_within(claims->iat, clock_unix(), window)) {
-        error_set(&fault.detail, "stale: more than %" PRId64 " s from the server's clock", window);
-        return REFUSE(exchange, INVALID_PARAMETER, .variables = {"iat", fault.detail.text});
-    }
-    return true;
+    return check_freshness(exchange, claims);
 }
 
 static bool choose_credential(struct exchange *exchange, struct sign_job *job)
@@ -64,6 +70,11 @@ static void answer(struct exchange *exchange)
 {
     struct signing *signing = exchange->state;
     const struct sign_job *job = &signing->job;
+    /* It may have gone stale on its way to the custodian, which is the caller's fault all the same.
+     */
+    if (job->result == JOB_FAILED && !check_freshness(exchange, &signing->claims)) {
+        return;
+    }
     if (job->result != JOB_SIGNED) {
         enum exception exception =
             job->result == JOB_OVERLOADED ? EXCEPTION_UNAVAILABLE : EXCEPTION_INTERNAL;

@@ -4,6 +4,8 @@
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
 
+#include <string.h>
+
 struct verifying {
     struct call call;
     struct verification verification;
@@ -31,23 +33,26 @@ static bool read_request(struct exchange *exchange, struct call *call, struct vi
     if (!request) {
         return false;
     }
+    bool ignores_time = exchange->config->verify.ignore_time;
     for (size_t i = 0; i < ARRAY_LEN(REQUIRED); i++) {
-        if (!json_object_get(request, REQUIRED[i])) {
+        if (!json_object_get(request, REQUIRED[i]) &&
+            !(ignores_time && strcmp(REQUIRED[i], "time") == 0)) {
             return REFUSE(exchange, MISSING_PARAMETER, .variables = {REQUIRED[i]});
         }
     }
     struct error error;
-    if (!number_from_json(json_object_get(request, "from"), &call->from, &error)) {
+    struct number_rules rules = {.plan = &exchange->config->numbers, .cuts_parameters = true};
+    if (!number_from_json(json_object_get(request, "from"), &rules, &call->from, &error)) {
         return refuse_value(exchange, "from", error.text);
     }
-    if (!number_set_from_json(json_object_get(request, "to"), &call->to, &error)) {
+    if (!number_set_from_json(json_object_get(request, "to"), &rules, &call->to, &error)) {
         return refuse_value(exchange, "to", error.text);
     }
     const json_t *time = json_object_get(request, "time");
-    if (!json_is_integer(time)) {
+    if (!ignores_time && !json_is_integer(time)) {
         return refuse_value(exchange, "time", "must be an integer");
     }
-    call->time = json_integer_value(time);
+    call->time = ignores_time ? clock_unix() : json_integer_value(time);
     *identity = json_view(json_object_get(request, "identity"));
     return identity->ptr || refuse_value(exchange, "identity", "must be a string");
 }
@@ -71,7 +76,12 @@ static void answer(struct exchange *exchange, const struct verification *verific
     const struct verdict *verdict = &verification->verdict;
     const struct cause_info *info = cause_info(verdict->cause);
     json_t *response = NULL;
-    if (verdict->cause == CAUSE_NONE) {
+    if (verdict->cause == CAUSE_NONE && exchange->config->verify.report_claims) {
+        const struct claims *claims = &verification->claims;
+        response = json_pack("{ss ss% so ss}", "verstat", info->verstat, "attest", &claims->attest,
+                             (size_t)1, "origid", json_text(claims->origid), "spc",
+                             verification->chain->spc.text);
+    } else if (verdict->cause == CAUSE_NONE) {
         response = json_pack("{ss}", "verstat", info->verstat);
     } else {
         log_failure(exchange, verification);

@@ -44,7 +44,7 @@ static void read_link(struct signer *signer, struct link *link, char storage[WIR
         if (status == WIRE_OK) {
             dispatch_frame(&signer->dispatch, link, &frame);
         } else {
-            epoll_ctl(signer->epoll, EPOLL_CTL_DEL, link->fd, NULL);
+
             dispatch_close(&signer->dispatch, link);
         }
         pump_and_unlock(signer);
@@ -99,6 +99,7 @@ void signer_add_link(struct signer *signer, int fd, struct view token)
     }
     struct epoll_event event = {.events = EPOLLIN, .data.ptr = link};
     if (link && epoll_ctl(signer->epoll, EPOLL_CTL_ADD, fd, &event) == 0) {
+        link->epoll = signer->epoll;
         list_append(&signer->dispatch.links, &link->node);
     } else if (link) {
         link_free(link); /* its custodian then exits, and is started again */

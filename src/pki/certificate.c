@@ -1,13 +1,13 @@
 #include "stirvault/certificate.h"
 
+#include "pem.h"
+
 #include <limits.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/x509v3.h>
 #include <string.h>
 #include <time.h>
-
-#define PEM_BEGIN "-----BEGIN "
 
 /* Reads one certificate from the front of `der`, and moves past it. */
 static bool take_der(certificate_list *list, struct view *der, struct error *error)
@@ -23,69 +23,26 @@ static bool take_der(certificate_list *list, struct view *der, struct error *err
     return ok || FAIL(error, "out of memory");
 }
 
-static bool take_pem_block(certificate_list *list, struct view block, struct error *error)
+static bool take_pem(certificate_list *list, struct view *bytes, struct error *error)
 {
-    BIO *in = BIO_new_mem_buf(block.ptr, (int)block.len);
-    char *label = NULL;
-    char *headers = NULL;
-    unsigned char *data = NULL;
-    long len = 0;
-    bool ok = false;
-    if (!in || PEM_read_bio(in, &label, &headers, &data, &len) != 1) {
-        error_set(error, "PEM block %d is damaged", sk_X509_num(list) + 1);
-    } else if (strcmp(label, PEM_STRING_X509) != 0 && strcmp(label, PEM_STRING_X509_OLD) != 0) {
-        error_set(error, "a PEM block holds a %.40s, not a CERTIFICATE", label);
-    } else {
-        ok = take_der(list, &(struct view){(const char *)data, (size_t)len}, error);
-    }
-    OPENSSL_free(label);
-    OPENSSL_free(headers);
-    OPENSSL_clear_free(data, (size_t)len);
-    BIO_free(in);
+    struct buffer der = {0};
+    bool ok = pem_take_block(bytes, PEM_STRING_X509, &der, error) &&
+              take_der(list, &(struct view){der.data, der.len}, error);
+    buffer_free(&der);
     return ok;
-}
-
-static const char *find_pem_block(struct view bytes)
-{
-    return bytes.len > 0 ? memmem(bytes.ptr, bytes.len, PEM_BEGIN, strlen(PEM_BEGIN)) : NULL;
-}
-
-/* OpenSSL finds a block only at the start of a line. Files joined without a final line end, or
- * with a byte-order mark each, have them elsewhere, so the blocks are cut out first. */
-static bool take_pem(certificate_list *list, struct view bytes, struct error *error)
-{
-    const char *end = bytes.ptr + bytes.len;
-    for (const char *start = find_pem_block(bytes); start;) {
-        const char *next = find_pem_block((struct view){start + 1, (size_t)(end - start - 1)});
-        struct view block = {start, (size_t)((next ? next : end) - start)};
-        const char *closing = memmem(block.ptr, block.len, "-----END ", 9);
-        const char *dashes =
-            closing ? memmem(closing + 9, block.len - (size_t)(closing + 9 - start), "-----", 5)
-                    : NULL;
-        block.len = dashes ? (size_t)(dashes + 5 - start) : block.len;
-        if (!take_pem_block(list, block, error)) {
-            return false;
-        }
-        start = next;
-    }
-    return true;
 }
 
 static bool take_all(certificate_list *list, struct view bytes, struct error *error)
 {
-    if (view_starts_with(bytes, "\x30\x82") || view_starts_with(bytes, "\x30\x81")) {
-        while (view_trim(bytes).len > 0) {
-            if (!take_der(list, &bytes, error)) {
-                return false;
-            }
+    bool is_der = pem_is_der(bytes);
+    while (is_der ? view_trim(bytes).len > 0 : pem_has_block(bytes)) {
+        if (!(is_der ? take_der : take_pem)(list, &bytes, error)) {
+            return false;
         }
-        return true;
     }
-    if (find_pem_block(bytes)) {
-        return take_pem(list, bytes, error);
-    }
-    return view_is_utf16(bytes) ? FAIL(error, "the text is UTF-16; save it as UTF-8")
-                                : FAIL(error, "no certificate found, in PEM or DER");
+    return sk_X509_num(list) > 0 ||
+           FAIL(error, view_is_utf16(bytes) ? "the text is UTF-16; save it as UTF-8"
+                                            : "no certificate found, in PEM or DER");
 }
 
 certificate_list *certificates_parse(struct view bytes, struct error *error)
@@ -104,6 +61,28 @@ certificate_list *certificates_parse(struct view bytes, struct error *error)
 void certificates_free(certificate_list *list)
 {
     sk_X509_pop_free(list, X509_free);
+}
+
+bool certificates_add(certificate_list *list, const certificate_list *more)
+{
+    for (int i = 0; i < sk_X509_num(more); i++) {
+        if (X509_add_cert(list, sk_X509_value(more, i), X509_ADD_FLAG_UP_REF) != 1) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool certificates_have_key(const certificate_list *list, const X509 *certificate)
+{
+    const EVP_PKEY *key = X509_get0_pubkey(certificate);
+    for (int i = 0; key && i < sk_X509_num(list); i++) {
+        const EVP_PKEY *other = X509_get0_pubkey(sk_X509_value(list, i));
+        if (other && EVP_PKEY_eq(key, other) == 1) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static bool issues_another(const certificate_list *list, const X509 *certificate)
@@ -153,13 +132,20 @@ void certificate_write(struct buffer *out, const X509 *certificate)
     drain(out, memory, memory && PEM_write_bio_X509(memory, certificate) == 1);
 }
 
+void certificates_write(struct buffer *out, const certificate_list *list)
+{
+    for (int i = 0; i < sk_X509_num(list); i++) {
+        certificate_write(out, sk_X509_value(list, i));
+    }
+}
+
 void public_key_write(struct buffer *out, const EVP_PKEY *key)
 {
     BIO *memory = BIO_new(BIO_s_mem());
     drain(out, memory, memory && PEM_write_bio_PUBKEY(memory, key) == 1);
 }
 
-static int64_t unix_time_of(const ASN1_TIME *time, int64_t unreadable)
+int64_t asn1_unix_time(const ASN1_TIME *time, int64_t unreadable)
 {
     struct tm calendar;
     return time && ASN1_TIME_to_tm(time, &calendar) == 1 ? timegm(&calendar) : unreadable;
@@ -167,8 +153,37 @@ static int64_t unix_time_of(const ASN1_TIME *time, int64_t unreadable)
 
 struct validity certificate_validity(const X509 *certificate)
 {
-    return (struct validity){unix_time_of(X509_get0_notBefore(certificate), INT64_MAX),
-                             unix_time_of(X509_get0_notAfter(certificate), 0)};
+    return (struct validity){asn1_unix_time(X509_get0_notBefore(certificate), INT64_MAX),
+                             asn1_unix_time(X509_get0_notAfter(certificate), 0)};
+}
+
+struct validity validity_overlap(struct validity a, struct validity b)
+{
+    return (struct validity){a.not_before > b.not_before ? a.not_before : b.not_before,
+                             a.not_after < b.not_after ? a.not_after : b.not_after};
+}
+
+struct validity certificates_validity(const certificate_list *list, const X509 *leaf)
+{
+    struct validity validity = certificate_validity(leaf);
+    for (int depth = 1; leaf && depth < sk_X509_num(list); depth++) {
+        const X509 *issuer = NULL;
+        for (int i = 0; i < sk_X509_num(list); i++) {
+            const X509 *other = sk_X509_value(list, i);
+            /* Of two editions of an issuer, a verifier can use the one that lasts longer. */
+            if (X509_NAME_cmp(X509_get_issuer_name(leaf), X509_get_subject_name(other)) == 0 &&
+                (!issuer ||
+                 certificate_validity(other).not_after > certificate_validity(issuer).not_after)) {
+                issuer = other;
+            }
+        }
+        /* A root in the file counts for nothing: verifiers use their own copy. */
+        bool counts = issuer && X509_NAME_cmp(X509_get_issuer_name(issuer),
+                                              X509_get_subject_name(issuer)) != 0;
+        validity = counts ? validity_overlap(validity, certificate_validity(issuer)) : validity;
+        leaf = counts ? issuer : NULL;
+    }
+    return validity;
 }
 
 bool validity_holds(struct validity validity, int64_t time)
@@ -185,4 +200,26 @@ struct name_text name_format(const X509_NAME *name)
     }
     BIO_free(memory);
     return out;
+}
+
+struct name_text name_part(const X509_NAME *name, int nid)
+{
+    struct name_text out = {""};
+    int at = X509_NAME_get_index_by_NID(name, nid, -1);
+    unsigned char *text = NULL;
+    int len =
+        at < 0 || X509_NAME_get_index_by_NID(name, nid, at) >= 0
+            ? 0
+            : ASN1_STRING_to_UTF8(&text, X509_NAME_ENTRY_get_data(X509_NAME_get_entry(name, at)));
+    if (len > 0 && (size_t)len < sizeof out.text && !memchr(text, '\0', (size_t)len)) {
+        memcpy(out.text, text, (size_t)len);
+    }
+    OPENSSL_free(text);
+    return out;
+}
+
+struct view asn1_view(const ASN1_STRING *string)
+{
+    return (struct view){(const char *)ASN1_STRING_get0_data(string),
+                         (size_t)ASN1_STRING_length(string)};
 }

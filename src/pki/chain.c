@@ -7,6 +7,9 @@
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 
+/* OpenSSL's 112 bits: no MD5, no SHA-1, and no RSA key under 2,048 bits. */
+#define SECURITY_LEVEL 2
+
 bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error)
 {
     if (!tnauthlist_read_spc(leaf, spc, error)) {
@@ -77,23 +80,20 @@ static bool reject_path(const X509_STORE_CTX *context, int64_t now, struct verdi
 }
 
 /* The rules for a path that OpenSSL has accepted, leaf first. */
-static bool check_path(struct chain *chain, const certificate_list *path)
+static bool check_path(struct chain *chain, const certificate_list *path, const struct trust *trust)
 {
     chain->validity = (struct validity){INT64_MIN, INT64_MAX};
     for (int i = 0; i < sk_X509_num(path); i++) {
-        const X509 *certificate = sk_X509_value(path, i);
+        X509 *certificate = sk_X509_value(path, i);
         if (i > 0 && tnauthlist_is_present(certificate)) {
             return REJECT(&chain->verdict, CAUSE_BAD_CERTIFICATE,
                           "The CA '%s' has a TNAuthList: delegate certificates are not supported",
                           name_format(X509_get_subject_name(certificate)).text);
         }
-        struct validity own = certificate_validity(certificate);
-        if (own.not_before > chain->validity.not_before) {
-            chain->validity.not_before = own.not_before;
+        if (!trust_check_revocation(trust, certificate, &chain->verdict)) {
+            return false;
         }
-        if (own.not_after < chain->validity.not_after) {
-            chain->validity.not_after = own.not_after;
-        }
+        chain->validity = validity_overlap(chain->validity, certificate_validity(certificate));
     }
     return true;
 }
@@ -102,12 +102,15 @@ static bool validate_path(struct chain *chain, X509 *leaf, certificate_list *ser
                           const struct trust *trust, int64_t now)
 {
     X509_STORE_CTX *context = X509_STORE_CTX_new();
-    bool ok = context && X509_STORE_CTX_init(context, trust_store(trust), leaf, served) == 1;
+    bool ok = context && certificates_add(served, trust_intermediates(trust)) &&
+              X509_STORE_CTX_init(context, trust_store(trust), leaf, served) == 1;
     if (ok) {
         X509_STORE_CTX_set_time(context, 0, now);
+        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(context), SECURITY_LEVEL);
         X509_STORE_CTX_set_verify_cb(context, excuse_critical_tnauthlist);
-        ok = X509_verify_cert(context) == 1 ? check_path(chain, X509_STORE_CTX_get0_chain(context))
-                                            : reject_path(context, now, &chain->verdict);
+        ok = X509_verify_cert(context) == 1
+                 ? check_path(chain, X509_STORE_CTX_get0_chain(context), trust)
+                 : reject_path(context, now, &chain->verdict);
     } else {
         ok = REJECT(&chain->verdict, CAUSE_UNTRUSTED, "Out of memory");
     }

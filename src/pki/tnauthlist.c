@@ -1,6 +1,6 @@
 #include "stirvault/tnauthlist.h"
 
-#include "stirvault/bytes.h"
+#include "stirvault/certificate.h"
 
 #include <openssl/asn1t.h>
 #include <openssl/err.h>
@@ -11,8 +11,8 @@
 #define OID_DER "\x2B\x06\x01\x05\x05\x07\x01\x1A"
 
 typedef struct {
-    ASN1_IA5STRING *start;
-    ASN1_INTEGER *count;
+    ASN1_IA5STRING *start; /* cppcheck-suppress unusedStructMember */
+    ASN1_INTEGER *count;   /* cppcheck-suppress unusedStructMember */
 } TN_RANGE;
 
 enum {
@@ -25,8 +25,8 @@ typedef struct {
     int type;
     union {
         ASN1_IA5STRING *spc;
-        TN_RANGE *range;
-        ASN1_IA5STRING *one;
+        TN_RANGE *range;     /* cppcheck-suppress unusedStructMember */
+        ASN1_IA5STRING *one; /* cppcheck-suppress unusedStructMember */
     } value;
 } TN_ENTRY;
 
@@ -45,14 +45,8 @@ ASN1_CHOICE(TN_ENTRY) = {
 ASN1_ITEM_TEMPLATE(TN_LIST) = ASN1_EX_TEMPLATE_TYPE(ASN1_TFLG_SEQUENCE_OF, 0, entries, TN_ENTRY)
 static_ASN1_ITEM_TEMPLATE_END(TN_LIST)
 
-static struct view view_of_string(const ASN1_STRING *string)
-/* clang-format on */
-{
-    return (struct view){(const char *)ASN1_STRING_get0_data(string),
-                         (size_t)ASN1_STRING_length(string)};
-}
-
 bool tnauthlist_is_extension(X509_EXTENSION *extension)
+/* clang-format on */
 {
     const ASN1_OBJECT *oid = X509_EXTENSION_get_object(extension);
     return view_is((struct view){(const char *)OBJ_get0_data(oid), OBJ_length(oid)}, OID_DER);
@@ -92,12 +86,9 @@ static bool take_spc(const OPENSSL_STACK *entries, struct spc *spc, struct error
     if (OPENSSL_sk_num(entries) != 1 || entry->type != ENTRY_SPC) {
         return FAIL(error, "its TNAuthList is not exactly one SPC");
     }
-    struct view code = view_of_string(entry->value.spc);
-    bool printable = code.len > 0 && code.len <= SPC_LEN_MAX;
-    for (size_t i = 0; i < code.len; i++) {
-        printable = printable && code.ptr[i] > ' ' && code.ptr[i] <= '~';
-    }
-    if (!printable) {
+    struct view code = asn1_view(entry->value.spc);
+    if (code.len == 0 || code.len > SPC_LEN_MAX || !view_is_printable(code) ||
+        view_contains(code, ' ')) {
         return FAIL(error, "its SPC is not 1 to %d printable characters", SPC_LEN_MAX);
     }
     snprintf(spc->text, sizeof spc->text, "%.*s", VIEW_ARG(code));
@@ -112,7 +103,7 @@ bool tnauthlist_read_spc(const X509 *certificate, struct spc *spc, struct error 
     if (count != 1) {
         return FAIL(error, "it has %s TNAuthList", count == 0 ? "no" : "more than one");
     }
-    struct view der = view_of_string(X509_EXTENSION_get_data(extension));
+    struct view der = asn1_view(X509_EXTENSION_get_data(extension));
     const unsigned char *at = (const unsigned char *)der.ptr;
     ASN1_VALUE *list = ASN1_item_d2i(NULL, &at, (long)der.len, ASN1_ITEM_rptr(TN_LIST));
     bool ok = list && encodes_to(list, der) ? take_spc((const OPENSSL_STACK *)list, spc, error)

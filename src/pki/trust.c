@@ -1,5 +1,7 @@
 #include "stirvault/trust.h"
 
+#include "stirvault/clock.h"
+
 #include <stdatomic.h>
 #include <stdlib.h>
 
@@ -7,7 +9,22 @@ struct trust {
     atomic_uint holders;
     uint64_t serial;
     X509_STORE *store;
+    certificate_list *intermediates;
+    STACK_OF(X509_CRL) * crls;
+    int64_t expiry;
+    enum pa_kind expiring;
+    int64_t grace_seconds;
 };
+
+static bool add_roots(struct trust *trust, const certificate_list *roots)
+{
+    for (int i = 0; i < sk_X509_num(roots); i++) {
+        if (X509_STORE_add_cert(trust->store, sk_X509_value(roots, i)) != 1) {
+            return false;
+        }
+    }
+    return true;
+}
 
 struct trust *trust_new(const certificate_list *roots)
 {
@@ -18,16 +35,33 @@ struct trust *trust_new(const certificate_list *roots)
     }
     atomic_init(&trust->holders, 1);
     trust->serial = atomic_fetch_add(&serials, 1) + 1;
+    trust->expiry = INT64_MAX;
     trust->store = X509_STORE_new();
-    bool ok = trust->store != NULL;
-    for (int i = 0; ok && i < sk_X509_num(roots); i++) {
-        ok = X509_STORE_add_cert(trust->store, sk_X509_value(roots, i)) == 1;
-    }
-    if (!ok) {
+    trust->intermediates = sk_X509_new_null();
+    trust->crls = sk_X509_CRL_new_null();
+    if (!trust->store || !trust->intermediates || !trust->crls || !add_roots(trust, roots)) {
         trust_release(trust);
         return NULL;
     }
     return trust;
+}
+
+bool trust_add_intermediates(struct trust *trust, const certificate_list *intermediates)
+{
+    return certificates_add(trust->intermediates, intermediates);
+}
+
+bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t grace_seconds)
+{
+    if (data->expires < trust->expiry) {
+        trust->expiry = data->expires;
+        trust->expiring = data->kind;
+        trust->grace_seconds = grace_seconds;
+    }
+    if (data->kind == PA_CA_LIST) {
+        return add_roots(trust, data->roots);
+    }
+    return sk_X509_CRL_push(trust->crls, data->crl) > 0 && X509_CRL_up_ref(data->crl) == 1;
 }
 
 struct trust *trust_hold(struct trust *trust)
@@ -40,6 +74,8 @@ void trust_release(struct trust *trust)
 {
     if (trust && atomic_fetch_sub(&trust->holders, 1) == 1) {
         X509_STORE_free(trust->store);
+        certificates_free(trust->intermediates);
+        sk_X509_CRL_pop_free(trust->crls, X509_CRL_free);
         free(trust);
     }
 }
@@ -52,4 +88,38 @@ uint64_t trust_serial(const struct trust *trust)
 X509_STORE *trust_store(const struct trust *trust)
 {
     return trust->store;
+}
+
+const certificate_list *trust_intermediates(const struct trust *trust)
+{
+    return trust->intermediates;
+}
+
+/* By certificate, not by serial: only that look-up follows an indirect CRL's certificateIssuer. A
+ * result of 2 is an entry that takes a certificate off hold. */
+bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict)
+{
+    for (int i = 0; i < sk_X509_CRL_num(trust->crls); i++) {
+        X509_REVOKED *entry = NULL;
+        if (X509_CRL_get0_by_cert(sk_X509_CRL_value(trust->crls, i), &entry, certificate) == 1) {
+            return REJECT(
+                verdict, CAUSE_REVOKED, "The certificate '%s' was revoked at %s",
+                name_format(X509_get_subject_name(certificate)).text,
+                clock_format(asn1_unix_time(X509_REVOKED_get0_revocationDate(entry), 0)).text);
+        }
+    }
+    return true;
+}
+
+int64_t trust_expiry(const struct trust *trust)
+{
+    return trust->expiry;
+}
+
+bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict)
+{
+    return now - trust->grace_seconds <= trust->expiry ||
+           REJECT(verdict, CAUSE_STALE_TRUST,
+                  "The verifier's %s expired at %s, and its grace period is over",
+                  trust->expiring == PA_CRL ? "CRL" : "CA list", clock_format(trust->expiry).text);
 }

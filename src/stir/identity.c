@@ -1,4 +1,5 @@
 #include "stirvault/identity.h"
+#include "stirvault/tolerance.h"
 
 /* The length of the parameter that `text` opens with: up to a ";" outside quotes and angle
  * brackets, since a URI may hold one. False if a quote stays open. */
@@ -38,6 +39,7 @@ static bool take_parameter(struct view parameter, struct identity *identity, str
                         : view_is_nocase(name, "ppt") ? &identity->ppt
                                                       : NULL;
     if (!slot) {
+        identity->tolerated |= name.len > 0 ? TOLERATED_UNKNOWN_PARAMETER : 0U;
         return true;
     }
     if (slot->ptr) {
@@ -45,8 +47,8 @@ static bool take_parameter(struct view parameter, struct identity *identity, str
     }
     if (slot == &identity->info) {
         identity->info_bracketed = unwrap(&value, '<', '>');
-    } else {
-        unwrap(&value, '"', '"');
+    } else if (unwrap(&value, '"', '"')) {
+        identity->tolerated |= TOLERATED_QUOTED_PARAMETER;
     }
     *slot = value;
     return true;
@@ -65,6 +67,8 @@ bool identity_parse(struct view text, struct identity *identity, struct error *e
         }
         text = view_skip(text, len + 1);
     }
+    identity->tolerated |= (identity->alg.ptr ? 0U : TOLERATED_NO_ALG_PARAMETER) |
+                           (identity->ppt.ptr ? 0U : TOLERATED_NO_PPT_PARAMETER);
     return true;
 }
 

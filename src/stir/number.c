@@ -1,9 +1,20 @@
 #include "stirvault/number.h"
+#include "stirvault/tolerance.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-bool number_parse(struct view text, struct number *number, struct error *error)
+#define USUAL_NATIONAL_LENGTH 10
+
+static void tolerate(const struct number_rules *rules, enum tolerance tolerance)
+{
+    if (rules && rules->tolerated) {
+        *rules->tolerated |= (unsigned)tolerance;
+    }
+}
+
+static bool keep_digits(struct view text, struct number *number, struct error *error)
 {
     *number = (struct number){""};
     size_t len = 0;
@@ -22,21 +33,60 @@ bool number_parse(struct view text, struct number *number, struct error *error)
     return len > 0 || FAIL(error, "a number has no digits");
 }
 
+/* Only the length tells a national number from an international one that has lost its "+", as
+ * every number in ATIS-1000082's own examples has. */
+static void apply_plan(const struct dial_plan *plan, struct number *number)
+{
+    struct view national = view_of(number->text);
+    if (plan->trunk_prefix && view_starts_with(national, plan->trunk_prefix)) {
+        national = view_skip(national, strlen(plan->trunk_prefix));
+    }
+    bool fits = plan->national_lengths_count == 0 && national.len == USUAL_NATIONAL_LENGTH;
+    for (size_t i = 0; i < plan->national_lengths_count; i++) {
+        fits |= (int64_t)national.len == plan->national_lengths[i];
+    }
+    if (fits && view_only(national, "0123456789")) {
+        struct number international;
+        snprintf(international.text, sizeof international.text, "%s%.*s", plan->country_code,
+                 VIEW_ARG(national));
+        *number = international;
+    }
+}
+
+bool number_parse(struct view text, const struct number_rules *rules, struct number *number,
+                  struct error *error)
+{
+    struct view rest = text;
+    struct view digits = rules && rules->cuts_parameters ? view_split(&rest, ';') : text;
+    if (!keep_digits(digits, number, error)) {
+        return false;
+    }
+    if (!view_is(text, number->text)) {
+        tolerate(rules, TOLERATED_UNCANONICAL_NUMBER);
+    }
+    if (rules && rules->plan && rules->plan->country_code && !view_contains(digits, '+')) {
+        apply_plan(rules->plan, number);
+    }
+    return true;
+}
+
 bool number_equal(const struct number *a, const struct number *b)
 {
     return strcmp(a->text, b->text) == 0;
 }
 
-static bool read_number(const json_t *tn, struct number *number, struct error *error)
+static bool read_number(const json_t *tn, const struct number_rules *rules, struct number *number,
+                        struct error *error)
 {
-    return json_is_string(tn) ? number_parse(json_view(tn), number, error)
+    return json_is_string(tn) ? number_parse(json_view(tn), rules, number, error)
                               : FAIL(error, "a number in 'tn' must be a string");
 }
 
-bool number_from_json(const json_t *identity, struct number *number, struct error *error)
+bool number_from_json(const json_t *identity, const struct number_rules *rules,
+                      struct number *number, struct error *error)
 {
     const json_t *tn = json_object_get(identity, "tn");
-    return tn ? read_number(tn, number, error) : FAIL(error, "must be an object with 'tn'");
+    return tn ? read_number(tn, rules, number, error) : FAIL(error, "must be an object with 'tn'");
 }
 
 static int compare_numbers(const void *a, const void *b)
@@ -56,10 +106,15 @@ static void sort_and_merge(struct number_set *set)
     set->count = kept;
 }
 
-bool number_set_from_json(const json_t *identity, struct number_set *set, struct error *error)
+bool number_set_from_json(const json_t *identity, const struct number_rules *rules,
+                          struct number_set *set, struct error *error)
 {
     const json_t *tn = json_object_get(identity, "tn");
-    size_t count = json_array_size(tn);
+    bool single = json_is_string(tn) && rules && rules->takes_single;
+    if (single) {
+        tolerate(rules, TOLERATED_SINGLE_DEST);
+    }
+    size_t count = single ? 1 : json_array_size(tn);
     if (count == 0) {
         return FAIL(error, "must be an object whose 'tn' is a list of one or more numbers");
     }
@@ -71,7 +126,8 @@ bool number_set_from_json(const json_t *identity, struct number_set *set, struct
         return FAIL(error, "out of memory");
     }
     for (set->count = 0; set->count < count; set->count++) {
-        if (!read_number(json_array_get(tn, set->count), &set->numbers[set->count], error)) {
+        if (!read_number(single ? tn : json_array_get(tn, set->count), rules,
+                         &set->numbers[set->count], error)) {
             return false;
         }
     }

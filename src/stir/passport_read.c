@@ -1,5 +1,7 @@
 /* The PASSporTs that others make. */
+#include "stirvault/encoding.h"
 #include "stirvault/passport.h"
+#include "stirvault/tolerance.h"
 
 static const char *find_missing(const json_t *object, const char *const *names, size_t count)
 {
@@ -66,10 +68,12 @@ bool passport_read_claims(const json_t *payload, struct claims *claims, struct v
                       "Missing '%s' mandatory claim in the PASSporT payload", missing);
     }
     struct error error;
-    if (!number_set_from_json(json_object_get(payload, "dest"), &claims->dest, &error)) {
+    struct number_rules rules = {
+        .cuts_parameters = true, .takes_single = true, .tolerated = &claims->tolerated};
+    if (!number_set_from_json(json_object_get(payload, "dest"), &rules, &claims->dest, &error)) {
         return reject_claim(verdict, "dest", error.text);
     }
-    if (!number_from_json(json_object_get(payload, "orig"), &claims->orig, &error)) {
+    if (!number_from_json(json_object_get(payload, "orig"), &rules, &claims->orig, &error)) {
         return reject_claim(verdict, "orig", error.text);
     }
     struct view attest = text_of(payload, "attest");
@@ -82,5 +86,10 @@ bool passport_read_claims(const json_t *payload, struct claims *claims, struct v
     }
     const json_t *iat = json_object_get(payload, "iat");
     claims->iat = json_integer_value(iat);
-    return json_is_integer(iat) || reject_claim(verdict, "iat", "must be an integer");
+    claims->tolerated |=
+        (json_is_string(iat) ? TOLERATED_TEXT_IAT : 0U) |
+        (uuid_is_valid(claims->origid) ? 0U : TOLERATED_OPAQUE_ORIGID) |
+        (json_object_size(payload) > ARRAY_LEN(REQUIRED) ? TOLERATED_EXTRA_CLAIM : 0U);
+    return json_is_integer(iat) || view_to_int(json_view(iat), &claims->iat) ||
+           reject_claim(verdict, "iat", "must be an integer");
 }

@@ -11,47 +11,55 @@ void claims_free(struct claims *claims)
     number_set_free(&claims->dest);
 }
 
-static bool read_attest(const json_t *value, struct claims *claims, struct error *error)
+struct reading {
+    struct number_rules rules;
+    struct claims *claims;
+    struct error *error;
+};
+
+static bool read_attest(const json_t *value, struct reading *reading)
 {
     struct view attest = json_view(value);
     if (attest.len != 1 || !view_only(attest, "ABC")) {
-        return FAIL(error, "must be A, B or C");
+        return FAIL(reading->error, "must be A, B or C");
     }
-    claims->attest = attest.ptr[0];
+    reading->claims->attest = attest.ptr[0];
     return true;
 }
 
-static bool read_dest(const json_t *value, struct claims *claims, struct error *error)
+static bool read_dest(const json_t *value, struct reading *reading)
 {
-    return number_set_from_json(value, &claims->dest, error);
+    return number_set_from_json(value, &reading->rules, &reading->claims->dest, reading->error);
 }
 
-static bool read_iat(const json_t *value, struct claims *claims, struct error *error)
+static bool read_iat(const json_t *value, struct reading *reading)
 {
-    claims->iat = json_integer_value(value);
-    return json_is_integer(value) || FAIL(error, "must be an integer");
+    reading->claims->iat = json_integer_value(value);
+    return json_is_integer(value) || FAIL(reading->error, "must be an integer");
 }
 
-static bool read_orig(const json_t *value, struct claims *claims, struct error *error)
+static bool read_orig(const json_t *value, struct reading *reading)
 {
-    return number_from_json(value, &claims->orig, error);
+    return number_from_json(value, &reading->rules, &reading->claims->orig, reading->error);
 }
 
-static bool read_origid(const json_t *value, struct claims *claims, struct error *error)
+static bool read_origid(const json_t *value, struct reading *reading)
 {
-    claims->origid = json_view(value);
-    return uuid_is_valid(claims->origid) || FAIL(error, "must be a UUID");
+    reading->claims->origid = json_view(value);
+    return uuid_is_valid(reading->claims->origid) || FAIL(reading->error, "must be a UUID");
 }
 
-bool claims_read_strictly(const json_t *object, struct claims *claims, struct member_fault *fault)
+bool claims_read_strictly(const json_t *object, const struct dial_plan *plan, struct claims *claims,
+                          struct member_fault *fault)
 {
     static const struct {
         const char *name;
-        bool (*read)(const json_t *value, struct claims *claims, struct error *error);
+        bool (*read)(const json_t *value, struct reading *reading);
     } MEMBERS[] = {
         {"attest", read_attest}, {"dest", read_dest},     {"iat", read_iat},
         {"orig", read_orig},     {"origid", read_origid},
     };
+    struct reading reading = {{.plan = plan}, claims, &fault->detail};
     for (size_t i = 0; i < ARRAY_LEN(MEMBERS); i++) {
         const json_t *value = json_object_get(object, MEMBERS[i].name);
         fault->name = MEMBERS[i].name;
@@ -59,7 +67,7 @@ bool claims_read_strictly(const json_t *object, struct claims *claims, struct me
         if (!value) {
             return FAIL(&fault->detail, "is missing");
         }
-        if (!MEMBERS[i].read(value, claims, &fault->detail)) {
+        if (!MEMBERS[i].read(value, &reading)) {
             return false;
         }
     }
@@ -106,7 +114,7 @@ bool passport_vet(struct view input, struct view header, int64_t now, int64_t fr
         return FAIL_IN(error, "the payload");
     }
     struct member_fault fault;
-    bool ok = (claims_read_strictly(payload, claims, &fault) ||
+    bool ok = (claims_read_strictly(payload, NULL, claims, &fault) ||
                FAIL(error, "the claim '%s': %s", fault.name, fault.detail.text)) &&
               (is_canonical(input, claims) || FAIL(error, "the payload is not canonical")) &&
               (clock_within(claims->iat, now, freshness) ||

@@ -1,7 +1,8 @@
 #include "stirvault/uri.h"
+#include "stirvault/address.h"
 
 #include <ctype.h>
-#include <string.h>
+#include <strings.h>
 
 #define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define DIGITS "0123456789"
@@ -30,7 +31,9 @@ static bool parse_authority(struct view authority, struct uri *uri)
     }
     if (view_starts_with(authority, "[")) {
         struct view literal = view_split(&authority, ']');
-        if (!authority.ptr || !view_only(view_skip(literal, 1), DIGITS "abcdefABCDEF:.") ||
+        struct address address;
+        if (!authority.ptr || !view_contains(literal, ':') ||
+            !address_parse(view_skip(literal, 1), &address) ||
             view_split(&authority, ':').len > 0) {
             return false;
         }
@@ -69,4 +72,23 @@ bool uri_parse(struct view text, struct uri *uri)
     struct view authority = view_split(&after, '/');
     uri->path = view_skip(rest, authority.len);
     return parse_authority(authority, uri);
+}
+
+static bool read_origin(struct view text, struct view *host, int64_t *port)
+{
+    struct uri uri;
+    bool ok = uri_parse(text, &uri) && view_is_nocase(uri.scheme, "https") && uri.host.ptr &&
+              !uri.userinfo.ptr;
+    *host = uri.host;
+    *port = 443;
+    return ok && (uri.port.len == 0 || view_to_int(uri.port, port));
+}
+
+bool uri_same_origin(struct view a, struct view b)
+{
+    struct view hosts[2];
+    int64_t ports[2];
+    return read_origin(a, &hosts[0], &ports[0]) && read_origin(b, &hosts[1], &ports[1]) &&
+           ports[0] == ports[1] && hosts[0].len == hosts[1].len &&
+           strncasecmp(hosts[0].ptr, hosts[1].ptr, hosts[0].len) == 0;
 }

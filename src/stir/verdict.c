@@ -41,6 +41,9 @@ static const struct cause_info CAUSES[CAUSE_COUNT] = {
     [CAUSE_UNTRUSTED] = {"untrusted", UNSUPPORTED_CREDENTIAL, FAILED},
     [CAUSE_EXPIRED] = {"expired", UNSUPPORTED_CREDENTIAL, FAILED},
     [CAUSE_NOT_YET_VALID] = {"not-yet-valid", UNSUPPORTED_CREDENTIAL, FAILED},
+    [CAUSE_REVOKED] = {"revoked", UNSUPPORTED_CREDENTIAL, FAILED},
+    /* The verifier's own fault, which says nothing against the call. */
+    [CAUSE_STALE_TRUST] = {"stale-trust", UNSUPPORTED_CREDENTIAL, NOT_VALIDATED},
     /* E18 */
     [CAUSE_BAD_SIGNATURE] = {"bad-signature", INVALID_IDENTITY_HEADER, FAILED},
 };

@@ -96,6 +96,9 @@ static bool check_attest(struct verification *v)
 
 static bool check_numbers(struct verification *v)
 {
+    if (v->call->numbers_unknown) {
+        return true;
+    }
     if (!number_equal(&v->claims.orig, &v->call->from)) {
         return REJECT(&v->verdict, CAUSE_ORIG_MISMATCH,
                       "'orig' in the PASSporT payload does not match the calling number");

@@ -29,9 +29,7 @@ struct chain *verifier_judge_credential(const struct config_credential *credenti
                                         const struct trust *trust, int64_t now)
 {
     struct buffer body = {0};
-    for (int i = 0; i < sk_X509_num(credential->certificates); i++) {
-        certificate_write(&body, sk_X509_value(credential->certificates, i));
-    }
+    certificates_write(&body, credential->certificates);
     struct chain *chain = body.failed ? NULL : chain_judge(buffer_view(&body), trust, now);
     buffer_free(&body);
     return chain;
@@ -71,26 +69,57 @@ bool verifier_configure(struct verifier *verifier, struct config *config, struct
     return true;
 }
 
+struct trust *verifier_hold_trust(struct verifier *verifier)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    struct trust *trust = verifier->trust ? trust_hold(verifier->trust) : NULL;
+    pthread_mutex_unlock(&verifier->mutex);
+    return trust;
+}
+
+static const struct config_credential *find_credential(const struct config *config, struct view url)
+{
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        if (view_is(url, config->credentials[i].x5u)) {
+            return &config->credentials[i];
+        }
+    }
+    return NULL;
+}
+
+/* Called with the lock held. */
 static struct chain *find_own(struct verifier *verifier, struct view url, int64_t now)
 {
-    struct chain *chain = NULL;
-    pthread_mutex_lock(&verifier->mutex);
-    for (size_t i = 0; !chain && i < verifier->config->credentials_count; i++) {
-        const struct config_credential *credential = &verifier->config->credentials[i];
-        if (!view_is(url, credential->x5u)) {
-            continue;
-        }
-        /* Time alone can mend this one verdict. */
-        struct chain **own = &verifier->own[i];
-        if (!*own || ((*own)->verdict.cause == CAUSE_NOT_YET_VALID &&
-                      validity_holds(credential->validity, now))) {
-            chain_release(*own);
-            *own = verifier_judge_credential(credential, verifier->trust, now);
-        }
-        chain = chain_hold(*own);
+    const struct config_credential *credential = find_credential(verifier->config, url);
+    if (!credential) {
+        return NULL;
     }
-    pthread_mutex_unlock(&verifier->mutex);
-    return chain;
+    /* Time alone can mend this one verdict. */
+    struct chain **own = &verifier->own[credential - verifier->config->credentials];
+    if (!*own || ((*own)->verdict.cause == CAUSE_NOT_YET_VALID &&
+                  validity_holds(credential->validity, now))) {
+        chain_release(*own);
+        *own = verifier_judge_credential(credential, verifier->trust, now);
+    }
+    return chain_hold(*own);
+}
+
+static bool may_fetch(struct verification *verification)
+{
+    struct error error;
+    return guard_check_url(&verification->config->fetch, verification->identity.info, &error) ||
+           REJECT(&verification->verdict, CAUSE_FORBIDDEN_URL,
+                  "The 'info' URI may not be fetched: %s", error.text);
+}
+
+static void finish_with_cached(struct verifier *verifier, struct verification *verification,
+                               struct chain *chain, bool proven)
+{
+    if (verification_finish(verification, chain) && !proven) {
+        chain_cache_prove(verifier->cache, verification->identity.info);
+    } else if (verification->verdict.cause == CAUSE_BAD_SIGNATURE) {
+        chain_cache_doubt(verifier->cache, verification->identity.info);
+    }
 }
 
 bool verifier_run(struct verifier *verifier, struct verification *verification)
@@ -99,18 +128,21 @@ bool verifier_run(struct verifier *verifier, struct verification *verification)
         return true;
     }
     struct view url = verification->identity.info;
-    bool proven = true;
-    struct chain *chain = find_own(verifier, url, verification->now);
-    if (!chain) {
-        struct error error;
-        if (!guard_check_url(&verification->config->fetch, url, &error)) {
-            return !REJECT(&verification->verdict, CAUSE_FORBIDDEN_URL,
-                           "The 'info' URI may not be fetched: %s", error.text);
-        }
-        chain = chain_cache_get(verifier->cache, url, &proven);
+    pthread_mutex_lock(&verifier->mutex);
+    bool current = trust_check_age(verifier->trust, verification->now, &verification->verdict);
+    struct chain *chain = current ? find_own(verifier, url, verification->now) : NULL;
+    pthread_mutex_unlock(&verifier->mutex);
+    if (chain) {
+        verification_finish(verification, chain);
+        return true;
     }
-    if (chain && verification_finish(verification, chain) && !proven) {
-        chain_cache_prove(verifier->cache, url);
+    if (!current || !may_fetch(verification)) {
+        return true;
+    }
+    bool proven = false;
+    chain = chain_cache_get(verifier->cache, url, &proven);
+    if (chain) {
+        finish_with_cached(verifier, verification, chain, proven);
     }
     return chain != NULL;
 }
@@ -124,9 +156,30 @@ void verifier_wait(struct verifier *verifier, const struct verification *verific
 void verifier_resume(struct verifier *verifier, struct verification *verification,
                      struct chain_waiter *waiter)
 {
-    struct chain *chain = waiter->chain;
+    finish_with_cached(verifier, verification, waiter->chain, false);
     waiter->chain = NULL;
-    if (verification_finish(verification, chain)) {
-        chain_cache_prove(verifier->cache, verification->identity.info);
+}
+
+void verifier_run_once(struct verification *verification, const struct trust *trust,
+                       struct view body)
+{
+    int64_t now = verification->now;
+    if (!verification_begin(verification) ||
+        !(trust ? trust_check_age(trust, now, &verification->verdict)
+                : REJECT(&verification->verdict, CAUSE_STALE_TRUST,
+                         "There is no trust to judge it with; give -c or --roots"))) {
+        return;
+    }
+    const struct config_credential *own =
+        find_credential(verification->config, verification->identity.info);
+    if (body.ptr || own) {
+        verification_finish(verification, body.ptr ? chain_judge(body, trust, now)
+                                                   : verifier_judge_credential(own, trust, now));
+    } else if (may_fetch(verification)) {
+        char *url = view_dup(verification->identity.info);
+        verification_finish(verification,
+                            url ? chain_download(url, &verification->config->fetch, trust, now)
+                                : NULL);
+        free(url);
     }
 }

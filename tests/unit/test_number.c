@@ -28,7 +28,7 @@ TEST(numbers_become_canonical)
     for (size_t i = 0; i < ARRAY_LEN(CASES); i++) {
         struct number number;
         struct error error;
-        bool ok = number_parse(CASES[i].text, &number, &error);
+        bool ok = number_parse(CASES[i].text, NULL, &number, &error);
         CHECK_VIEW(view_of(ok ? number.text : NULL), CASES[i].canonical);
     }
 }
@@ -37,7 +37,7 @@ static bool read_set(const char *list, struct number_set *set, struct error *err
 {
     json_t *identity = json_pack("{so}", "tn", json_loads(list, 0, NULL));
     REQUIRE(identity);
-    bool ok = number_set_from_json(identity, set, error);
+    bool ok = number_set_from_json(identity, NULL, set, error);
     json_decref(identity);
     return ok;
 }

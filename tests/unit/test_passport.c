@@ -75,7 +75,7 @@ TEST(an_untidy_request_gives_canonical_bytes)
                                   "'x': 1, 'dest': {'tn': ['13', '(12)', '+13']}", ATTEST));
     struct claims claims = {0};
     struct member_fault fault;
-    REQUIRE(claims_read_strictly(request, &claims, &fault));
+    REQUIRE(claims_read_strictly(request, NULL, &claims, &fault));
     struct buffer out = {0};
     struct buffer expected = signing_input(HEADER, PAYLOAD);
     passport_write_header(&out, X5U);
@@ -106,7 +106,7 @@ TEST(a_bad_request_names_its_member)
         json_t *request = load_changed(PAYLOAD, CASES[i].name, CASES[i].value);
         struct claims claims = {0};
         struct member_fault fault;
-        CHECK(!claims_read_strictly(request, &claims, &fault), "took row %zu", i);
+        CHECK(!claims_read_strictly(request, NULL, &claims, &fault), "took row %zu", i);
         assert_string_equal(fault.name, CASES[i].name);
         CHECK(fault.missing == !CASES[i].value, "row %zu", i);
         claims_free(&claims);

@@ -1,0 +1,57 @@
+/* What the policy administrator (STI-PA) signs: the list of trusted STI-CAs, and CRLs. Each is
+ * parsed first, which tells where its signer is, and means nothing until it is authenticated. */
+#pragma once
+
+#include "stirvault/certificate.h"
+#include "stirvault/json.h"
+
+#define CA_LIST_BYTES_MAX (4 * 1024 * 1024)
+#define CRL_BYTES_MAX (32 * 1024 * 1024)
+
+enum pa_kind {
+    PA_CA_LIST,
+    PA_CRL,
+};
+
+/* Whom to believe. */
+struct pa_authority {
+    const certificate_list *roots;
+    const certificate_list *signers; /* candidates, and any intermediates of theirs */
+    const char *list_signer_name;    /* the common name of the signer whose role is the CA list */
+    int64_t now;
+};
+
+/* Starts zeroed; release it with pa_data_free, after a failure too. */
+struct pa_data {
+    enum pa_kind kind;
+    char *signer_url; /* its x5u or caIssuers; may be null */
+    int64_t expires;
+
+    /* A CA list: */
+    struct buffer token;
+    json_t *payload;
+    int64_t sequence;
+    certificate_list *roots; /* once authenticated */
+    json_t *skipped;         /* likewise: why, for each entry that is no usable root */
+
+    /* A CRL: */
+    X509_CRL *crl;
+};
+
+/* A CA list is a compact JWS, bare or in the US wrapper, or a flattened JWS. A CRL is PEM or DER.
+ */
+bool pa_data_parse(enum pa_kind kind, struct view bytes, struct pa_data *data, struct error *error);
+
+/* Checks the signature, the signer's path to a PA root and the signer's role. Expiry is left to the
+ * caller, which has a grace period for it. */
+bool pa_data_authenticate(struct pa_data *data, const struct pa_authority *authority,
+                          struct error *error);
+
+/* Refuses to go back to an earlier issue than `held`. */
+bool pa_data_check_successor(const struct pa_data *data, const struct pa_data *held,
+                             struct error *error);
+
+/* The roots of a CA list, or the entries of a CRL. */
+int pa_data_count(const struct pa_data *data);
+
+void pa_data_free(struct pa_data *data);

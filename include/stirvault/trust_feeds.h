@@ -1,0 +1,48 @@
+/* The STI-PA's data as a configuration names it: fetched, authenticated, and kept as the last good
+ * copy in memory and on disk. These calls block, and are for one thread at a time. */
+#pragma once
+
+#include "stirvault/config.h"
+#include "stirvault/trust.h"
+
+/* A document as it was received, with what it takes to authenticate it again. */
+struct trust_copy {
+    struct buffer bytes;
+    certificate_list *signers; /* fetched ones; null if they were configured */
+    int64_t accepted;          /* Unix time; 0 if there is no copy */
+    struct pa_data data;
+};
+
+struct trust_feed {
+    enum pa_kind kind;
+    const struct config_feed *source;
+    struct trust_copy copy;
+    struct error problem; /* with the last update; empty if there was none */
+    int64_t due_ms;
+    int64_t back_off_ms;
+};
+
+struct trust_feeds {
+    struct config *config;
+    const char *directory;
+    bool may_save;
+    const atomic_bool *cancel; /* ends a download early; may be null */
+    struct trust_feed *feeds;
+    size_t count;
+};
+
+/* The caller sets `directory`, `may_save` and `cancel`, and zeroes the rest. It fails if some feed
+ * has neither a good update nor a copy, from `previous` (which may be null) or on disk. Close it
+ * after a failure too. */
+bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
+                      const struct trust_feeds *previous, struct error *error);
+void trust_feeds_close(struct trust_feeds *feeds);
+
+/* Downloads what is due, and tells whether anything changed. */
+bool trust_feeds_refresh(struct trust_feeds *feeds);
+
+/* A new snapshot of the configured roots and the feeds; null without memory. */
+struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds);
+
+/* "ca-list" or "crl". */
+const char *trust_feed_kind(const struct trust_feed *feed);

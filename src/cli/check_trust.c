@@ -1,0 +1,81 @@
+#include "check.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/trust_feeds.h"
+
+#include <inttypes.h>
+
+static void check_roots(struct findings *findings, const struct config_trust *trust)
+{
+    findings_about(findings, "trust", "roots");
+    int usable = 0;
+    for (int i = 0; i < sk_X509_num(trust->roots); i++) {
+        X509 *root = sk_X509_value(trust->roots, i);
+        const char *fault = X509_self_signed(root, 0) != 1 ? "is not self-signed"
+                            : !validity_holds(certificate_validity(root), clock_unix())
+                                ? "is expired or not yet valid"
+                                : NULL;
+        usable += !fault;
+        if (fault) {
+            findings_add(findings, FINDING_WARNING, "'%s' %s, so it anchors no call",
+                         name_format(X509_get_subject_name(root)).text, fault);
+        }
+    }
+    findings_add(findings, usable > 0 || trust->ca_list.location ? FINDING_OK : FINDING_ERROR,
+                 "%d usable STI-CA root%s", usable, usable == 1 ? "" : "s");
+}
+
+static void check_feed(struct findings *findings, const struct trust_feed *feed,
+                       int64_t grace_seconds)
+{
+    const struct pa_data *data = &feed->copy.data;
+    const char *name = feed->source->name;
+    findings_about(findings, "trust", trust_feed_kind(feed));
+    if (feed->problem.text[0]) {
+        findings_add(findings, FINDING_ERROR, "%s: %s; the last good copy is used", name,
+                     feed->problem.text);
+    }
+    for (size_t i = 0; i < json_array_size(data->skipped); i++) {
+        findings_add(findings, FINDING_WARNING, "skipped %s",
+                     json_string_value(json_array_get(data->skipped, i)));
+    }
+    int64_t overdue = clock_unix() - data->expires;
+    if (overdue > grace_seconds) {
+        findings_add(findings, FINDING_ERROR,
+                     "%s expired at %s, and its grace period is over: calls get No-TN-Validation",
+                     name, clock_format(data->expires).text);
+    } else if (overdue > 0) {
+        findings_add(findings, FINDING_WARNING,
+                     "%s expired at %s; it is out of date, and used until %s", name,
+                     clock_format(data->expires).text,
+                     clock_format(data->expires + grace_seconds).text);
+    } else if (feed->kind == PA_CA_LIST) {
+        findings_add(findings, FINDING_OK,
+                     "%s has sequence %" PRId64 " and %d roots, and expires at %s", name,
+                     data->sequence, pa_data_count(data), clock_format(data->expires).text);
+    } else {
+        findings_add(findings, FINDING_OK, "%s has %d entries, and expires at %s", name,
+                     pa_data_count(data), clock_format(data->expires).text);
+    }
+}
+
+struct trust *check_trust(struct findings *findings, struct config *config)
+{
+    if (config->trust.roots) {
+        check_roots(findings, &config->trust);
+    }
+    struct trust_feeds feeds = {.directory = config->trust_dir};
+    struct error error;
+    struct trust *trust = NULL;
+    if (trust_feeds_open(&feeds, config, NULL, &error)) {
+        for (size_t i = 0; i < feeds.count; i++) {
+            check_feed(findings, &feeds.feeds[i], config->trust.grace_seconds);
+        }
+        trust = trust_feeds_snapshot(&feeds);
+    } else {
+        findings_about(findings, "trust", NULL);
+        findings_add(findings, FINDING_ERROR, "%s", error.text);
+    }
+    trust_feeds_close(&feeds);
+    return trust;
+}

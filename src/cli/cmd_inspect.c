@@ -1,0 +1,161 @@
+#include "command.h"
+#include "inspection.h"
+#include "output.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/file.h"
+#include "stirvault/trust_feeds.h"
+#include "stirvault/verifier.h"
+
+#include <unistd.h>
+
+#define INPUT_MAX (1024 * 1024)
+
+struct inspection {
+    struct config *config;
+    struct trust *trust; /* null if there is none */
+    struct buffer input;
+    struct buffer chain; /* given with --chain */
+    struct call call;
+};
+
+static bool read_input(const char *operand, struct buffer *input, struct error *error)
+{
+    if (!operand || view_is(view_of(operand), "-")) {
+        return file_read_fd(STDIN_FILENO, INPUT_MAX, input, error) ||
+               FAIL_IN(error, "standard input");
+    }
+    /* A token opens with the encoding of '{"', or in compact form with its dots. */
+    struct view text = view_of(operand);
+    bool is_value =
+        view_contains(text, ';') || view_contains(text, ':') || view_starts_with(text, "ey");
+    if (is_value && access(operand, F_OK) != 0) {
+        buffer_add(input, text);
+        return true;
+    }
+    return file_read(operand, INPUT_MAX, input, error);
+}
+
+static struct view without_header_name(struct view text)
+{
+    struct view value = text;
+    struct view name = view_trim(view_split(&value, ':'));
+    return view_is_nocase(name, "Identity") || view_is_nocase(name, "y") ? value : text;
+}
+
+static bool read_call(const struct arguments *arguments, struct inspection *inspection,
+                      struct error *error)
+{
+    struct call *call = &inspection->call;
+    const char *from = command_option(arguments, "from");
+    struct view to = view_of(command_option(arguments, "to"));
+    call->time = clock_unix();
+    call->numbers_unknown = !from;
+    if (!command_integer(arguments, "at", 0, COMMAND_TIME_MAX, &call->time, error)) {
+        return false;
+    }
+    if (!from || !to.ptr) {
+        return (!from && !to.ptr) || FAIL(error, "give both --from and --to, or neither");
+    }
+    json_t *called = json_pack("{s[]}", "tn");
+    while (to.ptr) {
+        json_array_append_new(json_object_get(called, "tn"), json_text(view_split(&to, ',')));
+    }
+    struct number_rules rules = {.plan = &inspection->config->numbers, .cuts_parameters = true};
+    bool ok =
+        (number_parse(view_of(from), &rules, &call->from, error) || FAIL_IN(error, "--from")) &&
+        (number_set_from_json(called, &rules, &call->to, error) || FAIL_IN(error, "--to"));
+    json_decref(called);
+    return ok;
+}
+
+static bool load_trust(const struct arguments *arguments, struct inspection *inspection,
+                       struct error *error)
+{
+    const char *roots_path = command_option(arguments, "roots");
+    if (roots_path) {
+        certificate_list *roots = command_read_certificates(roots_path, error);
+        inspection->trust = roots ? trust_new(roots) : NULL;
+        certificates_free(roots);
+    } else if (inspection->config->trust.present) {
+        struct trust_feeds feeds = {.directory = inspection->config->trust_dir};
+        if (trust_feeds_open(&feeds, inspection->config, NULL, error)) {
+            inspection->trust = trust_feeds_snapshot(&feeds);
+        }
+        trust_feeds_close(&feeds);
+    } else {
+        return true;
+    }
+    return inspection->trust != NULL;
+}
+
+static bool prepare(const struct arguments *arguments, struct inspection *inspection,
+                    struct error *error)
+{
+    const char *path = command_config_path(arguments);
+    bool configured = command_option(arguments, "config") ||
+                      (!command_option(arguments, "roots") && access(path, R_OK) == 0);
+    inspection->config = configured ? command_load_config(path, error) : config_defaults(error);
+    const char *chain = command_option(arguments, "chain");
+    return inspection->config && read_call(arguments, inspection, error) &&
+           read_input(arguments->operand, &inspection->input, error) &&
+           (!view_is_utf16(buffer_view(&inspection->input)) ||
+            FAIL(error, "the input is UTF-16; save it as UTF-8")) &&
+           (!chain || file_read(chain, INPUT_MAX, &inspection->chain, error)) &&
+           load_trust(arguments, inspection, error);
+}
+
+static enum exit_status inspect(const struct arguments *arguments,
+                                const struct inspection *inspection)
+{
+    struct verification verification = {
+        .config = inspection->config,
+        .call = &inspection->call,
+        .text = without_header_name(view_skip_bom(buffer_view(&inspection->input))),
+        .now = inspection->call.time,
+    };
+    verifier_run_once(&verification, inspection->trust,
+                      (struct view){inspection->chain.data, inspection->chain.len});
+    json_t *report = inspection_describe(&verification);
+    if (command_option(arguments, "json")) {
+        output_json(json_incref(report));
+    } else {
+        inspection_print(report);
+    }
+    json_decref(report);
+    enum exit_status status = verification.verdict.cause == CAUSE_NONE ? EXIT_OK : EXIT_FAILED;
+    verification_free(&verification);
+    return status;
+}
+
+static enum exit_status run(const struct arguments *arguments)
+{
+    struct inspection inspection = {0};
+    struct error error = {"out of memory"};
+    enum exit_status status = prepare(arguments, &inspection, &error)
+                                  ? inspect(arguments, &inspection)
+                                  : command_fail(EXIT_USAGE, &error);
+    config_release(inspection.config);
+    trust_release(inspection.trust);
+    buffer_free(&inspection.input);
+    buffer_free(&inspection.chain);
+    number_set_free(&inspection.call.to);
+    return status;
+}
+
+const struct command COMMAND_INSPECT = {
+    .name = "inspect",
+    .operand = "[VALUE | FILE]",
+    .summary = "Show each step of verifying an Identity value",
+    .details =
+        "The value may have its header name, and comes from standard input if it is not given.\n"
+        "The x5u is downloaded as the server would, if there is trust to judge it with.",
+    .options = {OPTION_CONFIG,
+                {"roots", "FILE", "trust these STI-CA roots, not the configuration's", false},
+                {"chain", "FILE", "use this chain, and download none", false},
+                {"at", "UNIXTIME", "judge a call from a past trace at its own time", false},
+                {"from", "NUMBER", "the calling number in the signalling", false},
+                {"to", "NUMBER,...", "the called numbers in the signalling", false},
+                OPTION_JSON},
+    .run = run,
+};

@@ -1,0 +1,158 @@
+#include "inspection.h"
+
+#include "output.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/tolerance.h"
+
+static const char *const STEP_NAMES[VERIFY_DONE] = {
+    [VERIFY_TIME] = "time",           [VERIFY_IDENTITY] = "identity",
+    [VERIFY_HEADER] = "header",       [VERIFY_CLAIMS] = "claims",
+    [VERIFY_FRESHNESS] = "freshness", [VERIFY_ATTEST] = "attest",
+    [VERIFY_NUMBERS] = "numbers",     [VERIFY_CERTIFICATE] = "certificate",
+    [VERIFY_SIGNATURE] = "signature",
+};
+
+static json_t *describe_steps(const struct verification *v)
+{
+    json_t *steps = json_array();
+    /* The time step is about a request, and there is none here. */
+    for (enum verification_step step = VERIFY_IDENTITY; step < VERIFY_DONE; step++) {
+        bool skipped = step == VERIFY_NUMBERS && v->call->numbers_unknown;
+        const char *result = step > v->step    ? "not-reached"
+                             : step == v->step ? "fail"
+                             : skipped         ? "skipped"
+                                               : "pass";
+        const char *text = step == v->step             ? v->verdict.detail.text
+                           : skipped && step < v->step ? "give --from and --to to compare them"
+                                                       : NULL;
+        json_array_append_new(steps,
+                              json_pack("{ssssso*}", "step", STEP_NAMES[step], "result", result,
+                                        "text", text ? json_text(view_of(text)) : NULL));
+    }
+    return steps;
+}
+
+static json_t *describe_chain(const struct chain *chain)
+{
+    struct error error;
+    certificate_list *served = chain ? certificates_parse(buffer_view(&chain->der), &error) : NULL;
+    json_t *certificates = json_array();
+    for (int i = 0; i < sk_X509_num(served); i++) {
+        const X509 *certificate = sk_X509_value(served, i);
+        struct validity validity = certificate_validity(certificate);
+        json_array_append_new(
+            certificates,
+            json_pack("{ssssssss}", "subject", name_format(X509_get_subject_name(certificate)).text,
+                      "issuer", name_format(X509_get_issuer_name(certificate)).text, "not_before",
+                      clock_format(validity.not_before).text, "not_after",
+                      clock_format(validity.not_after).text));
+    }
+    certificates_free(served);
+    return certificates;
+}
+
+/* A part is shown even if an earlier step failed: that is when someone wants to see it. */
+static json_t *decode_part(struct view encoded, unsigned *tolerated)
+{
+    struct error error;
+    json_t *part = jws_decode_part(encoded, &error);
+    struct buffer canonical = {0};
+    jws_write_part(&canonical, part);
+    if (part && !view_equal(buffer_view(&canonical), encoded)) {
+        *tolerated |= TOLERATED_UNCANONICAL_JSON;
+    }
+    buffer_free(&canonical);
+    return part;
+}
+
+static json_t *describe_tolerated(unsigned tolerated)
+{
+    json_t *texts = json_array();
+    for (unsigned flag = 1; flag <= TOLERATED_LAST; flag <<= 1) {
+        if (tolerated & flag) {
+            json_array_append_new(texts, json_string(tolerance_text((enum tolerance)flag)));
+        }
+    }
+    return texts;
+}
+
+json_t *inspection_describe(const struct verification *verification)
+{
+    const struct cause_info *info = cause_info(verification->verdict.cause);
+    const struct chain *chain = verification->chain;
+    unsigned tolerated = verification->identity.tolerated | verification->claims.tolerated;
+    json_t *header = decode_part(verification->jws.header, &tolerated);
+    json_t *claims = decode_part(verification->jws.payload, &tolerated);
+    return json_pack("{ss ss? so? so? so? so? ss? so so so}", "verstat", info->verstat, "cause",
+                     info->word, "code", info->word ? json_integer(info->code) : NULL, "text",
+                     info->word ? json_text(view_of(verification->verdict.detail.text)) : NULL,
+                     "header", header, "claims", claims, "spc",
+                     chain && chain->spc.text[0] ? chain->spc.text : NULL, "chain",
+                     describe_chain(chain), "steps", describe_steps(verification), "tolerated",
+                     describe_tolerated(tolerated));
+}
+
+static void print_line(const char *label, const json_t *value)
+{
+    struct buffer text = {0};
+    json_write(&text, value);
+    printf("  %-12s ", label);
+    output_text(stdout, json_is_string(value) ? json_view(value) : buffer_view(&text));
+    putchar('\n');
+    buffer_free(&text);
+}
+
+static void print_members(const char *title, json_t *object)
+{
+    if (json_is_object(object)) {
+        printf("%s\n", title);
+    }
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
+        const json_t *value = json_object_iter_value(at);
+        const char *key = json_object_iter_key(at);
+        print_line(view_is_printable(view_of(key)) ? key : "?", value);
+        if (view_is(view_of(key), "iat") && json_is_integer(value)) {
+            printf("  %-12s (%s)\n", "", clock_format(json_integer_value(value)).text);
+        }
+    }
+}
+
+static void print_steps(const json_t *steps)
+{
+    printf("Steps\n");
+    for (size_t i = 0; i < json_array_size(steps); i++) {
+        const json_t *step = json_array_get(steps, i);
+        struct view text = json_view(json_object_get(step, "text"));
+        printf("  %-12s %s%s", json_string_value(json_object_get(step, "step")),
+               json_string_value(json_object_get(step, "result")), text.ptr ? ": " : "");
+        output_text(stdout, text);
+        putchar('\n');
+    }
+}
+
+void inspection_print(const json_t *report)
+{
+    print_members("Header", json_object_get(report, "header"));
+    print_members("Claims", json_object_get(report, "claims"));
+    const char *spc = json_string_value(json_object_get(report, "spc"));
+    if (spc) {
+        printf("Signer\n  %-12s %s\n", "SPC", spc);
+    }
+    const json_t *chain = json_object_get(report, "chain");
+    for (size_t i = 0; i < json_array_size(chain); i++) {
+        print_members("Certificate", json_array_get(chain, i));
+    }
+    print_steps(json_object_get(report, "steps"));
+    const json_t *tolerated = json_object_get(report, "tolerated");
+    for (size_t i = 0; i < json_array_size(tolerated); i++) {
+        printf("%s  %s\n", i == 0 ? "Tolerated\n" : "",
+               json_string_value(json_array_get(tolerated, i)));
+    }
+    printf("Verdict\n  %s", json_string_value(json_object_get(report, "verstat")));
+    const char *cause = json_string_value(json_object_get(report, "cause"));
+    if (cause) {
+        printf(": %lld, %s", json_integer_value(json_object_get(report, "code")), cause);
+    }
+    putchar('\n');
+}

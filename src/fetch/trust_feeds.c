@@ -1,0 +1,231 @@
+#include "stirvault/trust_feeds.h"
+
+#include "trust_copy.h"
+#include "trust_source.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/log.h"
+
+#include <stdlib.h>
+
+#define BACK_OFF_FIRST_MS 1000
+#define BACK_OFF_MAX_MS 300000
+/* With a copy to fall back on, an outage may hold up a start or a reload only this long. */
+#define HURRIED_TIMEOUT_MS 2000
+
+const char *trust_feed_kind(const struct trust_feed *feed)
+{
+    return feed->kind == PA_CRL ? "crl" : "ca-list";
+}
+
+static void log_feed(enum log_level level, const char *event, const struct trust_feed *feed,
+                     const char *detail)
+{
+    bool held = feed->copy.accepted > 0;
+    struct timestamp expires = clock_format(feed->copy.data.expires);
+    struct log_field fields[] = {
+        log_text("kind", trust_feed_kind(feed)),
+        log_text("source", feed->source->name),
+        log_number(held && feed->kind == PA_CA_LIST ? "sequence" : NULL, feed->copy.data.sequence),
+        log_number(held ? "entries" : NULL, held ? pa_data_count(&feed->copy.data) : 0),
+        log_text("expires", held ? expires.text : NULL),
+        log_text("detail", detail),
+    };
+    log_write(level, event, fields, ARRAY_LEN(fields));
+}
+
+static const certificate_list *configured_signers(const struct trust_feeds *feeds,
+                                                  const struct trust_feed *feed)
+{
+    const struct config_trust *trust = &feeds->config->trust;
+    return feed->kind == PA_CRL ? trust->crl_signers : trust->ca_list_signers;
+}
+
+/* As of when the copy was accepted, so that a saved one outlives its signer's certificate. */
+static bool authenticate(const struct trust_feeds *feeds, const struct trust_feed *feed,
+                         struct trust_copy *copy, struct error *error)
+{
+    const certificate_list *configured = configured_signers(feeds, feed);
+    struct pa_authority authority = {
+        .roots = feeds->config->trust.pa_roots,
+        .signers = configured ? configured : copy->signers,
+        .list_signer_name = feeds->config->trust.ca_list_signer_name,
+        .now = copy->accepted,
+    };
+    return pa_data_authenticate(&copy->data, &authority, error);
+}
+
+static bool authenticate_update(const struct trust_feeds *feeds, const struct trust_feed *feed,
+                                struct trust_copy *update, int64_t timeout_ms, struct error *error)
+{
+    /* The signer is saved even when it is configured: after the operator has moved on to the next
+     * one, the copy must still hold the sequence. */
+    const certificate_list *configured = configured_signers(feeds, feed);
+    update->signers = sk_X509_new_null();
+    if (!update->signers ||
+        !certificates_add(update->signers, configured ? configured : feed->copy.signers)) {
+        return FAIL(error, "out of memory");
+    }
+    bool ok = authenticate(feeds, feed, update, error);
+    if (ok || configured) {
+        return ok;
+    }
+    certificates_free(update->signers);
+    update->signers =
+        trust_source_read_signers(feeds, feed, update->data.signer_url, timeout_ms, error);
+    return update->signers && authenticate(feeds, feed, update, error);
+}
+
+static bool check_successor(const struct trust_copy *update, const struct trust_copy *held,
+                            struct error *error)
+{
+    if (held->accepted == 0) {
+        return true;
+    }
+    return pa_data_check_successor(&update->data, &held->data, error) &&
+           (update->data.expires > update->accepted || update->data.expires >= held->data.expires ||
+            FAIL(error, "it expired at %s", clock_format(update->data.expires).text));
+}
+
+static void adopt(const struct trust_feeds *feeds, struct trust_feed *feed,
+                  struct trust_copy *update)
+{
+    trust_copy_free(&feed->copy);
+    feed->copy = *update;
+    *update = (struct trust_copy){0};
+    log_feed(LOG_LEVEL_INFO, "trust-updated", feed, NULL);
+    const json_t *skipped = feed->copy.data.skipped;
+    for (size_t i = 0; i < json_array_size(skipped); i++) {
+        LOG(WARNING, "trust-entry-skipped", log_text("source", feed->source->name),
+            log_text("detail", json_string_value(json_array_get(skipped, i))));
+    }
+    struct error error;
+    if (feeds->may_save && !trust_copy_save(feeds->directory, feed, &error)) {
+        log_feed(LOG_LEVEL_ERROR, "trust-not-saved", feed, error.text);
+    }
+}
+
+/* Half-way to expiry at the latest, and with a back-off while updates fail or bring nothing new
+ * enough. A file is not polled here: the supervisor notices when it changes. */
+static void schedule(const struct trust_feeds *feeds, struct trust_feed *feed)
+{
+    int64_t left = feed->copy.data.expires - clock_unix();
+    int64_t interval = feeds->config->trust.refresh_seconds;
+    int64_t wait_ms = left / 2 < interval ? left * 500 : interval * 1000;
+    if (feed->problem.text[0] || wait_ms < BACK_OFF_FIRST_MS) {
+        wait_ms = feed->back_off_ms < interval * 1000 ? feed->back_off_ms : interval * 1000;
+        feed->back_off_ms = wait_ms * 2 < BACK_OFF_MAX_MS ? wait_ms * 2 : BACK_OFF_MAX_MS;
+    } else {
+        feed->back_off_ms = BACK_OFF_FIRST_MS;
+    }
+    feed->due_ms = feed->source->is_url ? clock_monotonic_ms() + wait_ms : INT64_MAX;
+}
+
+/* Tells whether the feed has changed. A failure changes nothing but its `problem`. */
+static bool update_feed(const struct trust_feeds *feeds, struct trust_feed *feed,
+                        int64_t timeout_ms)
+{
+    struct trust_copy update = {.accepted = clock_unix()};
+    struct error error;
+    bool ok = trust_source_read(feeds, feed, timeout_ms, &update.bytes, &error);
+    bool same = ok && feed->copy.accepted > 0 &&
+                view_equal(buffer_view(&update.bytes), buffer_view(&feed->copy.bytes));
+    ok = same ||
+         (ok && pa_data_parse(feed->kind, buffer_view(&update.bytes), &update.data, &error) &&
+          authenticate_update(feeds, feed, &update, timeout_ms, &error) &&
+          check_successor(&update, &feed->copy, &error));
+    if (ok && !same) {
+        adopt(feeds, feed, &update);
+    } else if (!ok && !(feeds->cancel && *feeds->cancel)) {
+        log_feed(LOG_LEVEL_ERROR, "trust-update-failed", feed, error.text);
+    }
+    error_set(&feed->problem, "%s", ok ? "" : error.text);
+    trust_copy_free(&update);
+    schedule(feeds, feed);
+    return ok && !same;
+}
+
+static void restore(const struct trust_feeds *feeds, struct trust_feed *feed,
+                    const struct trust_feeds *previous)
+{
+    const struct trust_feed *earlier = NULL;
+    for (size_t i = 0; previous && i < previous->count; i++) {
+        earlier = trust_copy_is_for(feed, &previous->feeds[i]) ? &previous->feeds[i] : earlier;
+    }
+    struct trust_copy *copy = &feed->copy;
+    struct error error = {"out of memory"};
+    bool ok = earlier ? trust_copy_clone(&earlier->copy, copy)
+                      : trust_copy_load(feeds->directory, feed, copy, &error);
+    ok = ok && (copy->accepted == 0 ||
+                (pa_data_parse(feed->kind, buffer_view(&copy->bytes), &copy->data, &error) &&
+                 authenticate(feeds, feed, copy, &error)));
+    if (!ok) {
+        trust_copy_free(copy);
+        log_feed(LOG_LEVEL_WARNING, "trust-copy-ignored", feed, error.text);
+    }
+}
+
+static bool open_feed(struct trust_feeds *feeds, enum pa_kind kind,
+                      const struct config_feed *source, const struct trust_feeds *previous,
+                      struct error *error)
+{
+    struct trust_feed *feed = &feeds->feeds[feeds->count++];
+    *feed = (struct trust_feed){.kind = kind, .source = source, .back_off_ms = BACK_OFF_FIRST_MS};
+    restore(feeds, feed, previous);
+    int64_t timeout_ms = feeds->config->trust.timeout_ms;
+    bool hurried = feed->copy.accepted > 0 && timeout_ms > HURRIED_TIMEOUT_MS;
+    update_feed(feeds, feed, hurried ? HURRIED_TIMEOUT_MS : timeout_ms);
+    return feed->copy.accepted > 0 ||
+           FAIL(error, "%s: %s: %s", source->place, source->name, feed->problem.text);
+}
+
+bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
+                      const struct trust_feeds *previous, struct error *error)
+{
+    const struct config_trust *trust = &config->trust;
+    feeds->config = config_hold(config);
+    feeds->feeds = calloc(trust->crls_count + 1, sizeof *feeds->feeds);
+    bool ok = (feeds->feeds || FAIL(error, "out of memory")) &&
+              (!trust->ca_list.location ||
+               open_feed(feeds, PA_CA_LIST, &trust->ca_list, previous, error));
+    for (size_t i = 0; ok && i < trust->crls_count; i++) {
+        ok = open_feed(feeds, PA_CRL, &trust->crls[i], previous, error);
+    }
+    return ok;
+}
+
+void trust_feeds_close(struct trust_feeds *feeds)
+{
+    for (size_t i = 0; i < feeds->count; i++) {
+        trust_copy_free(&feeds->feeds[i].copy);
+    }
+    free(feeds->feeds);
+    config_release(feeds->config);
+    *feeds = (struct trust_feeds){0};
+}
+
+bool trust_feeds_refresh(struct trust_feeds *feeds)
+{
+    bool changed = false;
+    for (size_t i = 0; i < feeds->count; i++) {
+        if (clock_monotonic_ms() >= feeds->feeds[i].due_ms) {
+            changed |= update_feed(feeds, &feeds->feeds[i], feeds->config->trust.timeout_ms);
+        }
+    }
+    return changed;
+}
+
+struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds)
+{
+    const struct config_trust *settings = &feeds->config->trust;
+    struct trust *trust = trust_new(settings->roots);
+    bool ok = trust && trust_add_intermediates(trust, settings->intermediates);
+    for (size_t i = 0; ok && i < feeds->count; i++) {
+        ok = trust_add_pa_data(trust, &feeds->feeds[i].copy.data, settings->grace_seconds);
+    }
+    if (!ok) {
+        trust_release(trust);
+        return NULL;
+    }
+    return trust;
+}

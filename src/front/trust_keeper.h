@@ -1,0 +1,14 @@
+/* Keeps the verifier's trust current, on a thread of its own. It lasts as long as the process. */
+#pragma once
+
+#include "stirvault/verifier.h"
+
+struct trust_keeper;
+
+/* Last good copies go in `directory`. Null without resources. */
+struct trust_keeper *trust_keeper_new(struct verifier *verifier, const char *directory);
+
+/* Loads a configuration's trust, which may take downloads, and gives the verifier both as one
+ * snapshot. On failure nothing has changed. One thread at a time. */
+bool trust_keeper_configure(struct trust_keeper *keeper, struct config *config,
+                            struct error *error);
