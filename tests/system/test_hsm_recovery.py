@@ -274,3 +274,21 @@ def test_deleted_key_stops_only_its_own_credential(lab, hsm):
         assert_exception(sign(server, other_key, "other"), "POL5000")
         wait_for_readiness(server, 503, "/readyz/signing/other")
     assert server.get("/readyz/signing/lab").status == 200
+
+
+def test_recovery_costs_no_request_while_another_credential_lacks_its_key(lab, hsm):
+    other_key = add_credential(lab, "other", hsm)
+    server = lab.serve()
+    hsm.token.tool("--delete-object", "--type", "privkey", "--label", "other")
+    assert_exception(sign(server, other_key, "other"), "POL5000")
+    hsm.device.latency_us = 200_000  # the request must outwait the look-up's test signature
+    hsm.device.restart()
+    assert_signs(server, lab.public_key, "lab")
+
+
+def test_no_request_fails_when_sessions_go_again_during_recovery(lab, hsm):
+    login = hsm.device.C_Login
+    with Load(lab.serve(), lab.public_key):
+        login.fail(fault.CKR_SESSION_HANDLE_INVALID, times=3)
+        hsm.device.restart()
+    assert login.failures == 0
