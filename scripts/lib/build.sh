@@ -8,9 +8,14 @@ configure() {
     quietly cmake -S "$ROOT" -B "$directory" "$@" || die "CMake could not configure $directory"
 }
 
+# compile DIRECTORY [BUILD-OPTION...]
+compile() {
+    quietly cmake --build "$@" --parallel "$(nproc)" || die "the build failed"
+}
+
 # build DIRECTORY [CMAKE-OPTION...]
 build() {
     note "Building in ${1#"$ROOT"/}/"
     configure "$@"
-    quietly cmake --build "$1" --parallel "$(nproc)" || die "the build failed"
+    compile "$1"
 }

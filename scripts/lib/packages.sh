@@ -9,6 +9,7 @@ declare -rA PACKAGES=(
             python3-pytest-xdist python3-cryptography python3-yaml"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
+    [fuzz]="clang libclang-rt-14-dev"
     [bench]="softhsm2 wrk secsipidx python3 python3-cryptography python3-yaml"
 )
 

@@ -1,0 +1,23 @@
+/* Frames between the programs: a message that decodes is sent again as the same bytes.
+ * Brief runs: 30000 */
+#include "support.h"
+
+#include "stirvault/wire.h"
+
+#include <sys/socket.h>
+
+void fuzz(struct view input)
+{
+    static int pair[2] = {-1, -1};
+    static char sent[WIRE_FRAME_MAX];
+    CHECK(pair[0] >= 0 || wire_pair(pair));
+
+    struct frame frame;
+    if (!wire_decode(input, &frame) || input.len > WIRE_FRAME_MAX) {
+        return;
+    }
+    CHECK(lies_within(frame.key, input) && lies_within(frame.body, input));
+    CHECK(wire_send(pair[0], &frame, -1) == WIRE_OK);
+    ssize_t len = recv(pair[1], sent, sizeof sent, MSG_DONTWAIT);
+    CHECK(len > 0 && view_equal((struct view){sent, (size_t)len}, input));
+}
