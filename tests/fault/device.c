@@ -53,8 +53,10 @@ static void crash(void)
 {
     prctl(PR_SET_DUMPABLE, 0);
     signal(SIGSEGV, SIG_DFL);
+    sigset_t none;
+    sigemptyset(&none);
+    pthread_sigmask(SIG_SETMASK, &none, NULL);
     raise(SIGSEGV);
-    raise(SIGKILL); /* the thread blocks signals, which a real fault would not respect */
 }
 
 static void hang_if_told(struct function *function)

@@ -102,7 +102,8 @@ static CK_RV get_mechanism_info(CK_SLOT_ID slot, CK_MECHANISM_TYPE type, CK_MECH
 
 static void load(void)
 {
-    void *library = dlopen(SOFTHSM_MODULE, RTLD_NOW | RTLD_LOCAL);
+    static void *library; /* never unloaded */
+    library = dlopen(SOFTHSM_MODULE, RTLD_NOW | RTLD_LOCAL);
     void *symbol = library ? dlsym(library, "C_GetFunctionList") : NULL;
     CK_C_GetFunctionList get_functions = NULL;
     memcpy(&get_functions, &symbol, sizeof symbol);
