@@ -60,12 +60,12 @@ bool token_set_environment(const struct config_token *config, struct error *erro
 static enum outcome load(struct module *module, struct error *error)
 {
     caller_enter(&module->caller, "dlopen");
-    void *library = dlopen(module->config->module, RTLD_NOW | RTLD_LOCAL);
+    module->library = dlopen(module->config->module, RTLD_NOW | RTLD_LOCAL);
     caller_leave(&module->caller, CKR_OK);
-    if (!library) {
+    if (!module->library) {
         return FAIL_AS(OUTCOME_REFUSED, error, "cannot load the module: %s", dlerror());
     }
-    void *symbol = dlsym(library, "C_GetFunctionList");
+    void *symbol = dlsym(module->library, "C_GetFunctionList");
     if (!symbol) {
         return FAIL_AS(OUTCOME_REFUSED, error, "%s is not a PKCS#11 module",
                        module->config->module);

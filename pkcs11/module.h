@@ -48,6 +48,7 @@ struct result_name result_name(CK_RV result);
 struct module {
     const struct config_token *config;
     struct caller caller;
+    void *library;
     bool initialised;
     CK_SLOT_ID slot;
     CK_TOKEN_INFO info;
