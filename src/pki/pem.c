@@ -31,8 +31,9 @@ static void cut_block(struct view *rest, struct buffer *tidy)
     struct view closing = from_marker(block, DASHES "END ");
     *rest = view_skip(from_marker(view_skip(closing, strlen(DASHES)), DASHES), strlen(DASHES));
     block.len -= rest->len;
+    char line_end = view_contains(block, '\n') ? '\n' : '\r';
     while (block.ptr) {
-        struct view line = view_trim(view_split(&block, view_contains(block, '\n') ? '\n' : '\r'));
+        struct view line = view_trim(view_split(&block, line_end));
         buffer_add(tidy, line);
         buffer_add_text(tidy, line.len > 0 ? "\n" : "");
     }
