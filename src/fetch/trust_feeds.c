@@ -42,13 +42,12 @@ static const certificate_list *configured_signers(const struct trust_feeds *feed
 }
 
 /* As of when the copy was accepted, so that a saved one outlives its signer's certificate. */
-static bool authenticate(const struct trust_feeds *feeds, const struct trust_feed *feed,
-                         struct trust_copy *copy, struct error *error)
+static bool authenticate(const struct trust_feeds *feeds, struct trust_copy *copy,
+                         struct error *error)
 {
-    const certificate_list *configured = configured_signers(feeds, feed);
     struct pa_authority authority = {
         .roots = feeds->config->trust.pa_roots,
-        .signers = configured ? configured : copy->signers,
+        .signers = copy->signers,
         .list_signer_name = feeds->config->trust.ca_list_signer_name,
         .now = copy->accepted,
     };
@@ -66,14 +65,14 @@ static bool authenticate_update(const struct trust_feeds *feeds, const struct tr
         !certificates_add(update->signers, configured ? configured : feed->copy.signers)) {
         return FAIL(error, "out of memory");
     }
-    bool ok = authenticate(feeds, feed, update, error);
+    bool ok = authenticate(feeds, update, error);
     if (ok || configured) {
         return ok;
     }
     certificates_free(update->signers);
     update->signers =
         trust_source_read_signers(feeds, feed, update->data.signer_url, timeout_ms, error);
-    return update->signers && authenticate(feeds, feed, update, error);
+    return update->signers && authenticate(feeds, update, error);
 }
 
 static bool check_successor(const struct trust_copy *update, const struct trust_copy *held,
@@ -106,7 +105,8 @@ static void adopt(const struct trust_feeds *feeds, struct trust_feed *feed,
 }
 
 /* Half-way to expiry at the latest, and with a back-off while updates fail or bring nothing new
- * enough. A file is not polled here: the supervisor notices when it changes. */
+ * enough. A file is not polled here: the supervisor notices when it changes. One that failed is
+ * tried again, since the fault may have been in the download of its signer. */
 static void schedule(const struct trust_feeds *feeds, struct trust_feed *feed)
 {
     int64_t left = feed->copy.data.expires - clock_unix();
@@ -118,7 +118,21 @@ static void schedule(const struct trust_feeds *feeds, struct trust_feed *feed)
     } else {
         feed->back_off_ms = BACK_OFF_FIRST_MS;
     }
-    feed->due_ms = feed->source->is_url ? clock_monotonic_ms() + wait_ms : INT64_MAX;
+    bool repeats = feed->source->is_url || feed->problem.text[0];
+    feed->due_ms = repeats ? clock_monotonic_ms() + wait_ms : INT64_MAX;
+}
+
+/* The same document is judged afresh if the operator has since named other signers. */
+static bool is_held(const struct trust_feeds *feeds, const struct trust_feed *feed,
+                    struct view bytes)
+{
+    const certificate_list *configured = configured_signers(feeds, feed);
+    const certificate_list *held = feed->copy.signers;
+    bool same = feed->copy.accepted > 0 && view_equal(bytes, buffer_view(&feed->copy.bytes));
+    for (int i = 0; same && configured && i < sk_X509_num(held); i++) {
+        same = certificates_have_key(configured, sk_X509_value(held, i));
+    }
+    return same;
 }
 
 /* Tells whether the feed has changed. A failure changes nothing but its `problem`. */
@@ -128,8 +142,7 @@ static bool update_feed(const struct trust_feeds *feeds, struct trust_feed *feed
     struct trust_copy update = {.accepted = clock_unix()};
     struct error error;
     bool ok = trust_source_read(feeds, feed, timeout_ms, &update.bytes, &error);
-    bool same = ok && feed->copy.accepted > 0 &&
-                view_equal(buffer_view(&update.bytes), buffer_view(&feed->copy.bytes));
+    bool same = ok && is_held(feeds, feed, buffer_view(&update.bytes));
     ok = same ||
          (ok && pa_data_parse(feed->kind, buffer_view(&update.bytes), &update.data, &error) &&
           authenticate_update(feeds, feed, &update, timeout_ms, &error) &&
@@ -158,7 +171,7 @@ static void restore(const struct trust_feeds *feeds, struct trust_feed *feed,
                       : trust_copy_load(feeds->directory, feed, copy, &error);
     ok = ok && (copy->accepted == 0 ||
                 (pa_data_parse(feed->kind, buffer_view(&copy->bytes), &copy->data, &error) &&
-                 authenticate(feeds, feed, copy, &error)));
+                 authenticate(feeds, copy, &error)));
     if (!ok) {
         trust_copy_free(copy);
         log_feed(LOG_LEVEL_WARNING, "trust-copy-ignored", feed, error.text);
