@@ -39,6 +39,7 @@ static void check_feed(struct findings *findings, const struct trust_feed *feed,
         findings_add(findings, FINDING_WARNING, "skipped %s",
                      json_string_value(json_array_get(data->skipped, i)));
     }
+    int count = pa_data_count(data);
     int64_t overdue = clock_unix() - data->expires;
     if (overdue > grace_seconds) {
         findings_add(findings, FINDING_ERROR,
@@ -50,12 +51,12 @@ static void check_feed(struct findings *findings, const struct trust_feed *feed,
                      clock_format(data->expires).text,
                      clock_format(data->expires + grace_seconds).text);
     } else if (feed->kind == PA_CA_LIST) {
-        findings_add(findings, FINDING_OK,
-                     "%s has sequence %" PRId64 " and %d roots, and expires at %s", name,
-                     data->sequence, pa_data_count(data), clock_format(data->expires).text);
+        findings_add(
+            findings, FINDING_OK, "%s has sequence %" PRId64 " and %d root%s, and expires at %s",
+            name, data->sequence, count, count == 1 ? "" : "s", clock_format(data->expires).text);
     } else {
-        findings_add(findings, FINDING_OK, "%s has %d entries, and expires at %s", name,
-                     pa_data_count(data), clock_format(data->expires).text);
+        findings_add(findings, FINDING_OK, "%s has %d entr%s, and expires at %s", name, count,
+                     count == 1 ? "y" : "ies", clock_format(data->expires).text);
     }
 }
 
