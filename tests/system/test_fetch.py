@@ -9,7 +9,7 @@ import pytest
 from harness import pki
 from harness.atis import assert_failed, assert_passed
 from harness.carrier import Carrier
-from harness.repository import Gate, Repository, closed_port, raw, reply
+from harness.repository import Gate, Proxy, Repository, closed_port, raw, reply
 from harness.wait import now, wait_for, wait_past
 
 BODY_LIMIT = 64 * 1024
@@ -240,3 +240,44 @@ def test_cached_failure_lapses(serve_after_outage, carrier):
     server = serve_after_outage(failure_cache_seconds=1)
     wait_for(lambda: b"Passed" in server.verify(carrier.identity()).body, "another attempt")
     assert carrier.downloads == 2
+
+
+@pytest.mark.parametrize("spoil", [
+    lambda url: url.replace("//", "//user@"),
+    lambda url: url + "?query",
+    lambda url: url + "#fragment",
+], ids=["userinfo", "query", "fragment"])
+def test_url_with_more_than_a_path_is_not_fetched(shared, carrier, repository, spoil):
+    before = len(repository.connections)
+    carrier.x5u = spoil(carrier.x5u)
+    assert_failed(shared.verify(carrier.identity()), "E8", "forbidden-url")
+    assert len(repository.connections) == before
+
+
+@pytest.mark.parametrize("proxied", [False, True], ids=["direct", "proxied"])
+def test_loopback_is_refused_in_any_spelling(lab, authority, repository_of_its_own, proxied):
+    lab.allow(repository_of_its_own)
+    del lab.config["fetch"]["allow-addresses"]
+    with Proxy(repository_of_its_own) as proxy:
+        lab.config["fetch"] |= {"proxy": proxy.url} if proxied else {}
+        server = lab.serve()
+        for host in ("127.0.0.1", "127.1", "2130706433", "0x7f.0.0.1", "0177.0.0.1",
+                     "[::ffff:127.0.0.1]", "[::ffff:7f00:1]"):
+            carrier = Carrier(authority, repository_of_its_own)
+            carrier.x5u = carrier.x5u.replace("127.0.0.1", host)
+            assert_failed(server.verify(carrier.identity()), "E8", "forbidden-url")
+    assert proxy.targets == repository_of_its_own.connections == []
+
+
+def test_configured_proxy_is_used_whatever_the_environment_says(lab, carrier, repository):
+    with Proxy(repository) as proxy:
+        lab.config["fetch"]["proxy"] = proxy.url
+        assert_passed(lab.serve(env={"no_proxy": "*"}).verify(carrier.identity()))
+    assert proxy.targets == [f"127.0.0.1:{repository.port}"]
+
+
+def test_proxy_in_the_environment_is_ignored(lab, carrier, repository):
+    with Proxy(repository) as proxy:
+        server = lab.serve(env=dict.fromkeys(("https_proxy", "ALL_PROXY"), proxy.url))
+        assert_passed(server.verify(carrier.identity()))
+    assert proxy.targets == []

@@ -26,6 +26,10 @@ def pem(*certificates):
     return b"".join(each.public_bytes(serialization.Encoding.PEM) for each in certificates)
 
 
+def der(*certificates):
+    return b"".join(each.public_bytes(serialization.Encoding.DER) for each in certificates)
+
+
 def load_public_pem(text):
     return serialization.load_pem_public_key(text.encode())
 
@@ -67,7 +71,7 @@ def _name(common_name):
                       x509.NameAttribute(NameOID.COMMON_NAME, common_name)])
 
 
-def _date(second):
+def date(second):
     return datetime.fromtimestamp(second, timezone.utc)
 
 
@@ -85,7 +89,8 @@ class Authority:
         self.intermediates = [self.certificate, *parent.intermediates] if parent else []
 
     def issue(self, public_key, *, name=f"SHAKEN {SPC}", ca=False, usage=("digital_signature",),
-              tn_auth=ONE_SPC, not_before=None, not_after=None, alternative_names=()):
+              tn_auth=ONE_SPC, not_before=None, not_after=None, alternative_names=(),
+              serial=None, digest=hashes.SHA256):
         """A certificate: by default, a sound SHAKEN leaf."""
         extensions = [
             (x509.BasicConstraints(ca=ca, path_length=None), True),
@@ -99,12 +104,12 @@ class Authority:
             extensions.append((x509.SubjectAlternativeName(alternative_names), False))
         builder = x509.CertificateBuilder(
             issuer_name=_name(self.name), subject_name=_name(name), public_key=public_key,
-            serial_number=x509.random_serial_number(),
-            not_valid_before=_date(not_before or now() - 10 * DAY),
-            not_valid_after=_date(not_after or now() + 300 * DAY))
+            serial_number=serial or x509.random_serial_number(),
+            not_valid_before=date(not_before or now() - 10 * DAY),
+            not_valid_after=date(not_after or now() + 300 * DAY))
         for extension, critical in extensions:
             builder = builder.add_extension(extension, critical)
-        return builder.sign(self.key, hashes.SHA256())
+        return builder.sign(self.key, digest())
 
     def chain(self, public_key, **options):
         """A new leaf and the intermediates above it, as a repository publishes them."""

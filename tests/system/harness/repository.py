@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import select
 import socket
 import socketserver
 import ssl
@@ -53,15 +54,27 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.requests.append(url)
         self.server.scripts.get(url, reply(status=404))(self)
 
+    do_POST = do_GET
+
     def log_message(self, *_):
         pass
 
 
-class Repository(socketserver.ThreadingTCPServer):
-    """A context that serves HTTPS, and records the `connections` and `requests` it gets."""
-
+class _Service(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = 256
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class Repository(_Service):
+    """A context that serves HTTPS, and records the `connections` and `requests` it gets."""
 
     def __init__(self, directory):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -77,14 +90,6 @@ class Repository(socketserver.ThreadingTCPServer):
         self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self._tls.load_cert_chain(file)
 
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.shutdown()
-        self.server_close()
-
     def finish_request(self, request, client_address):
         self.connections.append(client_address)
         # A client that hangs up, or distrusts us, is often what a test is after.
@@ -99,6 +104,27 @@ class Repository(socketserver.ThreadingTCPServer):
 
     def downloads(self, url):
         return self.requests.count(url)
+
+
+class _Tunnel(_Handler):
+    def do_CONNECT(self):
+        self.server.targets.append(self.path)
+        with socket.create_connection(self.server.destination) as far, contextlib.suppress(OSError):
+            self.wfile.write(b"HTTP/1.1 200 OK\r\n\r\n")
+            other_end = {self.connection: far, far: self.connection}
+            while ready := select.select(list(other_end), [], [], TIMEOUT)[0]:
+                if not (data := ready[0].recv(65536)):
+                    break
+                other_end[ready[0]].sendall(data)
+
+
+class Proxy(_Service):
+    """A context that records the `targets` asked of it, and connects only to that repository."""
+
+    def __init__(self, repository):
+        super().__init__(("127.0.0.1", 0), _Tunnel)
+        self.url = f"http://127.0.0.1:{self.server_address[1]}"
+        self.destination, self.targets = repository.server_address, []
 
 
 @contextlib.contextmanager
