@@ -1,5 +1,5 @@
 /* Addresses, ranges and endpoints, as values. Nothing is contacted.
- * Brief runs: 50000 */
+ * Brief runs: 100000 */
 #include "support.h"
 
 #include "stirvault/guard.h"

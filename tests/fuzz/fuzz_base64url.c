@@ -1,5 +1,5 @@
 /* Base64url: all bytes survive a round trip, and have one spelling but for padding.
- * Brief runs: 20000 */
+ * Brief runs: 40000 */
 #include "support.h"
 
 #include "stirvault/encoding.h"

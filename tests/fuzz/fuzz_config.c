@@ -1,5 +1,5 @@
 /* The configuration reader. The text goes into a pack, so that no path in it is ever opened.
- * Brief runs: 4000 */
+ * Brief runs: 8000 */
 #include "support.h"
 
 #include "stirvault/config.h"

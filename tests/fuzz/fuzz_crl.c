@@ -1,5 +1,5 @@
 /* The STI-PA's CRL, in PEM and DER.
- * Brief runs: 12000 */
+ * Brief runs: 24000 */
 #include "support.h"
 
 #include "pki/pa_private.h"

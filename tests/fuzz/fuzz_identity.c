@@ -1,5 +1,5 @@
 /* An Identity value and its PASSporT, through every step of a verification.
- * Brief runs: 25000 */
+ * Brief runs: 50000 */
 #include "support.h"
 
 #include "stirvault/verification.h"

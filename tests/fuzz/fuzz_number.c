@@ -1,5 +1,5 @@
 /* Telephone numbers, as claims and as the signalling gives them.
- * Brief runs: 50000 */
+ * Brief runs: 100000 */
 #include "support.h"
 
 #include "stirvault/number.h"

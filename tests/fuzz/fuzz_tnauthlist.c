@@ -1,5 +1,5 @@
 /* The value of a TNAuthList extension: an SPC has exactly one encoding.
- * Brief runs: 20000 */
+ * Brief runs: 40000 */
 #include "support.h"
 
 #include "stirvault/tnauthlist.h"

@@ -1,5 +1,5 @@
 /* URIs, and the rules for an x5u. Nothing is resolved or contacted.
- * Brief runs: 50000 */
+ * Brief runs: 100000 */
 #include "support.h"
 
 #include "stirvault/guard.h"

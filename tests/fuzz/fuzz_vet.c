@@ -1,5 +1,5 @@
 /* The custodian's gate: it lets through only what we would have written ourselves.
- * Brief runs: 30000 */
+ * Brief runs: 60000 */
 #include "support.h"
 
 #include "stirvault/encoding.h"

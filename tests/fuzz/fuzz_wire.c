@@ -1,5 +1,5 @@
 /* Frames between the programs: a message that decodes is sent again as the same bytes.
- * Brief runs: 30000 */
+ * Brief runs: 60000 */
 #include "support.h"
 
 #include "stirvault/wire.h"
