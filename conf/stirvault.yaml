@@ -26,6 +26,14 @@ credentials:
     certificate: chain.pem     # the leaf and its intermediates
     x5u: https://cr.example.net/shaken-2026.pem   # where others download that chain
 
+# Who may call. Without this, anyone may, so `listen` must be loopback.
+# clients:
+#   - name: sbc-east
+#     addresses: [192.0.2.0/28]
+#     bearer-sha256: "..."     # from `stirvault client secret`
+#     max-attest: B            # without it, the client may only verify
+#     numbers: [12155550100-12155550199]
+
 # To verify, it needs trust.
 trust:
   pa-roots: pa-roots.pem       # the STI-PA's roots, which sign the next two

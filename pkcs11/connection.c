@@ -21,6 +21,16 @@ void connection_close(struct connection *connection)
     login_free(&connection->login);
 }
 
+static json_t *check_key(struct session session, const struct config_credential *credential)
+{
+    CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
+    bool unprotected = false;
+    struct error error;
+    bool ok = key_acquire(session, credential, &key, &unprotected, &error) == OUTCOME_OK;
+    return json_pack("{sssosb}", "credential", credential->name, "problem",
+                     ok ? json_null() : json_text(view_of(error.text)), "unprotected", unprotected);
+}
+
 json_t *token_check(const struct config *config, const struct config_token *token,
                     struct error *error)
 {
@@ -28,17 +38,12 @@ json_t *token_check(const struct config *config, const struct config_token *toke
     json_t *results =
         connection_open(&connection, token, config->state_dir, error) ? json_array() : NULL;
     for (size_t i = 0; results && i < config->credentials_count; i++) {
-        const struct config_credential *credential = &config->credentials[i];
-        if (config_credential_uses(credential, token)) {
-            CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
-            bool unprotected = false;
-            bool ok = key_acquire(connection.session, credential, &key, &unprotected, error) ==
-                      OUTCOME_OK;
-            json_array_append_new(results,
-                                  json_pack("{sssosb}", "credential", credential->name, "problem",
-                                            ok ? json_null() : json_text(view_of(error->text)),
-                                            "unprotected", unprotected));
+        if (config_credential_uses(&config->credentials[i], token)) {
+            json_array_append_new(results, check_key(connection.session, &config->credentials[i]));
         }
+    }
+    if (results && token->audit_key) {
+        json_array_append_new(results, check_key(connection.session, token->audit_key));
     }
     connection_close(&connection);
     return results;

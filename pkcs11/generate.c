@@ -1,5 +1,6 @@
 /* `key generate`. */
 #include "connection.h"
+#include "events.h"
 #include "key_pair.h"
 
 #include "stirvault/encoding.h"
@@ -45,6 +46,12 @@ static json_t *generate_named(struct session session, struct key_name *name, str
     }
     EVP_PKEY *public_key = key_pair_prove(session, pair, error);
     json_t *description = public_key ? describe(name, public_key) : NULL;
+    if (description) {
+        events_report("key-generated",
+                      json_pack("{sOsOss}", "label", json_object_get(description, "label"), "id",
+                                json_object_get(description, "id"), "key",
+                                key_fingerprint(public_key).text));
+    }
     EVP_PKEY_free(public_key);
     if (!description) {
         CALL(session.caller, C_DestroyObject, session.handle, pair.private_half);

@@ -38,7 +38,7 @@ static void publish(struct keeper *keeper)
         .sessions = recovery_count_usable(pool) > 0 ? pool->open : 0,
     };
     error_set(&now.problem, "%s", keeper->outcome == OUTCOME_OK ? "" : keeper->problem.text);
-    for (size_t i = 0; i < pool->config->credentials_count; i++) {
+    for (size_t i = 0; i < pool->key_count; i++) {
         if (pool->keys[i].usable) {
             buffer_add(&now.usable, digest_view(&pool->keys[i].credential->digest));
         }
@@ -184,14 +184,13 @@ static void probe(struct keeper *keeper)
     struct pool *pool = keeper->pool;
     keeper->next_probe_ms = clock_monotonic_ms() + pool->token->probe_interval_ms;
     do {
-        keeper->probed = (keeper->probed + 1) % pool->config->credentials_count;
+        keeper->probed = (keeper->probed + 1) % pool->key_count;
     } while (!pool->keys[keeper->probed].usable);
     const struct pool_key *key = &pool->keys[keeper->probed];
     struct session session;
     if (borrow(pool, &session)) {
         struct error error;
-        enum outcome outcome =
-            key_prove(session, key->handle, X509_get0_pubkey(key->credential->leaf), &error);
+        enum outcome outcome = key_prove(session, key->handle, key->credential->public_key, &error);
         give_back(pool, session, outcome == OUTCOME_OK ? NULL : &error);
     }
 }

@@ -191,7 +191,7 @@ enum outcome key_acquire(struct session session, const struct config_credential 
         outcome = vet(session, *key, credential->allow_extractable_key, unprotected, error);
     }
     if (outcome == OUTCOME_OK) {
-        outcome = key_prove(session, *key, X509_get0_pubkey(credential->leaf), error);
+        outcome = key_prove(session, *key, credential->public_key, error);
     }
     if (outcome != OUTCOME_OK) {
         error_prefix(error, "credential '%s', key '%s'", credential->name, credential->key.text);

@@ -14,6 +14,7 @@
 
 struct library {
     PKCS11_CTX *context;
+    CK_FUNCTION_LIST *functions;
     bool loaded;
     PKCS11_SLOT *slots;
     unsigned slot_count;
@@ -46,6 +47,7 @@ static bool choose_slots(struct library *library, const struct config_token *tok
             library->matches[library->match_count++] = library->matches[i];
         }
     }
+    library->functions = module.caller.functions;
     module_finalise(&module);
     return ok && (library->match_count > 0 || !token->uri.text ||
                   FAIL(error, "no token matches %s", token->uri.text));
@@ -70,6 +72,13 @@ static bool open_library(struct library *library, const struct config_token *tok
 /* Every key from the library must be freed before this. */
 static void close_library(struct library *library)
 {
+    /* libp11 leaves a slot's sessions open once it has listed keys, but closes them to change mode.
+     */
+    for (unsigned i = 0; i < library->slot_count; i++) {
+        if (library->slots[i].token) {
+            PKCS11_open_session(&library->slots[i], library->slots[i].token->readOnly);
+        }
+    }
     if (library->slots) {
         PKCS11_release_all_slots(library->context, library->slots, library->slot_count);
     }
@@ -94,19 +103,20 @@ static PKCS11_SLOT *matching_slot(const struct library *library, size_t index)
     return NULL;
 }
 
-static CK_RV read_flags(void *slot, CK_FLAGS *flags)
+/* From the module itself: libp11's copy is from before the guard's lock was taken. */
+static CK_RV read_flags(void *context, CK_FLAGS *flags)
 {
-    const PKCS11_TOKEN *token = ((const PKCS11_SLOT *)slot)->token;
-    *flags = (token->userPinCountLow ? CKF_USER_PIN_COUNT_LOW : 0) |
-             (token->userPinFinalTry ? CKF_USER_PIN_FINAL_TRY : 0) |
-             (token->userPinLocked ? CKF_USER_PIN_LOCKED : 0);
-    return CKR_OK;
+    const struct library *library = context;
+    CK_TOKEN_INFO info = {0};
+    CK_RV result = library->functions->C_GetTokenInfo(library->matches[0], &info);
+    *flags = info.flags;
+    return result;
 }
 
-static CK_RV log_in(void *slot, struct pin *pin)
+static CK_RV log_in(void *library, struct pin *pin)
 {
     ERR_clear_error();
-    if (PKCS11_login(slot, 0, pin->text) == 0) {
+    if (PKCS11_login(matching_slot(library, 0), 0, pin->text) == 0) {
         return CKR_OK;
     }
     /* libp11 files Cryptoki's return value as the reason of an OpenSSL error. */
@@ -131,7 +141,7 @@ static PKCS11_TOKEN *open_token(struct library *library, const struct config_tok
     bool ok = PKCS11_open_session(slot, !slot->token->readOnly) == 0 ||
               fail_in_libp11(error, "open a session");
     if (ok && slot->token->loginRequired) {
-        struct login_calls calls = {read_flags, log_in, slot};
+        struct login_calls calls = {read_flags, log_in, library};
         ok = login_guarded(&library->login, token, calls, error) == OUTCOME_OK;
     }
     return ok ? slot->token : NULL;

@@ -1,5 +1,6 @@
 #include "login.h"
 
+#include "events.h"
 #include "pin_guard.h"
 
 static bool refresh_pin(struct login *login, const struct config_token *token, struct error *error)
@@ -30,6 +31,8 @@ enum outcome login_guarded(struct login *login, const struct config_token *token
     if (outcome == OUTCOME_OK) {
         CK_RV result = calls.log_in(calls.context, login->pin);
         outcome = pin_guard_settle(&guard, login->pin, result, error);
+        events_report(
+            "login", json_pack("{ssss}", "token", token->name, "result", result_name(result).text));
     }
     pin_guard_close(&guard);
     return outcome;

@@ -223,7 +223,9 @@ enum outcome pin_guard_settle(struct pin_guard *guard, const struct pin *pin, CK
     case CKR_PIN_LEN_RANGE:
     case CKR_PIN_EXPIRED:
     case CKR_PIN_LOCKED:
-        error_set(&why, "the token rejected the PIN (%s)", result_name(result).text);
+        error_set(&why, "the token rejected the PIN (%s)%s", result_name(result).text,
+                  view_trim(view_of(pin->text)).len < pin->len ? ", which has a space at one end"
+                                                               : "");
         return hold(guard, pin, why.text, error);
     case CKR_USER_ALREADY_LOGGED_IN:
     case CKR_USER_PIN_NOT_INITIALIZED:

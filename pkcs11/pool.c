@@ -13,7 +13,9 @@
 
 static struct pool_key *key_of(struct pool *pool, const struct pool_job *job)
 {
-    return &pool->keys[job->credential - pool->config->credentials];
+    return job->credential == pool->token->audit_key
+               ? &pool->keys[pool->key_count - 1]
+               : &pool->keys[job->credential - pool->config->credentials];
 }
 
 /* Whether the job should end without reaching the token, and how. */
@@ -28,7 +30,7 @@ static bool is_hopeless(struct pool *pool, const struct pool_job *job, enum pool
 static void finish_unlocked(struct pool *pool, struct pool_job *job, enum pool_result result)
 {
     pthread_mutex_unlock(&pool->mutex);
-    pool->callbacks.done(job, result, pool->callbacks.context);
+    job->done(job, result);
     pthread_mutex_lock(&pool->mutex);
 }
 
@@ -46,8 +48,7 @@ static bool attempt(const struct pool *pool, struct session session, CK_OBJECT_H
         clock_sleep_ms(tries);
     }
     return !pool->token->check_signatures ||
-           es256_verify_digest(X509_get0_pubkey(job->credential->leaf), &job->digest,
-                               &job->signature) ||
+           es256_verify_digest(job->credential->public_key, &job->digest, &job->signature) ||
            FAIL(&fault->error, "a signature does not match the certificate");
 }
 
@@ -114,7 +115,7 @@ void pool_submit(struct pool *pool, struct pool_job *job)
     }
     pthread_mutex_unlock(&pool->mutex);
     if (hopeless) {
-        pool->callbacks.done(job, result, pool->callbacks.context);
+        job->done(job, result);
     } else {
         pthread_cond_signal(&pool->work);
     }
@@ -222,6 +223,7 @@ struct pool *pool_start(const struct config *config, const struct config_token *
         .callbacks = callbacks,
         .workers = calloc((size_t)token->sessions, sizeof *pool->workers),
         .keys = calloc(config->credentials_count + 1, sizeof *pool->keys),
+        .key_count = config->credentials_count + 1,
         .module.config = token,
         .login.state_dir = config->state_dir,
         .mutex = PTHREAD_MUTEX_INITIALIZER,
@@ -233,6 +235,9 @@ struct pool *pool_start(const struct config *config, const struct config_token *
         if (config_credential_uses(&config->credentials[i], token)) {
             pool->keys[i].credential = &config->credentials[i];
         }
+    }
+    if (pool->keys) {
+        pool->keys[pool->key_count - 1].credential = token->audit_key;
     }
     if (!pool->workers || !pool->keys || !start_threads(pool)) {
         stop_workers(pool);

@@ -34,6 +34,7 @@ struct pool {
     struct pool_callbacks callbacks;
     struct pool_worker *workers;
     size_t worker_count;
+    size_t key_count;
     pthread_t keeper;
 
     /* The keeper's own. */
@@ -46,7 +47,7 @@ struct pool {
     pthread_cond_t work;      /* wakes workers */
     pthread_cond_t attention; /* wakes the keeper */
     struct list queue;
-    struct pool_key *keys; /* one for each of the configuration's credentials */
+    struct pool_key *keys; /* one for each of the configuration's credentials, then the audit key */
     /* Sessions that nobody is using; the last is the most recently used. None is closed for being
      * idle, since closing the last one would end the login. */
     CK_SESSION_HANDLE idle[CONFIG_SESSIONS_MAX];

@@ -1,4 +1,5 @@
 #include "recovery.h"
+#include "events.h"
 
 #include "stirvault/log.h"
 
@@ -19,7 +20,7 @@ static struct session first_session(struct pool *pool)
 size_t recovery_count_usable(const struct pool *pool)
 {
     size_t count = 0;
-    for (size_t i = 0; i < pool->config->credentials_count; i++) {
+    for (size_t i = 0; i < pool->key_count; i++) {
         count += pool->keys[i].usable;
     }
     return count;
@@ -73,10 +74,10 @@ static enum outcome renew_sessions(struct pool *pool, struct error *error)
 static enum outcome prove_keys(struct pool *pool, CK_SESSION_HANDLE handle, struct error *error)
 {
     struct session session = {&pool->module.caller, handle};
-    for (size_t i = 0; i < pool->config->credentials_count; i++) {
+    for (size_t i = 0; i < pool->key_count; i++) {
         const struct pool_key *key = &pool->keys[i];
-        if (key->usable && key_prove(session, key->handle, X509_get0_pubkey(key->credential->leaf),
-                                     error) != OUTCOME_OK) {
+        if (key->usable &&
+            key_prove(session, key->handle, key->credential->public_key, error) != OUTCOME_OK) {
             return OUTCOME_FAILED; /* even on a mismatch: it is the handle that is wrong */
         }
     }
@@ -86,7 +87,7 @@ static enum outcome prove_keys(struct pool *pool, CK_SESSION_HANDLE handle, stru
 static void forget_keys(struct pool *pool)
 {
     pthread_mutex_lock(&pool->mutex);
-    for (size_t i = 0; i < pool->config->credentials_count; i++) {
+    for (size_t i = 0; i < pool->key_count; i++) {
         pool->keys[i].usable = false;
     }
     pthread_mutex_unlock(&pool->mutex);
@@ -106,6 +107,10 @@ static enum outcome find_key(struct pool *pool, struct session session, struct p
     if (outcome != OUTCOME_OK) {
         return outcome;
     }
+    events_report("key-proved", json_pack("{sssssssb}", "token", pool->token->name, "credential",
+                                          key->credential->name, "key",
+                                          key_fingerprint(key->credential->public_key).text,
+                                          "unprotected", unprotected));
     if (unprotected && !key->warned) {
         LOG(WARNING, "key-unprotected", log_text("token", pool->token->name),
             log_text("credential", key->credential->name),
@@ -121,7 +126,7 @@ static enum outcome find_key(struct pool *pool, struct session session, struct p
 enum outcome recovery_find_keys(struct pool *pool, struct session session, struct error *error)
 {
     enum outcome worst = OUTCOME_OK;
-    for (size_t i = 0; i < pool->config->credentials_count; i++) {
+    for (size_t i = 0; i < pool->key_count; i++) {
         struct pool_key *key = &pool->keys[i];
         struct error why;
         enum outcome outcome =

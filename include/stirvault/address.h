@@ -43,6 +43,9 @@ bool address_range_parse(struct view text, struct address_range *range, struct e
 /* An IPv4 address lies only in IPv4 ranges: ::/0 does not hold it. */
 bool address_range_holds(const struct address_range *range, const struct address *address);
 
+bool address_ranges_hold(const struct address_range *ranges, size_t count,
+                         const struct address *address);
+
 /* "192.0.2.1:8080" or "[::1]:8080". */
 bool endpoint_parse(struct view text, struct endpoint *endpoint, struct error *error);
 /* False for a family that is not IP. */

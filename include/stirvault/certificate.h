@@ -6,6 +6,8 @@
 
 #include <openssl/x509.h>
 
+/* OpenSSL's 112 bits, for every path: no MD5, no SHA-1, and no RSA key under 2,048 bits. */
+#define CERTIFICATE_SECURITY_LEVEL 2
 #define CERTIFICATE_FILE_MAX (4 * 1024 * 1024)
 
 typedef STACK_OF(X509) certificate_list;

@@ -6,6 +6,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#define CLOCK_UNIX_MAX 253402300799 /* the end of the year 9999 */
+
 int64_t clock_unix(void);
 int64_t clock_monotonic_ms(void);
 int64_t clock_monotonic_us(void);
@@ -22,6 +24,9 @@ struct timestamp {
 struct timestamp clock_format(int64_t unix_time);
 /* The present, to the millisecond. */
 struct timestamp clock_format_now(void);
+
+/* Reads Unix time, a date in UTC, or RFC 3339. */
+bool clock_parse(const char *text, int64_t *unix_time);
 
 /* pthread_cond_wait until a monotonic time; false once that time has come. */
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, int64_t until_ms);

@@ -6,7 +6,9 @@
 #include "stirvault/address.h"
 #include "stirvault/certificate.h"
 #include "stirvault/digest.h"
+#include "stirvault/keys.h"
 #include "stirvault/number.h"
+#include "stirvault/policy.h"
 
 #include <stdatomic.h>
 
@@ -34,6 +36,11 @@ struct config_api {
     int64_t threads;
     int64_t queue;
     bool quote_ppt;
+    certificate_list *tls_certificates;
+    const char *tls_key; /* PEM; null without TLS */
+    certificate_list *client_cas;
+    struct address_range *trusted_proxies;
+    size_t trusted_proxies_count;
 };
 
 struct config_token {
@@ -51,6 +58,11 @@ struct config_token {
     int64_t setup_timeout_ms;
     int64_t probe_interval_ms;
     bool check_signatures;
+
+    /* The key for seals, in the shape of a credential with no certificate; may be null. */
+    const struct config_credential *audit_key;
+    struct config_text audit_key_name;
+    struct key_list *audit_public_keys;
 };
 
 struct config_credential {
@@ -62,11 +74,41 @@ struct config_credential {
     certificate_list *certificates;
     const char *x5u;
     bool allow_extractable_key;
+    struct policy policy; /* its ceiling */
 
     /* Derived: */
     X509 *leaf;
+    EVP_PKEY *public_key;
     struct validity validity;    /* of the leaf and its intermediates together */
     struct view passport_header; /* encoded */
+};
+
+struct config_client {
+    const char *name;
+    struct digest digest;
+    struct address_range *addresses; /* each condition is null if it is not given */
+    size_t addresses_count;
+    const struct digest *bearer;
+    const char *certificate_name;
+    bool may_verify;
+    const struct config_credential *credential; /* not null if it may sign */
+    struct policy policy;
+    int64_t rate_limit; /* 0 for none */
+    int64_t rate_burst;
+};
+
+struct config_audit {
+    bool record_signatures;
+    int64_t sync_ms;
+    int64_t seal_seconds;
+    int64_t rotate_kb;
+    int64_t retention_days; /* 0 for ever */
+    struct key_list *seal_keys;
+};
+
+struct config_containment {
+    const char *front_user; /* both may be null */
+    const char *custodian_user;
 };
 
 /* Where a CA list or a CRL comes from. */
@@ -120,14 +162,21 @@ struct config_fetch {
 };
 
 struct config {
+    uint64_t serial; /* higher for each new snapshot in a process */
     const char *path;
     const char *state_dir;
-    const char *trust_dir; /* inside it */
+    const char *trust_dir; /* these three are inside it */
+    const char *audit_dir;
+    const char *locks_dir;
     struct config_api api;
     struct config_token *tokens;
     size_t tokens_count;
     struct config_credential *credentials;
     size_t credentials_count;
+    struct config_client *clients; /* null if the API is open */
+    size_t clients_count;
+    struct config_audit audit;
+    struct config_containment containment;
     struct config_trust trust;
     struct config_fetch fetch;
     struct config_verify verify;
@@ -157,6 +206,8 @@ void config_release(struct config *config);
  * process gets the very same snapshot, whatever has happened on disk since. PINs are not in it. */
 int config_pack(const struct config *config, struct error *error);
 struct config *config_unpack(int fd, struct error *error);
+/* The same without clients and trust, which can be large and are no concern of a custodian. */
+struct config *config_unpack_for_custodian(int fd, struct error *error);
 
 /* Null if there is none of that name. */
 const struct config_token *config_find_token(const struct config *config, struct view name);

@@ -12,6 +12,8 @@ bool base64url_decode(struct buffer *out, struct view text);
 
 /* Appends lower-case hexadecimal. */
 void hex_encode(struct buffer *out, struct view bytes);
+/* The same into `text`, which has room for twice the bytes and a terminator. */
+void hex_write(char *text, struct view bytes);
 
 #define UUID_SIZE 37
 

@@ -12,6 +12,7 @@ struct signature {
 };
 
 struct view signature_view(const struct signature *signature);
+bool signature_decode(struct view base64url, struct signature *signature);
 
 bool es256_key_fits(const EVP_PKEY *key);
 

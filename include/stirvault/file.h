@@ -14,11 +14,14 @@ bool file_read_fd(int fd, size_t limit, struct buffer *out, struct error *error)
 /* False with errno set. */
 bool file_write_all(int fd, struct view bytes);
 
-/* When root makes a file or directory, the two functions below give it to the owner of its
+/* When root makes a file or directory, the functions below give it to the owner of its
  * directory, so that a command run with sudo leaves nothing that the server cannot open. */
 
 /* Replaces the file durably: a reader, or a crash, finds the old contents or the new. */
 bool file_replace(const char *path, struct view bytes, mode_t mode, struct error *error);
+
+/* Opens or makes a file, durably, and follows no link at its end. -1 with errno set. */
+int file_open_for_append(const char *path, mode_t mode);
 
 /* Makes a directory and its missing parents; one that exists is left as it is. */
 bool file_make_directory(const char *path, mode_t mode, struct error *error);

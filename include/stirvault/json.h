@@ -17,7 +17,11 @@ json_t *json_text(struct view bytes);
 
 /* A string's bytes; the absent view for null and for every other type. */
 struct view json_view(const json_t *value);
+/* The same of an object's member. */
+struct view json_member(const json_t *object, const char *name);
 
 /* Appends the canonical form (RFC 8225 section 9): keys in order, no white space. A null `value`,
  * as from a failed json_pack, fails the buffer. */
 void json_write(struct buffer *out, const json_t *value);
+/* Appends any bytes as one string, as json_text reads them. */
+void json_write_text(struct buffer *out, struct view bytes);

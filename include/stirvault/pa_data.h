@@ -54,4 +54,7 @@ bool pa_data_check_successor(const struct pa_data *data, const struct pa_data *h
 /* The roots of a CA list, or the entries of a CRL. */
 int pa_data_count(const struct pa_data *data);
 
+/* Whether it is a CRL whose entries name no issuer, and so match only what its signer issued. */
+bool pa_data_lists_only_its_own(const struct pa_data *data);
+
 void pa_data_free(struct pa_data *data);

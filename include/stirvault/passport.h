@@ -5,8 +5,17 @@
 #include "stirvault/number.h"
 #include "stirvault/verdict.h"
 
+enum passport_type {
+    PASSPORT_SHAKEN,
+    PASSPORT_TYPE_COUNT,
+};
+
+const char *passport_type_name(enum passport_type type);
+bool passport_type_find(struct view name, enum passport_type *type);
+
 /* Starts zeroed; release it with claims_free. `origid` borrows from the JSON it was read from. */
 struct claims {
+    enum passport_type type;
     char attest; /* 'A', 'B' or 'C' */
     struct number orig;
     struct number_set dest;

@@ -17,9 +17,12 @@ enum pool_result {
 /* The caller's memory, and the pool's to use from pool_submit until `done` is called. */
 struct pool_job {
     struct list_node node;
-    const struct config_credential *credential;
+    const struct config_credential *credential; /* or the token's audit key */
     struct digest digest;
     int64_t deadline_ms;
+    /* Called exactly once, from the pool's threads or the caller's own, with no lock held. */
+    void (*done)(struct pool_job *job, enum pool_result result);
+    void *context;
     struct signature signature; /* the result */
     unsigned failures;
 };
@@ -39,9 +42,8 @@ struct pool_status {
     struct buffer usable;
 };
 
-/* Called from the pool's threads or the caller's own, with no lock held. */
+/* Called from the keeper's thread, with no lock held. */
 struct pool_callbacks {
-    void (*done)(struct pool_job *job, enum pool_result result, void *context);
     void (*changed)(void *context); /* pool_status has news */
     void *context;
 };

@@ -9,6 +9,11 @@
 #include "stirvault/config.h"
 #include "stirvault/json.h"
 
+/* Is told of each login that reaches a token and of each key that is found or made, and releases
+ * `members`. It is set once, before any of that, for the whole process. */
+typedef void token_observer(const char *event, json_t *members, void *context);
+void token_observe(token_observer *observer, void *context);
+
 /* Checks the syntax of every PKCS#11 URI in a configuration. It reaches no token. */
 bool token_check_names(const struct config *config, struct error *error);
 

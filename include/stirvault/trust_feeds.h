@@ -29,6 +29,8 @@ struct trust_feeds {
     const atomic_bool *cancel; /* ends a download early; may be null */
     struct trust_feed *feeds;
     size_t count;
+    struct error login_problem;
+    int64_t login_after_ms; /* a refused password is not tried again before then */
 };
 
 /* The caller sets `directory`, `may_save` and `cancel`, and zeroes the rest. It fails if some feed

@@ -1,14 +1,16 @@
 /* The frames between the three programs. They travel over SOCK_SEQPACKET socket pairs, one frame
  * a message, so any thread may send and a frame arrives whole or not at all. Nothing here blocks.
  *
- * In the machine's byte order: version (1 byte), type (1), code (2), zero (4), id (8), value (8),
- * the length of `key` (4) and of `body` (4), and then those two. */
+ * In the machine's byte order: version (1 byte), type (1), code (2), the length of `caller` (4), id
+ * (8), value (8), the length of `key` (4) and of `body` (4), and then `key`, `body` and `caller`.
+ */
 #pragma once
 
 #include "stirvault/bytes.h"
 
 #define WIRE_VERSION 1
 #define WIRE_FRAME_MAX (64 * 1024)
+#define CALLER_TEXT_MAX 1024 /* of each part of a frame's `caller` */
 
 /* The descriptors with which the supervisor starts a child. The end of its control socket tells
  * the child to finish its work and exit. */
@@ -22,7 +24,8 @@
 
 enum frame_type {
     /* Front to custodian. id: the front's; value: a monotonic deadline in ms; key: the
-     * credential's digest; body: a JWS signing input. */
+     * credential's digest; body: a JWS signing input; caller: the client, the request id and the
+     * instance id, with a NUL after each. */
     FRAME_SIGN = 1,
     /* Custodian to front. id: the same; code: a sign_code; body: the signature, or why not. */
     FRAME_RESULT,
@@ -35,6 +38,8 @@ enum frame_type {
     FRAME_CONFIG,
     /* Supervisor to front. fd: the link to a custodian; key: its token's name. */
     FRAME_LINK,
+    /* Custodian to supervisor. key: the audit chain in which it has recorded its start. */
+    FRAME_CHAIN,
 };
 
 enum sign_code {
@@ -58,6 +63,7 @@ struct frame {
     int64_t value;
     struct view key;
     struct view body;
+    struct view caller;
 };
 
 enum wire_status {
@@ -82,5 +88,5 @@ enum wire_status wire_receive(int fd, char storage[WIRE_FRAME_MAX], struct frame
 bool wire_decode(struct view message, struct frame *frame);
 
 /* What a child does first: it checks that the supervisor started it, leaves the signals that
- * reach the whole process group to the supervisor, and opens its log. */
+ * reach the whole process group to the supervisor, and starts no thread. */
 bool wire_become_child(const char *program);

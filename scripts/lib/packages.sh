@@ -3,10 +3,11 @@
 
 declare -rA PACKAGES=(
     [build]="gcc libc6-dev make cmake pkg-config ca-certificates libmicrohttpd-dev libjansson-dev
-             libssl-dev libp11-dev libp11-kit-dev libcurl4-openssl-dev libyaml-dev"
+             libssl-dev libp11-dev libp11-kit-dev libcurl4-openssl-dev libyaml-dev
+             libgnutls28-dev libseccomp-dev"
     [demo]="softhsm2 curl"
     [test]="softhsm2 curl openssl opensc secsipidx libcmocka-dev python3 python3-pytest
-            python3-pytest-xdist python3-cryptography python3-yaml"
+            python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
     [fuzz]="clang libclang-rt-14-dev"

@@ -86,6 +86,17 @@ bool address_range_holds(const struct address_range *range, const struct address
     return memcmp(&start, &range->first, sizeof start) == 0;
 }
 
+bool address_ranges_hold(const struct address_range *ranges, size_t count,
+                         const struct address *address)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (address_range_holds(&ranges[i], address)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool endpoint_parse(struct view text, struct endpoint *endpoint, struct error *error)
 {
     bool bracketed = view_starts_with(text, "[");

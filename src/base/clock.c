@@ -1,4 +1,5 @@
 #include "stirvault/clock.h"
+#include "stirvault/bytes.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -59,6 +60,24 @@ struct timestamp clock_format_now(void)
     size_t zone = strlen(stamp.text) - 1;
     snprintf(stamp.text + zone, sizeof stamp.text - zone, ".%03ldZ", now.tv_nsec / 1000000);
     return stamp;
+}
+
+bool clock_parse(const char *text, int64_t *unix_time)
+{
+    if (view_to_int(view_of(text), unix_time)) {
+        return *unix_time <= CLOCK_UNIX_MAX;
+    }
+    struct tm calendar = {0};
+    const char *rest = strptime(text, "%Y-%m-%d", &calendar);
+    if (rest && (*rest == 'T' || *rest == ' ')) {
+        rest = strptime(rest + 1, "%H:%M:%S", &calendar);
+        rest = rest && *rest == '.' ? rest + 1 + strspn(rest + 1, "0123456789") : rest;
+        rest = rest ? strptime(rest, "%z", &calendar) : NULL;
+    }
+    long offset = calendar.tm_gmtoff;
+    int day = calendar.tm_mday;
+    *unix_time = timegm(&calendar) - offset;
+    return rest && !*rest && day == calendar.tm_mday && *unix_time >= 0;
 }
 
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, int64_t until_ms)

@@ -65,12 +65,20 @@ bool base64url_decode(struct buffer *out, struct view text)
     return (held & ((1U << bits) - 1)) == 0;
 }
 
+void hex_write(char *text, struct view bytes)
+{
+    for (size_t i = 0; i < bytes.len; i++) {
+        *text++ = HEX[(uint8_t)bytes.ptr[i] >> 4];
+        *text++ = HEX[(uint8_t)bytes.ptr[i] & 15];
+    }
+    *text = '\0';
+}
+
 void hex_encode(struct buffer *out, struct view bytes)
 {
     char *at = buffer_extend(out, bytes.len * 2);
-    for (size_t i = 0; at && i < bytes.len; i++) {
-        *at++ = HEX[(uint8_t)bytes.ptr[i] >> 4];
-        *at++ = HEX[(uint8_t)bytes.ptr[i] & 15];
+    if (at) {
+        hex_write(at, bytes);
     }
 }
 

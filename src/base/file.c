@@ -94,6 +94,18 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
     return ok;
 }
 
+int file_open_for_append(const char *path, mode_t mode)
+{
+    const int flags = O_WRONLY | O_APPEND | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+    int fd = open(path, flags | O_CREAT | O_EXCL, mode);
+    if (fd < 0) {
+        return errno == EEXIST ? open(path, flags) : -1;
+    }
+    give_to_parents_owner(fd, path);
+    sync_directory_of(path);
+    return fd;
+}
+
 bool file_make_directory(const char *path, mode_t mode, struct error *error)
 {
     char partial[PATH_MAX];

@@ -107,6 +107,11 @@ struct view json_view(const json_t *value)
     return (struct view){json_string_value(value), json_string_length(value)};
 }
 
+struct view json_member(const json_t *object, const char *name)
+{
+    return json_view(json_object_get(object, name));
+}
+
 static int append(const char *bytes, size_t len, void *out)
 {
     buffer_add(out, (struct view){bytes, len});
@@ -118,4 +123,17 @@ void json_write(struct buffer *out, const json_t *value)
     if (json_dump_callback(value, append, out, JSON_COMPACT | JSON_SORT_KEYS | JSON_ENCODE_ANY)) {
         out->failed = true;
     }
+}
+
+void json_write_text(struct buffer *out, struct view bytes)
+{
+    if (view_is_printable(bytes) && !view_contains(bytes, '"') && !view_contains(bytes, '\\')) {
+        buffer_add_text(out, "\"");
+        buffer_add(out, bytes);
+        buffer_add_text(out, "\"");
+        return;
+    }
+    json_t *text = json_text(bytes);
+    json_write(out, text);
+    json_decref(text);
 }

@@ -8,3 +8,6 @@
 
 /* Loads trust as the server would, but saves nothing. The caller releases it; null on failure. */
 struct trust *check_trust(struct findings *findings, struct config *config);
+
+void check_access(struct findings *findings, const struct config *config);
+void check_containment(struct findings *findings, const struct config *config);

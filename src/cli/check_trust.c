@@ -40,6 +40,11 @@ static void check_feed(struct findings *findings, const struct trust_feed *feed,
                      json_string_value(json_array_get(data->skipped, i)));
     }
     int count = pa_data_count(data);
+    if (pa_data_lists_only_its_own(data)) {
+        findings_add(findings, FINDING_WARNING,
+                     "%s has no certificateIssuer, so it revokes only what its own signer issued",
+                     name);
+    }
     int64_t overdue = clock_unix() - data->expires;
     if (overdue > grace_seconds) {
         findings_add(findings, FINDING_ERROR,

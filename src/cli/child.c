@@ -19,6 +19,7 @@
 
 #define SILENCE_MAX_MS 3000
 #define START_UP_MAX_MS 10000
+#define FRONT_VARIABLES_MAX 64
 
 static int64_t excused_until_ms;
 
@@ -84,8 +85,26 @@ static bool find_program(const char *kind, char path[PATH_MAX], struct error *er
                 STIRVAULT_HELPERS_FROM_BIN);
 }
 
+/* The environment may hold a vendor's secrets, so the front gets only what tunes its libraries. */
+static char **environment_for_front(char *kept[FRONT_VARIABLES_MAX + 1])
+{
+    static const char *const PREFIXES[] = {"ASAN_",    "LSAN_",    "TSAN_",   "UBSAN_",
+                                           "FAKETIME", "GLIBC_",   "GNUTLS_", "LD_",
+                                           "MALLOC_",  "OPENSSL_", "RES_",    "TZ="};
+    size_t count = 0;
+    for (char **variable = environ; *variable; variable++) {
+        for (size_t i = 0; i < ARRAY_LEN(PREFIXES) && count < FRONT_VARIABLES_MAX; i++) {
+            if (view_starts_with(view_of(*variable), PREFIXES[i])) {
+                kept[count++] = *variable;
+            }
+        }
+    }
+    kept[count] = NULL;
+    return kept;
+}
+
 /* `fds` become the child's descriptors from WIRE_FD_CONTROL on. Returns an errno value. */
-static int spawn(struct child *child, char *path, const int *fds, int count)
+static int spawn(struct child *child, char *path, const char *argument, const int *fds, int count)
 {
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
@@ -100,8 +119,13 @@ static int spawn(struct child *child, char *path, const int *fds, int count)
     }
     result = result ? result
                     : posix_spawn_file_actions_addclosefrom_np(&actions, WIRE_FD_CONTROL + count);
-    char *arguments[] = {path, child->token[0] ? child->token : NULL, NULL};
-    result = result ? result : posix_spawn(&child->pid, path, &actions, NULL, arguments, environ);
+    char word[LOGIN_NAME_MAX];
+    snprintf(word, sizeof word, "%s", argument ? argument : "");
+    char *arguments[] = {path, argument ? word : NULL, NULL};
+    char *kept[FRONT_VARIABLES_MAX + 1];
+    result = result ? result
+                    : posix_spawn(&child->pid, path, &actions, NULL, arguments,
+                                  child->token[0] ? environ : environment_for_front(kept));
     posix_spawn_file_actions_destroy(&actions);
     for (int i = 0; i < count; i++) {
         file_close(&copies[i]);
@@ -109,16 +133,17 @@ static int spawn(struct child *child, char *path, const int *fds, int count)
     return result;
 }
 
-static bool start(struct child *child, int socket, int extra, struct error *error)
+static bool start(struct child *child, const char *argument, int socket, int extra,
+                  struct error *error)
 {
     char path[PATH_MAX];
     if (!find_program(kind_of(child), path, error)) {
         return false;
     }
     int control[2] = {-1, -1};
-    int result = wire_pair(control)
-                     ? spawn(child, path, (int[]){control[1], socket, extra}, extra < 0 ? 2 : 3)
-                     : errno;
+    int result = wire_pair(control) ? spawn(child, path, argument,
+                                            (int[]){control[1], socket, extra}, extra < 0 ? 2 : 3)
+                                    : errno;
     file_close(&control[1]);
     if (result != 0) {
         file_close(&control[0]);
@@ -128,22 +153,24 @@ static bool start(struct child *child, int socket, int extra, struct error *erro
     child->control = control[0];
     child->heard_ms = clock_monotonic_ms() + START_UP_MAX_MS - SILENCE_MAX_MS;
     child->stop_by_ms = 0;
-    child->killed = child->has_served = false;
+    child->killed = child->has_served = child->start_recorded = false;
+    child->chain[0] = '\0';
     child->state = STATE_STARTING;
     error_set(&child->problem, "its %s has not reported yet", kind_of(child));
     log_child(LOG_LEVEL_INFO, "child-started", child, NULL);
     return true;
 }
 
-bool child_start_front(struct child *child, int listener, int trust_dir, struct error *error)
+bool child_start_front(struct child *child, const char *user, int listener, int trust_dir,
+                       struct error *error)
 {
-    return start(child, listener, trust_dir, error);
+    return start(child, user, listener, trust_dir, error);
 }
 
 bool child_start_custodian(struct child *child, int pack, struct error *error)
 {
     int link[2] = {-1, -1};
-    bool ok = wire_pair(link) ? start(child, link[1], pack, error)
+    bool ok = wire_pair(link) ? start(child, child->token, link[1], pack, error)
                               : FAIL(error, "cannot make a socket pair: %s", strerror(errno));
     file_close(&link[1]);
     child->link = link[0];
@@ -168,7 +195,9 @@ void child_read(struct child *child)
             return;
         }
         child->heard_ms = clock_monotonic_ms();
-        if (frame.type == FRAME_STATE) {
+        if (frame.type == FRAME_CHAIN && child->token[0]) {
+            snprintf(child->chain, sizeof child->chain, "%.*s", VIEW_ARG(frame.key));
+        } else if (frame.type == FRAME_STATE) {
             child->state = (enum state_code)frame.code;
             child->has_served |= child->state == STATE_READY;
             buffer_free(&child->usable);

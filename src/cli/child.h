@@ -1,6 +1,7 @@
 /* One of the supervisor's child processes, and what it has said. */
 #pragma once
 
+#include "stirvault/audit.h"
 #include "stirvault/digest.h"
 #include "stirvault/error.h"
 #include "stirvault/list.h"
@@ -25,6 +26,8 @@ struct child {
     bool has_served; /* this process has been ready */
     struct buffer usable;
     struct error problem;
+    char chain[AUDIT_CHAIN_MAX]; /* a custodian's, once it has begun one */
+    bool start_recorded;
 
     /* The supervisor's plans for it: */
     bool kept;      /* a reload under way needs it as it is */
@@ -40,7 +43,8 @@ void child_free(struct child *child);
 /* Start the process. The front gets the listening socket and any directory for trust, and a
  * custodian a packed configuration.
  */
-bool child_start_front(struct child *child, int listener, int trust_dir, struct error *error);
+bool child_start_front(struct child *child, const char *user, int listener, int trust_dir,
+                       struct error *error);
 bool child_start_custodian(struct child *child, int pack, struct error *error);
 
 /* Takes in what it has sent. */

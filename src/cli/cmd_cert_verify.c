@@ -90,10 +90,10 @@ static enum exit_status run(const struct arguments *arguments)
 {
     struct error error = {"out of memory"};
     int64_t at = clock_unix();
-    bool ok = command_integer(arguments, "at", 0, COMMAND_TIME_MAX, &at, &error);
+    bool ok = command_time(arguments, "at", &at, &error);
     int64_t crl_at = at;
     struct buffer body = {0};
-    ok = ok && command_integer(arguments, "crl-at", 0, COMMAND_TIME_MAX, &crl_at, &error) &&
+    ok = ok && command_time(arguments, "crl-at", &crl_at, &error) &&
          file_read(arguments->operand, FILE_MAX, &body, &error);
     struct trust *trust = ok ? load_trust(arguments, crl_at, &error) : NULL;
     struct verdict verdict;

@@ -97,7 +97,8 @@ static void check_certificate(struct findings *findings, const struct config_cre
                  clock_format(credential->validity.not_after).text, soon ? "; renew it now" : "");
     struct chain *chain = trust ? verifier_judge_credential(credential, trust, now) : NULL;
     if (chain && chain->verdict.cause != CAUSE_NONE) {
-        findings_add(findings, FINDING_WARNING,
+        findings_add(findings,
+                     chain->verdict.cause == CAUSE_REVOKED ? FINDING_ERROR : FINDING_WARNING,
                      "this server's own trust refuses the chain (%s): %s",
                      cause_info(chain->verdict.cause)->word, chain->verdict.detail.text);
     } else if (chain) {
@@ -124,6 +125,8 @@ static enum exit_status check(const struct arguments *arguments, struct config *
         check_certificate(&findings, &config->credentials[i], trust);
     }
     trust_release(trust);
+    check_access(&findings, config);
+    check_containment(&findings, config);
     return findings_close(&findings);
 }
 

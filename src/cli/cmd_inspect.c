@@ -51,7 +51,7 @@ static bool read_call(const struct arguments *arguments, struct inspection *insp
     struct view to = view_of(command_option(arguments, "to"));
     call->time = clock_unix();
     call->numbers_unknown = !from;
-    if (!command_integer(arguments, "at", 0, COMMAND_TIME_MAX, &call->time, error)) {
+    if (!command_time(arguments, "at", &call->time, error)) {
         return false;
     }
     if (!from || !to.ptr) {
@@ -101,6 +101,8 @@ static bool prepare(const struct arguments *arguments, struct inspection *inspec
            read_input(arguments->operand, &inspection->input, error) &&
            (!view_is_utf16(buffer_view(&inspection->input)) ||
             FAIL(error, "the input is UTF-16; save it as UTF-8")) &&
+           (view_trim(buffer_view(&inspection->input)).len > 0 ||
+            FAIL(error, "the input is empty")) &&
            (!chain || file_read(chain, INPUT_MAX, &inspection->chain, error)) &&
            load_trust(arguments, inspection, error);
 }
@@ -117,12 +119,7 @@ static enum exit_status inspect(const struct arguments *arguments,
     verifier_run_once(&verification, inspection->trust,
                       (struct view){inspection->chain.data, inspection->chain.len});
     json_t *report = inspection_describe(&verification);
-    if (command_option(arguments, "json")) {
-        output_json(json_incref(report));
-    } else {
-        inspection_print(report);
-    }
-    json_decref(report);
+    output_report(command_option(arguments, "json"), report, inspection_print);
     enum exit_status status = verification.verdict.cause == CAUSE_NONE ? EXIT_OK : EXIT_FAILED;
     verification_free(&verification);
     return status;

@@ -76,6 +76,8 @@ static enum exit_status retry(const struct arguments *arguments, struct config *
     if (!token_allow_retry(token, config->state_dir, final_try, &held, &error)) {
         return command_fail(EXIT_FAILED, &error);
     }
+    command_audit(config, "pin-retry-allowed",
+                  json_pack("{sssb}", "token", token->name, "final_try", final_try));
     if (held || final_try) {
         printf("The PIN of token '%s' will be tried once more%s.\n", token->name,
                final_try ? ", even if that is the token's final try" : "");

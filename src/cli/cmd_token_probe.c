@@ -58,12 +58,7 @@ static enum exit_status probe(const struct arguments *arguments, struct config *
     if (!report) {
         return command_fail(EXIT_FAILED, &error);
     }
-    if (command_option(arguments, "json")) {
-        output_json(json_incref(report));
-    } else {
-        print_report(report);
-    }
-    json_decref(report);
+    output_report(command_option(arguments, "json"), report, print_report);
     return EXIT_OK;
 }
 

@@ -2,6 +2,8 @@
 
 #include "output.h"
 
+#include "stirvault/audit.h"
+#include "stirvault/clock.h"
 #include "stirvault/file.h"
 #include "stirvault/token.h"
 
@@ -9,6 +11,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #define FIRST_LONG_OPTION 256
 
@@ -118,6 +121,17 @@ bool command_integer(const struct arguments *arguments, const char *name, int64_
                 min, max);
 }
 
+bool command_time(const struct arguments *arguments, const char *name, int64_t *time,
+                  struct error *error)
+{
+    const char *text = command_option(arguments, name);
+    return !text || clock_parse(text, time) ||
+           FAIL(error,
+                "--%s: '%s' is not a Unix time, a date such as 2026-01-31, or a time such as "
+                "2026-01-31T09:30:00Z",
+                name, text);
+}
+
 const char *command_config_path(const struct arguments *arguments)
 {
     const char *path = command_option(arguments, "config");
@@ -166,10 +180,22 @@ enum exit_status command_with_config(const struct arguments *arguments,
                                                               struct config *config))
 {
     struct error error;
-    struct config *config = command_load_config(command_config_path(arguments), &error);
+    struct config *config = command_option(arguments, "dir") && !command_option(arguments, "config")
+                                ? config_defaults(&error)
+                                : command_load_config(command_config_path(arguments), &error);
     enum exit_status status = config ? body(arguments, config) : command_fail(EXIT_USAGE, &error);
     config_release(config);
     return status;
+}
+
+void command_audit(const struct config *config, const char *event, json_t *members)
+{
+    json_object_set_new(members, "uid", json_integer(getuid()));
+    struct error error;
+    if (!audit_record(config, AUDIT_KIND_COMMAND, event, members, &error)) {
+        error_prefix(&error, "warning: '%s' is not in the audit log", event);
+        command_fail(EXIT_OK, &error);
+    }
 }
 
 enum exit_status command_fail(enum exit_status status, const struct error *error)

@@ -5,7 +5,6 @@
 #include "stirvault/json.h"
 
 #define COMMAND_OPTIONS_MAX 12
-#define COMMAND_TIME_MAX 253402300799 /* the end of the year 9999 */
 
 struct command_option {
     const char *name;
@@ -21,6 +20,10 @@ struct command_option {
 #define OPTION_TOKEN                                              \
     {                                                             \
         "token", "NAME", "the token, if there are several", false \
+    }
+#define OPTION_AUDIT_DIR                                                   \
+    {                                                                      \
+        "dir", "DIR", "a copy of the log, not the one in state-dir", false \
     }
 #define OPTION_JSON                           \
     {                                         \
@@ -52,6 +55,10 @@ const char *command_option(const struct arguments *arguments, const char *name);
 bool command_integer(const struct arguments *arguments, const char *name, int64_t min, int64_t max,
                      int64_t *value, struct error *error);
 
+/* Likewise, in any form that clock_parse reads. */
+bool command_time(const struct arguments *arguments, const char *name, int64_t *time,
+                  struct error *error);
+
 const char *command_config_path(const struct arguments *arguments);
 
 /* config_load, and the checks that need the PKCS#11 code. */
@@ -64,10 +71,14 @@ certificate_list *command_read_certificates(const char *path, struct error *erro
 const struct config_token *command_token(const struct arguments *arguments,
                                          const struct config *config, struct error *error);
 
-/* Runs `body` on the configuration that -c names. */
+/* Runs `body` on the configuration that -c names; or on the defaults, if --dir stands in for it. */
 enum exit_status command_with_config(const struct arguments *arguments,
                                      enum exit_status (*body)(const struct arguments *arguments,
                                                               struct config *config));
+
+/* Records what a command has done, with its user, and releases `members`. What is done cannot be
+ * undone, so a failure is only a warning. */
+void command_audit(const struct config *config, const char *event, json_t *members);
 
 /* Prints the error and returns `status`. */
 enum exit_status command_fail(enum exit_status status, const struct error *error);
@@ -82,3 +93,6 @@ extern const struct command COMMAND_TOKEN_RETRY;
 extern const struct command COMMAND_KEY_LIST;
 extern const struct command COMMAND_KEY_GENERATE;
 extern const struct command COMMAND_CERT_VERIFY;
+extern const struct command COMMAND_CLIENT_SECRET;
+extern const struct command COMMAND_AUDIT_VERIFY;
+extern const struct command COMMAND_AUDIT_FIND;

@@ -123,7 +123,7 @@ static void print_steps(const json_t *steps)
     printf("Steps\n");
     for (size_t i = 0; i < json_array_size(steps); i++) {
         const json_t *step = json_array_get(steps, i);
-        struct view text = json_view(json_object_get(step, "text"));
+        struct view text = json_member(step, "text");
         printf("  %-12s %s%s", json_string_value(json_object_get(step, "step")),
                json_string_value(json_object_get(step, "result")), text.ptr ? ": " : "");
         output_text(stdout, text);

@@ -1,6 +1,9 @@
 #include "isolate.h"
+#include "command.h"
 
 #include "stirvault/file.h"
+
+#include "stirvault/token.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -22,6 +25,13 @@ static int64_t time_limit_ms(const struct token_task *task)
     return task->token->setup_timeout_ms * SETUP_CALLS + task->extra_ms;
 }
 
+static void record_event(const char *event, json_t *members, void *context)
+{
+    const struct token_task *task = context;
+    json_object_set_new(members, "token", json_string(task->token->name));
+    command_audit(task->config, event, members);
+}
+
 /* It leaves by _exit, since some modules crash in their exit handlers. */
 static void run_child(const struct token_task *task, int out)
 {
@@ -32,6 +42,10 @@ static void run_child(const struct token_task *task, int out)
               NULL);
     dup2(STDERR_FILENO, STDOUT_FILENO); /* a module's chatter must not spoil a report */
 
+    struct token_task observed = *task;
+    if (task->config) {
+        token_observe(record_event, &observed);
+    }
     struct error error = {"out of memory"};
     json_t *result = task->run(task, &error);
     struct buffer text = {0};
@@ -46,7 +60,7 @@ static json_t *read_answer(const struct token_task *task, struct view text, int 
     json_t *answer = json_parse_object(text, error);
     json_t *result = json_incref(json_object_get(answer, "result"));
     if (answer && !result) {
-        error_set(error, "%.*s", VIEW_ARG(json_view(json_object_get(answer, "error"))));
+        error_set(error, "%.*s", VIEW_ARG(json_member(answer, "error")));
     } else if (WIFSIGNALED(status) && WTERMSIG(status) == SIGALRM) {
         error_set(error, "the module did not answer within %" PRId64 " ms (see setup-timeout-ms)",
                   time_limit_ms(task));

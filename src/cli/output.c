@@ -5,8 +5,12 @@
 
 #define COLUMNS_MAX 12
 
-size_t output_text(FILE *stream, struct view text)
+size_t output_escape(struct buffer *out, struct view text)
 {
+    if (view_is_printable(text)) {
+        buffer_add(out, text);
+        return text.len;
+    }
     size_t columns = 0;
     for (size_t i = 0; i < text.len; i++) {
         uint8_t byte = (uint8_t)text.ptr[i];
@@ -15,11 +19,20 @@ size_t output_text(FILE *stream, struct view text)
             byte == 0xC2 && i + 1 < text.len && ((uint8_t)text.ptr[i + 1] & 0xE0) == 0x80;
         byte = opens_c1 ? (uint8_t)text.ptr[++i] : byte;
         bool control = opens_c1 || byte < ' ' || byte == 0x7F;
-        if (stream) {
-            fprintf(stream, control ? "\\x%02x" : "%c", byte);
-        }
+        buffer_printf(out, control ? "\\x%02x" : "%c", byte);
         columns += control ? 4 : (byte & 0xC0) != 0x80;
     }
+    return columns;
+}
+
+size_t output_text(FILE *stream, struct view text)
+{
+    struct buffer escaped = {0};
+    size_t columns = output_escape(&escaped, text);
+    if (stream) {
+        fputs(buffer_view(&escaped).ptr, stream);
+    }
+    buffer_free(&escaped);
     return columns;
 }
 
@@ -28,6 +41,16 @@ void output_json(json_t *value)
     json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
     putchar('\n');
     json_decref(value);
+}
+
+void output_report(bool as_json, json_t *report, void (*print)(const json_t *report))
+{
+    if (as_json) {
+        output_json(report);
+    } else {
+        print(report);
+        json_decref(report);
+    }
 }
 
 static size_t print_cell(FILE *stream, const json_t *value)

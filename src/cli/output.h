@@ -7,9 +7,12 @@
 
 /* Shows control characters as \xNN, and returns the columns used. `stream` may be null. */
 size_t output_text(FILE *stream, struct view text);
+size_t output_escape(struct buffer *out, struct view text);
 
 /* Prints `value` indented, and releases it. */
 void output_json(json_t *value);
+/* The same, or else through `print`. */
+void output_report(bool as_json, json_t *report, void (*print)(const json_t *report));
 
 /* Prints an array of objects, one column for each of the null-terminated `members`. */
 void output_table(const json_t *rows, const char *const *members);

@@ -2,6 +2,7 @@
  * it works. A custodian whose part of the configuration is unchanged is kept as it is. */
 #include "supervisor.h"
 
+#include "accounts.h"
 #include "command.h"
 
 #include "stirvault/chain.h"
@@ -11,7 +12,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <string.h>
 #include <sys/socket.h>
 
@@ -84,15 +84,24 @@ static bool listen_on(struct supervisor *supervisor, const struct endpoint *endp
            FAIL(error, "cannot listen on %s: %s", endpoint_format(endpoint).text, strerror(errno));
 }
 
+static bool differ(const char *a, const char *b)
+{
+    return !view_equal(view_of(a), view_of(b));
+}
+
 static bool check_reloadable(const struct config *old, const struct config *new,
                              struct error *error)
 {
     const char *fixed =
         strcmp(endpoint_format(&old->api.listen).text, endpoint_format(&new->api.listen).text) != 0
             ? "api.listen"
-        : old->api.threads != new->api.threads        ? "api.threads"
-        : strcmp(old->state_dir, new->state_dir) != 0 ? "state-dir"
-                                                      : NULL;
+        : old->api.threads != new->api.threads   ? "api.threads"
+        : !old->api.tls_key != !new->api.tls_key ? "whether there is TLS"
+        : differ(old->containment.front_user, new->containment.front_user) ||
+                differ(old->containment.custodian_user, new->containment.custodian_user)
+            ? "containment"
+        : differ(old->state_dir, new->state_dir) ? "state-dir"
+                                                 : NULL;
     return !fixed || FAIL(error, "%s: %s can be changed only by a restart", new->path, fixed);
 }
 
@@ -101,7 +110,11 @@ static bool digest_custodian(const struct config *config, const struct config_to
                              struct digest *digest)
 {
     struct buffer parts = {0};
-    buffer_printf(&parts, "%" PRId64 ":", config->api.freshness);
+    const struct config_audit *audit = &config->audit;
+    const int64_t settings[] = {config->api.freshness, audit->record_signatures,
+                                audit->sync_ms,        audit->seal_seconds,
+                                audit->rotate_kb,      audit->retention_days};
+    buffer_add(&parts, (struct view){(const char *)settings, sizeof settings});
     buffer_add(&parts, digest_view(&token->digest));
     bool used = false;
     for (size_t i = 0; i < config->credentials_count; i++) {
@@ -184,10 +197,13 @@ void reload_begin(struct supervisor *supervisor, bool only_live_files)
     if (!config || !config_check_serves(config, &error) ||
         !(is_start_up(supervisor) ||
           check_reloadable(supervisor->serving.config, config, &error)) ||
-        !open_trust_dir(supervisor, config, &error)) {
+        !open_trust_dir(supervisor, config, &error) ||
+        (is_start_up(supervisor) && !accounts_prepare(config, supervisor->trust_dir, &error))) {
         fail(supervisor, EXIT_USAGE, &error);
         return;
     }
+    config_release(supervisor->latest);
+    supervisor->latest = config_hold(config);
     supervisor->next.pack = config_pack(config, &error);
     if (supervisor->next.pack < 0 ||
         (is_start_up(supervisor) && !listen_on(supervisor, &config->api.listen, &error)) ||
@@ -270,7 +286,7 @@ static void judge_custodians(struct supervisor *supervisor)
         return;
     }
     if (!check_nothing_is_lost(supervisor, &error) ||
-        !supervisor_configure_front(supervisor, supervisor->next.pack, &error)) {
+        !supervisor_configure_front(supervisor, &supervisor->next, &error)) {
         fail(supervisor, EXIT_FAILED, &error);
         return;
     }

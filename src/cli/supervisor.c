@@ -13,12 +13,13 @@
 #define TICK_MS 50
 #define WATCH_MS 500
 #define PAUSE_MS 1000
+#define AUDIT_RETRY_MS 5000
 #define WATCHED_MAX 256
 #define BACK_OFF_FIRST_MS 10
 #define BACK_OFF_MAX_MS 500
 #define FRONT_BACK_OFF_MAX_MS 5000
 #define FRONT_STOP_MS 5000 /* on top of the requests' deadline */
-#define CUSTODIAN_STOP_MS 8000
+#define CUSTODIAN_STOP_MS 12000
 
 void supervisor_stop(struct supervisor *supervisor, enum exit_status status)
 {
@@ -44,17 +45,19 @@ void supervisor_hand_over_links(struct supervisor *supervisor, const struct list
     }
 }
 
-bool supervisor_configure_front(struct supervisor *supervisor, int pack, struct error *error)
+bool supervisor_configure_front(struct supervisor *supervisor, const struct generation *generation,
+                                struct error *error)
 {
     struct child *front = supervisor->front;
-    if (front->pid == 0 &&
-        !child_start_front(front, supervisor->listener, supervisor->trust_dir, error)) {
+    if (front->pid == 0 && !child_start_front(front, generation->config->containment.front_user,
+                                              supervisor->listener, supervisor->trust_dir, error)) {
         return false;
     }
     supervisor_hand_over_links(supervisor, &supervisor->custodians);
     supervisor_hand_over_links(supervisor, &supervisor->candidates);
     front->state = STATE_STARTING;
-    return wire_send(front->control, &(struct frame){.type = FRAME_CONFIG}, pack) == WIRE_OK ||
+    return wire_send(front->control, &(struct frame){.type = FRAME_CONFIG}, generation->pack) ==
+               WIRE_OK ||
            FAIL(error, "the front does not answer");
 }
 
@@ -68,6 +71,41 @@ static void plan_restart(struct child *child, int64_t longest_ms)
 static bool is_due(const struct child *child)
 {
     return child->pid == 0 && clock_monotonic_ms() >= child->due_ms;
+}
+
+/* With the head of its chain, so that the loss of that chain, or of its end, is noticed. */
+static bool record_custodian(struct supervisor *supervisor, const struct child *child,
+                             const char *event, pid_t pid)
+{
+    struct audit_head head;
+    struct error error;
+    if (audit_read_head(supervisor->latest, child->chain, &head, &error) &&
+        audit_record(supervisor->latest, AUDIT_KIND_SUPERVISOR, event,
+                     json_pack("{sssiso}", "token", child->token, "pid", (int)pid, "head",
+                               audit_head_to_json(&head)),
+                     &error)) {
+        return true;
+    }
+    LOG(ERROR, "audit-failed", log_text("token", child->token), log_text("detail", error.text));
+    supervisor->next_audit_ms = clock_monotonic_ms() + AUDIT_RETRY_MS;
+    return false;
+}
+
+/* child_tend, with the audit log kept. */
+static bool watch_custodian(struct supervisor *supervisor, struct child *child)
+{
+    pid_t pid = child->pid;
+    if (pid > 0 && child->chain[0] && !child->start_recorded &&
+        clock_monotonic_ms() >= supervisor->next_audit_ms) {
+        child->start_recorded = record_custodian(supervisor, child, "custodian-start", pid);
+    }
+    bool cleanly = true;
+    bool exited = child_tend(child, &cleanly);
+    /* After a clean stop the chain ends with a seal, and a record here could never get one. */
+    if (exited && !cleanly && child->chain[0]) {
+        record_custodian(supervisor, child, "custodian-lost", pid);
+    }
+    return exited;
 }
 
 static void tend_front(struct supervisor *supervisor)
@@ -91,7 +129,7 @@ static void tend_front(struct supervisor *supervisor)
         LOG(ERROR, "front-refused", log_text("detail", front->problem.text));
         child_stop(front, FRONT_STOP_MS);
     } else if (is_due(front) &&
-               !supervisor_configure_front(supervisor, supervisor->serving.pack, &error)) {
+               !supervisor_configure_front(supervisor, &supervisor->serving, &error)) {
         LOG(ERROR, "restart-failed", log_text("detail", error.text));
         plan_restart(front, FRONT_BACK_OFF_MAX_MS);
     }
@@ -108,8 +146,7 @@ static void tend_custodian(struct supervisor *supervisor, struct child *child)
     if (child->usable.len > 0) {
         child->back_off_ms = 0;
     }
-    bool cleanly = true;
-    if (child_tend(child, &cleanly)) {
+    if (watch_custodian(supervisor, child)) {
         plan_restart(child, BACK_OFF_MAX_MS);
     }
     /* While the server drains, requests under way still need a custodian. */
@@ -133,8 +170,7 @@ static void tend_retiring(struct supervisor *supervisor)
         if (all_go || clock_monotonic_ms() >= child->due_ms) {
             child_stop(child, CUSTODIAN_STOP_MS);
         }
-        bool cleanly = true;
-        child_tend(child, &cleanly);
+        watch_custodian(supervisor, child);
         if (child->pid == 0) {
             list_remove(&supervisor->retiring, &child->node);
             child_free(child);
@@ -172,8 +208,7 @@ static void tend(struct supervisor *supervisor)
     supervisor_hand_over_links(supervisor, &supervisor->custodians);
     for (struct child *child = list_first(&supervisor->candidates); child;
          child = list_next(&child->node)) {
-        bool cleanly = true;
-        child_tend(child, &cleanly);
+        watch_custodian(supervisor, child);
     }
     if (supervisor->phase == RELOAD_IDLE && !supervisor->stopping) {
         consider_reload(supervisor);
@@ -230,6 +265,7 @@ static int open_signals(void)
     sigprocmask(SIG_BLOCK, &set, NULL);
     signal(SIGCHLD, SIG_DFL);
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
     return signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK);
 }
 
@@ -270,6 +306,7 @@ enum exit_status supervisor_run(const char *path)
     }
     child_free(supervisor.front);
     generation_free(&supervisor.serving);
+    config_release(supervisor.latest);
     file_close(&signals);
     log_flush();
     return supervisor.exit_status;

@@ -37,6 +37,8 @@ struct supervisor {
     int64_t next_watch_ms; /* when to look at the live files again */
     uint64_t tried_stamp;  /* of the live files, when they were last taken in or refused */
     int64_t last_tend_ms;
+    struct config *latest; /* the last that was read, for its state directory */
+    int64_t next_audit_ms; /* after a failure to write the audit log */
 
     bool stopping;
     enum exit_status exit_status;
@@ -51,7 +53,8 @@ void supervisor_stop(struct supervisor *supervisor, enum exit_status status);
 void supervisor_hand_over_links(struct supervisor *supervisor, const struct list *custodians);
 
 /* Starts the front if it is not running, and sends it a configuration. */
-bool supervisor_configure_front(struct supervisor *supervisor, int pack, struct error *error);
+bool supervisor_configure_front(struct supervisor *supervisor, const struct generation *generation,
+                                struct error *error);
 
 /* Starts on the way to serving what is on disk: all of it, or only the live files anew. Start-up is
  * the first reload. */

@@ -16,24 +16,26 @@ static struct config *new_config(struct error *error)
     struct config *config = calloc(1, sizeof *config);
     if (config) {
         atomic_init(&config->holders, 1);
+        static atomic_uint_fast64_t serials;
+        config->serial = atomic_fetch_add(&serials, 1) + 1;
     }
     return config;
 }
 
-static bool parse(struct config *config, bool unpacking, struct error *error)
+static bool parse(struct config *config, enum reading_mode mode, struct error *error)
 {
     const char *slash = strrchr(config->path, '/');
     struct view directory = {config->path, slash ? (size_t)(slash - config->path) : 0};
     struct reader reader = {
         .config = config,
-        .unpacking = unpacking,
+        .mode = mode,
         .directory = store_text(config, directory),
         .error = error,
     };
     struct view text;
     return (reader.directory || FAIL(error, "out of memory")) &&
-           store_read(config, (struct store_file){config->path, CONFIG_FILE_MAX}, unpacking, &text,
-                      error) &&
+           store_read(config, (struct store_file){config->path, CONFIG_FILE_MAX}, mode != READ_DISK,
+                      &text, error) &&
            reader_run(&reader, text, &CONFIG_SCHEMA);
 }
 
@@ -46,10 +48,10 @@ static bool set_path(struct config *config, const char *path, struct error *erro
 }
 
 /* `begun` tells whether the snapshot has been given its path and any files. */
-static struct config *complete(struct config *config, bool begun, bool unpacking,
+static struct config *complete(struct config *config, bool begun, enum reading_mode mode,
                                struct error *error)
 {
-    if (!begun || !parse(config, unpacking, error)) {
+    if (!begun || !parse(config, mode, error)) {
         config_release(config);
         return NULL;
     }
@@ -59,7 +61,7 @@ static struct config *complete(struct config *config, bool begun, bool unpacking
 struct config *config_load(const char *path, struct error *error)
 {
     struct config *config = new_config(error);
-    return complete(config, config && set_path(config, path, error), false, error);
+    return complete(config, config && set_path(config, path, error), READ_DISK, error);
 }
 
 struct config *config_defaults(struct error *error)
@@ -68,20 +70,27 @@ struct config *config_defaults(struct error *error)
     if (config) {
         config->path = CONFIG_DEFAULT_PATH;
     }
-    return complete(config, config && store_add(config, view_of(config->path), view_of("{}")), true,
-                    error);
+    return complete(config, config && store_add(config, view_of(config->path), view_of("{}")),
+                    READ_PACK, error);
 }
 
 struct config *config_refresh(const struct config *old, struct error *error)
 {
     struct config *config = new_config(error);
-    return complete(config, config && store_inherit(config, old), false, error);
+    return complete(config, config && store_inherit(config, old), READ_DISK, error);
 }
 
 struct config *config_unpack(int fd, struct error *error)
 {
     struct config *config = new_config(error);
-    return complete(config, config && store_unpack(config, fd, error), true, error);
+    return complete(config, config && store_unpack(config, fd, error), READ_PACK, error);
+}
+
+struct config *config_unpack_for_custodian(int fd, struct error *error)
+{
+    struct config *config = new_config(error);
+    return complete(config, config && store_unpack(config, fd, error), READ_PACK_FOR_CUSTODIAN,
+                    error);
 }
 
 struct config *config_hold(struct config *config)

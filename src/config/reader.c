@@ -98,6 +98,11 @@ bool reader_fail_at(struct reader *reader, const char *key, const char *format, 
     return false;
 }
 
+bool reader_has_top_key(struct reader *reader, const char *key)
+{
+    return find_pair(reader, yaml_document_get_root_node(&reader->document), view_of(key)) != NULL;
+}
+
 static bool is_null(const yaml_node_t *node)
 {
     struct view text = text_of(node);
@@ -131,7 +136,8 @@ static bool read_one(struct reader *reader, const struct setting *setting, void 
         return read_section(reader, setting->section, out);
     }
     const char *text = take_text(reader);
-    return text && setting->read(reader, setting, text, out);
+    return text && (setting->collector ? setting->collector->add : setting->read)(reader, setting,
+                                                                                  text, out);
 }
 
 static char *make_items(struct reader *reader, const struct setting *setting, char *object,
@@ -169,10 +175,14 @@ static bool read_list(struct reader *reader, const struct setting *setting, char
         return reader_fail(reader, "must be a list, such as [a, b] or lines that start with '- '");
     }
     size_t count = (size_t)(list->data.sequence.items.top - list->data.sequence.items.start);
-    if (count == 0 && setting->required) {
+    if (count == 0 && (setting->required || setting->not_empty)) {
         return reader_fail(reader, "must not be empty");
     }
-    char *items = make_items(reader, setting, object, count);
+    /* A collector's items have no size, so each is read into the same place. */
+    char *items = !setting->collector ? make_items(reader, setting, object, count)
+                  : setting->collector->begin(reader, object + setting->offset)
+                      ? object + setting->offset
+                      : NULL;
     for (size_t i = 0; items && i < count; i++) {
         size_t trail_start = reader->trail.len;
         struct place before =
@@ -288,6 +298,9 @@ static bool read_section(struct reader *reader, const struct section *section, v
         return false;
     }
     for (const struct setting *setting = section->settings; setting->key; setting++) {
+        if (setting->not_for_custodians && reader->mode == READ_PACK_FOR_CUSTODIAN) {
+            continue;
+        }
         const yaml_node_pair_t *pair = find_pair(reader, mapping, view_of(setting->key));
         struct place before =
             enter(reader, pair ? node_at(reader, pair->value) : mapping, view_of(setting->key));

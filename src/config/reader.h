@@ -5,9 +5,15 @@
 
 #include <yaml.h>
 
+enum reading_mode {
+    READ_DISK,
+    READ_PACK,
+    READ_PACK_FOR_CUSTODIAN,
+};
+
 struct reader {
     struct config *config;
-    bool unpacking;
+    enum reading_mode mode;
     const char *directory; /* of the file */
     yaml_document_t document;
     const yaml_node_t *node; /* with `key`, the place that an error names */
@@ -28,6 +34,12 @@ enum setting_shape {
     SHAPE_VARIABLES, /* a mapping of any names to text, into struct config_variable */
 };
 
+/* Takes a whole list of scalars into one value. */
+struct collector {
+    bool (*begin)(struct reader *reader, void *out);
+    scalar_reader *add;
+};
+
 struct section {
     const struct setting *settings; /* read in this order; ends with a null key */
     /* Runs once the settings are read, for rules that span several. May be null. */
@@ -39,15 +51,18 @@ struct section {
 struct setting {
     const char *key;
     size_t offset;
-    scalar_reader *read;           /* either this, */
-    const struct section *section; /* or this */
-    const char *fallback;          /* read as if the file had said it */
+    scalar_reader *read;               /* either this, */
+    const struct section *section;     /* or this, */
+    const struct collector *collector; /* or, for a list, this */
+    const char *fallback;              /* read as if the file had said it */
     int64_t min;
     int64_t max;
     size_t item_size; /* these two for lists and variables */
     size_t count_offset;
     enum setting_shape shape;
     bool required; /* of a list: not empty either */
+    bool not_empty;
+    bool not_for_custodians;
 };
 
 /* Every section in a list starts like this. Names are unique within the list. */
@@ -64,6 +79,8 @@ bool reader_fail(struct reader *reader, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 bool reader_fail_at(struct reader *reader, const char *key, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+bool reader_has_top_key(struct reader *reader, const char *key);
 
 /* "FILE:LINE: KEY", owned by the snapshot; null without memory. */
 const char *reader_place(struct reader *reader);

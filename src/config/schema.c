@@ -4,15 +4,29 @@
 
 #include <stdlib.h>
 
+static bool value_listen(struct reader *reader, const struct setting *setting, const char *text,
+                         void *out)
+{
+    return value_endpoint(reader, setting, text, out) &&
+           (address_is_loopback(&((const struct endpoint *)out)->address) ||
+            reader_has_top_key(reader, "clients") ||
+            reader_fail(reader, "with no clients the API is open to all who reach it, so it may "
+                                "listen only on a loopback address"));
+}
+
 #define OWNER struct config_api
 static const struct setting API_SETTINGS[] = {
-    {ONE("listen", listen), .read = value_endpoint, .fallback = "127.0.0.1:8080"},
+    {ONE("listen", listen), .read = value_listen, .fallback = "127.0.0.1:8080"},
     {ONE("base-path", base_path), .read = value_base_path, .fallback = "/"},
     {ONE("deadline-ms", deadline_ms), INTEGER(10, 60000), .fallback = "2000"},
     {ONE("read-timeout-ms", read_timeout_ms), INTEGER(100, 600000), .fallback = "10000"},
     {ONE("freshness", freshness), INTEGER(1, 3600), .fallback = "60"},
     {ONE("threads", threads), INTEGER(0, 256), .fallback = "0"},
     {ONE("queue", queue), INTEGER(1, 100000), .fallback = "1024"},
+    {ONE("tls-certificate", tls_certificates), .read = value_certificates},
+    {ONE("tls-key", tls_key), .read = value_file_text},
+    {ONE("client-ca", client_cas), .read = value_certificates},
+    {LIST("trusted-proxies", trusted_proxies), .read = value_range},
     {ONE("quote-ppt", quote_ppt), .read = value_boolean},
     {0},
 };
@@ -21,10 +35,17 @@ static const struct setting API_SETTINGS[] = {
 static bool finish_api(struct reader *reader, void *object)
 {
     const struct config_api *api = object;
-    return address_is_loopback(&api->listen.address) ||
-           reader_fail_at(reader, "listen",
-                          "the API is open to all who reach it, so it may listen only on a "
-                          "loopback address");
+    struct error error;
+    if (!api->tls_key != !api->tls_certificates) {
+        return reader_fail_at(reader, api->tls_key ? "tls-key" : "tls-certificate",
+                              "TLS needs both tls-certificate and tls-key");
+    }
+    if (api->tls_key &&
+        !key_file_matches(view_of(api->tls_key), sk_X509_value(api->tls_certificates, 0), &error)) {
+        return reader_fail_at(reader, "tls-key", "%s", error.text);
+    }
+    return !api->client_cas || api->tls_key ||
+           reader_fail_at(reader, "client-ca", "needs tls-certificate and tls-key");
 }
 
 static const struct section API_SECTION = {API_SETTINGS, finish_api, .has_defaults = true};
@@ -40,16 +61,30 @@ static const struct setting NUMBERS_SETTINGS[] = {
 
 static const struct section NUMBERS_SECTION = {NUMBERS_SETTINGS, NULL};
 
+#define OWNER struct config_containment
+static const struct setting CONTAINMENT_SETTINGS[] = {
+    {ONE("front-user", front_user), .read = value_text},
+    {ONE("custodian-user", custodian_user), .read = value_text},
+    {0},
+};
+#undef OWNER
+
+static const struct section CONTAINMENT_SECTION = {CONTAINMENT_SETTINGS, NULL};
+
 #define OWNER struct config
 static const struct setting TOP_SETTINGS[] = {
     {ONE("state-dir", state_dir), .read = value_path, .fallback = "/var/lib/stirvault"},
     {ONE("api", api), .section = &API_SECTION},
+    {ONE("numbers", numbers), .section = &NUMBERS_SECTION},
     {LIST("tokens", tokens), .section = &TOKEN_SECTION},
     {LIST("credentials", credentials), .section = &CREDENTIAL_SECTION},
-    {ONE("trust", trust), .section = &TRUST_SECTION},
+    {LIST("clients", clients), .section = &CLIENT_SECTION, .not_empty = true,
+     .not_for_custodians = true},
+    {ONE("trust", trust), .section = &TRUST_SECTION, .not_for_custodians = true},
     {ONE("fetch", fetch), .section = &FETCH_SECTION},
     {ONE("verify", verify), .section = &VERIFY_SECTION},
-    {ONE("numbers", numbers), .section = &NUMBERS_SECTION},
+    {ONE("audit", audit), .section = &AUDIT_SECTION},
+    {ONE("containment", containment), .section = &CONTAINMENT_SECTION},
     {0},
 };
 #undef OWNER
@@ -58,7 +93,9 @@ static bool finish_top(struct reader *reader, void *object)
 {
     struct config *config = object;
     config->trust_dir = store_keep(config, file_join(config->state_dir, "trust"), free);
-    if (!config->trust_dir) {
+    config->audit_dir = store_keep(config, file_join(config->state_dir, "audit"), free);
+    config->locks_dir = store_keep(config, file_join(config->state_dir, "locks"), free);
+    if (!config->trust_dir || !config->audit_dir || !config->locks_dir) {
         return reader_fail(reader, "out of memory");
     }
     return config->credentials_count <= CONFIG_CREDENTIALS_MAX ||

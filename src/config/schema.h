@@ -11,12 +11,28 @@
 #define LIST(name, member) ITEMS(name, member), .shape = SHAPE_LIST
 #define INTEGER(low, high) .read = value_integer, .min = (low), .max = (high)
 
+/* The limits that clients and credentials share, for an OWNER with a `policy`. */
+#define POLICY_SETTINGS(attest)                                                                 \
+    {ONE("max-attest", policy.max_attest), .read = value_attest, .fallback = (attest)},         \
+        {ONE("numbers", policy.numbers), .shape = SHAPE_LIST, .collector = &NUMBERS_COLLECTOR}, \
+        {ONE("numbers-file", policy.numbers), .read = value_numbers_file},                      \
+    {                                                                                           \
+        LIST("types", policy.types), .read = value_type                                         \
+    }
+
 /* schema.c; it reads into a struct config. */
 extern const struct section CONFIG_SCHEMA;
 /* schema_signing.c */
 extern const struct section TOKEN_SECTION;
 extern const struct section CREDENTIAL_SECTION;
+extern const struct section AUDIT_SECTION;
 /* schema_verification.c */
 extern const struct section TRUST_SECTION;
 extern const struct section FETCH_SECTION;
 extern const struct section VERIFY_SECTION;
+/* schema_clients.c */
+extern const struct section CLIENT_SECTION;
+extern const struct collector NUMBERS_COLLECTOR; /* struct number_table *, to be closed */
+scalar_reader value_numbers_file;                /* likewise */
+scalar_reader value_attest;                      /* char */
+scalar_reader value_type;                        /* enum passport_type */

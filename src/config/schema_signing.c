@@ -19,16 +19,39 @@ static const struct setting TOKEN_SETTINGS[] = {
     {ONE("timeout-ms", timeout_ms), INTEGER(1, 60000), .fallback = "500"},
     {ONE("setup-timeout-ms", setup_timeout_ms), INTEGER(100, 600000), .fallback = "4000"},
     {ONE("probe-interval-ms", probe_interval_ms), INTEGER(50, 15000), .fallback = "5000"},
+    {ONE("audit-key", audit_key_name), .read = value_key_name},
+    {ONE("audit-public-key", audit_public_keys), .read = value_public_keys},
     {ONE("check-signatures", check_signatures), .read = value_boolean},
     {0},
 };
 #undef OWNER
 
+static bool make_audit_key(struct reader *reader, struct config_token *token)
+{
+    if (!token->audit_key_name.text || !token->audit_public_keys ||
+        token->audit_public_keys->count != 1) {
+        return reader_fail_at(reader, "audit-key",
+                              "goes together with an audit-public-key of one key");
+    }
+    struct config_credential *key = store_allocate(reader->config, 1, sizeof *key);
+    if (!key) {
+        return reader_fail(reader, "out of memory");
+    }
+    *key = (struct config_credential){.name = "audit-key",
+                                      .key = token->audit_key_name,
+                                      .public_key = token->audit_public_keys->keys[0]};
+    token->audit_key = key;
+    return true;
+}
+
 static bool finish_token(struct reader *reader, void *object)
 {
-    const struct config_token *token = object;
-    return !token->pin_file || !token->pin_credential ||
-           reader_fail_at(reader, "pin-credential", "give this or pin-file, not both");
+    struct config_token *token = object;
+    if (token->pin_file && token->pin_credential) {
+        return reader_fail_at(reader, "pin-credential", "give this or pin-file, not both");
+    }
+    return (!token->audit_key_name.text && !token->audit_public_keys) ||
+           make_audit_key(reader, token);
 }
 
 const struct section TOKEN_SECTION = {TOKEN_SETTINGS, finish_token};
@@ -40,6 +63,7 @@ static const struct setting CREDENTIAL_SETTINGS[] = {
     {ONE("key", key), .read = value_key_name, .required = true},
     {ONE("certificate", certificates), .read = value_certificates, .required = true},
     {ONE("x5u", x5u), .read = value_x5u, .required = true},
+    POLICY_SETTINGS("A"),
     {ONE("allow-extractable-key", allow_extractable_key), .read = value_boolean},
     {0},
 };
@@ -83,10 +107,15 @@ static bool finish_credential(struct reader *reader, void *object)
     if (!credential->leaf) {
         return reader_fail_at(reader, "certificate", "%s", error.text);
     }
-    if (!es256_key_fits(X509_get0_pubkey(credential->leaf))) {
+    credential->public_key = X509_get0_pubkey(credential->leaf);
+    if (!es256_key_fits(credential->public_key)) {
         return reader_fail_at(reader, "certificate", "its key is not P-256, which ES256 needs");
     }
     credential->validity = certificates_validity(credential->certificates, credential->leaf);
+
+    if (credential->policy.numbers) {
+        number_table_close(credential->policy.numbers);
+    }
 
     struct buffer header = {0};
     passport_write_header(&header, credential->x5u);
@@ -98,6 +127,20 @@ static bool finish_credential(struct reader *reader, void *object)
 }
 
 const struct section CREDENTIAL_SECTION = {CREDENTIAL_SETTINGS, finish_credential};
+
+#define OWNER struct config_audit
+static const struct setting AUDIT_SETTINGS[] = {
+    {ONE("record-signatures", record_signatures), .read = value_boolean, .fallback = "true"},
+    {ONE("sync-ms", sync_ms), INTEGER(10, 60000), .fallback = "1000"},
+    {ONE("seal-seconds", seal_seconds), INTEGER(1, 86400), .fallback = "60"},
+    {ONE("rotate-kb", rotate_kb), INTEGER(4, 64 * 1024 * 1024), .fallback = "262144"},
+    {ONE("retention-days", retention_days), INTEGER(0, 18000), .fallback = "0"},
+    {ONE("seal-keys", seal_keys), .read = value_public_keys},
+    {0},
+};
+#undef OWNER
+
+const struct section AUDIT_SECTION = {AUDIT_SETTINGS, .has_defaults = true};
 
 _Static_assert(offsetof(struct config_token, digest) == offsetof(struct named_entry, digest) &&
                    offsetof(struct config_credential, digest) ==

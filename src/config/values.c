@@ -125,7 +125,7 @@ bool value_read_file(struct reader *reader, struct store_file *file, struct view
 {
     struct error error;
     return value_path(reader, NULL, file->path, &file->path) &&
-           (store_read(reader->config, *file, reader->unpacking, contents, &error) ||
+           (store_read(reader->config, *file, reader->mode != READ_DISK, contents, &error) ||
             reader_fail(reader, "%s", error.text));
 }
 
@@ -228,4 +228,37 @@ bool value_secret_file(struct reader *reader, const struct setting *setting, con
     return value_read_file(reader, &file, &secret) &&
            (secret_trim(&secret, &error) || reader_fail(reader, "%s: %s", file.path, error.text)) &&
            value_text(reader, setting, store_text(reader->config, secret), out);
+}
+
+bool value_file_text(struct reader *reader, const struct setting *setting, const char *text,
+                     void *out)
+{
+    struct store_file file = {text, CERTIFICATE_FILE_MAX};
+    struct view contents;
+    return value_read_file(reader, &file, &contents) &&
+           (!view_is_utf16(contents) ||
+            reader_fail(reader, "%s: the text is UTF-16; save it as UTF-8", file.path)) &&
+           value_text(reader, setting, store_text(reader->config, view_skip_bom(contents)), out);
+}
+
+static void release_keys(void *list)
+{
+    key_list_free(list);
+    free(list);
+}
+
+bool value_public_keys(struct reader *reader, const struct setting *setting, const char *text,
+                       void *out)
+{
+    struct key_list *list = store_keep(reader->config, calloc(1, sizeof *list), release_keys);
+    *(struct key_list **)out = list;
+    const char *pem = NULL;
+    if (!(list || reader_fail(reader, "out of memory")) ||
+        !value_file_text(reader, setting, text, &pem)) {
+        return false;
+    }
+    buffer_add_text(&reader->trail, pem);
+    struct error error;
+    return key_list_read(list, view_of(pem), &error) ||
+           reader_fail(reader, "%s: %s", text, error.text);
 }

@@ -23,5 +23,8 @@ scalar_reader value_proxy;        /* const char * */
 scalar_reader value_feed;         /* struct config_feed; a file has up to `max` bytes */
 scalar_reader value_secret_file;  /* const char *: the one line of the file named */
 
+scalar_reader value_file_text;   /* const char *: all of the file named */
+scalar_reader value_public_keys; /* struct key_list *, from the file named */
+
 /* Reads a file that the configuration names, and makes its path absolute. */
 bool value_read_file(struct reader *reader, struct store_file *file, struct view *contents);

@@ -38,6 +38,8 @@ bool gate_admit(const struct config *config, const struct config_token *token,
     struct claims claims = {0};
     bool ok = passport_vet(request->body, job->credential->passport_header, now,
                            config->api.freshness, &claims, error) &&
+              (policy_allows(&job->credential->policy, POLICY_CREDENTIAL_TYPES, &claims, error) ||
+               FAIL_IN(error, "credential '%s'", job->credential->name)) &&
               check_validity(job->credential, claims.iat, now, error) &&
               (digest_compute(request->body, &job->digest) || FAIL(error, "out of memory"));
     claims_free(&claims);

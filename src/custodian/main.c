@@ -1,8 +1,10 @@
 /* stirvault-custodian: the one process that holds a token's PIN and loads its module. This thread
  * never enters the module, so it can always answer, and can always end the process. */
 #include "gate.h"
+#include "journal.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/confine.h"
 #include "stirvault/log.h"
 #include "stirvault/token.h"
 
@@ -13,7 +15,7 @@
 
 #define TICK_MS 50
 #define JOBS_MAX (2 * CONFIG_SESSIONS_MAX)
-/* How long the front gets to close the link, and then the module to close its sessions. */
+/* How long the front gets to close the link, and then each step of stopping. */
 #define LEAVE_MS 5000
 #define STOP_SECONDS 2
 
@@ -21,14 +23,17 @@ struct custodian {
     const struct config *config;
     const struct config_token *token;
     struct pool *pool;
+    struct journal *journal;
     atomic_uint jobs;
-    pthread_mutex_t report_mutex; /* keeps reports in order; guards `pool` and `leave_by_ms` */
-    int64_t leave_by_ms;          /* 0 until the supervisor says to stop */
+    pthread_mutex_t
+        report_mutex;    /* keeps reports in order; guards `pool`, `journal` and `leave_by_ms` */
+    int64_t leave_by_ms; /* 0 until the supervisor says to stop */
 };
 
 struct request {
     struct pool_job job;
     uint64_t id;
+    struct journal_entry entry;
 };
 
 /* A front that does not read its answers has lost track of them: the link is over. */
@@ -44,38 +49,58 @@ static void answer(uint64_t id, enum sign_code code, struct view body)
     send_to_front(&(struct frame){.type = FRAME_RESULT, .code = code, .id = id, .body = body});
 }
 
-static void finish_request(struct pool_job *job, enum pool_result result, void *context)
+static void end_request(struct custodian *custodian, struct request *request)
 {
-    struct custodian *custodian = context;
-    struct request *request = (struct request *)job;
-    if (result == POOL_SIGNED) {
-        answer(request->id, SIGN_DONE, signature_view(&job->signature));
-    } else {
-        answer(
-            request->id, SIGN_UNAVAILABLE,
-            view_of(result == POOL_EXPIRED ? "no session came free in time" : "it failed to sign"));
-    }
+    buffer_free(&request->entry.members);
     free(request);
     custodian->jobs--;
 }
 
+/* The one way out for a signature, and it leads through the audit log. */
+static void finish_request(struct pool_job *job, enum pool_result result)
+{
+    struct custodian *custodian = job->context;
+    struct request *request = (struct request *)job;
+    struct error error;
+    if (result != POOL_SIGNED) {
+        const char *why =
+            result == POOL_EXPIRED ? "no session came free in time" : "it failed to sign";
+        journal_record_failure(custodian->journal, &request->entry, "sign-failed", why);
+        answer(request->id, SIGN_UNAVAILABLE, view_of(why));
+    } else if (journal_record_signature(custodian->journal, &request->entry, job, &error)) {
+        answer(request->id, SIGN_DONE, signature_view(&job->signature));
+    } else {
+        answer(request->id, SIGN_UNAVAILABLE, view_of(error.text));
+    }
+    end_request(custodian, request);
+}
+
 static void take_request(struct custodian *custodian, const struct frame *frame)
 {
-    struct request *request = custodian->jobs < JOBS_MAX ? calloc(1, sizeof *request) : NULL;
-    struct error error;
+    struct error error = {"too many requests are waiting"};
+    struct request *request =
+        custodian->jobs < JOBS_MAX && journal_is_writable(custodian->journal, &error)
+            ? calloc(1, sizeof *request)
+            : NULL;
     if (!request) {
-        answer(frame->id, SIGN_UNAVAILABLE, view_of("too many requests are waiting"));
-    } else if (gate_admit(custodian->config, custodian->token, frame, clock_unix(), &request->job,
-                          &error)) {
-        request->id = frame->id;
-        custodian->jobs++;
-        pool_submit(custodian->pool, &request->job);
-    } else {
-        LOG(WARNING, "signature-refused", log_text("token", custodian->token->name),
-            log_text("detail", error.text));
-        answer(frame->id, SIGN_REFUSED, view_of(error.text));
-        free(request);
+        answer(frame->id, SIGN_UNAVAILABLE, view_of(error.text));
+        return;
     }
+    custodian->jobs++;
+    request->id = frame->id;
+    request->job = (struct pool_job){.done = finish_request, .context = custodian};
+    if (gate_admit(custodian->config, custodian->token, frame, clock_unix(), &request->job,
+                   &error)) {
+        journal_describe(&request->entry, frame, request->job.credential);
+        pool_submit(custodian->pool, &request->job);
+        return;
+    }
+    LOG(WARNING, "signature-refused", log_text("token", custodian->token->name),
+        log_text("detail", error.text));
+    journal_describe(&request->entry, frame, NULL);
+    journal_record_failure(custodian->journal, &request->entry, "sign-refused", error.text);
+    answer(frame->id, SIGN_REFUSED, view_of(error.text));
+    end_request(custodian, request);
 }
 
 /* The front hears first, so that it knows whatever the supervisor acts on. */
@@ -90,7 +115,15 @@ static void report(void *context)
     struct custodian *custodian = context;
     struct pool_status status;
     pthread_mutex_lock(&custodian->report_mutex);
+    if (!custodian->pool) {
+        pthread_mutex_unlock(&custodian->report_mutex);
+        return;
+    }
     pool_status(custodian->pool, &status);
+    if (status.sessions > 0 && !journal_is_writable(custodian->journal, &status.problem)) {
+        status.health = POOL_DOWN;
+        buffer_free(&status.usable);
+    }
     struct frame frame = {
         .type = FRAME_STATE,
         .code = (uint16_t)(custodian->leave_by_ms ? STATE_LEAVING : STATES[status.health]),
@@ -115,6 +148,7 @@ static bool read_link(struct custodian *custodian)
         if (status == WIRE_BROKEN || (status == WIRE_OK && frame.type != FRAME_SIGN)) {
             LOG(ERROR, "link-broken", log_text("token", custodian->token->name),
                 log_text("detail", "the front sent something that is not a signing request"));
+            journal_record_event(custodian->journal, "link-broken", json_object());
             return false;
         }
         if (status != WIRE_OK) {
@@ -141,6 +175,9 @@ static void give_up(const struct custodian *custodian, const struct error *why)
         log_text("detail", why->text));
     struct frame frame = {.type = FRAME_STATE, .code = STATE_DOWN, .body = view_of(why->text)};
     wire_send(WIRE_FD_CONTROL, &frame, -1);
+    alarm(STOP_SECONDS);
+    journal_record_event(custodian->journal, "stop",
+                         json_pack("{so}", "reason", json_text(view_of(why->text))));
     log_flush();
     _exit(EXIT_FAILED);
 }
@@ -177,13 +214,49 @@ static void serve(struct custodian *custodian)
     }
 }
 
+static void record_token_event(const char *event, json_t *members, void *journal)
+{
+    journal_record_event(journal, event, members);
+}
+
+static bool take_user(const char *name, struct error *error)
+{
+    struct account account;
+    return !name || geteuid() != 0 ||
+           (confine_find_account(name, &account, error) && confine_become(&account, true, error));
+}
+
 static bool start(struct custodian *custodian, struct error *error)
 {
+    custodian->journal = journal_open(custodian->config, custodian->token, report, custodian);
+    token_observe(record_token_event, custodian->journal);
     pthread_mutex_lock(&custodian->report_mutex);
-    custodian->pool = pool_start(custodian->config, custodian->token,
-                                 (struct pool_callbacks){finish_request, report, custodian});
+    custodian->pool = custodian->journal ? pool_start(custodian->config, custodian->token,
+                                                      (struct pool_callbacks){report, custodian})
+                                         : NULL;
     pthread_mutex_unlock(&custodian->report_mutex);
-    return custodian->pool || FAIL(error, "cannot start the pool's threads");
+    return (custodian->pool && journal_start(custodian->journal, custodian->pool)) ||
+           FAIL(error, "cannot start its threads");
+}
+
+/* Work that is still in the token is recorded before the last seal. */
+static void stop(struct custodian *custodian)
+{
+    shutdown(WIRE_FD_SOCKET, SHUT_RDWR);
+    log_flush();
+    alarm(STOP_SECONDS);
+    struct error ignored;
+    while (custodian->jobs > 0) {
+        pool_tend(custodian->pool, &ignored);
+        clock_sleep_ms(1);
+    }
+    alarm(STOP_SECONDS);
+    journal_finish(custodian->journal);
+    log_flush();
+    alarm(STOP_SECONDS);
+    pool_stop(custodian->pool);
+    journal_free(custodian->journal);
+    alarm(0);
 }
 
 int main(int argc, char **argv)
@@ -192,26 +265,24 @@ int main(int argc, char **argv)
         return EXIT_USAGE;
     }
     struct error error = {"the configuration has no such token"};
-    struct config *config = config_unpack(WIRE_FD_CONFIG, &error);
+    struct config *config = config_unpack_for_custodian(WIRE_FD_CONFIG, &error);
     close(WIRE_FD_CONFIG);
     struct custodian custodian = {
         .config = config,
         .token = config ? config_find_token(config, view_of(argv[1])) : NULL,
         .report_mutex = PTHREAD_MUTEX_INITIALIZER,
     };
-    bool started = custodian.token && token_set_environment(custodian.token, &error) &&
-                   start(&custodian, &error);
+    bool prepared = custodian.token && take_user(config->containment.custodian_user, &error) &&
+                    token_set_environment(custodian.token, &error);
+    log_open("custodian");
+    bool started = prepared && start(&custodian, &error);
     if (started) {
         serve(&custodian);
-        shutdown(WIRE_FD_SOCKET, SHUT_RDWR);
-        log_flush();
-        alarm(STOP_SECONDS);
-        pool_stop(custodian.pool);
-        alarm(0);
+        stop(&custodian);
+        config_release(config);
     } else {
         LOG(ERROR, "custodian-failed", log_text("token", argv[1]), log_text("detail", error.text));
     }
-    config_release(config);
     log_flush();
     return started ? EXIT_OK : EXIT_FAILED;
 }

@@ -38,24 +38,13 @@ static const struct address_range GLOBAL_UNICAST = {{{0x20}}, 3};
 /* Where DNS64 puts IPv4 hosts on a network that has only IPv6. */
 static const struct address_range NAT64 = {{{0x00, 0x64, 0xFF, 0x9B}}, 96};
 
-static bool any_holds(const struct address_range *ranges, size_t count,
-                      const struct address *address)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (address_range_holds(&ranges[i], address)) {
-            return true;
-        }
-    }
-    return false;
-}
-
 static bool is_public(struct address address)
 {
     if (address_range_holds(&NAT64, &address)) {
         address = address_of_ipv4(address.bytes + 12);
     }
     return (address_is_ipv4(&address) || address_range_holds(&GLOBAL_UNICAST, &address)) &&
-           !any_holds(SPECIAL, ARRAY_LEN(SPECIAL), &address);
+           !address_ranges_hold(SPECIAL, ARRAY_LEN(SPECIAL), &address);
 }
 
 static bool allows_port(const struct config_fetch *rules, int64_t port)
@@ -71,7 +60,8 @@ bool guard_allows(const struct config_fetch *rules, const struct endpoint *endpo
 {
     return allows_port(rules, endpoint->port) &&
            (is_public(endpoint->address) ||
-            any_holds(rules->allow_addresses, rules->allow_addresses_count, &endpoint->address));
+            address_ranges_hold(rules->allow_addresses, rules->allow_addresses_count,
+                                &endpoint->address));
 }
 
 bool guard_allows_host(const struct config_fetch *rules, struct view host)

@@ -6,8 +6,7 @@
 static json_t *judge_answer(const struct download_answer *answer, struct error *error)
 {
     json_t *body = json_parse_object(buffer_view(&answer->body), error);
-    if (answer->status / 100 == 2 &&
-        view_is(json_view(json_object_get(body, "status")), "success")) {
+    if (answer->status / 100 == 2 && view_is(json_member(body, "status"), "success")) {
         return body;
     }
     const char *message = json_string_value(json_object_get(body, "message"));
@@ -18,7 +17,8 @@ static json_t *judge_answer(const struct download_answer *answer, struct error *
 }
 
 json_t *sti_pa_post(const struct download *how, const char *base_url, const char *path,
-                    const char *authorization, const json_t *request, struct error *error)
+                    const char *authorization, const json_t *request, bool *refused,
+                    struct error *error)
 {
     struct buffer url = {0};
     struct buffer body = {0};
@@ -41,6 +41,7 @@ json_t *sti_pa_post(const struct download *how, const char *base_url, const char
     } else {
         *error = verdict.detail;
     }
+    *refused = !result && answer.status >= 200 && answer.status < 500;
     download_answer_free(&answer);
     buffer_free(&url);
     buffer_free(&body);
@@ -48,11 +49,13 @@ json_t *sti_pa_post(const struct download *how, const char *base_url, const char
 }
 
 bool sti_pa_log_in(const struct download *how, const char *base_url, const char *user,
-                   const char *password, struct buffer *authorization, struct error *error)
+                   const char *password, struct buffer *authorization, bool *refused,
+                   struct error *error)
 {
     json_t *request = json_pack("{ssso}", "userId", user, "password", json_text(view_of(password)));
-    json_t *answer = sti_pa_post(how, base_url, "/api/v1/auth/login", NULL, request, error);
-    struct view token = json_view(json_object_get(answer, "accessToken"));
+    json_t *answer =
+        sti_pa_post(how, base_url, "/api/v1/auth/login", NULL, request, refused, error);
+    struct view token = json_member(answer, "accessToken");
     bool ok = answer && ((token.len > 0 && view_is_printable(token)) ||
                          FAIL(error, "the STI-PA's answer has no usable accessToken"));
     if (ok) {

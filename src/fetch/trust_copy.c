@@ -36,7 +36,7 @@ static bool find_path(const char *directory, const struct trust_feed *feed, stru
 static bool decode(struct view rest, struct trust_copy *copy, struct error *error)
 {
     json_t *header = json_parse_object(view_split(&rest, '\n'), error);
-    struct view signers = json_view(json_object_get(header, "signers"));
+    struct view signers = json_member(header, "signers");
     bool ok = json_integer_value(json_object_get(header, "version")) == FORMAT_VERSION ||
               FAIL(error, "it is damaged, or from a later release");
     if (ok && signers.len > 0) {

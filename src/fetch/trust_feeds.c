@@ -54,7 +54,7 @@ static bool authenticate(const struct trust_feeds *feeds, struct trust_copy *cop
     return pa_data_authenticate(&copy->data, &authority, error);
 }
 
-static bool authenticate_update(const struct trust_feeds *feeds, const struct trust_feed *feed,
+static bool authenticate_update(struct trust_feeds *feeds, const struct trust_feed *feed,
                                 struct trust_copy *update, int64_t timeout_ms, struct error *error)
 {
     /* The signer is saved even when it is configured: after the operator has moved on to the next
@@ -136,8 +136,7 @@ static bool is_held(const struct trust_feeds *feeds, const struct trust_feed *fe
 }
 
 /* Tells whether the feed has changed. A failure changes nothing but its `problem`. */
-static bool update_feed(const struct trust_feeds *feeds, struct trust_feed *feed,
-                        int64_t timeout_ms)
+static bool update_feed(struct trust_feeds *feeds, struct trust_feed *feed, int64_t timeout_ms)
 {
     struct trust_copy update = {.accepted = clock_unix()};
     struct error error;

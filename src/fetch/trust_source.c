@@ -1,9 +1,12 @@
 #include "trust_source.h"
 
 #include "stirvault/chain.h"
+#include "stirvault/clock.h"
 #include "stirvault/guard.h"
 #include "stirvault/sti_pa.h"
 #include "stirvault/uri.h"
+
+#define REFUSED_LOGIN_WAIT_MS 3600000
 
 static struct download plan_download(const struct trust_feeds *feeds, const char *url,
                                      int64_t timeout_ms)
@@ -14,21 +17,36 @@ static struct download plan_download(const struct trust_feeds *feeds, const char
                              .cancel = feeds->cancel};
 }
 
+/* Trying a refused password at every retry could lock the account. */
+static bool log_in(struct trust_feeds *feeds, const struct download *download,
+                   struct buffer *authorization)
+{
+    const struct config_login *login = &feeds->config->trust.login;
+    if (clock_monotonic_ms() < feeds->login_after_ms) {
+        return false;
+    }
+    bool refused = false;
+    bool ok = sti_pa_log_in(download, login->url, login->user, login->password, authorization,
+                            &refused, &feeds->login_problem);
+    feeds->login_after_ms = refused ? clock_monotonic_ms() + REFUSED_LOGIN_WAIT_MS : 0;
+    return ok;
+}
+
 /* The login's token goes to the login's own origin, and nowhere else. */
-static bool get(const struct trust_feeds *feeds, struct download download, const char *accept,
-                struct buffer *bytes, struct error *error)
+static bool get(struct trust_feeds *feeds, const struct trust_feed *feed, struct download download,
+                const char *accept, struct buffer *bytes, struct error *error)
 {
     const struct config_login *login = &feeds->config->trust.login;
     struct buffer authorization = {0};
-    bool ok =
-        !download.trusted || !login->url ||
-        !uri_same_origin(view_of(login->url), view_of(download.url)) ||
-        sti_pa_log_in(&download, login->url, login->user, login->password, &authorization, error);
+    bool logged_in = !download.trusted || !login->url ||
+                     !uri_same_origin(view_of(login->url), view_of(download.url)) ||
+                     log_in(feeds, &download, &authorization);
+    /* A CRL is public, and must not wait for the password to be mended. */
     download.headers = (const char *[]){accept, authorization.data, NULL};
     struct download_answer answer = {0};
     struct verdict verdict;
-    ok = ok &&
-         (download_run(&download, &answer, &verdict) || FAIL(error, "%s", verdict.detail.text));
+    bool ok = ((logged_in || feed->kind == PA_CRL) && download_run(&download, &answer, &verdict)) ||
+              FAIL(error, "%s", logged_in ? verdict.detail.text : feeds->login_problem.text);
     *bytes = answer.body;
     answer.body = (struct buffer){0};
     download_answer_free(&answer);
@@ -36,8 +54,8 @@ static bool get(const struct trust_feeds *feeds, struct download download, const
     return ok;
 }
 
-bool trust_source_read(const struct trust_feeds *feeds, const struct trust_feed *feed,
-                       int64_t timeout_ms, struct buffer *bytes, struct error *error)
+bool trust_source_read(struct trust_feeds *feeds, const struct trust_feed *feed, int64_t timeout_ms,
+                       struct buffer *bytes, struct error *error)
 {
     if (!feed->source->is_url) {
         buffer_add(bytes, feed->source->contents);
@@ -46,7 +64,7 @@ bool trust_source_read(const struct trust_feeds *feeds, const struct trust_feed 
     struct download download = plan_download(feeds, feed->source->location, timeout_ms);
     download.trusted = true;
     download.limit = feed->kind == PA_CRL ? CRL_BYTES_MAX : CA_LIST_BYTES_MAX;
-    return get(feeds, download,
+    return get(feeds, feed, download,
                feed->kind == PA_CRL ? "Accept: application/pkix-crl, */*"
                                     : "Accept: application/jose+json, */*",
                bytes, error);
@@ -54,7 +72,7 @@ bool trust_source_read(const struct trust_feeds *feeds, const struct trust_feed 
 
 /* A downloaded document may name only its own origin. A file has none, so what it names is treated
  * like any stranger's URL. */
-certificate_list *trust_source_read_signers(const struct trust_feeds *feeds,
+certificate_list *trust_source_read_signers(struct trust_feeds *feeds,
                                             const struct trust_feed *feed, const char *url,
                                             int64_t timeout_ms, struct error *error)
 {
@@ -67,7 +85,7 @@ certificate_list *trust_source_read_signers(const struct trust_feeds *feeds,
                              FAIL(error, "it names one at another origin")
                        : guard_check_url(download.rules, view_of(url), error);
     struct buffer bytes = {0};
-    certificate_list *signers = allowed && get(feeds, download, "Accept: */*", &bytes, error)
+    certificate_list *signers = allowed && get(feeds, feed, download, "Accept: */*", &bytes, error)
                                     ? certificates_parse(buffer_view(&bytes), error)
                                     : NULL;
     buffer_free(&bytes);

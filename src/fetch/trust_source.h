@@ -3,10 +3,10 @@
 
 #include "stirvault/trust_feeds.h"
 
-bool trust_source_read(const struct trust_feeds *feeds, const struct trust_feed *feed,
-                       int64_t timeout_ms, struct buffer *bytes, struct error *error);
+bool trust_source_read(struct trust_feeds *feeds, const struct trust_feed *feed, int64_t timeout_ms,
+                       struct buffer *bytes, struct error *error);
 
 /* Downloads the certificates at `url`, which an unauthenticated document has named. */
-certificate_list *trust_source_read_signers(const struct trust_feeds *feeds,
+certificate_list *trust_source_read_signers(struct trust_feeds *feeds,
                                             const struct trust_feed *feed, const char *url,
                                             int64_t timeout_ms, struct error *error);

@@ -1,7 +1,10 @@
 #include "admission.h"
 
+#include "stirvault/clock.h"
+
 #include "routes.h"
 
+#include <inttypes.h>
 #include <microhttpd.h>
 #include <string.h>
 #include <strings.h>
@@ -112,6 +115,78 @@ static bool check_body_headers(struct exchange *exchange)
            REFUSE(exchange, UNSUPPORTED_TYPE, .variables = {JSON_TYPE});
 }
 
+/* Joins the values of every header of one name. */
+struct gathering {
+    const char *name;
+    struct buffer values;
+};
+
+static enum MHD_Result gather_header(void *context, enum MHD_ValueKind kind, const char *name,
+                                     const char *value)
+{
+    (void)kind;
+    struct gathering *gathering = context;
+    if (strcasecmp(name, gathering->name) == 0) {
+        buffer_add_text(&gathering->values, gathering->values.data ? "," : "");
+        buffer_add_text(&gathering->values, value);
+    }
+    return MHD_YES;
+}
+
+static struct view gather(const struct exchange *exchange, struct gathering *gathering)
+{
+    MHD_get_connection_values(exchange->connection, MHD_HEADER_KIND, gather_header, gathering);
+    return gathering->values.failed ? view_of("")
+                                    : (struct view){gathering->values.data, gathering->values.len};
+}
+
+static bool find_client(struct exchange *exchange, struct error *error)
+{
+    struct endpoint peer = {0};
+    endpoint_from_socket(
+        MHD_get_connection_info(exchange->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)
+            ->client_addr,
+        &peer);
+    exchange->address = peer.address;
+    exchange->has_address = true;
+    struct gathering forwarded_for = {"X-Forwarded-For"};
+    struct gathering authorization = {"Authorization"};
+    struct caller_facts facts = {peer.address, gather(exchange, &forwarded_for),
+                                 gather(exchange, &authorization)};
+    if (tls_peer_check(&exchange->tracked->tls, exchange->connection, exchange->config,
+                       &facts.certificate, error)) {
+        exchange->client = clients_identify(exchange->config, &facts, &exchange->address, error);
+    }
+    buffer_free(&forwarded_for.values);
+    buffer_free(&authorization.values);
+    return exchange->client != NULL;
+}
+
+bool admission_identify(struct exchange *exchange)
+{
+    if (!exchange->config->clients) {
+        return !survey_headers(exchange).forwarded ||
+               REFUSE(exchange, NOT_PERMITTED,
+                      .variables = {"with no clients configured, a request that came through a "
+                                    "proxy or from a web page is refused"});
+    }
+    /* A stranger is not told which condition failed. */
+    struct error error;
+    return find_client(exchange, &error) ||
+           REFUSE(exchange, UNKNOWN_CLIENT, .private_detail = error.text);
+}
+
+bool admission_check_rate(struct exchange *exchange)
+{
+    if (!exchange->client ||
+        rates_admit(&exchange->front->rates, exchange->client, clock_monotonic_us())) {
+        return true;
+    }
+    struct error limit;
+    error_set(&limit, "%" PRId64, exchange->client->rate_limit);
+    return REFUSE(exchange, RATE_LIMITED, .variables = {limit.text});
+}
+
 bool admission_check_request(struct exchange *exchange, const char *method)
 {
     const struct route *route = exchange->route;
@@ -128,12 +203,10 @@ bool admission_check_request(struct exchange *exchange, const char *method)
     if (exchange->front->draining) {
         return REFUSE(exchange, UNAVAILABLE, .detail = "the server is stopping");
     }
-    struct survey survey = survey_headers(exchange);
-    if (survey.forwarded) {
-        return REFUSE(exchange, NOT_PERMITTED,
-                      .detail = "the API is open to all who reach it, so it refuses requests that "
-                                "came through a proxy or from a web page");
+    if (!admission_identify(exchange)) {
+        return false;
     }
+    struct survey survey = survey_headers(exchange);
     if (survey.accept_given && !survey.accepts_json) {
         return REFUSE(exchange, NOT_ACCEPTABLE, .variables = {exchange_header(exchange, "Accept")});
     }

@@ -10,3 +10,9 @@
 bool admission_check_framing(struct exchange *exchange);
 
 bool admission_check_request(struct exchange *exchange, const char *method);
+
+/* Sets the exchange's client. It is part of admission_check_request. */
+bool admission_identify(struct exchange *exchange);
+
+/* Counts the request against its client's rate. */
+bool admission_check_rate(struct exchange *exchange);

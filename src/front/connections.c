@@ -33,6 +33,7 @@ void connections_remove(struct connections *connections, struct connection *conn
         list_remove(&connections->all, &connection->node);
         connections->cut -= connection->cut;
         pthread_mutex_unlock(&connections->mutex);
+        tls_peer_free(&connection->tls);
         free(connection);
     }
 }

@@ -2,6 +2,8 @@
  * that drips a byte now and then would keep its connection for ever. Any thread may call. */
 #pragma once
 
+#include "tls.h"
+
 #include "stirvault/list.h"
 
 #include <pthread.h>
@@ -20,7 +22,8 @@ struct connection {
     int fd;
     _Atomic enum connection_phase phase;
     _Atomic int64_t since_ms;
-    atomic_bool served; /* it has had a request admitted */
+    atomic_bool served;  /* it has had a request admitted */
+    struct tls_peer tls; /* its own thread's */
 
     /* Under the lock: */
     int64_t next_look_ms;

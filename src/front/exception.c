@@ -17,7 +17,10 @@ static const struct {
                                    "Error: Failed to parse received message body: %1."},
     [EXCEPTION_MISSING_LENGTH] = {411, "SVC4007", "Error: Missing mandatory Content-Length header"},
     [EXCEPTION_TOO_LARGE] = {413, "SVC4130", "Error: Request body is larger than the limit of %1."},
-    [EXCEPTION_NOT_PERMITTED] = {403, "POL4030", "Error: Not permitted."},
+    [EXCEPTION_UNKNOWN_CLIENT] = {401, "POL4010", "Error: Unknown client."},
+    [EXCEPTION_NOT_PERMITTED] = {403, "POL4030", "Error: Not permitted: %1."},
+    [EXCEPTION_RATE_LIMITED] = {429, "POL4290",
+                                "Error: Over the rate-limit of %1 requests a second."},
     [EXCEPTION_METHOD_NOT_ALLOWED] = {405, "POL4050", "Error: Method not allowed"},
     [EXCEPTION_INTERNAL] = {500, "POL5000",
                             "Error: Internal Server Error. Please try again later."},
@@ -57,7 +60,7 @@ void refusal_describe(const struct refusal *refusal, struct buffer *out)
         rest = view_skip(rest, 1);
         buffer_add(out, view_split(&rest, '%'));
     }
-    if (refusal->detail) {
-        buffer_printf(out, " (%s)", refusal->detail);
+    if (refusal->detail || refusal->private_detail) {
+        buffer_printf(out, " (%s)", refusal->detail ? refusal->detail : refusal->private_detail);
     }
 }

@@ -13,7 +13,9 @@ enum exception {
     EXCEPTION_UNPARSABLE_BODY,   /* %1: one of two fixed phrases */
     EXCEPTION_MISSING_LENGTH,
     EXCEPTION_TOO_LARGE, /* %1: the limit */
-    EXCEPTION_NOT_PERMITTED,
+    EXCEPTION_UNKNOWN_CLIENT,
+    EXCEPTION_NOT_PERMITTED, /* %1: the rule */
+    EXCEPTION_RATE_LIMITED,  /* %1: the limit */
     EXCEPTION_METHOD_NOT_ALLOWED,
     EXCEPTION_INTERNAL,
     EXCEPTION_UNAVAILABLE,
@@ -23,6 +25,7 @@ struct refusal {
     enum exception exception;
     const char *variables[2];
     const char *detail; /* ours, for what the standard's fixed texts cannot say; may be null */
+    const char *private_detail; /* only for the log; may be null */
 };
 
 unsigned exception_status(enum exception exception);

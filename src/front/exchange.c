@@ -24,9 +24,12 @@ void exchange_refuse(struct exchange *exchange, const struct refusal *refusal)
     unsigned status = exception_status(refusal->exception);
     struct buffer description = {0};
     refusal_describe(refusal, &description);
+    struct address_text address = address_format(&exchange->address);
     /* The route is logged and the URL is not, since a URL may carry a secret. */
     struct log_field fields[] = {
         log_text("request_id", exchange->id),
+        log_text("client", exchange->client ? exchange->client->name : NULL),
+        log_text("address", exchange->has_address ? address.text : NULL),
         log_text("instance_id", exchange_header(exchange, "X-InstanceID")),
         log_text("route", exchange->route ? exchange->route->path : NULL),
         log_number("status", status),

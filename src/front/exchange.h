@@ -19,6 +19,9 @@ struct exchange {
     const struct route *route;
     struct view path_argument; /* what follows a route that ends in a slash */
     const char *id;
+    const struct config_client *client; /* null where the API is open */
+    struct address address;             /* as believed; set once the client is sought */
+    bool has_address;
     struct buffer body;
     int64_t deadline_ms;
 

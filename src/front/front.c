@@ -11,6 +11,14 @@ struct config *front_hold_config(struct front *front)
     return config;
 }
 
+struct tls_identity *front_hold_tls(struct front *front)
+{
+    pthread_mutex_lock(&front->mutex);
+    struct tls_identity *tls = tls_identity_hold(front->tls);
+    pthread_mutex_unlock(&front->mutex);
+    return tls;
+}
+
 static void warn_of_certificates(const struct config *config)
 {
     for (size_t i = 0; i < config->credentials_count; i++) {
@@ -27,7 +35,10 @@ static void warn_of_certificates(const struct config *config)
 
 bool front_configure(struct front *front, struct config *config, struct error *error)
 {
-    if (!trust_keeper_configure(front->trust_keeper, config, error)) {
+    struct tls_identity *tls = config->api.tls_key ? tls_identity_new(&config->api, error) : NULL;
+    if ((config->api.tls_key && !tls) ||
+        !trust_keeper_configure(front->trust_keeper, config, error)) {
+        tls_identity_release(tls);
         return false;
     }
     warn_of_certificates(config);
@@ -35,7 +46,10 @@ bool front_configure(struct front *front, struct config *config, struct error *e
     pthread_mutex_lock(&front->mutex);
     struct config *old = front->config;
     front->config = config_hold(config);
+    struct tls_identity *old_tls = front->tls;
+    front->tls = tls;
     pthread_mutex_unlock(&front->mutex);
     config_release(old);
+    tls_identity_release(old_tls);
     return true;
 }

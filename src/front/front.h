@@ -1,8 +1,10 @@
 /* What all of the front's threads share. It lasts as long as the process. */
 #pragma once
 
+#include "clients.h"
 #include "connections.h"
 #include "signer.h"
+#include "tls.h"
 #include "trust_keeper.h"
 
 #include "stirvault/verifier.h"
@@ -15,18 +17,22 @@ struct front {
     struct trust_keeper *trust_keeper;
     struct listener *listener;
     struct connections connections;
+    struct rates rates;
 
     atomic_bool draining;  /* new requests are refused */
     atomic_bool closed;    /* and now those under way may no longer wait for anything */
     atomic_uint exchanges; /* requests begun and not yet answered in full */
     atomic_uint suspended;
 
-    pthread_mutex_t mutex; /* guards `config` */
+    pthread_mutex_t mutex; /* guards the rest */
     struct config *config;
+    struct tls_identity *tls;
 };
 
 /* The present configuration, which the caller releases. */
 struct config *front_hold_config(struct front *front);
+/* Likewise; null without TLS. */
+struct tls_identity *front_hold_tls(struct front *front);
 
 /* Loads the configuration's trust and swaps both in, or changes nothing. One thread at a time. */
 bool front_configure(struct front *front, struct config *config, struct error *error);

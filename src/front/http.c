@@ -89,7 +89,9 @@ static bool add_headers(const struct exchange *exchange, struct MHD_Response *re
            add_header(response, "X-RequestID", exchange->id) &&
            (exchange->status != 405 ||
             add_header(response, "Allow", exchange->route->is_api ? "POST" : "GET, HEAD")) &&
-           (exchange->status != 503 || add_header(response, "Retry-After", "1")) &&
+           (exchange->status != 401 || add_header(response, "WWW-Authenticate", "Bearer")) &&
+           ((exchange->status != 429 && exchange->status != 503) ||
+            add_header(response, "Retry-After", "1")) &&
            (!exchange->front->draining || add_header(response, "Connection", "close"));
 }
 
@@ -128,9 +130,16 @@ static void run_route(struct exchange *exchange)
 {
     connection_enter(exchange->tracked, CONNECTION_WAITING);
     exchange->tracked->served = true;
-    /* The body may have been slow, and the credentials of its time may be on their way out. */
+    /* The body may have been slow, and the clients and credentials of its time may have gone. */
+    struct config *config = front_hold_config(exchange->front);
+    bool reloaded = config != exchange->config;
+    exchange->client = reloaded ? NULL : exchange->client;
     config_release(exchange->config);
-    exchange->config = front_hold_config(exchange->front);
+    exchange->config = config;
+    if (exchange->route->is_api &&
+        !((!reloaded || admission_identify(exchange)) && admission_check_rate(exchange))) {
+        return;
+    }
     exchange->deadline_ms = clock_monotonic_ms() + exchange->config->api.deadline_ms;
     if (exchange->body.failed) {
         exchange_refuse(exchange, &(struct refusal){EXCEPTION_INTERNAL, .detail = "out of memory"});
@@ -172,6 +181,11 @@ static void track_connection(void *context, struct MHD_Connection *connection, v
         *slot = connections_add(
             &front->connections,
             MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
+        struct connection *tracked = *slot;
+        struct tls_identity *tls = tracked ? front_hold_tls(front) : NULL;
+        if (tls) {
+            tls_peer_begin(&tracked->tls, connection, tls);
+        }
     } else {
         connections_remove(&front->connections, *slot);
         *slot = NULL;
@@ -200,29 +214,45 @@ static void add_connection(void *daemon, int fd, const struct sockaddr *peer, so
     MHD_add_connection(daemon, fd, peer, peer_len);
 }
 
-struct MHD_Daemon *http_start(struct front *front, int socket, struct error *error)
+static struct MHD_Daemon *start_daemon(struct front *front)
 {
     struct config *config = front_hold_config(front);
+    struct tls_identity *tls = front_hold_tls(front);
     unsigned threads = count_threads(config);
-    config_release(config);
-    front->listener = listener_new(socket, &front->connections, listener_connection_limit());
+    /* It wants a certificate to start with, though each session is given its own. */
+    struct MHD_OptionItem tls_options[] = {
+        {tls ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, NULL},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, NULL},
+        {MHD_OPTION_HTTPS_PRIORITIES, 0, NULL},
+        {MHD_OPTION_END, 0, NULL},
+    };
+    const char *values[] = {tls ? tls_identity_chain(tls) : NULL, config->api.tls_key,
+                            TLS_PRIORITIES};
+    for (size_t i = 0; i < ARRAY_LEN(values); i++) {
+        memcpy(&tls_options[i].ptr_value, &values[i], sizeof values[i]);
+    }
+    unsigned flags = MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
+                     MHD_USE_NO_LISTEN_SOCKET | (tls ? MHD_USE_TLS : 0);
     struct MHD_Daemon *daemon =
-        !front->listener
-            ? NULL
-            : MHD_start_daemon(MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
-                                   MHD_USE_NO_LISTEN_SOCKET,
-                               0, NULL, NULL, handle, front,                           //
-                               MHD_OPTION_NOTIFY_COMPLETED, end_exchange, front,       //
-                               MHD_OPTION_THREAD_POOL_SIZE, threads > 1 ? threads : 0, //
-                               MHD_OPTION_NOTIFY_CONNECTION, track_connection, front,  //
-                               MHD_OPTION_UNESCAPE_CALLBACK, unescape, NULL,           //
-                               MHD_OPTION_CONNECTION_LIMIT,
-                               INT_MAX, /* the listener keeps the limit */
+        MHD_start_daemon(flags, 0, NULL, NULL, handle, front,                    //
+                         MHD_OPTION_NOTIFY_COMPLETED, end_exchange, front,       //
+                         MHD_OPTION_NOTIFY_CONNECTION, track_connection, front,  //
+                         MHD_OPTION_UNESCAPE_CALLBACK, unescape, NULL,           //
+                         MHD_OPTION_THREAD_POOL_SIZE, threads > 1 ? threads : 0, //
+                         MHD_OPTION_CONNECTION_LIMIT, INT_MAX, // the listener keeps the limit
+                         MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1, //
+                         MHD_OPTION_ARRAY, tls_options, MHD_OPTION_END);
+    tls_identity_release(tls);
+    config_release(config);
+    return daemon;
+}
 
-                               MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1, //
-                               MHD_OPTION_END);
+struct MHD_Daemon *http_start(struct front *front, int socket, struct error *error)
+{
+    front->listener = listener_new(socket, &front->connections, listener_connection_limit());
+    struct MHD_Daemon *daemon = front->listener ? start_daemon(front) : NULL;
     if (!daemon || !listener_start(front->listener, add_connection, daemon)) {
-        error_set(error, "cannot start the HTTP server's threads");
+        error_set(error, "cannot start the HTTP server");
         return NULL;
     }
     return daemon;

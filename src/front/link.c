@@ -100,6 +100,7 @@ bool link_send(struct link *link, struct sign_job *job)
         .value = attempt.expires_ms,
         .key = digest_view(&job->credential->digest),
         .body = job->input,
+        .caller = job->caller,
     };
     if (wire_send(link->fd, &frame, -1) != WIRE_OK) {
         return false;

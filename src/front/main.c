@@ -2,6 +2,7 @@
  * supervisor, and never waits for anything else. */
 #include "http.h"
 
+#include "stirvault/confine.h"
 #include "stirvault/file.h"
 #include "stirvault/log.h"
 #include "stirvault/thread.h"
@@ -11,7 +12,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static struct front front = {.connections.mutex = PTHREAD_MUTEX_INITIALIZER,
+static struct front front = {.rates.mutex = PTHREAD_MUTEX_INITIALIZER,
+                             .connections.mutex = PTHREAD_MUTEX_INITIALIZER,
                              .mutex = PTHREAD_MUTEX_INITIALIZER};
 
 /* Held while the server is started or stopped. */
@@ -89,16 +91,37 @@ static void follow_supervisor(void)
     }
 }
 
-int main(void)
+static void log_protection(const char *name, const struct protection *protection)
+{
+    if (!protection->in_force) {
+        LOG(WARNING, "protection-missing", log_text("protection", name),
+            log_text("detail", protection->why_not.text));
+    }
+}
+
+/* Before there is a thread, and before a byte from the network. It tells whether the working
+ * directory is the one for trust data, which the front could not reach by its path. */
+static bool confine(const char *user)
+{
+    bool has_directory = fchdir(WIRE_FD_STATE) == 0;
+    close(WIRE_FD_STATE);
+    OPENSSL_init_crypto(OPENSSL_INIT_LOAD_CONFIG, NULL);
+    struct confinement confinement = confine_front(user, has_directory);
+    log_open("front");
+    log_protection("user", &confinement.user);
+    log_protection("landlock", &confinement.landlock);
+    log_protection("seccomp", &confinement.seccomp);
+    return has_directory;
+}
+
+int main(int argc, char **argv)
 {
     if (!wire_become_child("front")) {
         return EXIT_USAGE;
     }
+    bool has_directory = confine(argc > 1 ? argv[1] : NULL);
     front.signer = signer_new();
     front.verifier = verifier_new();
-    /* The front reaches this directory by its descriptor, as it may not reach the path. */
-    bool has_directory = fchdir(WIRE_FD_STATE) == 0;
-    close(WIRE_FD_STATE);
     front.trust_keeper = trust_keeper_new(front.verifier, has_directory ? "." : "/nonexistent");
     if (!front.signer || !front.verifier || !front.trust_keeper) {
         LOG(ERROR, "front-failed", log_text("detail", "cannot start its threads"));

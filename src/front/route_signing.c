@@ -3,13 +3,16 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
+#include "stirvault/wire.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 struct signing {
     struct claims claims;
     struct buffer identity; /* the signing input at first, and then the whole value */
     struct sign_job job;
+    struct buffer caller;
 };
 
 static void release_signing(void *state)
@@ -17,6 +20,7 @@ static void release_signing(void *state)
     struct signing *signing = state;
     claims_free(&signing->claims);
     buffer_free(&signing->identity);
+    buffer_free(&signing->caller);
 }
 
 static bool check_freshness(struct exchange *exchange, const struct claims *claims)
@@ -57,6 +61,16 @@ static bool choose_credential(struct exchange *exchange, struct sign_job *job)
         return REFUSE(exchange, NOT_FOUND, .detail = "this server has no credential to sign with");
     }
     const char *name = exchange_header(exchange, "X-Credential");
+    const struct config_client *client = exchange->client;
+    if (client) {
+        job->credential = client->credential;
+        return (client->policy.max_attest ||
+                REFUSE(exchange, NOT_PERMITTED,
+                       .variables = {"this client has no max-attest, so it may not sign"})) &&
+               (!name || view_is(view_of(name), client->credential->name) ||
+                REFUSE(exchange, NOT_PERMITTED,
+                       .variables = {"X-Credential is not this client's credential"}));
+    }
     if (!name && config->credentials_count > 1) {
         return REFUSE(exchange, MISSING_PARAMETER, .variables = {"X-Credential"},
                       .detail = "this server has several credentials; name one in this header");
@@ -64,6 +78,20 @@ static bool choose_credential(struct exchange *exchange, struct sign_job *job)
     job->credential = name ? config_find_credential(config, view_of(name)) : config->credentials;
     return job->credential || REFUSE(exchange, INVALID_PARAMETER,
                                      .variables = {"X-Credential", "no credential has that name"});
+}
+
+/* The custodian holds the credential's ceiling whatever happens here, but cannot answer 403. */
+static bool check_policy(struct exchange *exchange, const struct signing *signing)
+{
+    const struct config_client *client = exchange->client;
+    const struct config_credential *credential = signing->job.credential;
+    struct error rule;
+    bool allowed =
+        (!client || policy_allows(&client->policy, POLICY_CLIENT_TYPES, &signing->claims, &rule) ||
+         FAIL_IN(&rule, "client '%s'", client->name)) &&
+        (policy_allows(&credential->policy, POLICY_CREDENTIAL_TYPES, &signing->claims, &rule) ||
+         FAIL_IN(&rule, "credential '%s'", credential->name));
+    return allowed || REFUSE(exchange, NOT_PERMITTED, .variables = {rule.text});
 }
 
 static void answer(struct exchange *exchange)
@@ -102,15 +130,24 @@ static bool build_input(struct exchange *exchange, struct signing *signing)
     buffer_add_text(&signing->identity, ".");
     passport_write_payload(&signing->identity, &signing->claims);
     signing->job.input = buffer_view(&signing->identity);
-    return !signing->identity.failed || REFUSE(exchange, INTERNAL, .detail = "out of memory");
+    const char *caller[] = {exchange->client ? exchange->client->name : NULL, exchange->id,
+                            exchange_header(exchange, "X-InstanceID")};
+    for (size_t i = 0; i < ARRAY_LEN(caller); i++) {
+        buffer_add(&signing->caller,
+                   (struct view){caller[i], caller[i] ? strnlen(caller[i], CALLER_TEXT_MAX) : 0});
+        buffer_add(&signing->caller, (struct view){"", 1});
+    }
+    signing->job.caller = buffer_view(&signing->caller);
+    return !(signing->identity.failed || signing->caller.failed) ||
+           REFUSE(exchange, INTERNAL, .detail = "out of memory");
 }
 
 void route_signing(struct exchange *exchange)
 {
     struct signing *signing = exchange_make_state(exchange, sizeof *signing, release_signing);
     if (signing && choose_credential(exchange, &signing->job) &&
-        read_request(exchange, &signing->claims) && build_input(exchange, signing) &&
-        exchange_suspend(exchange, answer)) {
+        read_request(exchange, &signing->claims) && check_policy(exchange, signing) &&
+        build_input(exchange, signing) && exchange_suspend(exchange, answer)) {
         signing->job.deadline_ms = exchange->deadline_ms;
         signing->job.done = resume;
         signing->job.context = exchange;

@@ -53,7 +53,7 @@ static bool read_request(struct exchange *exchange, struct call *call, struct vi
         return refuse_value(exchange, "time", "must be an integer");
     }
     call->time = ignores_time ? clock_unix() : json_integer_value(time);
-    *identity = json_view(json_object_get(request, "identity"));
+    *identity = json_member(request, "identity");
     return identity->ptr || refuse_value(exchange, "identity", "must be a string");
 }
 
@@ -64,6 +64,7 @@ static void log_failure(const struct exchange *exchange, const struct verificati
     struct error x5u;
     error_set(&x5u, "%.*s", VIEW_ARG(chain ? verification->identity.info : view_of("")));
     LOG(INFO, "verification-failed", log_text("request_id", exchange->id),
+        log_text("client", exchange->client ? exchange->client->name : NULL),
         log_text("instance_id", exchange_header(exchange, "X-InstanceID")),
         log_text("cause", cause_info(verification->verdict.cause)->word),
         log_text("detail", verification->verdict.detail.text),
@@ -106,6 +107,12 @@ static void resume(struct chain_waiter *waiter)
 
 void route_verification(struct exchange *exchange)
 {
+    if (exchange->client && !exchange->client->may_verify) {
+        exchange_refuse(exchange,
+                        &(struct refusal){EXCEPTION_NOT_PERMITTED,
+                                          .variables = {"verify is false for this client"}});
+        return;
+    }
     if (!exchange->config->trust.present) {
         exchange_refuse(exchange,
                         &(struct refusal){EXCEPTION_NOT_FOUND,

@@ -17,6 +17,7 @@ struct sign_job {
     struct list_node node;
     const struct config_credential *credential;
     struct view input;
+    struct view caller; /* as FRAME_SIGN has it */
     int64_t deadline_ms;
     /* Called exactly once, by the deadline, from any thread. */
     void (*done)(struct sign_job *job);

@@ -6,11 +6,6 @@
 
 #include <openssl/x509v3.h>
 
-static struct view text_of(const json_t *object, const char *name)
-{
-    return json_view(json_object_get(object, name));
-}
-
 /* Brings each of the three forms to the compact one. */
 static bool unwrap(struct view bytes, struct buffer *token, struct error *error)
 {
@@ -20,14 +15,14 @@ static bool unwrap(struct view bytes, struct buffer *token, struct error *error)
     }
     json_t *wrapper = json_parse_object(bytes, error);
     bool ok = wrapper != NULL;
-    if (text_of(wrapper, "caList").ptr) {
-        buffer_add(token, view_trim(text_of(wrapper, "caList")));
-    } else if (text_of(wrapper, "protected").ptr) {
-        buffer_add(token, text_of(wrapper, "protected"));
+    if (json_member(wrapper, "caList").ptr) {
+        buffer_add(token, view_trim(json_member(wrapper, "caList")));
+    } else if (json_member(wrapper, "protected").ptr) {
+        buffer_add(token, json_member(wrapper, "protected"));
         buffer_add_text(token, ".");
-        buffer_add(token, text_of(wrapper, "payload"));
+        buffer_add(token, json_member(wrapper, "payload"));
         buffer_add_text(token, ".");
-        buffer_add(token, text_of(wrapper, "signature"));
+        buffer_add(token, json_member(wrapper, "signature"));
     } else if (wrapper) {
         ok = FAIL(error, "the JSON has neither 'caList' nor a JWS's 'protected'");
     }
@@ -38,11 +33,12 @@ static bool unwrap(struct view bytes, struct buffer *token, struct error *error)
 static bool read_header(struct view encoded, struct pa_data *data, struct error *error)
 {
     json_t *header = jws_decode_part(encoded, error);
-    bool ok = (header || FAIL_IN(error, "its header")) &&
-              (view_is(text_of(header, "alg"), "ES256") || FAIL(error, "its alg is not ES256")) &&
-              (!json_object_get(header, "crit") || FAIL(error, "its header has an unknown 'crit'"));
-    if (ok && text_of(header, "x5u").ptr) {
-        data->signer_url = view_dup(text_of(header, "x5u"));
+    bool ok =
+        (header || FAIL_IN(error, "its header")) &&
+        (view_is(json_member(header, "alg"), "ES256") || FAIL(error, "its alg is not ES256")) &&
+        (!json_object_get(header, "crit") || FAIL(error, "its header has an unknown 'crit'"));
+    if (ok && json_member(header, "x5u").ptr) {
+        data->signer_url = view_dup(json_member(header, "x5u"));
     }
     json_decref(header);
     return ok;

@@ -7,9 +7,6 @@
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 
-/* OpenSSL's 112 bits: no MD5, no SHA-1, and no RSA key under 2,048 bits. */
-#define SECURITY_LEVEL 2
-
 bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error)
 {
     if (!tnauthlist_read_spc(leaf, spc, error)) {
@@ -106,7 +103,8 @@ static bool validate_path(struct chain *chain, X509 *leaf, certificate_list *ser
               X509_STORE_CTX_init(context, trust_store(trust), leaf, served) == 1;
     if (ok) {
         X509_STORE_CTX_set_time(context, 0, now);
-        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(context), SECURITY_LEVEL);
+        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(context),
+                                         CERTIFICATE_SECURITY_LEVEL);
         X509_STORE_CTX_set_verify_cb(context, excuse_critical_tnauthlist);
         ok = X509_verify_cert(context) == 1
                  ? check_path(chain, X509_STORE_CTX_get0_chain(context), trust)

@@ -108,6 +108,18 @@ bool crl_open(struct pa_data *data, const struct pa_authority *authority, struct
     return ok;
 }
 
+bool pa_data_lists_only_its_own(const struct pa_data *data)
+{
+    const STACK_OF(X509_REVOKED) *entries = data->crl ? X509_CRL_get_REVOKED(data->crl) : NULL;
+    for (int i = 0; i < sk_X509_REVOKED_num(entries); i++) {
+        if (X509_REVOKED_get_ext_by_NID(sk_X509_REVOKED_value(entries, i), NID_certificate_issuer,
+                                        -1) >= 0) {
+            return false;
+        }
+    }
+    return sk_X509_REVOKED_num(entries) > 0;
+}
+
 bool crl_check_successor(const X509_CRL *crl, const X509_CRL *held, struct error *error)
 {
     ASN1_INTEGER *number = X509_CRL_get_ext_d2i(crl, NID_crl_number, NULL, NULL);

@@ -83,15 +83,21 @@ bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
     return ok;
 }
 
+bool signature_decode(struct view base64url, struct signature *signature)
+{
+    struct buffer decoded = {0};
+    bool ok = base64url_decode(&decoded, base64url) && decoded.len == sizeof *signature;
+    if (ok) {
+        memcpy(signature, decoded.data, sizeof *signature);
+    }
+    buffer_free(&decoded);
+    return ok;
+}
+
 bool es256_verify(EVP_PKEY *key, struct view input, struct view encoded_signature)
 {
     struct signature signature;
-    struct buffer decoded = {0};
-    bool ok = base64url_decode(&decoded, encoded_signature) && decoded.len == sizeof signature;
-    if (ok) {
-        memcpy(&signature, decoded.data, sizeof signature);
-    }
-    buffer_free(&decoded);
     struct digest digest;
-    return ok && digest_compute(input, &digest) && es256_verify_digest(key, &digest, &signature);
+    return signature_decode(encoded_signature, &signature) && digest_compute(input, &digest) &&
+           es256_verify_digest(key, &digest, &signature);
 }

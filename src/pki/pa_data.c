@@ -4,9 +4,6 @@
 #include <openssl/err.h>
 #include <stdlib.h>
 
-/* As for the paths of calls: no MD5, no SHA-1, and no RSA key under 2,048 bits. */
-#define SECURITY_LEVEL 2
-
 static const struct {
     bool (*parse)(struct view bytes, struct pa_data *data, struct error *error);
     bool (*is_signed_by)(const struct pa_data *data, X509 *signer);
@@ -38,7 +35,8 @@ static bool check_path(X509 *signer, const struct pa_authority *authority, struc
     if (ok) {
         X509_STORE_CTX_set0_trusted_stack(context, roots);
         X509_STORE_CTX_set_time(context, 0, authority->now);
-        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(context), SECURITY_LEVEL);
+        X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(context),
+                                         CERTIFICATE_SECURITY_LEVEL);
         ok = X509_verify_cert(context) == 1 ||
              FAIL(error, "it has no valid path to pa-roots: %s",
                   X509_verify_cert_error_string(X509_STORE_CTX_get_error(context)));

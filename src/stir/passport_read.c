@@ -14,11 +14,6 @@ static const char *find_missing(const json_t *object, const char *const *names, 
     return NULL;
 }
 
-static struct view text_of(const json_t *object, const char *name)
-{
-    return json_view(json_object_get(object, name));
-}
-
 /* RFC 7515 section 4.1.11. "ppt" is the one extension that we understand. */
 static bool understands(const json_t *crit)
 {
@@ -34,17 +29,17 @@ bool passport_check_header(const json_t *header, struct view info, struct verdic
         return REJECT(verdict, CAUSE_MISSING_HEADER_CLAIM,
                       "Missing '%s' claim in the PASSporT header", missing);
     }
-    if (!view_is(text_of(header, "typ"), "passport")) {
+    if (!view_is(json_member(header, "typ"), "passport")) {
         return REJECT(verdict, CAUSE_BAD_TYP, "'typ' in the PASSporT header is not 'passport'");
     }
-    if (!view_is(text_of(header, "alg"), "ES256")) {
+    if (!view_is(json_member(header, "alg"), "ES256")) {
         return REJECT(verdict, CAUSE_BAD_ALG, "'alg' in the PASSporT header is not 'ES256'");
     }
-    if (!view_equal(text_of(header, "x5u"), info)) {
+    if (!view_equal(json_member(header, "x5u"), info)) {
         return REJECT(verdict, CAUSE_X5U_MISMATCH,
                       "'x5u' in the PASSporT header does not match the 'info' parameter");
     }
-    if (!view_is(text_of(header, "ppt"), "shaken")) {
+    if (!view_is(json_member(header, "ppt"), "shaken")) {
         return REJECT(verdict, CAUSE_UNSUPPORTED_PPT,
                       "'ppt' in the PASSporT header is not 'shaken'");
     }
@@ -76,11 +71,11 @@ bool passport_read_claims(const json_t *payload, struct claims *claims, struct v
     if (!number_from_json(json_object_get(payload, "orig"), &rules, &claims->orig, &error)) {
         return reject_claim(verdict, "orig", error.text);
     }
-    struct view attest = text_of(payload, "attest");
+    struct view attest = json_member(payload, "attest");
     if (attest.len == 1 && view_only(attest, "ABC")) {
         claims->attest = attest.ptr[0];
     }
-    claims->origid = text_of(payload, "origid");
+    claims->origid = json_member(payload, "origid");
     if (!claims->origid.ptr) {
         return reject_claim(verdict, "origid", "must be a string");
     }

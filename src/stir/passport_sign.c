@@ -6,6 +6,19 @@
 
 #include <inttypes.h>
 
+static const char *const TYPE_NAMES[PASSPORT_TYPE_COUNT] = {"shaken"};
+
+const char *passport_type_name(enum passport_type type)
+{
+    return TYPE_NAMES[type];
+}
+
+bool passport_type_find(struct view name, enum passport_type *type)
+{
+    *type = PASSPORT_SHAKEN;
+    return view_is(name, TYPE_NAMES[*type]);
+}
+
 void claims_free(struct claims *claims)
 {
     number_set_free(&claims->dest);

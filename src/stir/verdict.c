@@ -44,6 +44,7 @@ static const struct cause_info CAUSES[CAUSE_COUNT] = {
     [CAUSE_REVOKED] = {"revoked", UNSUPPORTED_CREDENTIAL, FAILED},
     /* The verifier's own fault, which says nothing against the call. */
     [CAUSE_STALE_TRUST] = {"stale-trust", UNSUPPORTED_CREDENTIAL, NOT_VALIDATED},
+    [CAUSE_NO_TRUST] = {"no-trust", UNSUPPORTED_CREDENTIAL, NOT_VALIDATED},
     /* E18 */
     [CAUSE_BAD_SIGNATURE] = {"bad-signature", INVALID_IDENTITY_HEADER, FAILED},
 };

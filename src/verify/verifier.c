@@ -166,7 +166,7 @@ void verifier_run_once(struct verification *verification, const struct trust *tr
     int64_t now = verification->now;
     if (!verification_begin(verification) ||
         !(trust ? trust_check_age(trust, now, &verification->verdict)
-                : REJECT(&verification->verdict, CAUSE_STALE_TRUST,
+                : REJECT(&verification->verdict, CAUSE_NO_TRUST,
                          "There is no trust to judge it with; give -c or --roots"))) {
         return;
     }

@@ -1,7 +1,5 @@
 #include "stirvault/wire.h"
 
-#include "stirvault/log.h"
-
 #include <fcntl.h>
 #include <openssl/crypto.h>
 #include <signal.h>
@@ -21,13 +19,13 @@ bool wire_become_child(const char *program)
     fcntl(WIRE_FD_SOCKET, F_SETFD, FD_CLOEXEC);
 
     /* Ctrl-C and service managers signal every process, but the order of stopping matters. */
-    static const int IGNORED[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+    static const int IGNORED[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGXFSZ};
     for (size_t i = 0; i < ARRAY_LEN(IGNORED); i++) {
         signal(IGNORED[i], SIG_IGN);
     }
     /* OpenSSL's exit handler would free what other threads, and a module's destructors, still use.
      */
     OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
-    log_open(program);
+
     return true;
 }

@@ -12,7 +12,7 @@ struct header {
     uint8_t version;
     uint8_t type;
     uint16_t code;
-    uint32_t zero;
+    uint32_t caller_len;
     uint64_t id;
     int64_t value;
     uint32_t key_len;
@@ -51,7 +51,8 @@ static enum wire_status status_of_errno(void)
 
 enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd)
 {
-    if (sizeof(struct header) + frame->key.len + frame->body.len > WIRE_FRAME_MAX) {
+    if (sizeof(struct header) + frame->key.len + frame->body.len + frame->caller.len >
+        WIRE_FRAME_MAX) {
         return WIRE_BROKEN;
     }
     struct header header = {
@@ -62,8 +63,12 @@ enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd)
         .value = frame->value,
         .key_len = (uint32_t)frame->key.len,
         .body_len = (uint32_t)frame->body.len,
+        .caller_len = (uint32_t)frame->caller.len,
     };
-    struct iovec pieces[] = {{&header, sizeof header}, piece_of(frame->key), piece_of(frame->body)};
+    struct iovec pieces[] = {{&header, sizeof header},
+                             piece_of(frame->key),
+                             piece_of(frame->body),
+                             piece_of(frame->caller)};
     struct msghdr message = {.msg_iov = pieces, .msg_iovlen = ARRAY_LEN(pieces)};
     union descriptor_space space = {.bytes = {0}};
     if (passed_fd >= 0) {
@@ -84,8 +89,9 @@ bool wire_decode(struct view message, struct frame *frame)
         return false;
     }
     memcpy(&header, message.ptr, sizeof header);
-    if (header.version != WIRE_VERSION || header.zero != 0 ||
-        (uint64_t)header.key_len + header.body_len != message.len - sizeof header) {
+    if (header.version != WIRE_VERSION ||
+        (uint64_t)header.key_len + header.body_len + header.caller_len !=
+            message.len - sizeof header) {
         return false;
     }
     const char *key = message.ptr + sizeof header;
@@ -96,6 +102,7 @@ bool wire_decode(struct view message, struct frame *frame)
         .value = header.value,
         .key = {key, header.key_len},
         .body = {key + header.key_len, header.body_len},
+        .caller = {key + header.key_len + header.body_len, header.caller_len},
     };
     return true;
 }

@@ -163,6 +163,7 @@ def test_wait_that_would_pass_the_deadline_is_refused(lab, hsm):
 def test_expired_work_never_reaches_the_token(lab, hsm, name):
     hsm.settings["sessions"] = 1
     lab.config["api"]["deadline-ms"] = DEADLINE_MS
+    lab.config["audit"] = {"sync-ms": 60000}  # no seal before the last
     server = lab.serve()
     wait_for_readiness(server, 200)
     before = hsm.device.signatures
@@ -174,7 +175,9 @@ def test_expired_work_never_reaches_the_token(lab, hsm, name):
     wait_for(lambda: hsm.device.signatures > before, "the hang to end")
     wait_for_readiness(server, 200)
     server.stop()
-    assert hsm.device.signatures == before + 1  # the one that hung, or recovery's test signature
+    seals = len(server.events("audit-sealed"))
+    # The one that hung, or recovery's test signature.
+    assert hsm.device.signatures - seals == before + 1
 
 
 def test_server_stops_although_the_module_hangs(lab, hsm):

@@ -53,6 +53,7 @@ def test_own_certificate_can_be_revoked(lab, pa):
     pa.publish_crl(leaf, number=2)
     refresh(server)
     assert_failed(server.verify(identity), "E17", "revoked")
+    assert "revoked" in lab.run("check", status=1).stdout
 
 
 def test_entries_match_on_issuer_and_serial(lab, pa, authority, repository):

@@ -1,0 +1,29 @@
+/* Public keys and private key files. The only private keys that we read are the API's for TLS. */
+#pragma once
+
+#include "stirvault/bytes.h"
+#include "stirvault/error.h"
+
+#include <openssl/x509.h>
+
+/* Starts zeroed. */
+struct key_list {
+    EVP_PKEY **keys;
+    size_t count;
+};
+
+/* Takes its own reference. False without memory. */
+bool key_list_add(struct key_list *list, EVP_PKEY *key);
+/* Adds the P-256 keys of PEM public keys and certificates, in any mixture. */
+bool key_list_read(struct key_list *list, struct view pem, struct error *error);
+void key_list_free(struct key_list *list);
+
+struct fingerprint {
+    char text[65];
+};
+
+/* The SHA-256 of the key's SubjectPublicKeyInfo, in hexadecimal; empty on failure. */
+struct fingerprint key_fingerprint(const EVP_PKEY *key);
+
+/* Whether `pem` is an unencrypted private key that belongs to the certificate. */
+bool key_file_matches(struct view pem, const X509 *certificate, struct error *error);

@@ -1,0 +1,29 @@
+/* Reads lines, from one file or from all of a chain's, through a buffer of fixed size. */
+#pragma once
+
+#include "files.h"
+
+/* Set `directory` and `chain`, or else `fd` and `path`; -1 in `fd` otherwise, and zero the rest. */
+struct cursor {
+    const char *directory;
+    struct audit_files chain;
+    size_t opened; /* how many of the chain's files */
+    int fd;
+    struct audit_path path;
+
+    size_t line_number; /* in that file */
+    bool unfinished;    /* the line has no end: it is the last of its file, or far too long */
+    bool failed;
+    struct error error;
+
+    char *buffer;
+    struct view unread;
+};
+
+/* The line has no line end, and lasts until the next call. False at the end, or if `failed`. */
+bool cursor_next(struct cursor *cursor, struct view *line);
+
+/* Whether the line is what a crash, or a write under way, leaves at the very end of a chain. */
+bool cursor_is_at_torn_end(const struct cursor *cursor, struct view line);
+
+void cursor_close(struct cursor *cursor);

@@ -1,0 +1,112 @@
+/* Tracebacks: the chains are searched side by side, and their matches merged by time. */
+#include "stirvault/audit_reader.h"
+
+#include "cursor.h"
+#include "record.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct search {
+    struct cursor cursor;
+    struct record match;
+    bool has_match;
+};
+
+static int compare_time(struct view time, struct view other)
+{
+    return memcmp(time.ptr, other.ptr, time.len < other.len ? time.len : other.len);
+}
+
+static bool names_number(struct view line, const char *quoted_number)
+{
+    static const char *const CLAIMS[] = {"orig", "dest", "div"};
+    size_t len = strlen(quoted_number);
+    for (size_t i = 0; i < ARRAY_LEN(CLAIMS) && memmem(line.ptr, line.len, quoted_number, len);
+         i++) {
+        struct view claim = audit_member(line, CLAIMS[i]);
+        if (claim.ptr && memmem(claim.ptr, claim.len, quoted_number, len)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool matches(const struct record *record, const struct audit_query *query,
+                    const char *quoted_number)
+{
+    return view_is(record->event, "sign") &&
+           (!query->since || compare_time(record->time, view_of(query->since)) >= 0) &&
+           (!query->until || compare_time(record->time, view_of(query->until)) <= 0) &&
+           (!query->number || names_number(record->line, quoted_number)) &&
+           (!query->origid || view_is_nocase(audit_member(record->line, "origid"), query->origid));
+}
+
+/* A line that is no record does not end the search, but it makes the answer doubtful. */
+static void advance(struct search *search, const struct audit_query *query, bool *whole,
+                    struct error *error)
+{
+    char quoted_number[NUMBER_LEN_MAX + 3];
+    snprintf(quoted_number, sizeof quoted_number, "\"%s\"", query->number ? query->number : "");
+    struct cursor *cursor = &search->cursor;
+    struct view line;
+    search->has_match = false;
+    while (!search->has_match && cursor_next(cursor, &line) &&
+           !cursor_is_at_torn_end(cursor, line)) {
+        struct error why;
+        if (record_parse(line, &search->match, &why)) {
+            search->has_match = matches(&search->match, query, quoted_number);
+        } else if (*whole) {
+            *whole = FAIL(error, "%.300s:%zu: %.100s; run 'stirvault audit verify'",
+                          cursor->path.text, cursor->line_number, why.text);
+        }
+    }
+    if (cursor->failed) {
+        *whole = false;
+        *error = cursor->error;
+    }
+}
+
+static struct search *find_earliest(struct search *searches, size_t count)
+{
+    struct search *earliest = NULL;
+    for (struct search *search = searches; search < searches + count; search++) {
+        if (search->has_match &&
+            (!earliest || compare_time(search->match.time, earliest->match.time) < 0)) {
+            earliest = search;
+        }
+    }
+    return earliest;
+}
+
+bool audit_find(const char *directory, const struct audit_query *query, struct error *error)
+{
+    struct audit_files list;
+    bool whole = audit_files_list(directory, &list, error);
+    size_t count = 0;
+    for (size_t i = 0; i < list.count; i += audit_files_of_chain(&list, i).count) {
+        count++;
+    }
+    struct search *searches = calloc(count + 1, sizeof *searches);
+    if (!searches) {
+        audit_files_free(&list);
+        return FAIL(error, "out of memory");
+    }
+    for (size_t i = 0, file = 0; i < count; file += searches[i++].cursor.chain.count) {
+        searches[i].cursor =
+            (struct cursor){directory, audit_files_of_chain(&list, file), .fd = -1};
+        advance(&searches[i], query, &whole, error);
+    }
+    for (struct search *next = find_earliest(searches, count);
+         next && query->found(next->match.line, query->context);
+         next = find_earliest(searches, count)) {
+        advance(next, query, &whole, error);
+    }
+    for (size_t i = 0; i < count; i++) {
+        cursor_close(&searches[i].cursor);
+    }
+    free(searches);
+    audit_files_free(&list);
+    return whole;
+}

@@ -1,0 +1,7 @@
+/* What retention needs of the writer, beyond audit.h. */
+#pragma once
+
+#include "stirvault/audit.h"
+
+/* Ends the last file of a chain that no process holds, so that it can expire. */
+void writer_rotate_idle_chain(const struct config *config, const char *chain);

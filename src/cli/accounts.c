@@ -1,0 +1,76 @@
+#include "accounts.h"
+
+#include "stirvault/confine.h"
+#include "stirvault/file.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static bool find_accounts(const struct config *config, struct account *front,
+                          struct account *custodian, struct error *error)
+{
+    const struct config_containment *users = &config->containment;
+    *custodian = (struct account){"root", 0, 0};
+    if (!confine_find_account(users->front_user, front, error) ||
+        (users->custodian_user && !confine_find_account(users->custodian_user, custodian, error))) {
+        return FAIL_IN(error, "%s: containment", config->path);
+    }
+    return (front->uid != 0 && front->uid != custodian->uid) ||
+           FAIL(error,
+                "%s: containment: the front's user '%s' must be neither root nor the custodians'",
+                config->path, front->name);
+}
+
+bool accounts_check(const struct config *config, struct error *error)
+{
+    struct account front;
+    struct account custodian;
+    return geteuid() != 0 || find_accounts(config, &front, &custodian, error);
+}
+
+/* A directory and the plain files in it. No link is followed, since its last owner could make one.
+ * A failure shows soon enough, when the child cannot write. */
+static void give_directory(int parent, const char *name, const struct account *to)
+{
+    int fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    DIR *directory = fd >= 0 && fchown(fd, to->uid, to->gid) == 0 ? fdopendir(fd) : NULL;
+    if (!directory) {
+        file_close(&fd);
+        return;
+    }
+    for (const struct dirent *entry = readdir(directory); entry; entry = readdir(directory)) {
+        int file = openat(fd, entry->d_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+        struct stat status;
+        if (file >= 0 && fstat(file, &status) == 0 && S_ISREG(status.st_mode) &&
+            status.st_nlink == 1) {
+            (void)!fchown(file, to->uid, to->gid);
+        }
+        file_close(&file);
+    }
+    closedir(directory);
+}
+
+bool accounts_prepare(const struct config *config, int trust_dir, struct error *error)
+{
+    static const char *const CUSTODIANS[] = {"audit", "locks", "pin-guard"};
+    struct account front;
+    struct account custodian;
+    if (geteuid() != 0) {
+        return true;
+    }
+    if (!find_accounts(config, &front, &custodian, error)) {
+        return false;
+    }
+    give_directory(trust_dir, ".", &front);
+    int state =
+        custodian.uid != 0 ? open(config->state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    if (state >= 0 && fchown(state, custodian.uid, custodian.gid) == 0) {
+        for (size_t i = 0; i < ARRAY_LEN(CUSTODIANS); i++) {
+            give_directory(state, CUSTODIANS[i], &custodian);
+        }
+    }
+    file_close(&state);
+    return true;
+}

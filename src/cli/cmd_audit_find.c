@@ -1,0 +1,199 @@
+#include "command.h"
+#include "output.h"
+
+#include "stirvault/audit_reader.h"
+#include "stirvault/clock.h"
+
+#include <ctype.h>
+#include <string.h>
+
+enum format {
+    FORMAT_TABLE,
+    FORMAT_JSON,
+    FORMAT_CSV,
+};
+
+/* Rows are printed as they are found, so a table's columns have fixed widths. */
+static const struct {
+    const char *name;
+    int width; /* 0 for one that only CSV has */
+} COLUMNS[] = {
+    {"time", 24},       {"ppt", 6},        {"attest", 6},      {"orig", 13},
+    {"dest", 13},       {"div", 0},        {"origid", 36},     {"client", 12},
+    {"credential", 12}, {"request_id", 1}, {"instance_id", 0}, {"iat", 0},
+    {"x5u", 0},         {"signature", 0},  {"chain", 0},       {"seq", 0},
+};
+
+struct printer {
+    enum format format;
+    size_t count;
+    struct buffer cell;
+    struct buffer row;
+};
+
+static void add_unescaped(struct buffer *out, struct view raw)
+{
+    json_t *text = view_contains(raw, '\\') ? json_loadb(raw.ptr - 1, raw.len + 2,
+                                                         JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL)
+                                            : NULL;
+    buffer_add(out, text ? json_view(text) : raw);
+    json_decref(text);
+}
+
+/* An identity claim, such as {"tn":["1","2"], becomes its values with spaces between. */
+static void add_identities(struct buffer *out, struct view claim)
+{
+    view_split(&claim, '"');
+    while (claim.ptr) {
+        struct view text = view_split(&claim, '"');
+        if (!view_starts_with(view_split(&claim, '"'), ":")) {
+            buffer_add_text(out, out->len > 0 ? " " : "");
+            buffer_add(out, text);
+        }
+    }
+}
+
+static struct view cell_of(struct printer *printer, struct view record, const char *name)
+{
+    struct view raw = audit_member(record, name);
+    buffer_truncate(&printer->cell, 0);
+    if (raw.len > 0 && raw.ptr[-1] != '"' && raw.ptr[0] == '{') {
+        add_identities(&printer->cell, raw);
+    } else if (raw.len > 0) {
+        add_unescaped(&printer->cell, raw);
+    }
+    return buffer_view(&printer->cell);
+}
+
+/* A spreadsheet would run a cell that starts like a formula, and clients choose some of these. */
+static void add_csv_cell(struct buffer *row, struct view text)
+{
+    struct view start = view_trim(text);
+    buffer_add_text(row,
+                    start.len > 0 && view_contains(view_of("=+-@"), start.ptr[0]) ? "\"'" : "\"");
+    for (struct view rest = text; rest.ptr;) {
+        output_escape(row, view_split(&rest, '"'));
+        buffer_add_text(row, rest.ptr ? "\"\"" : "\"");
+    }
+}
+
+static void add_cell(struct printer *printer, size_t column, struct view text)
+{
+    struct buffer *row = &printer->row;
+    if (printer->format == FORMAT_CSV) {
+        buffer_add_text(row, column > 0 ? "," : "");
+        add_csv_cell(row, text);
+        return;
+    }
+    size_t used = output_escape(row, text.len > 0 ? text : view_of("-"));
+    size_t width = (size_t)COLUMNS[column].width;
+    size_t padding = width == 1 ? 0 : used < width ? width - used + 2 : 2;
+    char *spaces = buffer_extend(row, padding);
+    if (spaces) {
+        memset(spaces, ' ', padding);
+    }
+}
+
+/* With an absent record, it prints the headings. */
+static void print_row(struct printer *printer, struct view record)
+{
+    buffer_truncate(&printer->row, 0);
+    for (size_t i = 0; i < ARRAY_LEN(COLUMNS); i++) {
+        if (printer->format == FORMAT_CSV || COLUMNS[i].width > 0) {
+            add_cell(printer, i,
+                     record.ptr ? cell_of(printer, record, COLUMNS[i].name)
+                                : view_of(COLUMNS[i].name));
+        }
+    }
+    for (size_t i = 0; !record.ptr && printer->format == FORMAT_TABLE && i < printer->row.len;
+         i++) {
+        printer->row.data[i] = (char)toupper((unsigned char)printer->row.data[i]);
+    }
+    buffer_add_text(&printer->row, printer->format == FORMAT_CSV ? "\r\n" : "\n");
+    fwrite(buffer_view(&printer->row).ptr, 1, printer->row.len, stdout);
+}
+
+static bool print_record(struct view record, void *context)
+{
+    struct printer *printer = context;
+    if (printer->format == FORMAT_JSON) {
+        fwrite(record.ptr, 1, record.len, stdout);
+        putchar('\n');
+    } else {
+        if (printer->count == 0 && printer->format == FORMAT_TABLE) {
+            print_row(printer, (struct view){0});
+        }
+        print_row(printer, record);
+    }
+    printer->count++;
+    return !ferror(stdout);
+}
+
+/* Records' times compare as text, up to the length of the bound, so a bound takes in its whole
+ * second, or its whole day. */
+static bool read_bound(const struct arguments *arguments, const char *name, struct timestamp *bound,
+                       const char **text, struct error *error)
+{
+    const char *given = command_option(arguments, name);
+    int64_t time = 0;
+    if (!command_time(arguments, name, &time, error)) {
+        return false;
+    }
+    *bound = clock_format(time);
+    bool is_date = given && strchr(given, '-') && !strchr(given, ':');
+    bound->text[is_date ? strlen("2026-01-31") : strlen("2026-01-31T09:30:00")] = '\0';
+    *text = given ? bound->text : NULL;
+    return true;
+}
+
+static enum exit_status find(const struct arguments *arguments, struct config *config)
+{
+    bool as_json = command_option(arguments, "json");
+    bool as_csv = command_option(arguments, "csv");
+    const char *tn = command_option(arguments, "tn");
+    const char *directory = command_option(arguments, "dir");
+    struct printer printer = {.format = as_json ? FORMAT_JSON : as_csv ? FORMAT_CSV : FORMAT_TABLE};
+    struct number number;
+    struct timestamp bounds[2];
+    struct audit_query query = {command_option(arguments, "origid"), tn ? number.text : NULL,
+                                .found = print_record, .context = &printer};
+    struct error error = {"give --json or --csv, not both"};
+    if ((as_json && as_csv) || !read_bound(arguments, "since", &bounds[0], &query.since, &error) ||
+        !read_bound(arguments, "until", &bounds[1], &query.until, &error) ||
+        (tn && !number_parse(view_of(tn), &(struct number_rules){.plan = &config->numbers}, &number,
+                             &error))) {
+        return command_fail(EXIT_USAGE, &error);
+    }
+    if (as_csv) {
+        print_row(&printer, (struct view){0});
+    }
+    bool whole = audit_find(directory ? directory : config->audit_dir, &query, &error);
+    buffer_free(&printer.cell);
+    buffer_free(&printer.row);
+    if (whole && printer.count == 0) {
+        fprintf(stderr, "No signature matches.\n");
+    }
+    return whole ? EXIT_OK : command_fail(EXIT_FAILED, &error);
+}
+
+static enum exit_status run(const struct arguments *arguments)
+{
+    return command_with_config(arguments, find);
+}
+
+const struct command COMMAND_AUDIT_FIND = {
+    .name = "audit find",
+    .summary = "Answer a traceback from the audit log",
+    .details =
+        "It lists the signatures that meet every condition given, oldest first. A TIME is Unix\n"
+        "time, a date in UTC, or RFC 3339; both ends count.",
+    .options = {OPTION_CONFIG,
+                OPTION_AUDIT_DIR,
+                {"origid", "UUID", "with this origid", false},
+                {"tn", "NUMBER", "from or to this number", false},
+                {"since", "TIME", "signed at or after this time", false},
+                {"until", "TIME", "signed at or before this time", false},
+                {"json", NULL, "print whole records, one a line", false},
+                {"csv", NULL, "print CSV that is safe in a spreadsheet", false}},
+    .run = run,
+};

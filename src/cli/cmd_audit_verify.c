@@ -1,0 +1,111 @@
+#include "command.h"
+#include "output.h"
+
+#include "stirvault/audit_reader.h"
+#include "stirvault/file.h"
+
+static bool add_configured_keys(const struct config *config, struct key_list *keys)
+{
+    bool ok = true;
+    for (size_t i = 0; ok && i < config->credentials_count; i++) {
+        ok = key_list_add(keys, config->credentials[i].public_key);
+    }
+    for (size_t i = 0; ok && i < config->tokens_count; i++) {
+        ok = !config->tokens[i].audit_key ||
+             key_list_add(keys, config->tokens[i].audit_key->public_key);
+    }
+    for (size_t i = 0; ok && config->audit.seal_keys && i < config->audit.seal_keys->count; i++) {
+        ok = key_list_add(keys, config->audit.seal_keys->keys[i]);
+    }
+    return ok;
+}
+
+static bool add_given_keys(const char *path, struct key_list *keys, struct error *error)
+{
+    struct buffer pem = {0};
+    bool ok = file_read(path, CERTIFICATE_FILE_MAX, &pem, error) &&
+              (key_list_read(keys, buffer_view(&pem), error) || FAIL_IN(error, "%s", path));
+    buffer_free(&pem);
+    return ok;
+}
+
+static void print_problem(const json_t *problem)
+{
+    struct view file = json_member(problem, "file");
+    printf("PROBLEM  ");
+    output_text(stdout, file.ptr ? file : json_member(problem, "chain"));
+    if (file.ptr) {
+        printf(":%lld", json_integer_value(json_object_get(problem, "line")));
+    }
+    printf(": ");
+    output_text(stdout, json_member(problem, "text"));
+    putchar('\n');
+}
+
+static void print_report(const json_t *report)
+{
+    output_table(
+        json_object_get(report, "chains"),
+        (const char *[]){"chain", "records", "signatures", "sealed_through", "unsealed", NULL});
+    putchar('\n');
+    const json_t *notes = json_object_get(report, "notes");
+    for (size_t i = 0; i < json_array_size(notes); i++) {
+        printf("note     ");
+        output_text(stdout, json_view(json_array_get(notes, i)));
+        putchar('\n');
+    }
+    const json_t *problems = json_object_get(report, "problems");
+    for (size_t i = 0; i < json_array_size(problems); i++) {
+        print_problem(json_array_get(problems, i));
+    }
+    json_int_t unsealed = json_integer_value(json_object_get(report, "unsealed"));
+    if (!json_is_true(json_object_get(report, "ok"))) {
+        printf("The audit log is NOT whole.\n");
+    } else if (unsealed > 0) {
+        printf(
+            "The audit log is whole as far as it is sealed. Its unsealed tail has %lld record%s, "
+            "which only hashes protect.\n",
+            unsealed, unsealed == 1 ? "" : "s");
+    } else {
+        printf("The audit log is whole, and sealed to its end.\n");
+    }
+}
+
+static enum exit_status verify(const struct arguments *arguments, struct config *config)
+{
+    const char *key_file = command_option(arguments, "key");
+    const char *directory = command_option(arguments, "dir");
+    struct key_list keys = {0};
+    struct error error = {"out of memory"};
+    bool prepared = add_configured_keys(config, &keys) &&
+                    (!key_file || add_given_keys(key_file, &keys, &error));
+    json_t *report = prepared ? audit_verify(directory ? directory : config->audit_dir, &keys,
+                                             command_option(arguments, "service-log"), &error)
+                              : NULL;
+    key_list_free(&keys);
+    if (!report) {
+        return command_fail(prepared ? EXIT_FAILED : EXIT_USAGE, &error);
+    }
+    bool ok = json_is_true(json_object_get(report, "ok"));
+    output_report(command_option(arguments, "json"), report, print_report);
+    return ok ? EXIT_OK : EXIT_FAILED;
+}
+
+static enum exit_status run(const struct arguments *arguments)
+{
+    return command_with_config(arguments, verify);
+}
+
+const struct command COMMAND_AUDIT_VERIFY = {
+    .name = "audit verify",
+    .summary = "Prove the audit log whole",
+    .details =
+        "It needs no token and no PIN. The seal keys come from the configuration and --key,\n"
+        "never from the log. With --dir and --key it needs no configuration.",
+    .options = {OPTION_CONFIG,
+                OPTION_AUDIT_DIR,
+                {"key", "FILE", "more seal keys: PEM certificates or public keys", false},
+                {"service-log", "FILE", "hold the log against the seals logged there", false},
+                OPTION_JSON},
+    .run = run,
+};

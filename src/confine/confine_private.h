@@ -1,0 +1,13 @@
+#pragma once
+
+#include "stirvault/confine.h"
+
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+/* A sanitizer reads /proc, and the leak checker traces its own process from a helper. */
+#define CONFINE_SANITIZED true
+#else
+#define CONFINE_SANITIZED false
+#endif
+
+bool confine_files(bool keeps_directory, struct error *error);
+bool confine_calls(struct error *error);

@@ -1,0 +1,346 @@
+#include "journal.h"
+
+#include "sealer.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/encoding.h"
+#include "stirvault/log.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define RETRY_MS 250
+#define SEAL_RETRY_MS 1000
+#define PRUNE_EVERY_MS 3600000
+#define DAY 86400
+
+struct journal {
+    const struct config *config;
+    const struct config_token *token;
+    void (*changed)(void *context);
+    void *context;
+    struct pool *pool;
+    pthread_t thread;
+    bool running;
+
+    /* The thread's own: */
+    bool started; /* the chain has this process's first record */
+    int64_t next_seal_ms;
+    int64_t next_prune_ms;
+    json_t *vouched; /* the other chains' heads, at the last seal */
+
+    _Atomic(struct audit_writer *) writer; /* null until the chain is open */
+    atomic_bool unsealed;
+    atomic_bool failing;
+
+    pthread_mutex_t mutex; /* guards the rest */
+    pthread_cond_t wake;
+    struct error problem;
+    bool stopping;
+};
+
+static void note_failure(struct journal *journal, const struct error *error)
+{
+    pthread_mutex_lock(&journal->mutex);
+    journal->problem = *error;
+    bool is_news = !atomic_exchange(&journal->failing, true);
+    pthread_cond_signal(&journal->wake);
+    pthread_mutex_unlock(&journal->mutex);
+    if (is_news) {
+        LOG(ERROR, "audit-failed", log_text("token", journal->token->name),
+            log_text("detail", error->text),
+            log_text("effect", "nothing is signed until it can be written again"));
+        journal->changed(journal->context);
+    }
+}
+
+bool journal_is_writable(struct journal *journal, struct error *error)
+{
+    if (!journal->failing) {
+        return true;
+    }
+    pthread_mutex_lock(&journal->mutex);
+    *error = journal->problem;
+    pthread_mutex_unlock(&journal->mutex);
+    return false;
+}
+
+static bool append(struct journal *journal, const char *event, const struct buffer *members,
+                   struct error *error)
+{
+    if (members->failed) {
+        return FAIL(error, "out of memory for the audit log");
+    }
+    if (!journal_is_writable(journal, error)) {
+        return false;
+    }
+    if (!audit_append(journal->writer, event, buffer_view(members), error)) {
+        note_failure(journal, error);
+        return false;
+    }
+    journal->unsealed = true;
+    return true;
+}
+
+static void add_text(struct buffer *members, const char *name, struct view text)
+{
+    if (text.len > 0) {
+        buffer_add_text(members, name);
+        json_write_text(
+            members,
+            (struct view){text.ptr, text.len < CALLER_TEXT_MAX ? text.len : CALLER_TEXT_MAX});
+    }
+}
+
+void journal_describe(struct journal_entry *entry, const struct frame *request,
+                      const struct config_credential *credential)
+{
+    struct buffer *members = &entry->members;
+    struct view caller = request->caller;
+    add_text(members, ",\"client\":", view_split(&caller, '\0'));
+    add_text(members, ",\"request_id\":", view_split(&caller, '\0'));
+    add_text(members, ",\"instance_id\":", view_split(&caller, '\0'));
+    if (!credential) {
+        return;
+    }
+    add_text(members, ",\"credential\":", view_of(credential->name));
+    /* The gate has shown both parts to be canonical JSON, so they go in as they are. */
+    struct view payload = request->body;
+    buffer_add_text(members, ",\"header\":");
+    members->failed |= !base64url_decode(members, view_split(&payload, '.'));
+    buffer_add_text(members, ",\"claims\":");
+    members->failed |= !base64url_decode(members, payload);
+}
+
+bool journal_record_signature(struct journal *journal, struct journal_entry *entry,
+                              const struct pool_job *job, struct error *error)
+{
+    if (!journal->config->audit.record_signatures) {
+        return true;
+    }
+    buffer_add_text(&entry->members, ",\"signature\":\"");
+    base64url_encode(&entry->members, signature_view(&job->signature));
+    buffer_add_text(&entry->members,
+                    clock_monotonic_ms() > job->deadline_ms ? "\",\"late\":true" : "\"");
+    return append(journal, "sign", &entry->members, error);
+}
+
+void journal_record_failure(struct journal *journal, struct journal_entry *entry, const char *event,
+                            const char *reason)
+{
+    struct error ignored;
+    add_text(&entry->members, ",\"reason\":", view_of(reason));
+    append(journal, event, &entry->members, &ignored);
+}
+
+void journal_record_event(struct journal *journal, const char *event, json_t *members)
+{
+    struct error error;
+    if (!journal_is_writable(journal, &error)) {
+        json_decref(members);
+    } else if (audit_append_json(journal->writer, event, members, &error)) {
+        journal->unsealed = true;
+    } else {
+        note_failure(journal, &error);
+    }
+}
+
+static bool begin_chain(struct journal *journal, struct error *error)
+{
+    const struct config *config = journal->config;
+    char kind[AUDIT_CHAIN_MAX];
+    snprintf(kind, sizeof kind, AUDIT_KIND_CUSTODIAN "%s", journal->token->name);
+    journal->writer = journal->writer ? journal->writer : audit_open(config, kind, error);
+    journal->started =
+        journal->writer &&
+        audit_append_json(journal->writer, "start",
+                          json_pack("{sssisb}", "token", journal->token->name, "pid", (int)getpid(),
+                                    "record_signatures", config->audit.record_signatures),
+                          error);
+    if (journal->started) {
+        journal->unsealed = true;
+        struct audit_head head = audit_head(journal->writer);
+        wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_CHAIN, .key = view_of(head.chain)},
+                  -1);
+    }
+    return journal->started;
+}
+
+/* The record that ends an outage is padded, so that a few free bytes do not pass for room. */
+static void try_to_resume(struct journal *journal)
+{
+    struct error error;
+    journal_is_writable(journal, &error);
+    json_t *members = json_pack("{soso}", "after_failure", json_text(view_of(error.text)),
+                                "padding", json_sprintf("%600s", ""));
+    bool ok = (journal->started || begin_chain(journal, &error)) &&
+              audit_append_json(journal->writer, "resume", json_incref(members), &error) &&
+              audit_sync(journal->writer, &error);
+    json_decref(members);
+    if (!ok) {
+        note_failure(journal, &error);
+        return;
+    }
+    journal->unsealed = true;
+    journal->failing = false;
+    LOG(INFO, "audit-resumed", log_text("token", journal->token->name));
+    journal->changed(journal->context);
+}
+
+/* The chains that have no key of their own, and so depend on ours. */
+static json_t *keyless_among(const json_t *heads)
+{
+    json_t *keyless = json_array();
+    for (size_t i = 0; i < json_array_size(heads); i++) {
+        json_t *head = json_array_get(heads, i);
+        if (!view_starts_with(json_member(head, "chain"), AUDIT_KIND_CUSTODIAN)) {
+            json_array_append(keyless, head);
+        }
+    }
+    return keyless;
+}
+
+static bool seal_if_needed(struct journal *journal, struct error *error)
+{
+    bool unsealed = atomic_exchange(&journal->unsealed, false);
+    json_t *heads = audit_gather_heads(journal->writer);
+    json_t *keyless = keyless_among(heads);
+    bool ok =
+        (!unsealed && json_equal(keyless, journal->vouched)) ||
+        sealer_seal(journal->config, journal->token, journal->pool, journal->writer, heads, error);
+    if (ok) {
+        json_decref(journal->vouched);
+        journal->vouched = json_incref(keyless);
+    } else {
+        journal->unsealed = true;
+    }
+    json_decref(keyless);
+    json_decref(heads);
+    return ok;
+}
+
+/* Files go only once a seal covers the record that says so; else a thief could write that record.
+ */
+static bool prune(struct journal *journal, struct error *error)
+{
+    char cutoff[AUDIT_TIME_SIZE];
+    snprintf(cutoff, sizeof cutoff, "%.19s.000Z",
+             clock_format(clock_unix() - journal->config->audit.retention_days * DAY).text);
+    if (!audit_has_expired_files(journal->config, cutoff)) {
+        return true;
+    }
+    journal_record_event(journal, "prune", json_pack("{ss}", "before", cutoff));
+    return journal_is_writable(journal, error) && seal_if_needed(journal, error) &&
+           audit_prune(journal->config, cutoff, error);
+}
+
+static bool token_can_sign(struct pool *pool)
+{
+    struct pool_status status;
+    pool_status(pool, &status);
+    buffer_free(&status.usable);
+    return status.sessions > 0;
+}
+
+static void tend(struct journal *journal)
+{
+    const struct config_audit *settings = &journal->config->audit;
+    struct error error;
+    int64_t now = clock_monotonic_ms();
+    if (journal->failing) {
+        try_to_resume(journal);
+    } else if (!audit_sync(journal->writer, &error)) {
+        note_failure(journal, &error);
+    } else if (now >= journal->next_seal_ms && token_can_sign(journal->pool)) {
+        bool sealed = seal_if_needed(journal, &error);
+        journal->next_seal_ms = now + (sealed ? settings->seal_seconds * 1000 : SEAL_RETRY_MS);
+        if (!sealed) {
+            LOG(WARNING, "audit-not-sealed", log_text("token", journal->token->name),
+                log_text("detail", error.text));
+        } else if (settings->retention_days > 0 && now >= journal->next_prune_ms) {
+            journal->next_prune_ms = now + PRUNE_EVERY_MS;
+            if (!prune(journal, &error)) {
+                LOG(WARNING, "audit-not-pruned", log_text("token", journal->token->name),
+                    log_text("detail", error.text));
+            }
+        }
+    }
+}
+
+static void *run(void *argument)
+{
+    struct journal *journal = argument;
+    pthread_setname_np(pthread_self(), "audit");
+    pthread_mutex_lock(&journal->mutex);
+    while (!journal->stopping) {
+        int64_t wait_ms = journal->failing ? RETRY_MS : journal->config->audit.sync_ms;
+        if (!clock_wait(&journal->wake, &journal->mutex, clock_monotonic_ms() + wait_ms)) {
+            pthread_mutex_unlock(&journal->mutex);
+            tend(journal);
+            pthread_mutex_lock(&journal->mutex);
+        }
+    }
+    pthread_mutex_unlock(&journal->mutex);
+    return NULL;
+}
+
+struct journal *journal_open(const struct config *config, const struct config_token *token,
+                             void (*changed)(void *context), void *context)
+{
+    struct journal *journal = malloc(sizeof *journal);
+    if (!journal) {
+        return NULL;
+    }
+    *journal = (struct journal){
+        .config = config,
+        .token = token,
+        .changed = changed,
+        .context = context,
+        .mutex = PTHREAD_MUTEX_INITIALIZER,
+        .wake = PTHREAD_COND_INITIALIZER,
+    };
+    if (!config->audit.record_signatures) {
+        LOG(WARNING, "audit-off", log_text("token", token->name),
+            log_text("detail", "audit.record-signatures is false, so signatures leave no record"));
+    }
+    struct error error;
+    if (!begin_chain(journal, &error)) {
+        note_failure(journal, &error);
+    }
+    return journal;
+}
+
+bool journal_start(struct journal *journal, struct pool *pool)
+{
+    journal->pool = pool;
+    journal->running = pthread_create(&journal->thread, NULL, run, journal) == 0;
+    return journal->running;
+}
+
+void journal_finish(struct journal *journal)
+{
+    pthread_mutex_lock(&journal->mutex);
+    journal->stopping = true;
+    pthread_cond_signal(&journal->wake);
+    pthread_mutex_unlock(&journal->mutex);
+    if (journal->running) {
+        pthread_join(journal->thread, NULL);
+    }
+    journal_record_event(journal, "stop", json_object());
+    struct error error;
+    if (!journal_is_writable(journal, &error) || !seal_if_needed(journal, &error)) {
+        LOG(WARNING, "audit-not-sealed", log_text("token", journal->token->name),
+            log_text("detail", error.text));
+    }
+}
+
+void journal_free(struct journal *journal)
+{
+    if (journal) {
+        audit_close(journal->writer);
+        json_decref(journal->vouched);
+        free(journal);
+    }
+}

@@ -1,0 +1,43 @@
+/* A custodian's part of the audit log: its records, and a thread that syncs, seals and prunes.
+ * Any thread may record. */
+#pragma once
+
+#include "stirvault/audit.h"
+#include "stirvault/pool.h"
+#include "stirvault/wire.h"
+
+struct journal;
+
+/* A signing request, as its record will tell of it. Starts zeroed; free `members`. */
+struct journal_entry {
+    struct buffer members;
+};
+
+/* `changed` is called, from any thread, when the log stops or starts being writable. A log that
+ * cannot be opened is tried again, like one that cannot be written. Null without memory. */
+struct journal *journal_open(const struct config *config, const struct config_token *token,
+                             void (*changed)(void *context), void *context);
+
+/* Starts the thread, which seals through `pool`. */
+bool journal_start(struct journal *journal, struct pool *pool);
+
+/* Writes the last records and seals them. The pool must still be running, and have no other work.
+ */
+void journal_finish(struct journal *journal);
+void journal_free(struct journal *journal);
+
+/* False, with the reason, while records cannot be written. */
+bool journal_is_writable(struct journal *journal, struct error *error);
+
+/* `credential` and the claims are left out unless the request has passed the gate. */
+void journal_describe(struct journal_entry *entry, const struct frame *request,
+                      const struct config_credential *credential);
+
+/* A signature may be released only if this returns true. */
+bool journal_record_signature(struct journal *journal, struct journal_entry *entry,
+                              const struct pool_job *job, struct error *error);
+void journal_record_failure(struct journal *journal, struct journal_entry *entry, const char *event,
+                            const char *reason);
+
+/* Releases `members`. */
+void journal_record_event(struct journal *journal, const char *event, json_t *members);

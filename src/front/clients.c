@@ -1,0 +1,149 @@
+#include "clients.h"
+
+#include <openssl/crypto.h>
+#include <openssl/x509v3.h>
+#include <search.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bool parse_hop(struct view text, struct address *address)
+{
+    struct endpoint endpoint;
+    struct error ignored;
+    if (address_parse(text, address)) {
+        return true;
+    }
+    bool ok = endpoint_parse(text, &endpoint, &ignored);
+    *address = ok ? endpoint.address : *address;
+    return ok;
+}
+
+/* Each proxy appends the address that it saw, so the list is believed from the right, and only for
+ * as long as the one who wrote it is a configured proxy. */
+static bool find_address(const struct config_api *api, const struct caller_facts *facts,
+                         struct address *address, struct error *error)
+{
+    *address = facts->peer;
+    struct view list = facts->forwarded_for;
+    while (list.ptr &&
+           address_ranges_hold(api->trusted_proxies, api->trusted_proxies_count, address)) {
+        const char *comma = list.len > 0 ? memrchr(list.ptr, ',', list.len) : NULL;
+        struct view hop = view_skip(list, comma ? (size_t)(comma - list.ptr) + 1 : 0);
+        list = comma ? (struct view){list.ptr, (size_t)(comma - list.ptr)} : (struct view){0};
+        if (!parse_hop(view_trim(hop), address)) {
+            *address = facts->peer;
+            return FAIL(error, "the proxy's X-Forwarded-For is not an address");
+        }
+    }
+    return true;
+}
+
+static bool hash_secret(struct view authorization, struct digest *digest, struct error *error)
+{
+    struct view secret = view_trim(authorization);
+    bool is_bearer = view_is_nocase(view_split(&secret, ' '), "Bearer");
+    secret = view_trim(secret);
+    return (is_bearer && secret.len > 0 && digest_compute(secret, digest)) ||
+           FAIL(error, "the Authorization header is not one 'Bearer SECRET'");
+}
+
+static bool matches(const struct config_client *client, const struct address *address,
+                    const struct digest *secret, X509 *certificate)
+{
+    return (!client->bearer ||
+            (secret && CRYPTO_memcmp(client->bearer, secret, sizeof *secret) == 0)) &&
+           (!client->addresses ||
+            address_ranges_hold(client->addresses, client->addresses_count, address)) &&
+           (!client->certificate_name ||
+            (certificate && X509_check_host(certificate, client->certificate_name, 0,
+                                            X509_CHECK_FLAG_NO_WILDCARDS, NULL) == 1));
+}
+
+static bool find_match(const struct config *config, const struct caller_facts *facts,
+                       const struct address *address, const struct config_client **found,
+                       struct error *error)
+{
+    struct digest secret;
+    if (facts->authorization.ptr && !hash_secret(facts->authorization, &secret, error)) {
+        return false;
+    }
+    for (size_t i = 0; i < config->clients_count; i++) {
+        const struct config_client *client = &config->clients[i];
+        if (!matches(client, address, facts->authorization.ptr ? &secret : NULL,
+                     facts->certificate)) {
+            continue;
+        }
+        if (*found) {
+            return FAIL(error, "the request matches both '%s' and '%s'", (*found)->name,
+                        client->name);
+        }
+        *found = client;
+    }
+    return (*found && ((*found)->bearer || !facts->authorization.ptr)) ||
+           FAIL(error, "no client has this address%s%s",
+                facts->authorization.ptr ? " and secret" : "",
+                facts->certificate ? " and certificate" : "");
+}
+
+const struct config_client *clients_identify(const struct config *config,
+                                             const struct caller_facts *facts,
+                                             struct address *address, struct error *error)
+{
+    const struct config_client *client = NULL;
+    return find_address(&config->api, facts, address, error) &&
+                   find_match(config, facts, address, &client, error)
+               ? client
+               : NULL;
+}
+
+/* The name comes first, so that a name is a key. */
+struct rate {
+    char name[72];
+    int64_t busy_until_ns; /* when all that was admitted would be over, at exactly the rate */
+};
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+static struct rate *find_rate(struct rates *rates, const char *name)
+{
+    struct rate *const *found = tfind(name, &rates->tree, compare_names);
+    if (found) {
+        return *found;
+    }
+    struct rate *rate = calloc(1, sizeof *rate);
+    if (rate) {
+        snprintf(rate->name, sizeof rate->name, "%s", name);
+    }
+    if (rate && !tsearch(rate, &rates->tree, compare_names)) {
+        free(rate);
+        return NULL;
+    }
+    return rate;
+}
+
+bool rates_admit(struct rates *rates, const struct config_client *client, int64_t now_us)
+{
+    if (client->rate_limit == 0) {
+        return true;
+    }
+    int64_t now_ns = now_us * 1000;
+    int64_t cost_ns = 1000000000 / client->rate_limit;
+    int64_t latest_ns = now_ns + client->rate_burst * cost_ns;
+    pthread_mutex_lock(&rates->mutex);
+    struct rate *rate = find_rate(rates, client->name);
+    bool admitted = false;
+    if (rate) {
+        /* The upper bound matters after a reload has raised the rate. */
+        int64_t from_ns = rate->busy_until_ns < now_ns      ? now_ns
+                          : rate->busy_until_ns > latest_ns ? latest_ns
+                                                            : rate->busy_until_ns;
+        admitted = from_ns + cost_ns <= latest_ns;
+        rate->busy_until_ns = from_ns + (admitted ? cost_ns : 0);
+    }
+    pthread_mutex_unlock(&rates->mutex);
+    return admitted;
+}

@@ -1,0 +1,189 @@
+/* A file of numbers, as a person types it or a spreadsheet exports it. Where it could be read in
+ * two ways, it is refused: a guess could let a client claim numbers that are not its own. */
+#include "stirvault/number_table.h"
+
+#include <string.h>
+
+#define COLUMNS_MAX 64
+#define NONE COLUMNS_MAX
+/* A cell with this many digits in a row is data, however mistyped, and not a heading. */
+#define DIGITS_OF_DATA 5
+
+struct row {
+    struct view cells[COLUMNS_MAX];
+    size_t count; /* up to the last that is not empty */
+    char separator;
+};
+
+struct sheet {
+    struct view rest;
+    size_t line;
+    char separator; /* 0 until the first row that has one */
+    size_t first;   /* the column of numbers, or of ranges' starts */
+    size_t last;    /* of ranges' ends, or NONE */
+    bool has_heading;
+    bool in_data;
+};
+
+/* Spreadsheets mark text as ="0123" or '0123. */
+static struct view unwrap(struct view cell)
+{
+    cell = view_trim(cell);
+    while (cell.len > 0 && view_contains(view_of("\"='"), cell.ptr[0])) {
+        cell = view_skip(cell, 1);
+    }
+    while (cell.len > 0 && cell.ptr[cell.len - 1] == '"') {
+        cell.len--;
+    }
+    return view_trim(cell);
+}
+
+static void add_cell(struct row *row, size_t column, struct view text)
+{
+    if (column < COLUMNS_MAX) {
+        row->cells[column] = unwrap(text);
+        row->count = row->cells[column].len > 0 ? column + 1 : row->count;
+    }
+}
+
+/* False if a quote is left open. */
+static bool read_row(struct sheet *sheet, struct row *row)
+{
+    struct view text = sheet->rest;
+    row->count = 0;
+    row->separator = sheet->separator;
+    size_t column = 0;
+    size_t start = 0;
+    size_t at = 0;
+    bool quoted = false;
+    bool is_comment = view_starts_with(text, "#");
+    for (; at < text.len && (quoted || (text.ptr[at] != '\n' && text.ptr[at] != '\r')); at++) {
+        char byte = text.ptr[at];
+        /* A quote in the middle of a bare cell, as in 19" rack, is only a character. */
+        quoted ^= byte == '"' && !is_comment &&
+                  (quoted || view_only((struct view){text.ptr + start, at - start}, " =") ||
+                   text.ptr[start] == '"');
+        sheet->line += byte == '\n';
+        if (!quoted && !row->separator && (byte == ',' || byte == ';' || byte == '\t')) {
+            row->separator = byte;
+        }
+        if (!quoted && row->separator && byte == row->separator) {
+            add_cell(row, column++, (struct view){text.ptr + start, at - start});
+            start = at + 1;
+        }
+    }
+    add_cell(row, column, (struct view){text.ptr + start, at - start});
+    row->count = is_comment ? 0 : row->count;
+    sheet->rest = view_skip(text, at + (view_starts_with(view_skip(text, at), "\r\n") ? 2 : 1));
+    return !quoted;
+}
+
+static size_t longest_digit_run(struct view cell)
+{
+    size_t longest = 0;
+    for (size_t i = 0, run = 0; i < cell.len; i++) {
+        run = cell.ptr[i] >= '0' && cell.ptr[i] <= '9' ? run + 1 : 0;
+        longest = run > longest ? run : longest;
+    }
+    return longest;
+}
+
+static bool looks_like_number(struct view cell)
+{
+    return longest_digit_run(cell) > 0 && view_only(cell, "0123456789+-.() ");
+}
+
+static bool is_heading(const struct row *row)
+{
+    for (size_t i = 0; i < row->count; i++) {
+        if (looks_like_number(row->cells[i]) ||
+            longest_digit_run(row->cells[i]) >= DIGITS_OF_DATA) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* The one column with one of these headings, or NONE. */
+static size_t find_column(const struct row *row, const char *headings)
+{
+    size_t found = NONE;
+    size_t count = 0;
+    for (struct view rest = view_of(headings); rest.ptr;) {
+        struct view heading = view_split(&rest, '|');
+        for (size_t i = 0; i < row->count; i++) {
+            if (row->cells[i].len == heading.len &&
+                strncasecmp(row->cells[i].ptr, heading.ptr, heading.len) == 0) {
+                found = i;
+                count++;
+            }
+        }
+    }
+    return count == 1 ? found : NONE;
+}
+
+/* Of several rows above the data, such as a title and the headings, the last one counts. */
+static void take_heading(struct sheet *sheet, const struct row *row)
+{
+    sheet->first = find_column(row, "first|start|from|first number|start number|range start");
+    sheet->last = find_column(row, "last|end|to|last number|end number|range end");
+    if (sheet->first == NONE || sheet->last == NONE) {
+        sheet->first = find_column(row, "number|numbers|tn|did|msisdn|e164|e.164|range|phone|"
+                                        "phone number|phone_number|telephone|telephone number");
+        sheet->last = NONE;
+    }
+    sheet->has_heading = sheet->first != NONE;
+}
+
+static struct view cell_at(const struct row *row, size_t column)
+{
+    return column < row->count ? row->cells[column] : view_of("");
+}
+
+static bool take_data(const struct sheet *sheet, const struct row *row, struct number_table *table,
+                      const struct dial_plan *plan, struct error *error)
+{
+    for (size_t i = 1; !sheet->has_heading && i < row->count; i++) {
+        if (looks_like_number(row->cells[i])) {
+            return FAIL(error, "more than one column holds numbers; head the right one 'number', "
+                               "or those of ranges 'first' and 'last'");
+        }
+    }
+    struct view first = cell_at(row, sheet->first);
+    struct view last = cell_at(row, sheet->last);
+    return last.len > 0 ? number_table_add_range(table, first, last, plan, error)
+                        : number_table_add(table, first, plan, error);
+}
+
+bool number_table_add_file(struct number_table *table, struct view text,
+                           const struct dial_plan *plan, struct error *error)
+{
+    if (view_is_utf16(text)) {
+        return FAIL(error, "the text is UTF-16; save it as CSV in UTF-8");
+    }
+    struct sheet sheet = {.rest = view_skip_bom(text)};
+    while (sheet.rest.len > 0) {
+        size_t line = ++sheet.line;
+        struct row row;
+        if (!read_row(&sheet, &row)) {
+            return FAIL(error, "line %zu: a quote is not closed", line);
+        }
+        if (row.count == 0) {
+            continue;
+        }
+        if (!sheet.in_data && is_heading(&row)) {
+            take_heading(&sheet, &row);
+            continue;
+        }
+        if (!sheet.in_data && !sheet.has_heading) {
+            sheet.first = 0;
+            sheet.last = NONE;
+        }
+        sheet.in_data = true;
+        sheet.separator = row.separator;
+        if (!take_data(&sheet, &row, table, plan, error)) {
+            return FAIL_IN(error, "line %zu", line);
+        }
+    }
+    return true;
+}
