@@ -2,12 +2,21 @@
  * two ways, it is refused: a guess could let a client claim numbers that are not its own. */
 #include "stirvault/number_table.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #define COLUMNS_MAX 64
 #define NONE COLUMNS_MAX
 /* A cell with this many digits in a row is data, however mistyped, and not a heading. */
 #define DIGITS_OF_DATA 5
+/* So is one with this many and no letter, whatever stands between them. */
+#define DIGITS_OF_NUMBER 7
+
+#define FIRST_HEADINGS "first|start|from|first number|start number|range start"
+#define LAST_HEADINGS "last|end|to|last number|end number|range end"
+#define ENTRY_HEADINGS                                           \
+    "number|numbers|tn|did|msisdn|e164|e.164|range|phone|phone " \
+    "number|phone_number|telephone|telephone number"
 
 struct row {
     struct view cells[COLUMNS_MAX];
@@ -21,7 +30,8 @@ struct sheet {
     char separator; /* 0 until the first row that has one */
     size_t first;   /* the column of numbers, or of ranges' starts */
     size_t last;    /* of ranges' ends, or NONE */
-    bool has_heading;
+    size_t width;   /* how many columns are headed; 0 unless a heading names the numbers */
+    bool ambiguous; /* the headings name them twice */
     bool in_data;
 };
 
@@ -78,61 +88,71 @@ static bool read_row(struct sheet *sheet, struct row *row)
     return !quoted;
 }
 
-static size_t longest_digit_run(struct view cell)
+/* Whether it is meant as a number, though it may not be a good one. */
+static bool holds_number(struct view cell)
 {
-    size_t longest = 0;
+    size_t digits = 0;
+    bool has_letter = false;
     for (size_t i = 0, run = 0; i < cell.len; i++) {
-        run = cell.ptr[i] >= '0' && cell.ptr[i] <= '9' ? run + 1 : 0;
-        longest = run > longest ? run : longest;
+        run = isdigit((unsigned char)cell.ptr[i]) ? run + 1 : 0;
+        if (run == DIGITS_OF_DATA) {
+            return true;
+        }
+        digits += run > 0;
+        has_letter |= isalpha((unsigned char)cell.ptr[i]) != 0;
     }
-    return longest;
-}
-
-static bool looks_like_number(struct view cell)
-{
-    return longest_digit_run(cell) > 0 && view_only(cell, "0123456789+-.() ");
+    if (has_letter) {
+        return view_contains(cell, '+') && view_only(cell, "0123456789.,Ee+");
+    }
+    return digits >= DIGITS_OF_NUMBER || (digits > 0 && view_only(cell, "0123456789+-.() "));
 }
 
 static bool is_heading(const struct row *row)
 {
     for (size_t i = 0; i < row->count; i++) {
-        if (looks_like_number(row->cells[i]) ||
-            longest_digit_run(row->cells[i]) >= DIGITS_OF_DATA) {
+        if (holds_number(row->cells[i])) {
             return false;
         }
     }
     return true;
 }
 
-/* The one column with one of these headings, or NONE. */
-static size_t find_column(const struct row *row, const char *headings)
+/* How many columns have one of these headings. `*column` becomes one of them. */
+static size_t find_columns(const struct row *row, const char *headings, size_t *column)
 {
-    size_t found = NONE;
     size_t count = 0;
     for (struct view rest = view_of(headings); rest.ptr;) {
         struct view heading = view_split(&rest, '|');
         for (size_t i = 0; i < row->count; i++) {
             if (row->cells[i].len == heading.len &&
                 strncasecmp(row->cells[i].ptr, heading.ptr, heading.len) == 0) {
-                found = i;
+                *column = i;
                 count++;
             }
         }
     }
-    return count == 1 ? found : NONE;
+    return count;
 }
 
-/* Of several rows above the data, such as a title and the headings, the last one counts. */
-static void take_heading(struct sheet *sheet, const struct row *row)
+/* Of several rows above the data, such as a title and the headings, the last that names a column
+ * counts. Beside a column of numbers, "from" and "to" may well be dates. False for a row
+ * that names nothing and stands below one that does: that is data. */
+static bool take_heading(struct sheet *sheet, const struct row *row)
 {
-    sheet->first = find_column(row, "first|start|from|first number|start number|range start");
-    sheet->last = find_column(row, "last|end|to|last number|end number|range end");
-    if (sheet->first == NONE || sheet->last == NONE) {
-        sheet->first = find_column(row, "number|numbers|tn|did|msisdn|e164|e.164|range|phone|"
-                                        "phone number|phone_number|telephone|telephone number");
-        sheet->last = NONE;
+    size_t entry = NONE;
+    size_t first = NONE;
+    size_t last = NONE;
+    size_t ways =
+        find_columns(row, ENTRY_HEADINGS, &entry) +
+        find_columns(row, FIRST_HEADINGS, &first) * find_columns(row, LAST_HEADINGS, &last);
+    if (ways > 0) {
+        sheet->first = entry != NONE ? entry : first;
+        sheet->last = entry != NONE ? NONE : last;
+        sheet->width = row->count;
+        sheet->ambiguous = ways > 1;
+        sheet->separator = row->separator;
     }
-    sheet->has_heading = sheet->first != NONE;
+    return ways > 0 || sheet->width == 0;
 }
 
 static struct view cell_at(const struct row *row, size_t column)
@@ -143,10 +163,19 @@ static struct view cell_at(const struct row *row, size_t column)
 static bool take_data(const struct sheet *sheet, const struct row *row, struct number_table *table,
                       const struct dial_plan *plan, struct error *error)
 {
-    for (size_t i = 1; !sheet->has_heading && i < row->count; i++) {
-        if (looks_like_number(row->cells[i])) {
-            return FAIL(error, "more than one column holds numbers; head the right one 'number', "
-                               "or those of ranges 'first' and 'last'");
+    if (sheet->ambiguous) {
+        return FAIL(error, "the headings above name more than one column of numbers; keep either "
+                           "one 'number', or one 'first' and 'last'");
+    }
+    size_t label = NONE;
+    if (find_columns(row, "total|totals|sum|count", &label) > 0) {
+        return FAIL(error, "it looks like a row of totals; remove it");
+    }
+    /* This also catches one number that its commas have split, such as 1,21556E+10. */
+    for (size_t i = sheet->width > 0 ? sheet->width : 1; i < row->count; i++) {
+        if (holds_number(row->cells[i])) {
+            return FAIL(error, "more than one column holds numbers; give each a heading: 'number' "
+                               "for the right one, or 'first' and 'last' for ranges");
         }
     }
     struct view first = cell_at(row, sheet->first);
@@ -161,7 +190,7 @@ bool number_table_add_file(struct number_table *table, struct view text,
     if (view_is_utf16(text)) {
         return FAIL(error, "the text is UTF-16; save it as CSV in UTF-8");
     }
-    struct sheet sheet = {.rest = view_skip_bom(text)};
+    struct sheet sheet = {.rest = view_skip_bom(text), .last = NONE};
     while (sheet.rest.len > 0) {
         size_t line = ++sheet.line;
         struct row row;
@@ -171,13 +200,8 @@ bool number_table_add_file(struct number_table *table, struct view text,
         if (row.count == 0) {
             continue;
         }
-        if (!sheet.in_data && is_heading(&row)) {
-            take_heading(&sheet, &row);
+        if (!sheet.in_data && is_heading(&row) && take_heading(&sheet, &row)) {
             continue;
-        }
-        if (!sheet.in_data && !sheet.has_heading) {
-            sheet.first = 0;
-            sheet.last = NONE;
         }
         sheet.in_data = true;
         sheet.separator = row.separator;

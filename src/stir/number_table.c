@@ -120,13 +120,25 @@ static size_t find_range_dash(struct view entry)
     return 0;
 }
 
-bool number_table_add(struct number_table *table, struct view entry, const struct dial_plan *plan,
+static bool add_entry(struct number_table *table, struct view entry, const struct dial_plan *plan,
                       struct error *error)
 {
     size_t dash = find_range_dash(entry);
-    struct view first = {entry.ptr, dash > 0 ? dash : entry.len};
-    return number_table_add_range(table, first, view_skip(entry, dash > 0 ? dash + 1 : 0), plan,
-                                  error) ||
+    if (dash == 0) {
+        return number_table_add_range(table, entry, entry, plan, error);
+    }
+    struct view first = {entry.ptr, dash};
+    if (count_digits(first) < SURELY_A_RANGE) {
+        return FAIL(error, "it may be a number or a range; drop the dash, or put the ends in the "
+                           "columns 'first' and 'last' of a numbers-file");
+    }
+    return number_table_add_range(table, first, view_skip(entry, dash + 1), plan, error);
+}
+
+bool number_table_add(struct number_table *table, struct view entry, const struct dial_plan *plan,
+                      struct error *error)
+{
+    return add_entry(table, entry, plan, error) ||
            FAIL_IN(error, "'%.*s'", entry.len < 60 ? (int)entry.len : 60, entry.ptr);
 }
 
