@@ -18,6 +18,7 @@ struct connection *connections_add(struct connections *connections, int fd)
     struct connection *connection = calloc(1, sizeof *connection);
     if (connection) {
         connection->fd = fd;
+        connection->opened_ms = clock_monotonic_ms();
         connection_enter(connection, CONNECTION_IDLE);
         pthread_mutex_lock(&connections->mutex);
         list_append(&connections->all, &connection->node);
@@ -105,7 +106,8 @@ void connections_sweep(struct connections *connections)
     pthread_mutex_unlock(&connections->mutex);
 }
 
-/* A connection that has only just come has not had its chance yet. */
+/* A connection that has only just come has not had its chance yet. Refused requests must not renew
+ * that grace, or one stranger would shield all that came after it. */
 static struct connection *find_least_deserving(const struct connections *connections)
 {
     int64_t settled_ms = clock_monotonic_ms() - FIRST_LOOK_MS;
@@ -116,7 +118,7 @@ static struct connection *find_least_deserving(const struct connections *connect
             continue;
         }
         if (!connection->served) {
-            return connection->since_ms <= settled_ms ? connection : NULL;
+            return connection->opened_ms <= settled_ms ? connection : NULL;
         }
         if (connection->since_ms <= settled_ms &&
             (!stalest || connection->since_ms < stalest->since_ms)) {

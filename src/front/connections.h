@@ -20,6 +20,7 @@ enum connection_phase {
 struct connection {
     struct list_node node;
     int fd;
+    int64_t opened_ms;
     _Atomic enum connection_phase phase;
     _Atomic int64_t since_ms;
     atomic_bool served;  /* it has had a request admitted */

@@ -92,7 +92,6 @@ void tls_peer_begin(struct tls_peer *peer, struct MHD_Connection *connection,
 void tls_peer_free(struct tls_peer *peer)
 {
     tls_identity_release(peer->identity);
-
     X509_free(peer->certificate);
 }
 
