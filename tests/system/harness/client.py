@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import select
 import socket
 from dataclasses import dataclass, field
 
@@ -58,11 +59,13 @@ class Api:
 
 
 class Connection(Api):
-    """One TCP connection, for one thread."""
+    """One TCP connection, for one thread. `source` is a loopback address, `tls` an SSLContext."""
 
-    def __init__(self, address):
-        self._socket = socket.create_connection(address, TIMEOUT)
+    def __init__(self, address, source=None, tls=None):
+        self._socket = socket.create_connection(address, TIMEOUT, source and (source, 0))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if tls:
+            self._socket = tls.wrap_socket(self._socket, server_hostname=address[0])
         self._reader = self._socket.makefile("rb")
 
     def __enter__(self):
@@ -79,6 +82,15 @@ class Connection(Api):
         """Sends `data` with the end of the stream in the same segment."""
         self._socket.sendall(data, socket.MSG_MORE)
         self._socket.shutdown(socket.SHUT_WR)
+
+    def is_closed_within(self, seconds):
+        """Whether the server has hung up by then. Nothing is read."""
+        poll = select.poll()
+        poll.register(self._socket, select.POLLRDHUP)
+        return bool(poll.poll(seconds * 1000))
+
+    def server_certificate(self):
+        return self._socket.getpeercert(binary_form=True)
 
     def read_until_closed(self):
         return self._reader.read()

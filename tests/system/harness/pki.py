@@ -90,7 +90,7 @@ class Authority:
 
     def issue(self, public_key, *, name=f"SHAKEN {SPC}", ca=False, usage=("digital_signature",),
               tn_auth=ONE_SPC, not_before=None, not_after=None, alternative_names=(),
-              serial=None, digest=hashes.SHA256):
+              serial=None, digest=hashes.SHA256, purposes=()):
         """A certificate: by default, a sound SHAKEN leaf."""
         extensions = [
             (x509.BasicConstraints(ca=ca, path_length=None), True),
@@ -102,6 +102,8 @@ class Authority:
             extensions.append((x509.UnrecognizedExtension(TN_AUTH_LIST, tn_auth), False))
         if alternative_names:
             extensions.append((x509.SubjectAlternativeName(alternative_names), False))
+        if purposes:
+            extensions.append((x509.ExtendedKeyUsage(purposes), False))
         builder = x509.CertificateBuilder(
             issuer_name=_name(self.name), subject_name=_name(name), public_key=public_key,
             serial_number=serial or x509.random_serial_number(),

@@ -85,12 +85,22 @@ class Server(Api):
 
         return wait_for(logged, f"the event {event} {fields}")[-1]
 
+    def hang_up(self, outcome="reloaded"):
+        """Sends SIGHUP, and waits for that outcome."""
+        before = len(self.events(outcome))
+        self.signal(signal.SIGHUP)
+        wait_for(lambda: len(self.events(outcome)) > before, outcome)
+
+    def why_refused(self, response):
+        """What the log says of that response."""
+        return self.wait_for_event("request-failed", request_id=response.request_id)
+
     def child(self, kind, **fields):
         """The process id of the latest "front" or "custodian"."""
         return self.wait_for_event("child-started", child=kind, **fields)["pid"]
 
-    def connect(self):
-        return Connection(self.address)
+    def connect(self, **options):
+        return Connection(self.address, **options)
 
     def request(self, method, path, body=None, headers=None):
         with self.connect() as connection:
