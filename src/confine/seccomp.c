@@ -28,13 +28,13 @@ static const char ALLOWED[] =
     "read readv pread64 write writev close dup lseek _llseek pipe pipe2 eventfd2 poll ppoll "
     "ppoll_time64 select pselect6 epoll_create1 epoll_ctl epoll_wait epoll_pwait "
     /* files, which Landlock and the user narrow */
-    "open openat stat lstat fstat newfstatat fstatat64 statx access faccessat faccessat2 readlink "
+    "stat lstat fstat newfstatat fstatat64 statx access faccessat faccessat2 readlink "
     "readlinkat getdents64 fchmod fsync rename renameat renameat2 unlink unlinkat "
     /* the network */
     "accept4 bind connect shutdown getsockname getpeername getsockopt setsockopt recvfrom recvmsg "
     "recvmmsg sendto sendmsg sendmmsg";
 
-static const char FOR_SANITIZERS[] = "clone ptrace wait4 getppid prctl";
+static const char FOR_SANITIZERS[] = "clone getdents ptrace wait4 getppid prctl";
 
 static int allow_all(scmp_filter_ctx filter, const char *names)
 {
@@ -87,11 +87,29 @@ static int allow_narrowly(scmp_filter_ctx filter)
     return result;
 }
 
+/* Linux has a fourth access mode, which neither reads nor writes. Landlock lets it open any file,
+ * and the owner could then change that file's mode. */
+static int allow_opening(scmp_filter_ctx filter)
+{
+    static const scmp_datum_t MODES[] = {O_RDONLY, O_WRONLY, O_RDWR};
+    int result = 0;
+    for (size_t i = 0; result == 0 && i < ARRAY_LEN(MODES); i++) {
+        struct scmp_arg_cmp flags = {1, SCMP_CMP_MASKED_EQ, O_ACCMODE, MODES[i]};
+        result = seccomp_rule_add_array(filter, SCMP_ACT_ALLOW, SCMP_SYS(open), 1, &flags);
+        flags.arg = 2;
+        result = result
+                     ? result
+                     : seccomp_rule_add_array(filter, SCMP_ACT_ALLOW, SCMP_SYS(openat), 1, &flags);
+    }
+    return result;
+}
+
 bool confine_calls(struct error *error)
 {
     scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(EPERM));
     int result = filter ? allow_all(filter, ALLOWED) : -ENOMEM;
     result = result ? result : allow_narrowly(filter);
+    result = result ? result : allow_opening(filter);
     result = result || !CONFINE_SANITIZED ? result : allow_all(filter, FOR_SANITIZERS);
     result = result ? result : seccomp_load(filter);
     seccomp_release(filter);
