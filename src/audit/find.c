@@ -54,8 +54,8 @@ static void advance(struct search *search, const struct audit_query *query, bool
     search->has_match = false;
     while (!search->has_match && cursor_next(cursor, &line) &&
            !cursor_is_at_torn_end(cursor, line)) {
-        struct error why;
-        if (record_parse(line, &search->match, &why)) {
+        struct error why = {"it has no line end, or is too long"};
+        if (!cursor->unfinished && record_parse(line, &search->match, &why)) {
             search->has_match = matches(&search->match, query, quoted_number);
         } else if (*whole) {
             *whole = FAIL(error, "%.300s:%zu: %.100s; run 'stirvault audit verify'",

@@ -12,6 +12,12 @@
 
 #define PROBLEMS_KEPT 100
 
+/* A `prune` record that is waiting for its seal; `seq` is 0 if there is none. */
+struct prune {
+    int64_t seq;
+    char before[AUDIT_TIME_SIZE];
+};
+
 void proof_problem(struct proof *proof, const struct cursor *cursor, const char *chain, int64_t seq,
                    const char *format, ...)
 {
@@ -31,9 +37,10 @@ void proof_problem(struct proof *proof, const struct cursor *cursor, const char 
                                     "text", json_text(view_of(text.text))));
 }
 
-static void add_reference(struct proof *proof, const json_t *head, bool sealed, const char *source)
+static void add_reference(struct proof *proof, const json_t *head, enum backing backing,
+                          const char *source)
 {
-    struct reference reference = {.sealed = sealed, .source = source};
+    struct reference reference = {.backing = backing, .source = source};
     if (audit_head_from_json(head, &reference.head)) {
         buffer_add(&proof->references, (struct view){(const char *)&reference, sizeof reference});
     }
@@ -61,7 +68,7 @@ static bool seal_verifies(const json_t *seal, EVP_PKEY *key)
 
 /* A key that we were not given is a failure, not a warning: anyone can make one and seal with it.
  */
-static void take_seal(struct proof *proof, const struct cursor *cursor, const struct record *record,
+static bool take_seal(struct proof *proof, const struct cursor *cursor, const struct record *record,
                       const json_t *seal)
 {
     const char *chain = cursor->chain.files->chain;
@@ -77,33 +84,40 @@ static void take_seal(struct proof *proof, const struct cursor *cursor, const st
                 "its certificate with --key or audit.seal-keys",
                 name);
         }
-        return;
+        return false;
     }
     if (!seal_verifies(seal, key)) {
         proof_problem(proof, cursor, chain, record->seq,
                       "the seal's signature does not verify: it, or the records that it covers, "
                       "have been changed");
-        return;
+        return false;
     }
     const json_t *heads = json_object_get(seal, "heads");
     for (size_t i = 0; i < json_array_size(heads); i++) {
-        add_reference(proof, json_array_get(heads, i), true, "a seal");
+        add_reference(proof, json_array_get(heads, i),
+                      i == 0 ? BACKED_BY_OWN_SEAL : BACKED_BY_OTHERS_SEAL, "a seal");
     }
+    return true;
 }
 
-static void take_cutoff(struct proof *proof, const struct record *record)
+/* Anyone who can write the files can add a `prune` record and wait for a custodian to seal what it
+ * finds there. So it counts only under a seal by its own writer, with no `start` between them. */
+static void confirm_prune(struct proof *proof, const char *chain, const struct prune *prune,
+                          const json_t *seal)
 {
-    struct cutoff cutoff = {0};
-    snprintf(cutoff.before, sizeof cutoff.before, "%.*s",
-             VIEW_ARG(audit_member(record->line, "before")));
-    if (record_to_head(record, &cutoff.announced)) {
-        buffer_add(&proof->cutoffs, (struct view){(const char *)&cutoff, sizeof cutoff});
+    struct audit_head own;
+    if (prune->seq > 0 &&
+        audit_head_from_json(json_array_get(json_object_get(seal, "heads"), 0), &own) &&
+        strcmp(own.chain, chain) == 0 && own.seq >= prune->seq &&
+        strcmp(prune->before, proof->cutoff) > 0) {
+        memcpy(proof->cutoff, prune->before, sizeof proof->cutoff);
     }
 }
 
 void proof_gather_chain(struct proof *proof, struct audit_files chain)
 {
     struct cursor cursor = {proof->directory, chain, .fd = -1};
+    struct prune prune = {0};
     struct view line;
     while (cursor_next(&cursor, &line)) {
         struct record record;
@@ -115,12 +129,17 @@ void proof_gather_chain(struct proof *proof, struct audit_files chain)
         json_t *object = is_seal || view_starts_with(record.event, "custodian-")
                              ? json_parse_object(line, &ignored)
                              : NULL;
-        if (is_seal) {
-            take_seal(proof, &cursor, &record, object);
+        if (is_seal && take_seal(proof, &cursor, &record, object)) {
+            confirm_prune(proof, chain.files->chain, &prune, object);
         } else if (view_is(record.event, "prune")) {
-            take_cutoff(proof, &record);
-        } else {
-            add_reference(proof, json_object_get(object, "head"), false, "the supervisor's record");
+            prune.seq = record.seq;
+            snprintf(prune.before, sizeof prune.before, "%.*s",
+                     VIEW_ARG(audit_member(line, "before")));
+        } else if (view_is(record.event, "start")) {
+            prune.seq = 0;
+        } else if (!is_seal) {
+            add_reference(proof, json_object_get(object, "head"), BACKED_BY_HASH,
+                          "the supervisor's record");
         }
         json_decref(object);
     }
@@ -144,7 +163,7 @@ bool proof_gather_service_log(struct proof *proof, const char *path, struct erro
         json_t *entry =
             start ? json_parse_object(view_skip(line, (size_t)(start - line.ptr)), error) : NULL;
         json_object_set(entry, "time", json_object_get(entry, "record_time"));
-        add_reference(proof, entry, false, "the service log");
+        add_reference(proof, entry, BACKED_BY_HASH, "the service log");
         json_decref(entry);
     }
     cursor_close(&cursor);

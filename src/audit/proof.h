@@ -7,16 +7,17 @@
 
 #include "stirvault/audit_reader.h"
 
-struct reference {
-    struct audit_head head;
-    bool sealed;        /* a verified seal makes it */
-    const char *source; /* what does, for messages */
+/* A writer knows its own chain's head, but has the others only from the disk. */
+enum backing {
+    BACKED_BY_HASH,
+    BACKED_BY_OTHERS_SEAL,
+    BACKED_BY_OWN_SEAL,
 };
 
-/* A retention cut-off, which counts only if a seal covers the record that announced it. */
-struct cutoff {
-    struct audit_head announced;
-    char before[AUDIT_TIME_SIZE];
+struct reference {
+    struct audit_head head;
+    enum backing backing;
+    const char *source; /* what makes it, for messages */
 };
 
 struct proof {
@@ -26,7 +27,7 @@ struct proof {
     struct audit_files files;
 
     struct buffer references; /* struct reference; sorted by chain and seq for the second pass */
-    struct buffer cutoffs;    /* struct cutoff */
+    char cutoff[AUDIT_TIME_SIZE]; /* records from before it may be gone; "" if none may */
     json_t *unknown_keys;
     json_t *problems;
     json_t *notes;

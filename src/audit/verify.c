@@ -10,7 +10,6 @@ struct walk {
     struct proof *proof;
     const char *chain;
     struct cursor cursor;
-    const char *cutoff;           /* records from before it may be gone; "" if none may */
     const struct reference *next; /* the chain's references that are still to be met */
     const struct reference *end;
 
@@ -19,7 +18,8 @@ struct walk {
     int64_t signatures;
     int64_t sealed_through;
     int64_t unsealed;       /* since then, seals aside */
-    int64_t since_own_seal; /* records that the writer at the time had not sealed */
+    int64_t since_own_seal; /* signatures that the writer at the time had not sealed */
+    int64_t adopted;        /* those of them that another chain's seal covers */
     bool diverged;          /* from its references, which has been reported */
 };
 
@@ -29,7 +29,7 @@ static void meet_references(struct walk *walk, const struct record *record)
     for (; walk->next < walk->end && walk->next->head.seq <= record->seq; walk->next++) {
         const struct reference *reference = walk->next;
         if (reference->head.seq < record->seq) {
-            if (walk->records == 1 && strcmp(reference->head.time, walk->cutoff) >= 0 &&
+            if (walk->records == 1 && strcmp(reference->head.time, walk->proof->cutoff) >= 0 &&
                 !walk->diverged) {
                 walk->diverged = true;
                 proof_problem(walk->proof, &walk->cursor, walk->chain, reference->head.seq,
@@ -45,9 +45,13 @@ static void meet_references(struct walk *walk, const struct record *record)
                               walk->sealed_through + 1, record->seq, reference->source);
             }
             walk->diverged = true;
-        } else if (reference->sealed) {
+        } else if (reference->backing != BACKED_BY_HASH) {
             walk->sealed_through = record->seq;
             walk->unsealed = 0;
+            if (reference->backing == BACKED_BY_OWN_SEAL) {
+                walk->since_own_seal = 0;
+            }
+            walk->adopted = walk->since_own_seal;
         }
     }
 }
@@ -58,7 +62,7 @@ static void check_link(struct walk *walk, const struct record *record)
     if (walk->records == 1 && record->seq > 1) {
         struct view after = audit_member(record->line, "after");
         if (!view_is(record->event, "rotate") || after.len != AUDIT_TIME_SIZE - 1 ||
-            strncmp(after.ptr, walk->cutoff, after.len) >= 0) {
+            strncmp(after.ptr, walk->proof->cutoff, after.len) >= 0) {
             walk->diverged = true;
             proof_problem(walk->proof, &walk->cursor, walk->chain, 1,
                           "records 1 to %" PRId64
@@ -93,24 +97,24 @@ static void note_events(struct walk *walk, const struct record *record)
                                                   " was set not to record signatures",
                                                   walk->chain, record->seq));
     }
-    bool is_seal = view_is(record->event, "seal");
     bool is_signature = view_is(record->event, "sign");
-    walk->since_own_seal = is_start || is_seal ? 0 : walk->since_own_seal + is_signature;
+    walk->since_own_seal = is_start ? 0 : walk->since_own_seal + is_signature;
+    walk->adopted = is_start ? 0 : walk->adopted;
     walk->signatures += is_signature;
-    walk->unsealed += !is_seal;
+    walk->unsealed += !view_is(record->event, "seal");
 }
 
 static void take_line(struct walk *walk, struct view line)
 {
     struct record record;
-    struct error error;
+    struct error error = {"it has no line end, or is too long"};
     if (cursor_is_at_torn_end(&walk->cursor, line)) {
         json_array_append_new(
             walk->proof->notes,
             json_sprintf("%s: its last line is unfinished, as after a crash", walk->chain));
         return;
     }
-    if (!record_parse(line, &record, &error)) {
+    if (walk->cursor.unfinished || !record_parse(line, &record, &error)) {
         proof_problem(walk->proof, &walk->cursor, walk->chain, walk->last.seq + 1, "%s",
                       error.text);
         return;
@@ -147,6 +151,12 @@ static json_t *walk_chain(struct walk *walk)
                           : "the whole chain is missing: %s names its record %" PRId64,
                       furthest->source, furthest->head.seq);
     }
+    if (walk->adopted > 0) {
+        json_array_append_new(walk->proof->notes,
+                              json_sprintf("%s: %" PRId64 " signatures at its end are sealed only "
+                                           "by another chain's writer, as it found them on disk",
+                                           walk->chain, walk->adopted));
+    }
     return json_pack("{so sI sI sI sI}", "chain", json_text(view_of(walk->chain)), "records",
                      (json_int_t)walk->records, "signatures", (json_int_t)walk->signatures,
                      "sealed_through", (json_int_t)walk->sealed_through, "unsealed",
@@ -161,25 +171,6 @@ static int compare_references(const void *a, const void *b)
     return order ? order : (left->seq > right->seq) - (left->seq < right->seq);
 }
 
-/* If the seal that covers it turns out not to match, that is a failure of its own. */
-static const char *find_cutoff(const struct proof *proof, const struct reference *references,
-                               size_t count)
-{
-    const char *latest = "";
-    const struct cutoff *cutoffs = (const void *)proof->cutoffs.data;
-    for (size_t i = proof->cutoffs.len / sizeof *cutoffs; i-- > 0;) {
-        const struct audit_head *announced = &cutoffs[i].announced;
-        for (size_t j = 0; j < count && strcmp(cutoffs[i].before, latest) > 0; j++) {
-            const struct reference *reference = &references[j];
-            if (reference->sealed && reference->head.seq >= announced->seq &&
-                strcmp(reference->head.chain, announced->chain) == 0) {
-                latest = cutoffs[i].before;
-            }
-        }
-    }
-    return latest;
-}
-
 /* Takes the chains in the order of their names, whether files or only references have them. */
 static json_t *walk_chains(struct proof *proof)
 {
@@ -188,7 +179,6 @@ static json_t *walk_chains(struct proof *proof)
     if (count > 0) {
         qsort(references, count, sizeof *references, compare_references);
     }
-    const char *cutoff = find_cutoff(proof, references, count);
     json_t *chains = json_array();
     for (size_t file = 0, at = 0; file < proof->files.count || at < count;) {
         const char *name =
@@ -203,7 +193,6 @@ static json_t *walk_chains(struct proof *proof)
             .proof = proof,
             .chain = name,
             .cursor = {proof->directory, audit_files_find(&proof->files, name), .fd = -1},
-            .cutoff = cutoff,
             .next = at > first ? references + first : NULL,
             .end = at > first ? references + at : NULL,
         };
@@ -239,7 +228,7 @@ static bool gather(struct proof *proof, const char *service_log, struct error *e
     return audit_files_list(proof->directory, &proof->files, error) &&
            (proof->files.count > 0 || proof->references.len > 0 ||
             FAIL(error, "%s holds no audit log", proof->directory)) &&
-           (!(proof->references.failed || proof->cutoffs.failed) || FAIL(error, "out of memory"));
+           (!proof->references.failed || FAIL(error, "out of memory"));
 }
 
 json_t *audit_verify(const char *directory, const struct key_list *keys, const char *service_log,
@@ -264,7 +253,6 @@ json_t *audit_verify(const char *directory, const struct key_list *keys, const c
     }
     audit_files_free(&proof.files);
     buffer_free(&proof.references);
-    buffer_free(&proof.cutoffs);
     free(proof.fingerprints);
     json_decref(proof.unknown_keys);
     json_decref(proof.problems);

@@ -143,13 +143,14 @@ static bool rotate_locked(struct audit_writer *writer, struct error *error)
     return false;
 }
 
-/* A file that someone has deleted would swallow records. */
+/* A file that someone has deleted would swallow records. The day ends by the clock, since waiting
+ * for the next record would put that in the old file, and keep the file from expiring. */
 static bool is_rotation_due(const struct audit_writer *writer)
 {
     struct stat status;
     bool deleted = fstat(writer->fd, &status) == 0 && status.st_nlink == 0;
     return deleted || writer->size >= writer->config->audit.rotate_kb * 1024 ||
-           (writer->size > 0 && memcmp(writer->date, writer->head.time, DATE_LEN) != 0);
+           (writer->size > 0 && memcmp(writer->date, clock_format_now().text, DATE_LEN) != 0);
 }
 
 bool audit_sync(struct audit_writer *writer, struct error *error)
@@ -245,6 +246,9 @@ struct audit_writer *audit_open(const struct config *config, const char *kind, s
     if (claim != CLAIMED) {
         audit_close(writer);
         return NULL;
+    }
+    if (is_rotation_due(writer)) {
+        rotate_locked(writer, error); /* after a failure, the old file still serves */
     }
     return writer;
 }

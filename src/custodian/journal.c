@@ -244,6 +244,17 @@ static bool token_can_sign(struct pool *pool)
     return status.sessions > 0;
 }
 
+/* A new file starts with a record, which needs a seal like any other. */
+static bool sync_chain(struct journal *journal, struct error *error)
+{
+    int64_t before = audit_head(journal->writer).seq;
+    bool ok = audit_sync(journal->writer, error);
+    if (audit_head(journal->writer).seq != before) {
+        journal->unsealed = true;
+    }
+    return ok;
+}
+
 static void tend(struct journal *journal)
 {
     const struct config_audit *settings = &journal->config->audit;
@@ -251,7 +262,7 @@ static void tend(struct journal *journal)
     int64_t now = clock_monotonic_ms();
     if (journal->failing) {
         try_to_resume(journal);
-    } else if (!audit_sync(journal->writer, &error)) {
+    } else if (!sync_chain(journal, &error)) {
         note_failure(journal, &error);
     } else if (now >= journal->next_seal_ms && token_can_sign(journal->pool)) {
         bool sealed = seal_if_needed(journal, &error);
