@@ -19,3 +19,7 @@ set_target_properties(fault-pkcs11 PROPERTIES C_VISIBILITY_PRESET hidden)
 target_compile_definitions(fault-pkcs11 PRIVATE SOFTHSM_MODULE="${STIRVAULT_SOFTHSM}")
 target_include_directories(fault-pkcs11 SYSTEM PRIVATE ${p11_INCLUDE_DIRS})
 target_link_libraries(fault-pkcs11 PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+
+# Tries, from inside the front's confinement, what the front must not be able to do.
+add_executable(confinement-probe probe/probe.c)
+target_link_libraries(confinement-probe PRIVATE confine)

@@ -3,7 +3,7 @@
 add_library(fuzz-support STATIC support.c)
 target_compile_definitions(fuzz-support PRIVATE FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
 target_include_directories(fuzz-support PUBLIC ${PROJECT_SOURCE_DIR}/src)
-target_link_libraries(fuzz-support PUBLIC verify wire)
+target_link_libraries(fuzz-support PUBLIC audit verify wire)
 
 add_custom_target(fuzzers)
 file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz_*.c)

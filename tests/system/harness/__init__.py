@@ -10,6 +10,8 @@ pki         throw-away certificate authorities
 carrier     someone else who signs calls
 repository  a scripted HTTPS certificate repository
 token       SoftHSM tokens, through other people's tools
+audit       reading, verifying and forging audit logs
+wire        the frames between the programs, and a stand-in for the front
 process     a process as /proc shows it
 wait        polling
 """

@@ -1,0 +1,205 @@
+"""A reader, a verifier and a forger of audit logs, which follow docs/audit.md and nothing else."""
+
+import hashlib
+import json
+from collections import defaultdict
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import utils
+
+from . import atis, passport
+
+NO_HASH = "0" * 64
+HASH_MEMBER = b',"hash":"'
+
+
+class Broken(Exception):
+    """The log fails a step of "Verifying"."""
+
+
+def require(condition, what):
+    if not condition:
+        raise Broken(what)
+
+
+def fingerprint(public_key):
+    return hashlib.sha256(public_key.public_bytes(
+        serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo)).hexdigest()
+
+
+def files(directory, chain=None):
+    """One chain's files or all, in order."""
+    return sorted(directory.glob(f"{chain or '*'}.{'[0-9]' * 12}.jsonl"))
+
+
+def lines(file):
+    return file.read_bytes().split(b"\n")[:-1]
+
+
+def records(directory, event=None, chain=None):
+    """What the log says, unchecked."""
+    found = [json.loads(line) for file in files(directory, chain) for line in lines(file)]
+    return [record for record in found if event in (None, record["event"])]
+
+
+def head(record):
+    return {name: record[name] for name in ("chain", "seq", "time", "hash")}
+
+
+def sealed_text(seal):
+    heads = ["{chain} {seq} {time} {hash}".format(**each) for each in seal["heads"]]
+    return "\n".join(["stirvault audit seal 1", seal["signed_at"], *heads, ""]).encode()
+
+
+def _read_chains(directory):
+    chains = defaultdict(list)
+    for file in files(directory):
+        name = file.name.rsplit(".", 2)[0]
+        for line in lines(file):
+            hashed, _, rest = line.rpartition(HASH_MEMBER)
+            require(rest == hashlib.sha256(hashed).hexdigest().encode() + b'"}', f"hash: {line}")
+            record = json.loads(line)
+            require((record["version"], record["chain"]) == (1, name), f"misplaced: {line}")
+            if chains[name]:
+                last = chains[name][-1]
+                require((record["seq"], record["prev"]) == (last["seq"] + 1, last["hash"]),
+                        f"out of order: {line}")
+            chains[name].append(record)
+    return dict(chains)
+
+
+def _check_seal(seal, keys):
+    key = {fingerprint(each): each for each in keys}.get(seal["key"])
+    require(key, f"unknown key: {seal}")
+    der = utils.encode_dss_signature(*passport.split_signature(passport.decode(seal["signature"])))
+    try:
+        key.verify(der, sealed_text(seal), passport.ES256)
+    except InvalidSignature:
+        raise Broken(f"forged: {seal}") from None
+
+
+def _cut_off_of(chain):
+    """The latest `before` that the writer who announced it went on to seal."""
+    cut_off, prune = "", None
+    for record in chain:
+        if record["event"] in ("start", "prune"):
+            prune = record if record["event"] == "prune" else None
+        elif record["event"] == "seal" and prune:
+            own = record["heads"][0]
+            if own["chain"] == prune["chain"] and own["seq"] >= prune["seq"]:
+                cut_off = max(cut_off, prune["before"])
+    return cut_off
+
+
+def _check_start(first, cut_off):
+    if first["seq"] == 1:
+        require(first["prev"] == NO_HASH, f"not a first record: {first}")
+    else:
+        require(first["event"] == "rotate" and first["after"] < cut_off, f"beheaded: {first}")
+
+
+def _check_head(named, chains, cut_off):
+    chain = chains.get(named["chain"], [])
+    index = named["seq"] - chain[0]["seq"] if chain else -1
+    if index < 0:
+        require(named["time"] < cut_off, f"missing: {named}")
+    else:
+        require(index < len(chain) and chain[index]["hash"] == named["hash"], f"changed: {named}")
+
+
+def verify(directory, *keys):
+    """Raises Broken, or returns the number of records in each chain's unsealed tail."""
+    chains = _read_chains(directory)
+    everything = [record for chain in chains.values() for record in chain]
+    sealed, heads = defaultdict(int), []
+    for record in everything:
+        if record["event"] == "seal":
+            _check_seal(record, keys)
+            heads += record["heads"]
+            for each in record["heads"]:
+                sealed[each["chain"]] = max(sealed[each["chain"]], each["seq"])
+        elif record["event"] in ("custodian-start", "custodian-lost") and record.get("head"):
+            heads.append(record["head"])
+
+    cut_off = max(map(_cut_off_of, chains.values()), default="")
+    for chain in chains.values():
+        _check_start(chain[0], cut_off)
+    for each in heads:
+        _check_head(each, chains, cut_off)
+    return {name: sum(each["seq"] > sealed[name] and each["event"] != "seal" for each in chain)
+            for name, chain in chains.items()}
+
+
+def line_of(record):
+    """The record's line, with a hash that suits what it now says."""
+    members = {name: value for name, value in record.items() if name != "hash"}
+    hashed = json.dumps(members, separators=(",", ":"), ensure_ascii=False).encode()[:-1]
+    return hashed + HASH_MEMBER + hashlib.sha256(hashed).hexdigest().encode() + b'"}'
+
+
+def rechained(changed_lines):
+    """Those lines with every `seq`, `prev` and `hash` made good, as anyone can without a key."""
+    result = [line_of(json.loads(changed_lines[0]))]
+    for line in changed_lines[1:]:
+        last = json.loads(result[-1])
+        result.append(line_of(json.loads(line) | {"seq": last["seq"] + 1, "prev": last["hash"]}))
+    return result
+
+
+def write(file, new_lines):
+    file.write_bytes(b"".join(line + b"\n" for line in new_lines))
+
+
+class Chain:
+    """Writes a chain, or goes on with one, at whatever `time` it is given."""
+
+    def __init__(self, directory, name, time="2020-01-01T00:00:00.000Z"):
+        directory.mkdir(parents=True, exist_ok=True)
+        self.directory, self.name, self.time = directory, name, time
+        self.last = (records(directory, chain=name) or [{"seq": 0, "hash": NO_HASH}])[-1]
+        self.file = (files(directory, name) or [self._next_file()])[-1]
+
+    def _next_file(self):
+        return self.directory / f"{self.name}.{self.last['seq'] + 1:012}.jsonl"
+
+    def add(self, event, **members):
+        line = line_of({"version": 1, "chain": self.name, "seq": self.last["seq"] + 1,
+                        "prev": self.last["hash"], "time": self.time, "event": event} | members)
+        with open(self.file, "ab") as file:
+            file.write(line + b"\n")
+        self.last = json.loads(line)
+        return self.last
+
+    def sign(self, request_id="request", **changes):
+        return self.add("sign", client="sbc", request_id=request_id, credential="carrier",
+                        header={"alg": "ES256", "ppt": "shaken"}, claims=atis.claims(**changes),
+                        signature=passport.encode(bytes(64)))
+
+    def rotate(self):
+        self.file = self._next_file()
+        return self.add("rotate", after=self.last["time"])
+
+    def seal(self, key, *others):
+        seal = {"heads": [head(each.last) for each in (self, *others)], "signed_at": self.time}
+        r_and_s = utils.decode_dss_signature(key.sign(sealed_text(seal), passport.ES256))
+        return self.add("seal", **seal, key=fingerprint(key.public_key()),
+                        signature=passport.encode(passport.join_signature(*r_and_s)))
+
+
+def directory_of(lab):
+    return lab.directory / "state" / "audit"
+
+
+def public_pem(*public_keys):
+    return b"".join(key.public_bytes(serialization.Encoding.PEM,
+                                     serialization.PublicFormat.SubjectPublicKeyInfo)
+                    for key in public_keys)
+
+
+def assert_whole(lab, *more_keys):
+    """Requires that both verifiers pass the lab's log alike, and returns the command's report."""
+    report = lab.run("audit", "verify", "--json").json
+    tails = verify(directory_of(lab), lab.public_key, *more_keys)
+    assert report["ok"] and {each["chain"]: each["unsealed"] for each in report["chains"]} == tails
+    return report
