@@ -25,6 +25,11 @@ credentials:
     key: shaken-2026           # a label, or a pkcs11: URI
     certificate: chain.pem     # the leaf and its intermediates
     x5u: https://cr.example.net/shaken-2026.pem   # where others download that chain
+    # Or, in place of those three, let `stirvault cert` keep them (docs/certificates.md):
+    # managed:
+    #   spc: "1234"
+    #   repository-dir: /var/www/sti-cr
+    #   repository-url: https://cr.example.net
 
 # Who may call. Without this, anyone may, so `listen` must be loopback.
 # clients:

@@ -21,13 +21,13 @@ void connection_close(struct connection *connection)
     login_free(&connection->login);
 }
 
-static json_t *check_key(struct session session, const struct config_credential *credential)
+static json_t *check_key(struct session session, const struct config_key *wanted)
 {
     CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
     bool unprotected = false;
     struct error error;
-    bool ok = key_acquire(session, credential, &key, &unprotected, &error) == OUTCOME_OK;
-    return json_pack("{sssosb}", "credential", credential->name, "problem",
+    bool ok = key_acquire(session, wanted, &key, &unprotected, &error) == OUTCOME_OK;
+    return json_pack("{sssosb}", "credential", wanted->name, "problem",
                      ok ? json_null() : json_text(view_of(error.text)), "unprotected", unprotected);
 }
 
@@ -37,9 +37,9 @@ json_t *token_check(const struct config *config, const struct config_token *toke
     struct connection connection;
     json_t *results =
         connection_open(&connection, token, config->state_dir, error) ? json_array() : NULL;
-    for (size_t i = 0; results && i < config->credentials_count; i++) {
-        if (config_credential_uses(&config->credentials[i], token)) {
-            json_array_append_new(results, check_key(connection.session, &config->credentials[i]));
+    for (size_t i = 0; results && i < config->keys_count; i++) {
+        if (config_key_uses(&config->keys[i], token)) {
+            json_array_append_new(results, check_key(connection.session, &config->keys[i]));
         }
     }
     if (results && token->audit_key) {

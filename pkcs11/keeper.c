@@ -40,7 +40,7 @@ static void publish(struct keeper *keeper)
     error_set(&now.problem, "%s", keeper->outcome == OUTCOME_OK ? "" : keeper->problem.text);
     for (size_t i = 0; i < pool->key_count; i++) {
         if (pool->keys[i].usable) {
-            buffer_add(&now.usable, digest_view(&pool->keys[i].credential->digest));
+            buffer_add(&now.usable, digest_view(&pool->keys[i].config->digest));
         }
     }
     pthread_mutex_lock(&pool->mutex);
@@ -190,7 +190,7 @@ static void probe(struct keeper *keeper)
     struct session session;
     if (borrow(pool, &session)) {
         struct error error;
-        enum outcome outcome = key_prove(session, key->handle, key->credential->public_key, &error);
+        enum outcome outcome = key_prove(session, key->handle, key->config->public_key, &error);
         give_back(pool, session, outcome == OUTCOME_OK ? NULL : &error);
     }
 }

@@ -183,18 +183,19 @@ static enum outcome find(struct session session, const char *text, CK_OBJECT_HAN
                               : "more than one private key has this name; use a URI with id=");
 }
 
-enum outcome key_acquire(struct session session, const struct config_credential *credential,
+enum outcome key_acquire(struct session session, const struct config_key *wanted,
                          CK_OBJECT_HANDLE *key, bool *unprotected, struct error *error)
 {
-    enum outcome outcome = find(session, credential->key.text, key, error);
+    enum outcome outcome = find(session, wanted->key.text, key, error);
     if (outcome == OUTCOME_OK) {
-        outcome = vet(session, *key, credential->allow_extractable_key, unprotected, error);
+        outcome = vet(session, *key, wanted->allow_extractable, unprotected, error);
     }
     if (outcome == OUTCOME_OK) {
-        outcome = key_prove(session, *key, credential->public_key, error);
+        outcome = key_prove(session, *key, wanted->public_key, error);
     }
     if (outcome != OUTCOME_OK) {
-        error_prefix(error, "credential '%s', key '%s'", credential->name, credential->key.text);
+        error_prefix(error, "%s%s%skey '%s'", wanted->name ? "credential '" : "",
+                     wanted->name ? wanted->name : "", wanted->name ? "', " : "", wanted->key.text);
     }
     return outcome;
 }

@@ -37,5 +37,5 @@ enum outcome key_prove(struct session session, CK_OBJECT_HANDLE key, EVP_PKEY *p
 
 /* Finds a credential's key, vets its attributes and proves it against the certificate.
  * `*unprotected` is set if the key passed only thanks to the credential's waiver. */
-enum outcome key_acquire(struct session session, const struct config_credential *credential,
+enum outcome key_acquire(struct session session, const struct config_key *wanted,
                          CK_OBJECT_HANDLE *key, bool *unprotected, struct error *error);

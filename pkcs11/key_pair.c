@@ -75,10 +75,14 @@ bool key_pair_find(struct session session, const char *text, struct key_pair *pa
 
 EVP_PKEY *key_pair_prove(struct session session, struct key_pair pair, struct error *error)
 {
+    /* Before any signing: SoftHSM can crash on a key of the wrong type. */
+    CK_KEY_TYPE type = CKK_EC;
+    size_t type_len = sizeof type;
+    key_read(session, pair.private_half, CKA_KEY_TYPE, &type, &type_len);
     char point[160];
     size_t len = sizeof point;
     CK_RV result = key_read(session, pair.public_half, CKA_EC_POINT, point, &len);
-    EVP_PKEY *public_key = es256_key_from_point((struct view){point, len});
+    EVP_PKEY *public_key = type == CKK_EC ? es256_key_from_point((struct view){point, len}) : NULL;
     if (!public_key) {
         error_set(error, "the key's public half is no P-256 point (%s)", result_name(result).text);
         return NULL;

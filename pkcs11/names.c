@@ -130,10 +130,10 @@ bool token_check_names(const struct config *config, struct error *error)
         }
         p11_kit_uri_free(uri);
     }
-    for (size_t i = 0; i < config->credentials_count; i++) {
+    for (size_t i = 0; i < config->keys_count; i++) {
         struct key_name name;
-        if (!names_parse_key(config->credentials[i].key.text, &name, error)) {
-            return FAIL_IN(error, "%s", config->credentials[i].key.place);
+        if (!names_parse_key(config->keys[i].key.text, &name, error)) {
+            return FAIL_IN(error, "%s", config->keys[i].key.place);
         }
     }
     return true;

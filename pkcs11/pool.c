@@ -13,9 +13,8 @@
 
 static struct pool_key *key_of(struct pool *pool, const struct pool_job *job)
 {
-    return job->credential == pool->token->audit_key
-               ? &pool->keys[pool->key_count - 1]
-               : &pool->keys[job->credential - pool->config->credentials];
+    return job->key == pool->token->audit_key ? &pool->keys[pool->key_count - 1]
+                                              : &pool->keys[job->key - pool->config->keys];
 }
 
 /* Whether the job should end without reaching the token, and how. */
@@ -48,7 +47,7 @@ static bool attempt(const struct pool *pool, struct session session, CK_OBJECT_H
         clock_sleep_ms(tries);
     }
     return !pool->token->check_signatures ||
-           es256_verify_digest(job->credential->public_key, &job->digest, &job->signature) ||
+           es256_verify_digest(job->key->public_key, &job->digest, &job->signature) ||
            FAIL(&fault->error, "a signature does not match the certificate");
 }
 
@@ -222,8 +221,8 @@ struct pool *pool_start(const struct config *config, const struct config_token *
         .token = token,
         .callbacks = callbacks,
         .workers = calloc((size_t)token->sessions, sizeof *pool->workers),
-        .keys = calloc(config->credentials_count + 1, sizeof *pool->keys),
-        .key_count = config->credentials_count + 1,
+        .keys = calloc(config->keys_count + 1, sizeof *pool->keys),
+        .key_count = config->keys_count + 1,
         .module.config = token,
         .login.state_dir = config->state_dir,
         .mutex = PTHREAD_MUTEX_INITIALIZER,
@@ -231,13 +230,13 @@ struct pool *pool_start(const struct config *config, const struct config_token *
         .attention = PTHREAD_COND_INITIALIZER,
         .paused = true,
     };
-    for (size_t i = 0; pool->keys && i < config->credentials_count; i++) {
-        if (config_credential_uses(&config->credentials[i], token)) {
-            pool->keys[i].credential = &config->credentials[i];
+    for (size_t i = 0; pool->keys && i < config->keys_count; i++) {
+        if (config_key_uses(&config->keys[i], token)) {
+            pool->keys[i].config = &config->keys[i];
         }
     }
     if (pool->keys) {
-        pool->keys[pool->key_count - 1].credential = token->audit_key;
+        pool->keys[pool->key_count - 1].config = token->audit_key;
     }
     if (!pool->workers || !pool->keys || !start_threads(pool)) {
         stop_workers(pool);

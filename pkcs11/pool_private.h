@@ -9,7 +9,7 @@
 #include <pthread.h>
 
 struct pool_key {
-    const struct config_credential *credential; /* null if this token does not serve it */
+    const struct config_key *config; /* null if this token does not serve it */
     CK_OBJECT_HANDLE handle;
     bool usable; /* the handle has been proved against the certificate */
     bool warned;
@@ -47,7 +47,7 @@ struct pool {
     pthread_cond_t work;      /* wakes workers */
     pthread_cond_t attention; /* wakes the keeper */
     struct list queue;
-    struct pool_key *keys; /* one for each of the configuration's credentials, then the audit key */
+    struct pool_key *keys; /* one for each of the configuration's keys, then the audit key */
     /* Sessions that nobody is using; the last is the most recently used. None is closed for being
      * idle, since closing the last one would end the login. */
     CK_SESSION_HANDLE idle[CONFIG_SESSIONS_MAX];

@@ -212,9 +212,9 @@ static json_t *measure(struct connection *connection, CK_OBJECT_HANDLE key,
 static bool choose_key(struct session session, const struct token_probe *probe,
                        CK_OBJECT_HANDLE *key, struct error *error)
 {
-    if (probe->credential) {
+    if (probe->configured) {
         bool unprotected = false;
-        return key_acquire(session, probe->credential, key, &unprotected, error) == OUTCOME_OK;
+        return key_acquire(session, probe->configured, key, &unprotected, error) == OUTCOME_OK;
     }
     struct key_name name;
     struct key_pair pair = {0};

@@ -77,7 +77,7 @@ static enum outcome prove_keys(struct pool *pool, CK_SESSION_HANDLE handle, stru
     for (size_t i = 0; i < pool->key_count; i++) {
         const struct pool_key *key = &pool->keys[i];
         if (key->usable &&
-            key_prove(session, key->handle, key->credential->public_key, error) != OUTCOME_OK) {
+            key_prove(session, key->handle, key->config->public_key, error) != OUTCOME_OK) {
             return OUTCOME_FAILED; /* even on a mismatch: it is the handle that is wrong */
         }
     }
@@ -98,7 +98,7 @@ static enum outcome find_key(struct pool *pool, struct session session, struct p
 {
     CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
     bool unprotected = false;
-    enum outcome outcome = key_acquire(session, key->credential, &handle, &unprotected, error);
+    enum outcome outcome = key_acquire(session, key->config, &handle, &unprotected, error);
     /* Without a login, private keys are hidden, which looks just as if they were missing. */
     if (outcome == OUTCOME_REFUSED && login_is_lost(&pool->module, session.handle)) {
         error_prefix(error, "the token has dropped the login");
@@ -107,18 +107,18 @@ static enum outcome find_key(struct pool *pool, struct session session, struct p
     if (outcome != OUTCOME_OK) {
         return outcome;
     }
-    events_report("key-proved", json_pack("{sssssssb}", "token", pool->token->name, "credential",
-                                          key->credential->name, "key",
-                                          key_fingerprint(key->credential->public_key).text,
-                                          "unprotected", unprotected));
+    events_report("key-proved",
+                  json_pack("{sssssssb}", "token", pool->token->name, "credential",
+                            key->config->name, "key", key_fingerprint(key->config->public_key).text,
+                            "unprotected", unprotected));
     if (unprotected && !key->warned) {
         LOG(WARNING, "key-unprotected", log_text("token", pool->token->name),
-            log_text("credential", key->credential->name),
+            log_text("credential", key->config->name),
             log_text("detail", "the key is extractable or not sensitive, so it can leave the "
                                "token; it is used only because allow-extractable-key is set"));
     }
     pthread_mutex_lock(&pool->mutex);
-    *key = (struct pool_key){key->credential, handle, .usable = true, .warned = unprotected};
+    *key = (struct pool_key){key->config, handle, .usable = true, .warned = unprotected};
     pthread_mutex_unlock(&pool->mutex);
     return OUTCOME_OK;
 }
@@ -130,7 +130,7 @@ enum outcome recovery_find_keys(struct pool *pool, struct session session, struc
         struct pool_key *key = &pool->keys[i];
         struct error why;
         enum outcome outcome =
-            key->credential && !key->usable ? find_key(pool, session, key, &why) : OUTCOME_OK;
+            key->config && !key->usable ? find_key(pool, session, key, &why) : OUTCOME_OK;
         /* A passing fault outranks a refusal, which it may have caused. */
         if (outcome != OUTCOME_OK && (worst == OUTCOME_OK || worst == OUTCOME_REFUSED)) {
             worst = outcome;

@@ -42,6 +42,8 @@ struct validity certificate_validity(const X509 *certificate);
 struct validity certificates_validity(const certificate_list *list, const X509 *leaf);
 struct validity validity_overlap(struct validity a, struct validity b);
 bool validity_holds(struct validity validity, int64_t time);
+/* In its last 14 days; or, as short lives are common, in its last quarter if that is less. */
+bool validity_ends_soon(struct validity validity, int64_t now);
 
 struct name_text {
     char text[200];

@@ -3,6 +3,8 @@
 #pragma once
 
 #include <pthread.h>
+
+#include "stirvault/bytes.h"
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -27,6 +29,10 @@ struct timestamp clock_format_now(void);
 
 /* Reads Unix time, a date in UTC, or RFC 3339. */
 bool clock_parse(const char *text, int64_t *unix_time);
+
+/* The date of HTTP and SIP, as in "Sun, 20 Dec 2026 02:32:25 GMT". */
+bool clock_parse_http(struct view text, int64_t *unix_time);
+struct timestamp clock_format_http(int64_t unix_time);
 
 /* pthread_cond_wait until a monotonic time; false once that time has come. */
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, int64_t until_ms);

@@ -15,6 +15,11 @@
 #define CONFIG_DEFAULT_PATH "/etc/stirvault/stirvault.yaml"
 #define CONFIG_SESSIONS_MAX 256
 #define CONFIG_CREDENTIALS_MAX 1024
+#define CONFIG_KEYS_PER_CREDENTIAL_MAX 64
+
+/* The one file of a managed credential's store that the server reads, and the store's format. */
+#define CONFIG_STORE_ACTIVE "active.json"
+#define CONFIG_STORE_VERSION 1
 
 /* A value that only a later stage can judge, with "FILE:LINE: KEY" for that stage's errors. */
 struct config_text {
@@ -59,28 +64,83 @@ struct config_token {
     int64_t probe_interval_ms;
     bool check_signatures;
 
-    /* The key for seals, in the shape of a credential with no certificate; may be null. */
-    const struct config_credential *audit_key;
+    /* The key for seals; may be null. */
+    const struct config_key *audit_key;
     struct config_text audit_key_name;
     struct key_list *audit_public_keys;
 };
 
-struct config_credential {
-    const char *name;
-    struct digest digest; /* of this entry and its certificate; its name between the programs */
-    const struct config_token **tokens;
+/* A key in one or more tokens, with its certificate. */
+struct config_key {
+    const char *name; /* its credential's */
+    const struct config_credential
+        *credential; /* null for an audit key, which has only `key` and `public_key` */
+    struct digest
+        digest; /* of all this and its credential's entry; its name between the programs */
+    const struct config_token **tokens; /* none if it signs no more */
     size_t tokens_count;
     struct config_text key;
+    bool allow_extractable;
     certificate_list *certificates;
     const char *x5u;
-    bool allow_extractable_key;
-    struct policy policy; /* its ceiling */
-
-    /* Derived: */
     X509 *leaf;
     EVP_PKEY *public_key;
-    struct validity validity;    /* of the leaf and its intermediates together */
-    struct view passport_header; /* encoded */
+    struct validity validity;                 /* of the leaf and its intermediates together */
+    struct view headers[PASSPORT_TYPE_COUNT]; /* of its PASSporTs, encoded */
+};
+
+enum acme_profile_name {
+    ACME_RFC9448,
+    ACME_MARTINI,
+    ACME_PEERINGHUB,
+};
+
+struct config_acme {
+    const char *directory; /* null if certificates are installed by hand */
+    enum acme_profile_name profile;
+    const char *contact;
+    bool agrees_to_terms;
+    const char *account_key;
+    const char *eab_kid;
+    const char *eab_key_file;
+    bool hosted_x5u;
+    int64_t certificate_days;
+};
+
+struct config_sti_pa {
+    const char *url;
+    const char *user;
+    const char *password_file;
+    const char *account;
+};
+
+struct config_managed {
+    const char *spc;
+    const char *organization;
+    const char *country;
+    const char *repository_dir;
+    const char *repository_url;
+    bool shares_key;
+    int64_t renew_before_days;
+    struct config_acme acme;
+    struct config_sti_pa sti_pa;
+};
+
+struct config_credential {
+    const char *name;
+    struct digest digest; /* of this entry and the files that it names */
+    const struct config_token **tokens;
+    size_t tokens_count;
+    struct policy policy;    /* its ceiling */
+    struct config_key fixed; /* as the file gives it, if it does */
+    const char *certificate_file;
+    struct config_managed managed;
+    const char *store_dir; /* null unless it is managed */
+
+    /* The store's, or until that has any, the fixed one. Independent tokens have one each. */
+    struct config_key *keys;
+    size_t keys_count;
+    bool has_revoked_key; /* among the current ones */
 };
 
 struct config_client {
@@ -173,6 +233,8 @@ struct config {
     size_t tokens_count;
     struct config_credential *credentials;
     size_t credentials_count;
+    struct config_key *keys; /* every credential's, in order */
+    size_t keys_count;
     struct config_client *clients; /* null if the API is open */
     size_t clients_count;
     struct config_audit audit;
@@ -193,11 +255,18 @@ struct config *config_load(const char *path, struct error *error);
 /* The snapshot of an empty file. */
 struct config *config_defaults(struct error *error);
 
-/* Some files are data that others keep current, such as a CRL, and are taken in without a reload.
- * The stamp is 0 while those are as the snapshot read them, and changes whenever they do.
- * config_refresh makes a snapshot that has them anew, and all else as it was. */
-uint64_t config_live_stamp(const struct config *config);
-struct config *config_refresh(const struct config *old, struct error *error);
+/* Some files are data that others keep current, and are taken in without a reload. */
+enum config_live {
+    LIVE_NOT,
+    LIVE_TRUST,
+    LIVE_CREDENTIALS,
+    LIVE_COUNT,
+};
+
+/* The stamp is 0 while the files of that kind are as the snapshot read them, and changes whenever
+ * they do. config_refresh makes a snapshot that has them anew, and all else as it was. */
+uint64_t config_live_stamp(const struct config *config, enum config_live kind);
+struct config *config_refresh(const struct config *old, enum config_live kind, struct error *error);
 
 struct config *config_hold(struct config *config);
 void config_release(struct config *config);
@@ -214,8 +283,10 @@ const struct config_token *config_find_token(const struct config *config, struct
 const struct config_credential *config_find_credential(const struct config *config,
                                                        struct view name);
 
-bool config_credential_uses(const struct config_credential *credential,
-                            const struct config_token *token);
+bool config_key_uses(const struct config_key *key, const struct config_token *token);
 
 /* A file with only tokens will do for making a first key, but gives a server nothing to do. */
 bool config_check_serves(const struct config *config, struct error *error);
+
+/* The file that a custodian locks, shared, for as long as it may sign with a key; or -1. */
+int config_open_key_lock(const struct config *config, const EVP_PKEY *public_key);

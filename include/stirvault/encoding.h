@@ -10,6 +10,10 @@ void base64url_encode(struct buffer *out, struct view bytes);
  * not, nor are stray bits in the last character. */
 bool base64url_decode(struct buffer *out, struct view text);
 
+/* Plain, padded base64; and a decoder for that or base64url, with any line breaks. */
+void base64_encode(struct buffer *out, struct view bytes);
+bool base64_decode_either(struct buffer *out, struct view text);
+
 /* Appends lower-case hexadecimal. */
 void hex_encode(struct buffer *out, struct view bytes);
 /* The same into `text`, which has room for twice the bytes and a terminator. */

@@ -14,6 +14,9 @@ struct signature {
 struct view signature_view(const struct signature *signature);
 bool signature_decode(struct view base64url, struct signature *signature);
 
+/* From the DER that OpenSSL writes. */
+bool signature_from_der(struct view der, struct signature *signature);
+
 bool es256_key_fits(const EVP_PKEY *key);
 
 /* A public key from CKA_EC_POINT, either raw or wrapped in an OCTET STRING. The caller frees it;

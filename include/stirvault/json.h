@@ -25,3 +25,9 @@ struct view json_member(const json_t *object, const char *name);
 void json_write(struct buffer *out, const json_t *value);
 /* Appends any bytes as one string, as json_text reads them. */
 void json_write_text(struct buffer *out, struct view bytes);
+
+/* Whether an array has this string. */
+bool json_has_text(const json_t *array, const char *text);
+
+/* A new string of the bytes in base64url. */
+json_t *json_base64url(struct view bytes);

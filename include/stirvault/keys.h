@@ -18,6 +18,9 @@ bool key_list_add(struct key_list *list, EVP_PKEY *key);
 bool key_list_read(struct key_list *list, struct view pem, struct error *error);
 void key_list_free(struct key_list *list);
 
+/* The first public key in `pem`, which the caller frees. */
+EVP_PKEY *key_read_public(struct view pem, struct error *error);
+
 struct fingerprint {
     char text[65];
 };

@@ -17,7 +17,7 @@ enum pool_result {
 /* The caller's memory, and the pool's to use from pool_submit until `done` is called. */
 struct pool_job {
     struct list_node node;
-    const struct config_credential *credential; /* or the token's audit key */
+    const struct config_key *key; /* or the token's audit key */
     struct digest digest;
     int64_t deadline_ms;
     /* Called exactly once, from the pool's threads or the caller's own, with no lock held. */
@@ -38,7 +38,7 @@ struct pool_status {
     enum pool_health health;
     size_t sessions;
     struct error problem;
-    /* The digests of the credentials that can sign now, one after another. Free it. */
+    /* The digests of the keys that can sign now, one after another. Free it. */
     struct buffer usable;
 };
 

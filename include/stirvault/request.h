@@ -1,12 +1,31 @@
 /* The certificate request of ATIS-1000080. */
 #pragma once
 
+#include "stirvault/error.h"
+
 #include <openssl/x509.h>
 
-/* C, O and CN, in that order. The caller frees it; null if a part does not fit X.509's rules. */
+/* The issuer of the US STI-PA's CRL. */
+#define REQUEST_US_CRL_ISSUER "L=Bridgewater, ST=NJ, CN=STI-PA CRL, C=US, O=STI-PA"
+
+struct request_fields {
+    const char *spc;
+    const char *organization; /* null for an empty subject, which one STI-CA wants */
+    const char *country;
+    const char *name_suffix; /* after "SHAKEN <spc>"; may be null */
+    const char *crl_url;     /* null for no distribution point */
+    const char *crl_issuer;  /* null for the US one */
+};
+
+/* The caller frees each result; null is a failure. */
+
+/* C, O and CN, in that order. */
 X509_NAME *request_make_name(const char *country, const char *organization,
                              const char *common_name);
 
-/* A request for "CN=SHAKEN <spc>" with its TNAuthList, as yet with no key and no signature. The
- * caller frees it; null on failure. */
-X509_REQ *request_make(const char *spc, const char *organization, const char *country);
+/* `issuer` is written "C=US, O=...", in the order of its encoding. */
+X509_EXTENSION *request_make_distribution_point(const char *url, const char *issuer,
+                                                struct error *error);
+
+/* As yet with no key and no signature. */
+X509_REQ *request_make(const struct request_fields *fields, struct error *error);

@@ -12,6 +12,9 @@ struct spc {
     char text[SPC_LEN_MAX + 1];
 };
 
+/* The stricter rule for an SPC of our own: digits and capital letters. */
+bool spc_check(const char *text, struct error *error);
+
 bool tnauthlist_is_extension(X509_EXTENSION *extension);
 bool tnauthlist_is_present(const X509 *certificate);
 

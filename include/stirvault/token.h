@@ -7,6 +7,7 @@
 #pragma once
 
 #include "stirvault/config.h"
+#include "stirvault/es256.h"
 #include "stirvault/json.h"
 
 /* Is told of each login that reaches a token and of each key that is found or made, and releases
@@ -32,6 +33,30 @@ json_t *token_list_keys(const struct config_token *token, const char *state_dir,
 json_t *token_generate_key(const struct config_token *token, const char *state_dir,
                            const char *label, struct error *error);
 
+/* The public half as PEM, once a test signature has matched it; JSON null if there is no such key.
+ */
+json_t *token_find_key(const struct config_token *token, const char *state_dir, const char *label,
+                       struct error *error);
+
+/* Takes the server's own steps up to a test signature with one key. */
+bool token_prove_key(const struct config_token *token, const char *state_dir,
+                     const struct config_key *key, struct error *error);
+
+/* {"token", "label", "id", "fingerprint", "public_key", "attributes", "proof"}. */
+json_t *token_report_key(const struct config_token *token, const char *state_dir, const char *label,
+                         const char *challenge, struct error *error);
+
+/* Deletes both halves and any certificate of that label, unless the configuration signs with the
+ * key. The result is the number of objects deleted. */
+json_t *token_delete_key(const struct config *config, const struct config_token *token,
+                         const char *label, struct error *error);
+
+/* Through libp11, with the key of that label. */
+bool token_sign_bytes(const struct config_token *token, const char *state_dir, const char *label,
+                      struct view bytes, struct signature *signature, struct error *error);
+bool token_store_certificate(const struct config_token *token, const char *state_dir,
+                             const char *label, X509 *certificate, struct error *error);
+
 /* Sets the key of that label as the request's public key, and signs the request in the token. */
 bool token_sign_request(const struct config_token *token, const char *state_dir, const char *label,
                         X509_REQ *request, struct error *error);
@@ -44,7 +69,7 @@ json_t *token_check(const struct config *config, const struct config_token *toke
 
 struct token_probe {
     /* It signs with one of these, or else with a temporary key. */
-    const struct config_credential *credential;
+    const struct config_key *configured;
     const char *key; /* a label or URI */
     int64_t max_sessions;
     int64_t step_ms;

@@ -29,6 +29,8 @@ const certificate_list *trust_intermediates(const struct trust *trust);
 
 /* Gives the cause `revoked` if a CRL lists this issuer and serial. */
 bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict);
+bool trust_check_all(const struct trust *trust, const certificate_list *list,
+                     struct verdict *verdict);
 
 /* When the first of the STI-PA's data expires; INT64_MAX if there is none. */
 int64_t trust_expiry(const struct trust *trust);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "stirvault/bytes.h"
+#include "stirvault/error.h"
 
 /* Views into the parsed text. A part that is not there is absent; an empty one, as after a bare
  * "?", is present. `host` keeps the brackets of an IPv6 literal. */
@@ -20,3 +21,6 @@ bool uri_parse(struct view text, struct uri *uri);
 
 /* Whether both are https URLs with the same host and port. */
 bool uri_same_origin(struct view a, struct view b);
+
+/* Whether verifiers will take it as an x5u, whatever its port and address. */
+bool x5u_check(const char *text, struct error *error);

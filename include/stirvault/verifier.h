@@ -29,6 +29,10 @@ struct trust *verifier_hold_trust(struct verifier *verifier);
 void verifier_run_once(struct verification *verification, const struct trust *trust,
                        struct view body);
 
+/* Gives the cause `revoked` if one of our own certificates is on a CRL. */
+bool verifier_check_own(struct verifier *verifier, const struct config_key *key,
+                        struct verdict *verdict);
+
 /* Judges a credential's own chain, as a verifier that downloaded it would. Null without memory. */
-struct chain *verifier_judge_credential(const struct config_credential *credential,
-                                        const struct trust *trust, int64_t now);
+struct chain *verifier_judge_own(const struct config_key *key, const struct trust *trust,
+                                 int64_t now);

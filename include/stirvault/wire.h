@@ -23,14 +23,14 @@
 #define WIRE_HEARTBEAT_MS 250
 
 enum frame_type {
-    /* Front to custodian. id: the front's; value: a monotonic deadline in ms; key: the
-     * credential's digest; body: a JWS signing input; caller: the client, the request id and the
+    /* Front to custodian. id: the front's; value: a monotonic deadline in ms; key: a
+     * config_key's digest; body: a JWS signing input; caller: the client, the request id and the
      * instance id, with a NUL after each. */
     FRAME_SIGN = 1,
     /* Custodian to front. id: the same; code: a sign_code; body: the signature, or why not. */
     FRAME_RESULT,
     /* Custodian to both, and the front's answer to FRAME_CONFIG. code: a state_code; value: open
-     * sessions; key: the digests of the credentials that can sign now; body: the problem. */
+     * sessions; key: the digests of the keys that can sign now; body: the problem. */
     FRAME_STATE,
     /* Child to supervisor. */
     FRAME_HEARTBEAT,

@@ -7,6 +7,8 @@
 #include <string.h>
 #include <time.h>
 
+#define HTTP_DATE "%a, %d %b %Y %H:%M:%S GMT"
+
 static struct timespec read_clock(clockid_t clock)
 {
     struct timespec now = {0};
@@ -78,6 +80,28 @@ bool clock_parse(const char *text, int64_t *unix_time)
     int day = calendar.tm_mday;
     *unix_time = timegm(&calendar) - offset;
     return rest && !*rest && day == calendar.tm_mday && *unix_time >= 0;
+}
+
+bool clock_parse_http(struct view text, int64_t *unix_time)
+{
+    char copy[64];
+    snprintf(copy, sizeof copy, "%.*s", VIEW_ARG(text));
+    struct tm calendar = {0};
+    const char *rest = strptime(copy, HTTP_DATE, &calendar);
+    int day = calendar.tm_mday;
+    *unix_time = timegm(&calendar);
+    return rest && (size_t)(rest - copy) == text.len && day == calendar.tm_mday;
+}
+
+struct timestamp clock_format_http(int64_t unix_time)
+{
+    struct timestamp stamp = {""};
+    time_t seconds = unix_time;
+    struct tm calendar;
+    if (gmtime_r(&seconds, &calendar)) {
+        strftime(stamp.text, sizeof stamp.text, HTTP_DATE, &calendar);
+    }
+    return stamp;
 }
 
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, int64_t until_ms)

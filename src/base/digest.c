@@ -27,3 +27,13 @@ struct view digest_view(const struct digest *digest)
 {
     return (struct view){(const char *)digest->bytes, sizeof digest->bytes};
 }
+
+bool digests_have(struct view digests, const struct digest *digest)
+{
+    for (size_t at = 0; at + sizeof *digest <= digests.len; at += sizeof *digest) {
+        if (view_equal((struct view){digests.ptr + at, sizeof *digest}, digest_view(digest))) {
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,4 +1,5 @@
 #include "stirvault/json.h"
+#include "stirvault/encoding.h"
 
 /* Jansson's own limit is 2,048 levels of recursion, so depth is counted before it starts. */
 static bool is_too_deep(struct view text)
@@ -136,4 +137,23 @@ void json_write_text(struct buffer *out, struct view bytes)
     json_t *text = json_text(bytes);
     json_write(out, text);
     json_decref(text);
+}
+
+bool json_has_text(const json_t *array, const char *text)
+{
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        if (view_is(json_view(json_array_get(array, i)), text)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+json_t *json_base64url(struct view bytes)
+{
+    struct buffer text = {0};
+    base64url_encode(&text, bytes);
+    json_t *string = text.failed ? NULL : json_string(text.data);
+    buffer_free(&text);
+    return string;
 }

@@ -258,13 +258,3 @@ bool child_tend(struct child *child, bool *exited_cleanly)
     }
     return false;
 }
-
-bool child_can_sign(const struct child *child, const struct digest *credential)
-{
-    for (size_t at = 0; at + sizeof *credential <= child->usable.len; at += sizeof *credential) {
-        if (memcmp(child->usable.data + at, credential, sizeof *credential) == 0) {
-            return true;
-        }
-    }
-    return false;
-}

@@ -60,5 +60,3 @@ bool child_tend(struct child *child, bool *exited_cleanly);
 /* The supervisor has been paused, and perhaps its children with it: their silence proves nothing.
  */
 void child_excuse_silence(void);
-
-bool child_can_sign(const struct child *child, const struct digest *credential);

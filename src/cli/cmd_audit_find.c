@@ -15,7 +15,7 @@ enum format {
 
 /* Rows are printed as they are found, so a table's columns have fixed widths. */
 static const struct {
-    const char *name;
+    char name[16];
     int width; /* 0 for one that only CSV has */
 } COLUMNS[] = {
     {"time", 24},       {"ppt", 6},        {"attest", 6},      {"orig", 13},
@@ -24,6 +24,8 @@ static const struct {
     {"x5u", 0},         {"signature", 0},  {"chain", 0},       {"seq", 0},
 };
 
+#define NO_COLUMN ARRAY_LEN(COLUMNS)
+
 struct printer {
     enum format format;
     size_t count;
@@ -31,11 +33,56 @@ struct printer {
     struct buffer row;
 };
 
+/* Where the string that starts after `quote` ends, or `end`. */
+static const char *closing_quote(const char *quote, const char *end)
+{
+    for (;;) {
+        quote = memchr(quote + 1, '"', (size_t)(end - quote - 1));
+        size_t backslashes = 0;
+        while (quote && *(quote - backslashes - 1) == '\\') {
+            backslashes++;
+        }
+        if (backslashes % 2 == 0) {
+            return quote ? quote : end;
+        }
+    }
+}
+
+static size_t column_named(const char *name, size_t len)
+{
+    char padded[sizeof COLUMNS->name] = "";
+    memcpy(padded, name, len < sizeof padded ? len : 0);
+    size_t column = 0;
+    while (column < NO_COLUMN && memcmp(COLUMNS[column].name, padded, sizeof padded) != 0) {
+        column++;
+    }
+    return column;
+}
+
+/* What follows each column's key, to the record's end. A search for each would dominate a large
+ * export. */
+static void locate_columns(struct view record, struct view values[ARRAY_LEN(COLUMNS)])
+{
+    const char *end = record.ptr + record.len;
+    for (const char *at = record.ptr; at < end; at++) {
+        if (*at != '"') {
+            continue;
+        }
+        const char *name = at + 1;
+        at = closing_quote(at, end);
+        if (end - at < 3) {
+            return;
+        }
+        size_t column = at[1] == ':' ? column_named(name, (size_t)(at - name)) : NO_COLUMN;
+        if (column != NO_COLUMN && !values[column].ptr) {
+            values[column] = (struct view){at + 2, (size_t)(end - at - 2)};
+        }
+    }
+}
+
 static void add_unescaped(struct buffer *out, struct view raw)
 {
-    json_t *text = view_contains(raw, '\\') ? json_loadb(raw.ptr - 1, raw.len + 2,
-                                                         JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL)
-                                            : NULL;
+    json_t *text = json_loadb(raw.ptr - 1, raw.len + 2, JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL);
     buffer_add(out, text ? json_view(text) : raw);
     json_decref(text);
 }
@@ -53,27 +100,43 @@ static void add_identities(struct buffer *out, struct view claim)
     }
 }
 
-static struct view cell_of(struct printer *printer, struct view record, const char *name)
+/* `value` runs on to the record's end. */
+static struct view cell_of(struct printer *printer, struct view value)
 {
-    struct view raw = audit_member(record, name);
-    buffer_truncate(&printer->cell, 0);
-    if (raw.len > 0 && raw.ptr[-1] != '"' && raw.ptr[0] == '{') {
-        add_identities(&printer->cell, raw);
-    } else if (raw.len > 0) {
-        add_unescaped(&printer->cell, raw);
+    if (value.len == 0) {
+        return view_of("");
     }
+    buffer_truncate(&printer->cell, 0);
+    if (value.ptr[0] == '{') {
+        add_identities(&printer->cell, view_split(&value, '}'));
+        return buffer_view(&printer->cell);
+    }
+    if (value.ptr[0] != '"') {
+        struct view number = view_split(&value, ',');
+        return view_split(&number, '}');
+    }
+    const char *end = value.ptr + value.len;
+    const char *quote = closing_quote(value.ptr, end);
+    struct view raw = {value.ptr + 1, (size_t)(quote - value.ptr - 1)};
+    if (quote == end || !view_contains(raw, '\\')) {
+        return raw;
+    }
+    add_unescaped(&printer->cell, raw);
     return buffer_view(&printer->cell);
 }
 
 /* A spreadsheet would run a cell that starts like a formula, and clients choose some of these. */
-static void add_csv_cell(struct buffer *row, struct view text)
+static void add_csv_text(struct buffer *row, struct view text)
 {
     struct view start = view_trim(text);
-    buffer_add_text(row,
-                    start.len > 0 && view_contains(view_of("=+-@"), start.ptr[0]) ? "\"'" : "\"");
-    for (struct view rest = text; rest.ptr;) {
+    if (start.len > 0 && strchr("=+-@", start.ptr[0])) {
+        buffer_add_text(row, "'");
+    }
+    for (struct view rest = text; rest.len > 0;) {
         output_escape(row, view_split(&rest, '"'));
-        buffer_add_text(row, rest.ptr ? "\"\"" : "\"");
+        if (rest.ptr) {
+            buffer_add_text(row, "\"\"");
+        }
     }
 }
 
@@ -81,8 +144,8 @@ static void add_cell(struct printer *printer, size_t column, struct view text)
 {
     struct buffer *row = &printer->row;
     if (printer->format == FORMAT_CSV) {
-        buffer_add_text(row, column > 0 ? "," : "");
-        add_csv_cell(row, text);
+        buffer_add(row, column > 0 ? (struct view){"\",\"", 3} : view_of("\""));
+        add_csv_text(row, text);
         return;
     }
     size_t used = output_escape(row, text.len > 0 ? text : view_of("-"));
@@ -97,19 +160,22 @@ static void add_cell(struct printer *printer, size_t column, struct view text)
 /* With an absent record, it prints the headings. */
 static void print_row(struct printer *printer, struct view record)
 {
+    struct view values[ARRAY_LEN(COLUMNS)] = {{0}};
+    if (record.ptr) {
+        locate_columns(record, values);
+    }
     buffer_truncate(&printer->row, 0);
     for (size_t i = 0; i < ARRAY_LEN(COLUMNS); i++) {
         if (printer->format == FORMAT_CSV || COLUMNS[i].width > 0) {
             add_cell(printer, i,
-                     record.ptr ? cell_of(printer, record, COLUMNS[i].name)
-                                : view_of(COLUMNS[i].name));
+                     record.ptr ? cell_of(printer, values[i]) : view_of(COLUMNS[i].name));
         }
     }
     for (size_t i = 0; !record.ptr && printer->format == FORMAT_TABLE && i < printer->row.len;
          i++) {
         printer->row.data[i] = (char)toupper((unsigned char)printer->row.data[i]);
     }
-    buffer_add_text(&printer->row, printer->format == FORMAT_CSV ? "\r\n" : "\n");
+    buffer_add_text(&printer->row, printer->format == FORMAT_CSV ? "\"\r\n" : "\n");
     fwrite(buffer_view(&printer->row).ptr, 1, printer->row.len, stdout);
 }
 
@@ -176,11 +242,6 @@ static enum exit_status find(const struct arguments *arguments, struct config *c
     return whole ? EXIT_OK : command_fail(EXIT_FAILED, &error);
 }
 
-static enum exit_status run(const struct arguments *arguments)
-{
-    return command_with_config(arguments, find);
-}
-
 const struct command COMMAND_AUDIT_FIND = {
     .name = "audit find",
     .summary = "Answer a traceback from the audit log",
@@ -195,5 +256,5 @@ const struct command COMMAND_AUDIT_FIND = {
                 {"until", "TIME", "signed at or before this time", false},
                 {"json", NULL, "print whole records, one a line", false},
                 {"csv", NULL, "print CSV that is safe in a spreadsheet", false}},
-    .run = run,
+    .run_configured = find,
 };

@@ -2,13 +2,14 @@
 #include "output.h"
 
 #include "stirvault/audit_reader.h"
+#include "stirvault/enroll.h"
 #include "stirvault/file.h"
 
 static bool add_configured_keys(const struct config *config, struct key_list *keys)
 {
     bool ok = true;
-    for (size_t i = 0; ok && i < config->credentials_count; i++) {
-        ok = key_list_add(keys, config->credentials[i].public_key);
+    for (size_t i = 0; ok && i < config->keys_count; i++) {
+        ok = key_list_add(keys, config->keys[i].public_key);
     }
     for (size_t i = 0; ok && i < config->tokens_count; i++) {
         ok = !config->tokens[i].audit_key ||
@@ -18,6 +19,28 @@ static bool add_configured_keys(const struct config *config, struct key_list *ke
         ok = key_list_add(keys, config->audit.seal_keys->keys[i]);
     }
     return ok;
+}
+
+/* Every key that a managed credential has had may have sealed. */
+static bool add_stored_keys(const struct config_credential *credential, struct key_list *keys,
+                            struct error *error)
+{
+    json_t *versions = enroll_list_versions(credential, error);
+    bool ok = versions != NULL;
+    for (size_t i = 0; ok && i < json_array_size(versions); i++) {
+        const json_t *entries = json_object_get(json_array_get(versions, i), "keys");
+        for (size_t j = 0; ok && j < json_array_size(entries); j++) {
+            EVP_PKEY *key =
+                key_read_public(json_member(json_array_get(entries, j), "chain"), error);
+            ok = !key || key_list_add(keys, key);
+            EVP_PKEY_free(key);
+        }
+    }
+    json_decref(versions);
+    const X509 *fixed = credential->fixed.certificates
+                            ? certificates_find_leaf(credential->fixed.certificates, error)
+                            : NULL;
+    return ok && (!fixed || key_list_add(keys, X509_get0_pubkey(fixed)));
 }
 
 static bool add_given_keys(const char *path, struct key_list *keys, struct error *error)
@@ -79,6 +102,10 @@ static enum exit_status verify(const struct arguments *arguments, struct config 
     struct error error = {"out of memory"};
     bool prepared = add_configured_keys(config, &keys) &&
                     (!key_file || add_given_keys(key_file, &keys, &error));
+    for (size_t i = 0; prepared && i < config->credentials_count; i++) {
+        prepared = !config->credentials[i].store_dir ||
+                   add_stored_keys(&config->credentials[i], &keys, &error);
+    }
     json_t *report = prepared ? audit_verify(directory ? directory : config->audit_dir, &keys,
                                              command_option(arguments, "service-log"), &error)
                               : NULL;
@@ -89,11 +116,6 @@ static enum exit_status verify(const struct arguments *arguments, struct config 
     bool ok = json_is_true(json_object_get(report, "ok"));
     output_report(command_option(arguments, "json"), report, print_report);
     return ok ? EXIT_OK : EXIT_FAILED;
-}
-
-static enum exit_status run(const struct arguments *arguments)
-{
-    return command_with_config(arguments, verify);
 }
 
 const struct command COMMAND_AUDIT_VERIFY = {
@@ -107,5 +129,5 @@ const struct command COMMAND_AUDIT_VERIFY = {
                 {"key", "FILE", "more seal keys: PEM certificates or public keys", false},
                 {"service-log", "FILE", "hold the log against the seals logged there", false},
                 OPTION_JSON},
-    .run = run,
+    .run_configured = verify,
 };

@@ -1,17 +1,14 @@
 #include "check.h"
 #include "command.h"
-#include "isolate.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/guard.h"
+#include "stirvault/isolate.h"
 #include "stirvault/token.h"
 #include "stirvault/verifier.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
-
-#define DAY 86400
-#define EXPIRY_WARNING_DAYS 14
 
 static json_t *check_task(const struct token_task *task, struct error *error)
 {
@@ -47,7 +44,7 @@ static void check_token(struct findings *findings, const struct config *config,
                      token->pin_file);
     }
     struct token_task task = {config, token, check_task,
-                              .extra_ms = token->timeout_ms * (int64_t)config->credentials_count};
+                              .extra_ms = token->timeout_ms * (int64_t)config->keys_count};
     struct error error;
     json_t *keys = isolate(&task, &error);
     if (!keys) {
@@ -63,39 +60,31 @@ static void check_token(struct findings *findings, const struct config *config,
     json_decref(keys);
 }
 
-/* Short-lived certificates are common, so the warning comes in the last third of a life at most. */
-static bool expires_soon(struct validity validity, int64_t now)
-{
-    int64_t left = validity.not_after - now;
-    return left < EXPIRY_WARNING_DAYS * DAY &&
-           left < (validity.not_after - validity.not_before) / 3;
-}
-
-static void check_certificate(struct findings *findings, const struct config_credential *credential,
+static void check_certificate(struct findings *findings, const struct config_key *key,
                               const struct trust *trust)
 {
-    findings_about(findings, "credential", credential->name);
+    findings_about(findings, "credential", key->name);
     int64_t now = clock_unix();
     struct spc spc;
     struct verdict verdict;
-    if (!guard_check_url(&(struct config_fetch){0}, view_of(credential->x5u), &verdict.detail)) {
+    if (!guard_check_url(&(struct config_fetch){0}, view_of(key->x5u), &verdict.detail)) {
         findings_add(findings, FINDING_WARNING,
                      "most verifiers fetch an x5u only from port 443 or 8443");
     }
-    if (!chain_check_leaf(credential->leaf, &spc, &verdict.detail)) {
+    if (!chain_check_leaf(key->leaf, &spc, &verdict.detail)) {
         findings_add(findings, FINDING_ERROR, "verifiers will refuse the certificate: %s",
                      verdict.detail.text);
         return;
     }
-    if (!chain_check_time(credential->validity, now, "now", &verdict)) {
+    if (!chain_check_time(key->validity, now, "now", &verdict)) {
         findings_add(findings, FINDING_ERROR, "%s; nothing is signed with it", verdict.detail.text);
         return;
     }
-    bool soon = expires_soon(credential->validity, now);
+    bool soon = validity_ends_soon(key->validity, now);
     findings_add(findings, soon ? FINDING_WARNING : FINDING_OK,
                  "the certificate for SPC %s expires at %s%s", spc.text,
-                 clock_format(credential->validity.not_after).text, soon ? "; renew it now" : "");
-    struct chain *chain = trust ? verifier_judge_credential(credential, trust, now) : NULL;
+                 clock_format(key->validity.not_after).text, soon ? "; renew it now" : "");
+    struct chain *chain = trust ? verifier_judge_own(key, trust, now) : NULL;
     if (chain && chain->verdict.cause != CAUSE_NONE) {
         findings_add(findings,
                      chain->verdict.cause == CAUSE_REVOKED ? FINDING_ERROR : FINDING_WARNING,
@@ -105,6 +94,24 @@ static void check_certificate(struct findings *findings, const struct config_cre
         findings_add(findings, FINDING_OK, "the chain leads to a trusted root");
     }
     chain_release(chain);
+}
+
+static void check_coverage(struct findings *findings, const struct config_credential *credential)
+{
+    findings_about(findings, "credential", credential->name);
+    for (size_t i = 0; i < credential->tokens_count; i++) {
+        bool covered = false;
+        for (size_t j = 0; j < credential->keys_count; j++) {
+            covered |= config_key_uses(&credential->keys[j], credential->tokens[i]);
+        }
+        if (!covered) {
+            findings_add(findings, FINDING_ERROR,
+                         "%s on token '%s'; run 'stirvault cert renew' or 'cert install'",
+                         credential->has_revoked_key ? "its certificate is revoked"
+                                                     : "it has no certificate",
+                         credential->tokens[i]->name);
+        }
+    }
 }
 
 static enum exit_status check(const struct arguments *arguments, struct config *config)
@@ -121,18 +128,18 @@ static enum exit_status check(const struct arguments *arguments, struct config *
         check_token(&findings, config, &config->tokens[i]);
     }
     struct trust *trust = config->trust.present ? check_trust(&findings, config) : NULL;
+    for (size_t i = 0; i < config->keys_count; i++) {
+        if (config->keys[i].tokens_count > 0) {
+            check_certificate(&findings, &config->keys[i], trust);
+        }
+    }
     for (size_t i = 0; i < config->credentials_count; i++) {
-        check_certificate(&findings, &config->credentials[i], trust);
+        check_coverage(&findings, &config->credentials[i]);
     }
     trust_release(trust);
     check_access(&findings, config);
     check_containment(&findings, config);
     return findings_close(&findings);
-}
-
-static enum exit_status run(const struct arguments *arguments)
-{
-    return command_with_config(arguments, check);
 }
 
 const struct command COMMAND_CHECK = {
@@ -141,5 +148,5 @@ const struct command COMMAND_CHECK = {
     .details =
         "It makes a test signature with each key, and says what to mend. Warnings alone exit 0.",
     .options = {OPTION_CONFIG, OPTION_JSON},
-    .run = run,
+    .run_configured = check,
 };

@@ -78,11 +78,7 @@ static bool load_trust(const struct arguments *arguments, struct inspection *ins
         inspection->trust = roots ? trust_new(roots) : NULL;
         certificates_free(roots);
     } else if (inspection->config->trust.present) {
-        struct trust_feeds feeds = {.directory = inspection->config->trust_dir};
-        if (trust_feeds_open(&feeds, inspection->config, NULL, error)) {
-            inspection->trust = trust_feeds_snapshot(&feeds);
-        }
-        trust_feeds_close(&feeds);
+        inspection->trust = trust_feeds_load_once(inspection->config, error);
     } else {
         return true;
     }

@@ -1,13 +1,7 @@
 #include "command.h"
-#include "isolate.h"
 #include "output.h"
 
-#include "stirvault/token.h"
-
-static json_t *list_task(const struct token_task *task, struct error *error)
-{
-    return token_list_keys(task->token, task->config->state_dir, error);
-}
+#include "stirvault/custody.h"
 
 static enum exit_status list(const struct arguments *arguments, struct config *config)
 {
@@ -23,7 +17,7 @@ static enum exit_status list(const struct arguments *arguments, struct config *c
         if (only && token != only) {
             continue;
         }
-        json_t *keys = isolate(&(struct token_task){config, token, .run = list_task}, &error);
+        json_t *keys = custody_list(&(struct custody){config, token}, &error);
         for (size_t j = 0; j < json_array_size(keys); j++) {
             json_object_set_new(json_array_get(keys, j), "token", json_string(token->name));
         }
@@ -42,22 +36,12 @@ static enum exit_status list(const struct arguments *arguments, struct config *c
     return status;
 }
 
-static enum exit_status run_list(const struct arguments *arguments)
-{
-    return command_with_config(arguments, list);
-}
-
 const struct command COMMAND_KEY_LIST = {
     .name = "key list",
     .summary = "List the private keys on the configured tokens",
     .options = {OPTION_CONFIG, {"token", "NAME", "only this token", false}, OPTION_JSON},
-    .run = run_list,
+    .run_configured = list,
 };
-
-static json_t *generate_task(const struct token_task *task, struct error *error)
-{
-    return token_generate_key(task->token, task->config->state_dir, task->argument, error);
-}
 
 static enum exit_status generate(const struct arguments *arguments, struct config *config)
 {
@@ -67,8 +51,7 @@ static enum exit_status generate(const struct arguments *arguments, struct confi
         return command_fail(EXIT_USAGE, &error);
     }
     const char *label = command_option(arguments, "label");
-    json_t *key =
-        isolate(&(struct token_task){config, token, generate_task, .argument = label}, &error);
+    json_t *key = custody_generate(&(struct custody){config, token, label}, &error);
     if (!key) {
         return command_fail(EXIT_FAILED, &error);
     }
@@ -86,11 +69,6 @@ static enum exit_status generate(const struct arguments *arguments, struct confi
     return EXIT_OK;
 }
 
-static enum exit_status run_generate(const struct arguments *arguments)
-{
-    return command_with_config(arguments, generate);
-}
-
 const struct command COMMAND_KEY_GENERATE = {
     .name = "key generate",
     .summary = "Make a P-256 key inside a token",
@@ -100,5 +78,5 @@ const struct command COMMAND_KEY_GENERATE = {
                 OPTION_TOKEN,
                 {"label", "LABEL", "the key's label, which must not be in use", true},
                 OPTION_JSON},
-    .run = run_generate,
+    .run_configured = generate,
 };

@@ -1,10 +1,10 @@
 #include "command.h"
-#include "isolate.h"
 #include "lab_ca.h"
 #include "output.h"
 
 #include "stirvault/encoding.h"
 #include "stirvault/file.h"
+#include "stirvault/isolate.h"
 #include "stirvault/request.h"
 #include "stirvault/token.h"
 
@@ -162,7 +162,7 @@ static json_t *make_key_task(const struct token_task *task, struct error *error)
 /* As with a real STI-CA, the key proves itself by signing a request inside the token. */
 static json_t *certify_task(const struct token_task *task, struct error *error)
 {
-    X509_REQ *request = request_make(SPC, "stirvault lab", "US");
+    X509_REQ *request = request_make(&(struct request_fields){SPC, "stirvault lab", "US"}, error);
     struct buffer roots = {0};
     struct buffer chain = {0};
     bool ok = request &&

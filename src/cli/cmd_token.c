@@ -1,7 +1,7 @@
 #include "command.h"
-#include "isolate.h"
 #include "output.h"
 
+#include "stirvault/isolate.h"
 #include "stirvault/token.h"
 
 #define MODULE_SETUP_TIMEOUT_MS 4000
@@ -38,12 +38,7 @@ static enum exit_status list_tokens(const struct arguments *arguments,
     return status;
 }
 
-static enum exit_status list_configured(const struct arguments *arguments, struct config *config)
-{
-    return list_tokens(arguments, config->tokens, config->tokens_count);
-}
-
-static enum exit_status run_list(const struct arguments *arguments)
+static enum exit_status run_list(const struct arguments *arguments, struct config *config)
 {
     struct config_token token = {.module = command_option(arguments, "module"),
                                  .setup_timeout_ms = MODULE_SETUP_TIMEOUT_MS};
@@ -51,7 +46,7 @@ static enum exit_status run_list(const struct arguments *arguments)
         return command_fail(EXIT_USAGE, &(struct error){"give -c or --module, not both"});
     }
     return token.module ? list_tokens(arguments, &token, 1)
-                        : command_with_config(arguments, list_configured);
+                        : list_tokens(arguments, config->tokens, config->tokens_count);
 }
 
 const struct command COMMAND_TOKEN_LIST = {
@@ -61,7 +56,7 @@ const struct command COMMAND_TOKEN_LIST = {
     .options = {OPTION_CONFIG,
                 {"module", "PATH", "list this PKCS#11 module, with no configuration", false},
                 OPTION_JSON},
-    .run = run_list,
+    .run_configured = run_list,
 };
 
 static enum exit_status retry(const struct arguments *arguments, struct config *config)
@@ -76,8 +71,8 @@ static enum exit_status retry(const struct arguments *arguments, struct config *
     if (!token_allow_retry(token, config->state_dir, final_try, &held, &error)) {
         return command_fail(EXIT_FAILED, &error);
     }
-    command_audit(config, "pin-retry-allowed",
-                  json_pack("{sssb}", "token", token->name, "final_try", final_try));
+    isolate_record(config, "pin-retry-allowed",
+                   json_pack("{sssb}", "token", token->name, "final_try", final_try));
     if (held || final_try) {
         printf("The PIN of token '%s' will be tried once more%s.\n", token->name,
                final_try ? ", even if that is the token's final try" : "");
@@ -85,11 +80,6 @@ static enum exit_status retry(const struct arguments *arguments, struct config *
         printf("The PIN of token '%s' was not being held back.\n", token->name);
     }
     return EXIT_OK;
-}
-
-static enum exit_status run_retry(const struct arguments *arguments)
-{
-    return command_with_config(arguments, retry);
 }
 
 const struct command COMMAND_TOKEN_RETRY = {
@@ -100,5 +90,5 @@ const struct command COMMAND_TOKEN_RETRY = {
     .options = {OPTION_CONFIG,
                 OPTION_TOKEN,
                 {"final-try", NULL, "allow it even if a wrong PIN would lock the token", false}},
-    .run = run_retry,
+    .run_configured = retry,
 };

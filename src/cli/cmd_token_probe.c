@@ -1,7 +1,7 @@
 #include "command.h"
-#include "isolate.h"
 #include "output.h"
 
+#include "stirvault/isolate.h"
 #include "stirvault/token.h"
 
 #define STEPS_MAX 10 /* doublings up to CONFIG_SESSIONS_MAX, and one at the token's limit */
@@ -46,9 +46,9 @@ static enum exit_status probe(const struct arguments *arguments, struct config *
         !command_integer(arguments, "step-ms", 10, 60000, &plan.step_ms, &error)) {
         return command_fail(EXIT_USAGE, &error);
     }
-    for (size_t i = 0; !plan.key && !plan.credential && i < config->credentials_count; i++) {
-        if (config_credential_uses(&config->credentials[i], token)) {
-            plan.credential = &config->credentials[i];
+    for (size_t i = 0; !plan.key && !plan.configured && i < config->keys_count; i++) {
+        if (config_key_uses(&config->keys[i], token)) {
+            plan.configured = &config->keys[i];
         }
     }
     /* A token that signs one at a time needs a turn for each session before a step can end. */
@@ -60,11 +60,6 @@ static enum exit_status probe(const struct arguments *arguments, struct config *
     }
     output_report(command_option(arguments, "json"), report, print_report);
     return EXIT_OK;
-}
-
-static enum exit_status run(const struct arguments *arguments)
-{
-    return command_with_config(arguments, probe);
 }
 
 const struct command COMMAND_TOKEN_PROBE = {
@@ -79,5 +74,5 @@ const struct command COMMAND_TOKEN_PROBE = {
                 {"max-sessions", "N", "double the sessions up to this many (default 64)", false},
                 {"step-ms", "MS", "how long to measure each step (default 500)", false},
                 OPTION_JSON},
-    .run = run,
+    .run_configured = probe,
 };

@@ -2,7 +2,6 @@
 
 #include "output.h"
 
-#include "stirvault/audit.h"
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 #include "stirvault/token.h"
@@ -80,6 +79,19 @@ static bool take_operand(struct arguments *arguments, int count, char **words, s
            FAIL(error, "%s is missing", command->operand);
 }
 
+static enum exit_status run_configured(const struct arguments *arguments)
+{
+    struct error error;
+    bool stands_in = !command_option(arguments, "config") &&
+                     (command_option(arguments, "dir") || command_option(arguments, "module"));
+    struct config *config = stands_in ? config_defaults(&error)
+                                      : command_load_config(command_config_path(arguments), &error);
+    enum exit_status status = config ? arguments->command->run_configured(arguments, config)
+                                     : command_fail(EXIT_USAGE, &error);
+    config_release(config);
+    return status;
+}
+
 enum exit_status command_run(const struct command *command, int argc, char **argv)
 {
     struct option options[COMMAND_OPTIONS_MAX + 2] = {{"help", no_argument, NULL, 'h'}};
@@ -103,7 +115,7 @@ enum exit_status command_run(const struct command *command, int argc, char **arg
         fprintf(stderr, "See 'stirvault %s --help'.\n", command->name);
         return EXIT_USAGE;
     }
-    return command->run(&arguments);
+    return command->run ? command->run(&arguments) : run_configured(&arguments);
 }
 
 const char *command_option(const struct arguments *arguments, const char *name)
@@ -175,27 +187,32 @@ const struct config_token *command_token(const struct arguments *arguments,
     return config_find_token(config, view_of(name));
 }
 
-enum exit_status command_with_config(const struct arguments *arguments,
-                                     enum exit_status (*body)(const struct arguments *arguments,
-                                                              struct config *config))
+const struct config_credential *command_credential(const struct arguments *arguments,
+                                                   const struct config *config, struct error *error)
 {
-    struct error error;
-    struct config *config = command_option(arguments, "dir") && !command_option(arguments, "config")
-                                ? config_defaults(&error)
-                                : command_load_config(command_config_path(arguments), &error);
-    enum exit_status status = config ? body(arguments, config) : command_fail(EXIT_USAGE, &error);
-    config_release(config);
-    return status;
+    const char *name = command_option(arguments, "credential");
+    if (!name) {
+        error_set(error, "%s has %zu credentials; name one with --credential", config->path,
+                  config->credentials_count);
+        return config->credentials_count == 1 ? config->credentials : NULL;
+    }
+    error_set(error, "%s has no credential named '%s'", config->path, name);
+    return config_find_credential(config, view_of(name));
 }
 
-void command_audit(const struct config *config, const char *event, json_t *members)
+bool command_confirm(const struct arguments *arguments, const char *warning, const char *word,
+                     struct error *error)
 {
-    json_object_set_new(members, "uid", json_integer(getuid()));
-    struct error error;
-    if (!audit_record(config, AUDIT_KIND_COMMAND, event, members, &error)) {
-        error_prefix(&error, "warning: '%s' is not in the audit log", event);
-        command_fail(EXIT_OK, &error);
+    if (command_option(arguments, "yes")) {
+        return true;
     }
+    if (!isatty(STDIN_FILENO)) {
+        return FAIL(error, "%s; confirm it with --yes", warning);
+    }
+    char typed[1024] = "";
+    fprintf(stderr, "%s. Type '%s' to confirm: ", warning, word);
+    return (fgets(typed, sizeof typed, stdin) && view_is(view_trim(view_of(typed)), word)) ||
+           FAIL(error, "not confirmed");
 }
 
 enum exit_status command_fail(enum exit_status status, const struct error *error)

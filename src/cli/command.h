@@ -25,6 +25,18 @@ struct command_option {
     {                                                                      \
         "dir", "DIR", "a copy of the log, not the one in state-dir", false \
     }
+#define OPTION_CREDENTIAL                                                   \
+    {                                                                       \
+        "credential", "NAME", "the credential, if there are several", false \
+    }
+#define OPTION_LABEL                      \
+    {                                     \
+        "label", "LABEL", "the key", true \
+    }
+#define OPTION_YES                                        \
+    {                                                     \
+        "yes", NULL, "do not ask for confirmation", false \
+    }
 #define OPTION_JSON                           \
     {                                         \
         "json", NULL, "report as JSON", false \
@@ -43,6 +55,9 @@ struct command {
     const char *details; /* may be null */
     struct command_option options[COMMAND_OPTIONS_MAX];
     enum exit_status (*run)(const struct arguments *arguments);
+    /* Or this, with the configuration that -c names; with the defaults, if --dir or --module stands
+     * in for it. */
+    enum exit_status (*run_configured)(const struct arguments *arguments, struct config *config);
 };
 
 /* Parses the words after the command's name, and runs it or shows its help. */
@@ -71,14 +86,14 @@ certificate_list *command_read_certificates(const char *path, struct error *erro
 const struct config_token *command_token(const struct arguments *arguments,
                                          const struct config *config, struct error *error);
 
-/* Runs `body` on the configuration that -c names; or on the defaults, if --dir stands in for it. */
-enum exit_status command_with_config(const struct arguments *arguments,
-                                     enum exit_status (*body)(const struct arguments *arguments,
-                                                              struct config *config));
+/* The same for --credential. */
+const struct config_credential *command_credential(const struct arguments *arguments,
+                                                   const struct config *config,
+                                                   struct error *error);
 
-/* Records what a command has done, with its user, and releases `members`. What is done cannot be
- * undone, so a failure is only a warning. */
-void command_audit(const struct config *config, const char *event, json_t *members);
+/* True with --yes, or if someone at a terminal types `word`. */
+bool command_confirm(const struct arguments *arguments, const char *warning, const char *word,
+                     struct error *error);
 
 /* Prints the error and returns `status`. */
 enum exit_status command_fail(enum exit_status status, const struct error *error);
@@ -96,3 +111,12 @@ extern const struct command COMMAND_CERT_VERIFY;
 extern const struct command COMMAND_CLIENT_SECRET;
 extern const struct command COMMAND_AUDIT_VERIFY;
 extern const struct command COMMAND_AUDIT_FIND;
+extern const struct command COMMAND_KEY_REPORT;
+extern const struct command COMMAND_KEY_DELETE;
+extern const struct command COMMAND_CSR;
+extern const struct command COMMAND_CERT_LINT;
+extern const struct command COMMAND_CERT_LIST;
+extern const struct command COMMAND_CERT_INSTALL;
+extern const struct command COMMAND_CERT_RENEW;
+extern const struct command COMMAND_CERT_ROLLBACK;
+extern const struct command COMMAND_CERT_REVOKE;

@@ -93,38 +93,13 @@ json_t *inspection_describe(const struct verification *verification)
                      describe_tolerated(tolerated));
 }
 
-static void print_line(const char *label, const json_t *value)
-{
-    struct buffer text = {0};
-    json_write(&text, value);
-    printf("  %-12s ", label);
-    output_text(stdout, json_is_string(value) ? json_view(value) : buffer_view(&text));
-    putchar('\n');
-    buffer_free(&text);
-}
-
-static void print_members(const char *title, json_t *object)
-{
-    if (json_is_object(object)) {
-        printf("%s\n", title);
-    }
-    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
-        const json_t *value = json_object_iter_value(at);
-        const char *key = json_object_iter_key(at);
-        print_line(view_is_printable(view_of(key)) ? key : "?", value);
-        if (view_is(view_of(key), "iat") && json_is_integer(value)) {
-            printf("  %-12s (%s)\n", "", clock_format(json_integer_value(value)).text);
-        }
-    }
-}
-
 static void print_steps(const json_t *steps)
 {
     printf("Steps\n");
     for (size_t i = 0; i < json_array_size(steps); i++) {
         const json_t *step = json_array_get(steps, i);
         struct view text = json_member(step, "text");
-        printf("  %-12s %s%s", json_string_value(json_object_get(step, "step")),
+        printf("  %-18s %s%s", json_string_value(json_object_get(step, "step")),
                json_string_value(json_object_get(step, "result")), text.ptr ? ": " : "");
         output_text(stdout, text);
         putchar('\n');
@@ -133,15 +108,15 @@ static void print_steps(const json_t *steps)
 
 void inspection_print(const json_t *report)
 {
-    print_members("Header", json_object_get(report, "header"));
-    print_members("Claims", json_object_get(report, "claims"));
+    output_members("Header", json_object_get(report, "header"));
+    output_members("Claims", json_object_get(report, "claims"));
     const char *spc = json_string_value(json_object_get(report, "spc"));
     if (spc) {
-        printf("Signer\n  %-12s %s\n", "SPC", spc);
+        printf("Signer\n  %-18s %s\n", "SPC", spc);
     }
     const json_t *chain = json_object_get(report, "chain");
     for (size_t i = 0; i < json_array_size(chain); i++) {
-        print_members("Certificate", json_array_get(chain, i));
+        output_members("Certificate", json_array_get(chain, i));
     }
     print_steps(json_object_get(report, "steps"));
     const json_t *tolerated = json_object_get(report, "tolerated");

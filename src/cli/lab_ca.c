@@ -26,6 +26,20 @@ static bool add_extension(X509 *certificate, X509 *issuer, int nid, const char *
     return ok;
 }
 
+/* What the profile asks of all but a root. The policy is 2.999.1, under the arc for examples. */
+static bool add_issued_extensions(X509 *certificate, X509 *issuer)
+{
+    struct error ignored;
+    X509_EXTENSION *point = request_make_distribution_point(
+        "https://sti-pa.invalid/crl", "C=US, O=stirvault lab, CN=STI-PA CRL", &ignored);
+    bool ok = point && X509_add_ext(certificate, point, -1) == 1 &&
+              add_extension(certificate, issuer, NID_authority_key_identifier, "keyid:always") &&
+              add_extension(certificate, issuer, NID_certificate_policies,
+                            "DER:30:07:30:05:06:03:88:37:01");
+    X509_EXTENSION_free(point);
+    return ok;
+}
+
 /* Everything but the signature. Without an issuer, the certificate is its own. */
 static X509 *draft(const X509_NAME *subject, EVP_PKEY *key, X509 *issuer, bool is_ca)
 {
@@ -47,8 +61,7 @@ static X509 *draft(const X509_NAME *subject, EVP_PKEY *key, X509 *issuer, bool i
         add_extension(certificate, issuer, NID_key_usage,
                       is_ca ? "critical,keyCertSign" : "critical,digitalSignature") &&
         add_extension(certificate, issuer, NID_subject_key_identifier, "hash") &&
-        (issuer == certificate ||
-         add_extension(certificate, issuer, NID_authority_key_identifier, "keyid:always"));
+        (issuer == certificate || add_issued_extensions(certificate, issuer));
     BN_free(serial);
     if (!ok) {
         X509_free(certificate);

@@ -1,5 +1,7 @@
 #include "output.h"
 
+#include "stirvault/clock.h"
+
 #include <ctype.h>
 #include <string.h>
 
@@ -91,6 +93,31 @@ void output_table(const json_t *rows, const char *const *members)
             size_t used =
                 print_cell(stdout, json_object_get(json_array_get(rows, row), members[column]));
             end_cell(used, widths[column], !members[column + 1]);
+        }
+    }
+}
+
+static void print_line(const char *label, const json_t *value)
+{
+    struct buffer text = {0};
+    json_write(&text, value);
+    printf("  %-18s ", label);
+    output_text(stdout, json_is_string(value) ? json_view(value) : buffer_view(&text));
+    putchar('\n');
+    buffer_free(&text);
+}
+
+void output_members(const char *title, json_t *object)
+{
+    if (json_is_object(object)) {
+        printf("%s\n", title);
+    }
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
+        const json_t *value = json_object_iter_value(at);
+        const char *key = json_object_iter_key(at);
+        print_line(view_is_printable(view_of(key)) ? key : "?", value);
+        if (view_is(view_of(key), "iat") && json_is_integer(value)) {
+            printf("  %-18s (%s)\n", "", clock_format(json_integer_value(value)).text);
         }
     }
 }

@@ -16,3 +16,6 @@ void output_report(bool as_json, json_t *report, void (*print)(const json_t *rep
 
 /* Prints an array of objects, one column for each of the null-terminated `members`. */
 void output_table(const json_t *rows, const char *const *members);
+
+/* Prints an object's members under a title, one a line; nothing for what is no object. */
+void output_members(const char *title, json_t *object);

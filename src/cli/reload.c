@@ -117,9 +117,9 @@ static bool digest_custodian(const struct config *config, const struct config_to
     buffer_add(&parts, (struct view){(const char *)settings, sizeof settings});
     buffer_add(&parts, digest_view(&token->digest));
     bool used = false;
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        if (config_credential_uses(&config->credentials[i], token)) {
-            buffer_add(&parts, digest_view(&config->credentials[i].digest));
+    for (size_t i = 0; i < config->keys_count; i++) {
+        if (config_key_uses(&config->keys[i], token)) {
+            buffer_add(&parts, digest_view(&config->keys[i].digest));
             used = true;
         }
     }
@@ -188,11 +188,12 @@ static bool open_trust_dir(struct supervisor *supervisor, const struct config *c
            FAIL_IN(error, "state-dir is needed for the last good trust data");
 }
 
-void reload_begin(struct supervisor *supervisor, bool only_live_files)
+void reload_begin(struct supervisor *supervisor, enum config_live only)
 {
     struct error error;
-    struct config *config = only_live_files ? config_refresh(supervisor->serving.config, &error)
-                                            : command_load_config(supervisor->path, &error);
+    struct config *config = only != LIVE_NOT
+                                ? config_refresh(supervisor->serving.config, only, &error)
+                                : command_load_config(supervisor->path, &error);
     supervisor->next.config = config;
     if (!config || !config_check_serves(config, &error) ||
         !(is_start_up(supervisor) ||
@@ -207,7 +208,7 @@ void reload_begin(struct supervisor *supervisor, bool only_live_files)
     supervisor->next.pack = config_pack(config, &error);
     if (supervisor->next.pack < 0 ||
         (is_start_up(supervisor) && !listen_on(supervisor, &config->api.listen, &error)) ||
-        !provide_custodians(supervisor, only_live_files, &error)) {
+        !provide_custodians(supervisor, only != LIVE_NOT, &error)) {
         fail(supervisor, EXIT_FAILED, &error);
         return;
     }
@@ -225,48 +226,89 @@ static const struct child *find_in_state(const struct list *children, enum state
     return child;
 }
 
-static bool any_can_sign(const struct list *children, bool only_kept,
-                         const struct config_credential *credential)
+/* On `token`, or on any if that is null. */
+static bool any_can_sign(const struct list *children, bool only_kept, const struct config_key *key,
+                         const char *token)
 {
     for (const struct child *child = list_first(children); child; child = list_next(&child->node)) {
-        if ((child->kept || !only_kept) && child_can_sign(child, &credential->digest)) {
+        if ((child->kept || !only_kept) && (!token || strcmp(child->token, token) == 0) &&
+            digests_have(buffer_view(&child->usable), &key->digest)) {
             return true;
         }
     }
     return false;
 }
 
-static bool is_fit(const struct config_credential *credential, struct verdict *verdict)
+static bool will_sign(const struct supervisor *supervisor, const struct config_key *key,
+                      const char *token)
 {
-    struct spc spc;
-    return chain_check_leaf(credential->leaf, &spc, &verdict->detail) &&
-           chain_check_time(credential->validity, clock_unix(), "now", verdict);
+    return any_can_sign(&supervisor->custodians, true, key, token) ||
+           any_can_sign(&supervisor->candidates, false, key, token);
 }
 
-/* A token that is away is no reason to refuse, unless the reload is what would stop the signing. */
-static bool check_nothing_is_lost(const struct supervisor *supervisor, struct error *error)
+static bool is_fit(const struct config_key *key, struct verdict *verdict)
 {
-    const struct config *next = supervisor->next.config;
-    for (size_t i = 0; !is_start_up(supervisor) && i < next->credentials_count; i++) {
-        const struct config_credential *credential = &next->credentials[i];
-        const struct config_credential *before =
-            config_find_credential(supervisor->serving.config, view_of(credential->name));
-        if (!before || !any_can_sign(&supervisor->custodians, false, before)) {
-            continue;
-        }
+    struct spc spc;
+    return chain_check_leaf(key->leaf, &spc, &verdict->detail) &&
+           chain_check_time(key->validity, clock_unix(), "now", verdict);
+}
+
+static bool signs_now(const struct supervisor *supervisor,
+                      const struct config_credential *credential, bool *is_fit_now)
+{
+    bool signs = false;
+    for (size_t i = 0; credential && i < credential->keys_count; i++) {
         struct verdict verdict;
-        if (is_fit(before, &verdict) && !is_fit(credential, &verdict)) {
-            return FAIL(error, "credential '%s' signs now, and its new certificate is unfit: %s",
-                        credential->name, verdict.detail.text);
-        }
-        if (!any_can_sign(&supervisor->custodians, true, credential) &&
-            !any_can_sign(&supervisor->candidates, false, credential)) {
-            const struct child *down = find_in_state(&supervisor->candidates, STATE_DOWN);
-            return FAIL(error, "credential '%s' signs now, and would not afterwards: %s",
-                        credential->name, down ? down->problem.text : "no token has answered");
+        bool key_signs = any_can_sign(&supervisor->custodians, false, &credential->keys[i], NULL);
+        signs |= key_signs;
+        *is_fit_now |= key_signs && is_fit(&credential->keys[i], &verdict);
+    }
+    return signs;
+}
+
+static bool is_new(const struct config *serving, const struct config_key *key)
+{
+    for (size_t i = 0; i < serving->keys_count; i++) {
+        if (serving->keys[i].tokens_count > 0 && strcmp(serving->keys[i].x5u, key->x5u) == 0) {
+            return false;
         }
     }
     return true;
+}
+
+/* A token that is away is no reason to refuse, unless the reload is what would stop the signing.
+ * But a rollover that can wait does wait, until every token has the new key. */
+static bool check_nothing_is_lost(const struct supervisor *supervisor,
+                                  const struct config_credential *credential, struct error *error)
+{
+    const struct config *serving = supervisor->serving.config;
+    bool was_fit = false;
+    if (credential->has_revoked_key ||
+        !signs_now(supervisor, config_find_credential(serving, view_of(credential->name)),
+                   &was_fit)) {
+        return true;
+    }
+    const struct child *down = find_in_state(&supervisor->candidates, STATE_DOWN);
+    const char *why = down ? down->problem.text : "no token has a key for it";
+    bool goes_on = false;
+    for (size_t i = 0; i < credential->keys_count; i++) {
+        const struct config_key *key = &credential->keys[i];
+        struct verdict verdict;
+        if (key->tokens_count > 0 && was_fit && (!credential->store_dir || is_new(serving, key)) &&
+            !is_fit(key, &verdict)) {
+            return FAIL(error, "credential '%s' signs now, and its new certificate is unfit: %s",
+                        credential->name, verdict.detail.text);
+        }
+        for (size_t j = 0; was_fit && credential->store_dir && j < key->tokens_count; j++) {
+            if (is_new(serving, key) && !will_sign(supervisor, key, key->tokens[j]->name)) {
+                return FAIL(error, "token '%s' cannot sign with the new key of '%s': %s",
+                            key->tokens[j]->name, credential->name, why);
+            }
+        }
+        goes_on |= will_sign(supervisor, key, NULL);
+    }
+    return goes_on || FAIL(error, "credential '%s' signs now, and would not afterwards: %s",
+                           credential->name, why);
 }
 
 static void judge_custodians(struct supervisor *supervisor)
@@ -285,8 +327,12 @@ static void judge_custodians(struct supervisor *supervisor)
                           clock_monotonic_ms() < supervisor->phase_deadline_ms)) {
         return;
     }
-    if (!check_nothing_is_lost(supervisor, &error) ||
-        !supervisor_configure_front(supervisor, &supervisor->next, &error)) {
+    const struct config *next = supervisor->next.config;
+    bool ok = true;
+    for (size_t i = 0; ok && !is_start_up(supervisor) && i < next->credentials_count; i++) {
+        ok = check_nothing_is_lost(supervisor, &next->credentials[i], &error);
+    }
+    if (!ok || !supervisor_configure_front(supervisor, &supervisor->next, &error)) {
         fail(supervisor, EXIT_FAILED, &error);
         return;
     }

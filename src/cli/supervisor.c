@@ -11,7 +11,9 @@
 #include <unistd.h>
 
 #define TICK_MS 50
-#define WATCH_MS 500
+#define WATCH_MS 250
+#define LIVE_RETRY_FIRST_MS 2000
+#define LIVE_RETRY_MAX_MS 120000
 #define PAUSE_MS 1000
 #define AUDIT_RETRY_MS 5000
 #define WATCHED_MAX 256
@@ -178,18 +180,37 @@ static void tend_retiring(struct supervisor *supervisor)
     }
 }
 
+static bool should_take_in(const struct config *serving, enum config_live kind,
+                           struct live_watch *watch)
+{
+    uint64_t stamp = config_live_stamp(serving, kind);
+    bool is_news = stamp != watch->tried_stamp;
+    watch->tried_stamp = stamp;
+    if (stamp == 0 || (!is_news && clock_monotonic_ms() < watch->retry_ms)) {
+        return false;
+    }
+    watch->back_off_ms = is_news                                      ? LIVE_RETRY_FIRST_MS
+                         : watch->back_off_ms * 2 < LIVE_RETRY_MAX_MS ? watch->back_off_ms * 2
+                                                                      : LIVE_RETRY_MAX_MS;
+    watch->retry_ms = clock_monotonic_ms() + watch->back_off_ms;
+    return true;
+}
+
 static void consider_reload(struct supervisor *supervisor)
 {
     if (supervisor->reload_wanted) {
         supervisor->reload_wanted = false;
-        reload_begin(supervisor, false);
-    } else if (clock_monotonic_ms() >= supervisor->next_watch_ms) {
-        supervisor->next_watch_ms = clock_monotonic_ms() + WATCH_MS;
-        uint64_t stamp = config_live_stamp(supervisor->serving.config);
-        bool is_news = stamp != 0 && stamp != supervisor->tried_stamp;
-        supervisor->tried_stamp = stamp;
-        if (is_news) {
-            reload_begin(supervisor, true);
+        reload_begin(supervisor, LIVE_NOT);
+        return;
+    }
+    if (clock_monotonic_ms() < supervisor->next_watch_ms) {
+        return;
+    }
+    supervisor->next_watch_ms = clock_monotonic_ms() + WATCH_MS;
+    for (enum config_live kind = LIVE_TRUST; kind < LIVE_COUNT && supervisor->phase == RELOAD_IDLE;
+         kind++) {
+        if (should_take_in(supervisor->serving.config, kind, &supervisor->live[kind])) {
+            reload_begin(supervisor, kind);
         }
     }
 }

@@ -19,6 +19,13 @@ enum reload_phase {
     RELOAD_FRONT,      /* the front is loading */
 };
 
+/* Live files that could not be taken in are tried again, as the reason may pass. */
+struct live_watch {
+    uint64_t tried_stamp;
+    int64_t retry_ms;
+    int64_t back_off_ms;
+};
+
 struct supervisor {
     const char *path;
     int listener;
@@ -35,7 +42,7 @@ struct supervisor {
     int64_t phase_deadline_ms;
     bool reload_wanted;
     int64_t next_watch_ms; /* when to look at the live files again */
-    uint64_t tried_stamp;  /* of the live files, when they were last taken in or refused */
+    struct live_watch live[LIVE_COUNT];
     int64_t last_tend_ms;
     struct config *latest; /* the last that was read, for its state directory */
     int64_t next_audit_ms; /* after a failure to write the audit log */
@@ -56,9 +63,9 @@ void supervisor_hand_over_links(struct supervisor *supervisor, const struct list
 bool supervisor_configure_front(struct supervisor *supervisor, const struct generation *generation,
                                 struct error *error);
 
-/* Starts on the way to serving what is on disk: all of it, or only the live files anew. Start-up is
- * the first reload. */
-void reload_begin(struct supervisor *supervisor, bool only_live_files);
+/* Starts on the way to serving what is on disk: all of it, or only one kind of live files anew.
+ * Start-up is the first reload. */
+void reload_begin(struct supervisor *supervisor, enum config_live only);
 /* Takes the next step, if the children's reports allow it. */
 void reload_advance(struct supervisor *supervisor);
 /* Drops a reload under way. */

@@ -4,6 +4,8 @@
 #include "stirvault/file.h"
 
 #include <errno.h>
+#include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -74,10 +76,10 @@ struct config *config_defaults(struct error *error)
                     READ_PACK, error);
 }
 
-struct config *config_refresh(const struct config *old, struct error *error)
+struct config *config_refresh(const struct config *old, enum config_live kind, struct error *error)
 {
     struct config *config = new_config(error);
-    return complete(config, config && store_inherit(config, old), READ_DISK, error);
+    return complete(config, config && store_inherit(config, old, kind), READ_DISK, error);
 }
 
 struct config *config_unpack(int fd, struct error *error)
@@ -117,11 +119,10 @@ const struct config_token *config_find_token(const struct config *config, struct
     return NULL;
 }
 
-bool config_credential_uses(const struct config_credential *credential,
-                            const struct config_token *token)
+bool config_key_uses(const struct config_key *key, const struct config_token *token)
 {
-    for (size_t i = 0; i < credential->tokens_count; i++) {
-        if (credential->tokens[i] == token) {
+    for (size_t i = 0; i < key->tokens_count; i++) {
+        if (key->tokens[i] == token) {
             return true;
         }
     }
@@ -144,4 +145,11 @@ bool config_check_serves(const struct config *config, struct error *error)
     return config->credentials_count > 0 || config->trust.present ||
            FAIL(error, "%s: there is nothing to serve: add credentials to sign, or trust to verify",
                 config->path);
+}
+
+int config_open_key_lock(const struct config *config, const EVP_PKEY *public_key)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/key-%s", config->locks_dir, key_fingerprint(public_key).text);
+    return file_open_for_append(path, 0600);
 }

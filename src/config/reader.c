@@ -206,7 +206,10 @@ static bool check_known(struct reader *reader, const struct section *section, st
     }
     struct buffer known = {0};
     for (const struct setting *setting = section->settings; setting->key; setting++) {
-        buffer_printf(&known, "%s%s", known.len > 0 ? ", " : "", setting->key);
+        /* One key may fill two members. */
+        if (setting == section->settings || strcmp(setting[-1].key, setting->key) != 0) {
+            buffer_printf(&known, "%s%s", known.len > 0 ? ", " : "", setting->key);
+        }
     }
     reader_fail(reader, "unknown key; the keys here are %s", buffer_view(&known).ptr);
     buffer_free(&known);

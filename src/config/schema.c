@@ -98,9 +98,10 @@ static bool finish_top(struct reader *reader, void *object)
     if (!config->trust_dir || !config->audit_dir || !config->locks_dir) {
         return reader_fail(reader, "out of memory");
     }
-    return config->credentials_count <= CONFIG_CREDENTIALS_MAX ||
-           reader_fail_at(reader, "credentials", "more than the limit of %d",
-                          CONFIG_CREDENTIALS_MAX);
+    return config->credentials_count <= CONFIG_CREDENTIALS_MAX
+               ? signing_gather_keys(reader)
+               : reader_fail_at(reader, "credentials", "more than the limit of %d",
+                                CONFIG_CREDENTIALS_MAX);
 }
 
 const struct section CONFIG_SCHEMA = {TOP_SETTINGS, finish_top};

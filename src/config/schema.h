@@ -26,6 +26,13 @@ extern const struct section CONFIG_SCHEMA;
 extern const struct section TOKEN_SECTION;
 extern const struct section CREDENTIAL_SECTION;
 extern const struct section AUDIT_SECTION;
+/* Moves every credential's keys into the snapshot's one array, once the entries have their digests.
+ */
+bool signing_gather_keys(struct reader *reader);
+/* schema_managed.c */
+extern const struct section MANAGED_SECTION;
+/* Replaces the credential's keys with the store's, if it has any. */
+bool managed_read_keys(struct reader *reader, struct config_credential *credential);
 /* schema_verification.c */
 extern const struct section TRUST_SECTION;
 extern const struct section FETCH_SECTION;

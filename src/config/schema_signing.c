@@ -33,13 +33,13 @@ static bool make_audit_key(struct reader *reader, struct config_token *token)
         return reader_fail_at(reader, "audit-key",
                               "goes together with an audit-public-key of one key");
     }
-    struct config_credential *key = store_allocate(reader->config, 1, sizeof *key);
+    struct config_key *key = store_allocate(reader->config, 1, sizeof *key);
     if (!key) {
         return reader_fail(reader, "out of memory");
     }
-    *key = (struct config_credential){.name = "audit-key",
-                                      .key = token->audit_key_name,
-                                      .public_key = token->audit_public_keys->keys[0]};
+    *key = (struct config_key){.name = "audit-key",
+                               .key = token->audit_key_name,
+                               .public_key = token->audit_public_keys->keys[0]};
     token->audit_key = key;
     return true;
 }
@@ -60,11 +60,13 @@ const struct section TOKEN_SECTION = {TOKEN_SETTINGS, finish_token};
 static const struct setting CREDENTIAL_SETTINGS[] = {
     {ONE("name", name), .read = value_name, .required = true},
     {LIST("tokens", tokens), .read = value_token, .required = true},
-    {ONE("key", key), .read = value_key_name, .required = true},
-    {ONE("certificate", certificates), .read = value_certificates, .required = true},
-    {ONE("x5u", x5u), .read = value_x5u, .required = true},
+    {ONE("key", fixed.key), .read = value_key_name},
+    {ONE("certificate", fixed.certificates), .read = value_certificates},
+    {ONE("certificate", certificate_file), .read = value_path},
+    {ONE("x5u", fixed.x5u), .read = value_x5u},
+    {ONE("managed", managed), .section = &MANAGED_SECTION},
     POLICY_SETTINGS("A"),
-    {ONE("allow-extractable-key", allow_extractable_key), .read = value_boolean},
+    {ONE("allow-extractable-key", fixed.allow_extractable), .read = value_boolean},
     {0},
 };
 #undef OWNER
@@ -84,46 +86,119 @@ static bool check_credential_tokens(struct reader *reader,
 }
 
 /* A URL serves one chain, so it cannot stand for two certificates. */
-static bool check_credential_x5u(struct reader *reader, const struct config_credential *credential)
+static bool check_x5u(const struct config *config, const struct config_key *key,
+                      struct error *error)
 {
-    for (const struct config_credential *earlier = reader->config->credentials;
-         earlier < credential; earlier++) {
-        if (strcmp(earlier->x5u, credential->x5u) == 0 &&
-            X509_cmp(earlier->leaf, credential->leaf) != 0) {
-            return reader_fail_at(reader, "x5u",
-                                  "the credential '%s' has this URL too, with "
-                                  "another certificate",
-                                  earlier->name);
+    for (const struct config_credential *earlier = config->credentials; earlier < key->credential;
+         earlier++) {
+        for (size_t i = 0; i < earlier->keys_count; i++) {
+            if (strcmp(earlier->keys[i].x5u, key->x5u) == 0 &&
+                X509_cmp(earlier->keys[i].leaf, key->leaf) != 0) {
+                return FAIL(error, "the credential '%s' has this URL too, with another certificate",
+                            earlier->name);
+            }
         }
     }
+    return true;
+}
+
+static bool complete_key(struct config *config, const struct config_credential *credential,
+                         struct config_key *key, struct error *error)
+{
+    key->name = credential->name;
+    key->credential = credential;
+    key->allow_extractable = credential->fixed.allow_extractable;
+    key->leaf = certificates_find_leaf(key->certificates, error);
+    key->public_key = key->leaf ? X509_get0_pubkey(key->leaf) : NULL;
+    if (!es256_key_fits(key->public_key)) {
+        return key->leaf && FAIL(error, "its key is not P-256, which ES256 needs");
+    }
+    key->validity = certificates_validity(key->certificates, key->leaf);
+    for (enum passport_type type = 0; type < PASSPORT_TYPE_COUNT; type++) {
+        struct buffer header = {0};
+        passport_write_header(&header, key->x5u);
+        key->headers[type] = view_of(store_keep(config, header.data, free));
+        if (header.failed || !key->headers[type].ptr) {
+            return FAIL(error, "out of memory");
+        }
+    }
+    return true;
+}
+
+static bool read_fixed_key(struct reader *reader, struct config_credential *credential)
+{
+    struct config_key *fixed = &credential->fixed;
+    const char *missing = !fixed->key.text       ? "key"
+                          : !fixed->certificates ? "certificate"
+                          : !fixed->x5u          ? "x5u"
+                                                 : NULL;
+    if (missing) {
+        return (credential->managed.spc && !fixed->key.text && !fixed->certificates &&
+                !fixed->x5u) ||
+               reader_fail_at(reader, missing, "is required");
+    }
+    fixed->tokens = credential->tokens;
+    fixed->tokens_count = credential->tokens_count;
+    credential->keys = fixed;
+    credential->keys_count = 1;
     return true;
 }
 
 static bool finish_credential(struct reader *reader, void *object)
 {
     struct config_credential *credential = object;
-    struct error error;
-    credential->leaf = certificates_find_leaf(credential->certificates, &error);
-    if (!credential->leaf) {
-        return reader_fail_at(reader, "certificate", "%s", error.text);
-    }
-    credential->public_key = X509_get0_pubkey(credential->leaf);
-    if (!es256_key_fits(credential->public_key)) {
-        return reader_fail_at(reader, "certificate", "its key is not P-256, which ES256 needs");
-    }
-    credential->validity = certificates_validity(credential->certificates, credential->leaf);
-
     if (credential->policy.numbers) {
         number_table_close(credential->policy.numbers);
     }
-
-    struct buffer header = {0};
-    passport_write_header(&header, credential->x5u);
-    credential->passport_header = view_of(store_keep(reader->config, header.data, free));
-    if (header.failed || !credential->passport_header.ptr) {
-        return reader_fail(reader, "out of memory");
+    if (!check_credential_tokens(reader, credential) || !read_fixed_key(reader, credential) ||
+        (credential->managed.spc && !managed_read_keys(reader, credential))) {
+        return false;
     }
-    return check_credential_tokens(reader, credential) && check_credential_x5u(reader, credential);
+    for (size_t i = 0; i < credential->keys_count; i++) {
+        struct config_key *key = &credential->keys[i];
+        struct error error;
+        if (!complete_key(reader->config, credential, key, &error)) {
+            return reader_fail_at(reader, key == &credential->fixed ? "certificate" : "managed",
+                                  "%s", error.text);
+        }
+        if (!check_x5u(reader->config, key, &error)) {
+            return reader_fail_at(reader, "x5u", "%s", error.text);
+        }
+    }
+    return true;
+}
+
+static bool digest_key(struct config_key *key)
+{
+    struct buffer parts = {0};
+    buffer_add(&parts, digest_view(&key->credential->digest));
+    buffer_printf(&parts, "%s\n%s\n", key->key.text, key->x5u);
+    certificates_write(&parts, key->certificates);
+    bool ok = !parts.failed && digest_compute(buffer_view(&parts), &key->digest);
+    buffer_free(&parts);
+    return ok;
+}
+
+bool signing_gather_keys(struct reader *reader)
+{
+    struct config *config = reader->config;
+    size_t count = 0;
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        count += config->credentials[i].keys_count;
+    }
+    config->keys = store_allocate(config, count, sizeof *config->keys);
+    bool ok = config->keys != NULL;
+    for (size_t i = 0; ok && i < config->credentials_count; i++) {
+        struct config_credential *credential = &config->credentials[i];
+        struct config_key *gathered = config->keys + config->keys_count;
+        for (size_t j = 0; ok && j < credential->keys_count; j++) {
+            gathered[j] = credential->keys[j];
+            ok = digest_key(&gathered[j]);
+        }
+        credential->keys = gathered;
+        config->keys_count += credential->keys_count;
+    }
+    return ok || reader_fail(reader, "out of memory");
 }
 
 const struct section CREDENTIAL_SECTION = {CREDENTIAL_SETTINGS, finish_credential};

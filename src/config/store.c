@@ -20,7 +20,7 @@ struct config_source {
     struct config_source *next;
     struct view path;
     struct view contents;
-    bool live;
+    enum config_live live;
     uint64_t stamp;
 };
 
@@ -70,12 +70,14 @@ bool store_add(struct config *config, struct view path, struct view contents)
     return true;
 }
 
-static bool read_from_disk(struct config *config, const char *path, size_t limit,
-                           struct error *error)
+static bool read_from_disk(struct config *config, struct store_file file, struct error *error)
 {
+    const char *path = file.path;
     uint64_t stamp = file_stamp(path);
     struct buffer bytes = {0};
-    if (!file_read(path, limit, &bytes, error)) {
+    if (stamp == 0 && errno == ENOENT && file.may_be_absent) {
+        buffer_add_text(&bytes, "");
+    } else if (!file_read(path, file.limit, &bytes, error)) {
         buffer_free(&bytes);
         return false;
     }
@@ -97,32 +99,37 @@ bool store_read(struct config *config, struct store_file file, bool unpacking,
     if (!source && unpacking) {
         return FAIL(error, "%s is not in the snapshot", file.path);
     }
-    if (!source && !read_from_disk(config, file.path, file.limit, error)) {
+    if (!source && !read_from_disk(config, file, error)) {
         return false;
     }
     source = source ? source : config->sources;
-    source->live |= file.live;
+    source->live = file.live ? file.live : source->live;
     *contents = source->contents;
     return true;
 }
 
-uint64_t config_live_stamp(const struct config *config)
+uint64_t config_live_stamp(const struct config *config, enum config_live kind)
 {
     uint64_t stamp = 0;
     for (const struct config_source *source = config->sources; source; source = source->next) {
-        stamp = source->live ? stamp * 31 + (file_stamp(source->path.ptr) ^ source->stamp) : stamp;
+        stamp = source->live == kind ? stamp * 31 + (file_stamp(source->path.ptr) ^ source->stamp)
+                                     : stamp;
     }
     return stamp;
 }
 
-bool store_inherit(struct config *config, const struct config *old)
+bool store_inherit(struct config *config, const struct config *old, enum config_live except)
 {
     config->path = store_text(config, view_of(old->path));
     bool ok = config->path != NULL;
     for (const struct config_source *source = old->sources; ok && source; source = source->next) {
-        struct view contents = {source->live ? NULL : store_text(config, source->contents),
-                                source->contents.len};
-        ok = source->live || store_add(config, view_of(store_text(config, source->path)), contents);
+        if (source->live != except) {
+            struct view contents = {store_text(config, source->contents), source->contents.len};
+            ok = store_add(config, view_of(store_text(config, source->path)), contents);
+            if (ok) {
+                config->sources->stamp = source->stamp;
+            }
+        }
     }
     return ok;
 }

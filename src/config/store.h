@@ -13,7 +13,8 @@ const char *store_text(struct config *config, struct view text);
 struct store_file {
     const char *path;
     size_t limit;
-    bool live; /* see config_live_stamp */
+    enum config_live live;
+    bool may_be_absent; /* and is then empty */
 };
 
 /* A file's contents, owned by the snapshot. Each file is read from disk at most once, and never if
@@ -24,8 +25,8 @@ bool store_read(struct config *config, struct store_file file, bool unpacking,
 /* Stands in for a file. Both views must last as long as the snapshot. */
 bool store_add(struct config *config, struct view path, struct view contents);
 
-/* Copies another snapshot's path, and its files that are not live. False without memory. */
-bool store_inherit(struct config *config, const struct config *old);
+/* Copies another snapshot's path, and its files but those of one kind. False without memory. */
+bool store_inherit(struct config *config, const struct config *old, enum config_live except);
 
 /* Fills the store, and the snapshot's path, from what config_pack wrote. */
 bool store_unpack(struct config *config, int fd, struct error *error);

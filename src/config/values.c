@@ -12,7 +12,6 @@
 #include <string.h>
 
 #define NAME_LEN_MAX 64
-#define X5U_LEN_MAX 1024
 #define SECRET_FILE_MAX 4096
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
 
@@ -54,15 +53,9 @@ bool value_base_path(struct reader *reader, const struct setting *setting, const
 
 bool value_x5u(struct reader *reader, const struct setting *setting, const char *text, void *out)
 {
-    struct uri uri;
-    if (!uri_parse(view_of(text), &uri) || !view_is(uri.scheme, "https") || !uri.host.ptr ||
-        strlen(text) > X5U_LEN_MAX) {
-        return reader_fail(reader, "must be an https URL of at most %d characters", X5U_LEN_MAX);
-    }
-    if (uri.userinfo.ptr || uri.query.ptr || uri.fragment.ptr) {
-        return reader_fail(reader, "verifiers refuse a URL with a user, a query or a fragment");
-    }
-    return value_text(reader, setting, text, out);
+    struct error error;
+    return x5u_check(text, &error) ? value_text(reader, setting, text, out)
+                                   : reader_fail(reader, "%s", error.text);
 }
 
 bool value_key_name(struct reader *reader, const struct setting *setting, const char *text,
@@ -192,6 +185,12 @@ bool value_base_url(struct reader *reader, const struct setting *setting, const 
            value_text(reader, setting, store_text(reader->config, url), out);
 }
 
+bool value_url(struct reader *reader, const struct setting *setting, const char *text, void *out)
+{
+    struct uri uri;
+    return check_url(reader, text, false, &uri) && value_text(reader, setting, text, out);
+}
+
 bool value_proxy(struct reader *reader, const struct setting *setting, const char *text, void *out)
 {
     struct uri uri;
@@ -213,7 +212,7 @@ bool value_feed(struct reader *reader, const struct setting *setting, const char
                value_text(reader, setting, store_text(reader->config, view_split(&rest, '?')),
                           &feed->name);
     }
-    struct store_file file = {text, (size_t)setting->max, .live = true};
+    struct store_file file = {text, (size_t)setting->max, LIVE_TRUST};
     bool ok = value_read_file(reader, &file, &feed->contents);
     feed->location = feed->name = file.path;
     return ok;

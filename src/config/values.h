@@ -19,6 +19,7 @@ scalar_reader value_certificates; /* certificate_list *, from the file named */
 scalar_reader value_token;        /* const struct config_token *, by its name */
 scalar_reader value_digits;       /* const char *, up to `max` of them; a leading "+" is dropped */
 scalar_reader value_base_url;     /* const char *: https, with no final slash */
+scalar_reader value_url;          /* const char *: https */
 scalar_reader value_proxy;        /* const char * */
 scalar_reader value_feed;         /* struct config_feed; a file has up to `max` bytes */
 scalar_reader value_secret_file;  /* const char *: the one line of the file named */

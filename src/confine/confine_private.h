@@ -2,7 +2,7 @@
 
 #include "stirvault/confine.h"
 
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#ifdef STIRVAULT_SANITIZED
 /* A sanitizer reads /proc, and the leak checker traces its own process from a helper. */
 #define CONFINE_SANITIZED true
 #else

@@ -3,23 +3,22 @@
 #include "stirvault/clock.h"
 #include "stirvault/passport.h"
 
-static const struct config_credential *
-find_credential(const struct config *config, const struct config_token *token, struct view digest)
+static const struct config_key *find_key(const struct config *config,
+                                         const struct config_token *token, struct view digest)
 {
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        const struct config_credential *credential = &config->credentials[i];
-        if (view_equal(digest_view(&credential->digest), digest) &&
-            config_credential_uses(credential, token)) {
-            return credential;
+    for (size_t i = 0; i < config->keys_count; i++) {
+        const struct config_key *key = &config->keys[i];
+        if (view_equal(digest_view(&key->digest), digest) && config_key_uses(key, token)) {
+            return key;
         }
     }
     return NULL;
 }
 
-static bool check_validity(const struct config_credential *credential, int64_t iat, int64_t now,
+static bool check_validity(const struct config_key *key, int64_t iat, int64_t now,
                            struct error *error)
 {
-    struct validity validity = credential->validity;
+    struct validity validity = key->validity;
     return (validity_holds(validity, now) && validity_holds(validity, iat)) ||
            FAIL(error, "the certificate is valid only from %s until %s",
                 clock_format(validity.not_before).text, clock_format(validity.not_after).text);
@@ -28,20 +27,21 @@ static bool check_validity(const struct config_credential *credential, int64_t i
 bool gate_admit(const struct config *config, const struct config_token *token,
                 const struct frame *request, int64_t now, struct pool_job *job, struct error *error)
 {
-    job->credential = find_credential(config, token, request->key);
-    if (!job->credential) {
-        return FAIL(error, "this token has no such credential");
+    job->key = find_key(config, token, request->key);
+    if (!job->key) {
+        return FAIL(error, "this token has no such key");
     }
     int64_t latest = clock_monotonic_ms() + token->timeout_ms;
     job->deadline_ms = request->value < latest ? request->value : latest;
 
     struct claims claims = {0};
-    bool ok = passport_vet(request->body, job->credential->passport_header, now,
-                           config->api.freshness, &claims, error) &&
-              (policy_allows(&job->credential->policy, POLICY_CREDENTIAL_TYPES, &claims, error) ||
-               FAIL_IN(error, "credential '%s'", job->credential->name)) &&
-              check_validity(job->credential, claims.iat, now, error) &&
-              (digest_compute(request->body, &job->digest) || FAIL(error, "out of memory"));
+    bool ok =
+        passport_vet(request->body, job->key->headers[PASSPORT_SHAKEN], now, config->api.freshness,
+                     &claims, error) &&
+        (policy_allows(&job->key->credential->policy, POLICY_CREDENTIAL_TYPES, &claims, error) ||
+         FAIL_IN(error, "credential '%s'", job->key->name)) &&
+        check_validity(job->key, claims.iat, now, error) &&
+        (digest_compute(request->body, &job->digest) || FAIL(error, "out of memory"));
     claims_free(&claims);
     return ok;
 }

@@ -10,6 +10,7 @@
 
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -46,7 +47,8 @@ static void send_to_front(const struct frame *frame)
 
 static void answer(uint64_t id, enum sign_code code, struct view body)
 {
-    send_to_front(&(struct frame){.type = FRAME_RESULT, .code = code, .id = id, .body = body});
+    send_to_front(
+        &(struct frame){.type = FRAME_RESULT, .code = (uint16_t)code, .id = id, .body = body});
 }
 
 static void end_request(struct custodian *custodian, struct request *request)
@@ -91,7 +93,7 @@ static void take_request(struct custodian *custodian, const struct frame *frame)
     request->job = (struct pool_job){.done = finish_request, .context = custodian};
     if (gate_admit(custodian->config, custodian->token, frame, clock_unix(), &request->job,
                    &error)) {
-        journal_describe(&request->entry, frame, request->job.credential);
+        journal_describe(&request->entry, frame, request->job.key->credential);
         pool_submit(custodian->pool, &request->job);
         return;
     }
@@ -226,9 +228,21 @@ static bool take_user(const char *name, struct error *error)
            (confine_find_account(name, &account, error) && confine_become(&account, true, error));
 }
 
+/* Until the process ends, so that no command deletes a key from under it. */
+static void hold_keys(const struct custodian *custodian)
+{
+    for (size_t i = 0; i < custodian->config->keys_count; i++) {
+        const struct config_key *key = &custodian->config->keys[i];
+        if (config_key_uses(key, custodian->token)) {
+            flock(config_open_key_lock(custodian->config, key->public_key), LOCK_SH | LOCK_NB);
+        }
+    }
+}
+
 static bool start(struct custodian *custodian, struct error *error)
 {
     custodian->journal = journal_open(custodian->config, custodian->token, report, custodian);
+    hold_keys(custodian);
     token_observe(record_token_event, custodian->journal);
     pthread_mutex_lock(&custodian->report_mutex);
     custodian->pool = custodian->journal ? pool_start(custodian->config, custodian->token,

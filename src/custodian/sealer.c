@@ -21,9 +21,9 @@ static void finish(struct pool_job *job, enum pool_result result)
 }
 
 static bool sign_with(struct pool *pool, const struct config_token *token,
-                      const struct config_credential *key, struct sealing *sealing)
+                      const struct config_key *key, struct sealing *sealing)
 {
-    sealing->job.credential = key;
+    sealing->job.key = key;
     sealing->job.deadline_ms = clock_monotonic_ms() + token->timeout_ms;
     sealing->job.done = finish;
     sealing->job.context = sealing;
@@ -43,10 +43,9 @@ static bool sign(const struct config *config, const struct config_token *token, 
     if (token->audit_key) {
         return sign_with(pool, token, token->audit_key, sealing);
     }
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        const struct config_credential *credential = &config->credentials[i];
-        if (config_credential_uses(credential, token) &&
-            sign_with(pool, token, credential, sealing)) {
+    for (size_t i = 0; i < config->keys_count; i++) {
+        const struct config_key *key = &config->keys[i];
+        if (config_key_uses(key, token) && sign_with(pool, token, key, sealing)) {
             return true;
         }
     }
@@ -70,7 +69,7 @@ bool sealer_seal(const struct config *config, const struct config_token *token, 
     if (!sign(config, token, pool, &sealing)) {
         return FAIL(error, "the token did not sign the seal");
     }
-    struct fingerprint key = key_fingerprint(sealing.job.credential->public_key);
+    struct fingerprint key = key_fingerprint(sealing.job.key->public_key);
     struct buffer signature = {0};
     base64url_encode(&signature, signature_view(&sealing.job.signature));
     bool ok = audit_append_json(writer, "seal",

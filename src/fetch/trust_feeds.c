@@ -241,3 +241,12 @@ struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds)
     }
     return trust;
 }
+
+struct trust *trust_feeds_load_once(struct config *config, struct error *error)
+{
+    struct trust_feeds feeds = {.directory = config->trust_dir};
+    struct trust *trust =
+        trust_feeds_open(&feeds, config, NULL, error) ? trust_feeds_snapshot(&feeds) : NULL;
+    trust_feeds_close(&feeds);
+    return trust;
+}

@@ -39,9 +39,9 @@ static struct lane *find_lane(struct dispatch *dispatch, const struct sign_job *
     return lane;
 }
 
-static bool can_take(const struct link *link, const struct config_credential *credential)
+static bool can_take(const struct link *link, const struct sign_job *job)
 {
-    return link_is_open(link) && link_has_key(link, credential);
+    return link_is_open(link) && link_key(link, job);
 }
 
 /* How long `waiting` jobs would take at the tokens' recent pace; 0 if that is not known. */
@@ -50,7 +50,7 @@ static int64_t estimate_wait_ms(const struct dispatch *dispatch, const struct si
 {
     double per_ms = 0;
     for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
-        if (can_take(link, job->credential)) {
+        if (can_take(link, job)) {
             if (link->service_us == 0) {
                 return 0;
             }
@@ -200,7 +200,7 @@ static struct link *choose_link(const struct dispatch *dispatch, const struct si
 {
     struct link *best = NULL;
     for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
-        if (can_take(link, job->credential) && (!best || is_better(link, best, job))) {
+        if (can_take(link, job) && (!best || is_better(link, best, job))) {
             best = link;
         }
     }
@@ -214,26 +214,26 @@ static bool expects_successor(const struct dispatch *dispatch, const struct sign
     for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
         bool starting = link->state == STATE_STARTING && link_token(link, job->credential) &&
                         clock_monotonic_ms() < link->opened_ms + SUCCESSOR_WAIT_MS;
-        if (starting || link_has_key(link, job->credential)) {
+        if (starting || link_key(link, job)) {
             return true;
         }
     }
     return false;
 }
 
-bool dispatch_is_ready(const struct dispatch *dispatch, const struct config_credential *credential,
+bool dispatch_is_ready(const struct dispatch *dispatch, const struct sign_job *job,
                        struct error *error)
 {
     error_set(error, "no custodian is running for it");
     for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
-        if (can_take(link, credential) && !link->stalled) {
+        if (can_take(link, job) && !link->stalled) {
             return true;
         }
-        if (link_token(link, credential)) {
+        if (link_token(link, job->credential)) {
             error_set(error, "token '%s': %s", link->token,
-                      can_take(link, credential) ? "no answer within timeout-ms"
-                      : link->problem.text[0]    ? link->problem.text
-                                                 : "its custodian is being replaced");
+                      can_take(link, job)     ? "no answer within timeout-ms"
+                      : link->problem.text[0] ? link->problem.text
+                                              : "its custodian is being replaced");
         }
     }
     return false;
@@ -248,7 +248,7 @@ static bool advance(struct dispatch *dispatch, struct lane *lane)
     }
     struct link *link = choose_link(dispatch, job);
     if (!link && !expects_successor(dispatch, job)) {
-        dispatch_is_ready(dispatch, job->credential, &job->error);
+        dispatch_is_ready(dispatch, job, &job->error);
         finish(dispatch, list_take(&lane->jobs), JOB_FAILED);
         return true;
     }

@@ -24,5 +24,5 @@ void dispatch_tick(struct dispatch *dispatch);
 /* Sends waiting jobs while there are free sessions. It follows each of the calls above. */
 void dispatch_pump(struct dispatch *dispatch);
 
-bool dispatch_is_ready(const struct dispatch *dispatch, const struct config_credential *credential,
+bool dispatch_is_ready(const struct dispatch *dispatch, const struct sign_job *job,
                        struct error *error);

@@ -29,10 +29,24 @@ struct front {
     struct tls_identity *tls;
 };
 
-/* The present configuration, which the caller releases. */
+/* The present configuration, which the caller releases; null before the first. */
 struct config *front_hold_config(struct front *front);
 /* Likewise; null without TLS. */
 struct tls_identity *front_hold_tls(struct front *front);
 
 /* Loads the configuration's trust and swaps both in, or changes nothing. One thread at a time. */
 bool front_configure(struct front *front, struct config *config, struct error *error);
+
+/* Sets a bit in `*unfit` for each of the credential's keys whose certificate is expired, not yet
+ * valid or revoked, and fails if that leaves none to sign with. */
+bool front_find_fit_keys(struct front *front, const struct config_credential *credential,
+                         int64_t iat, uint64_t *unfit, struct error *error);
+
+/* Starts zeroed. */
+struct certificate_watch {
+    uint64_t state;
+    int64_t remind_ms;
+};
+
+/* Logs what is wrong with our own certificates: when that may have changed, and every hour. */
+void front_watch_certificates(struct front *front, struct certificate_watch *watch);

@@ -129,7 +129,7 @@ static enum MHD_Result take_headers(struct exchange *exchange, const char *metho
 static void run_route(struct exchange *exchange)
 {
     connection_enter(exchange->tracked, CONNECTION_WAITING);
-    exchange->tracked->served = true;
+    exchange->tracked->served = exchange->tracked->served || exchange->route->is_api;
     /* The body may have been slow, and the clients and credentials of its time may have gone. */
     struct config *config = front_hold_config(exchange->front);
     bool reloaded = config != exchange->config;

@@ -40,6 +40,7 @@ void link_free(struct link *link)
 {
     link_close(link);
     buffer_free(&link->usable);
+    buffer_free(&link->input);
     free(link);
 }
 
@@ -53,15 +54,17 @@ void link_set_state(struct link *link, const struct frame *frame)
     error_set(&link->problem, "%.*s", VIEW_ARG(frame->body));
 }
 
-bool link_has_key(const struct link *link, const struct config_credential *credential)
+const struct config_key *link_key(const struct link *link, const struct sign_job *job)
 {
-    const size_t size = sizeof credential->digest;
-    for (size_t at = 0; at + size <= link->usable.len; at += size) {
-        if (memcmp(link->usable.data + at, &credential->digest, size) == 0) {
-            return link_token(link, credential) != NULL;
+    const struct config_token *token = link_token(link, job->credential);
+    for (size_t i = 0; token && i < job->credential->keys_count; i++) {
+        const struct config_key *key = &job->credential->keys[i];
+        if (!(job->unfit_keys >> i & 1) && config_key_uses(key, token) &&
+            digests_have(buffer_view(&link->usable), &key->digest)) {
+            return key;
         }
     }
-    return false;
+    return NULL;
 }
 
 bool link_is_open(const struct link *link)
@@ -94,15 +97,21 @@ bool link_send(struct link *link, struct sign_job *job)
         .sent_us = now_us,
         .expires_ms = timeout_at < job->deadline_ms ? timeout_at : job->deadline_ms,
     };
+    job->key = link_key(link, job);
+    buffer_truncate(&link->input, 0);
+    buffer_add(&link->input, job->key->headers[job->type]);
+    buffer_add_text(&link->input, ".");
+    buffer_add(&link->input, job->payload);
     struct frame frame = {
         .type = FRAME_SIGN,
         .id = attempt.id,
         .value = attempt.expires_ms,
-        .key = digest_view(&job->credential->digest),
-        .body = job->input,
+        .key = digest_view(&job->key->digest),
+        .body = buffer_view(&link->input),
         .caller = job->caller,
     };
-    if (wire_send(link->fd, &frame, -1) != WIRE_OK) {
+    if (link->input.failed || wire_send(link->fd, &frame, -1) != WIRE_OK) {
+        buffer_free(&link->input);
         return false;
     }
     link->attempts[slot] = attempt;

@@ -31,6 +31,7 @@ struct link {
 
     struct attempt attempts[CONFIG_SESSIONS_MAX];
     uint64_t sent;
+    struct buffer input; /* the last one sent */
     size_t in_flight;
     size_t overdue;
     bool stalled;       /* an attempt has timed out, and none has succeeded since */
@@ -45,9 +46,9 @@ void link_free(struct link *link);
 
 void link_set_state(struct link *link, const struct frame *frame);
 
-/* Whether the custodian last said that it has this credential's key, and whether it still takes
- * work. */
-bool link_has_key(const struct link *link, const struct config_credential *credential);
+/* The key that the custodian last said it could sign the job with, or null. */
+const struct config_key *link_key(const struct link *link, const struct sign_job *job);
+/* Whether it still takes work. */
 bool link_is_open(const struct link *link);
 
 /* The configuration of the link's token, if the credential lists that token. */

@@ -72,7 +72,8 @@ static void begin_loading(int fd)
 static void follow_supervisor(void)
 {
     static char storage[WIRE_FRAME_MAX];
-    for (;;) {
+    for (struct certificate_watch watch = {0};;) {
+        front_watch_certificates(&front, &watch);
         wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_HEARTBEAT}, -1);
         poll(&(struct pollfd){.fd = WIRE_FD_CONTROL, .events = POLLIN}, 1, WIRE_HEARTBEAT_MS);
         struct frame frame;

@@ -11,8 +11,9 @@ void route_health(struct exchange *exchange)
 static bool can_sign(struct front *front, const struct config_credential *credential)
 {
     struct error why;
-    return validity_holds(credential->validity, clock_unix()) &&
-           signer_is_ready(front->signer, credential, &why);
+    struct sign_job job = {.credential = credential};
+    return front_find_fit_keys(front, credential, clock_unix(), &job.unfit_keys, &why) &&
+           signer_is_ready(front->signer, &job, &why);
 }
 
 /* These routes are open to all, so they say which service is down and leave the why to the log. */

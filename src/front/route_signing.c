@@ -10,7 +10,8 @@
 
 struct signing {
     struct claims claims;
-    struct buffer identity; /* the signing input at first, and then the whole value */
+    struct buffer payload;
+    struct buffer identity;
     struct sign_job job;
     struct buffer caller;
 };
@@ -19,6 +20,7 @@ static void release_signing(void *state)
 {
     struct signing *signing = state;
     claims_free(&signing->claims);
+    buffer_free(&signing->payload);
     buffer_free(&signing->identity);
     buffer_free(&signing->caller);
 }
@@ -110,10 +112,12 @@ static void answer(struct exchange *exchange)
         return;
     }
     struct buffer *identity = &signing->identity;
+    buffer_add(identity, job->key->headers[job->type]);
+    buffer_add_text(identity, ".");
+    buffer_add(identity, job->payload);
     buffer_add_text(identity, ".");
     base64url_encode(identity, signature_view(&job->signature));
-    identity_write_parameters(identity, job->credential->x5u, "shaken",
-                              exchange->config->api.quote_ppt);
+    identity_write_parameters(identity, job->key->x5u, "shaken", exchange->config->api.quote_ppt);
     exchange_answer(exchange, 200,
                     json_pack("{s{ss}}", "signingResponse", "identity",
                               identity->failed ? NULL : identity->data));
@@ -126,10 +130,13 @@ static void resume(struct sign_job *job)
 
 static bool build_input(struct exchange *exchange, struct signing *signing)
 {
-    buffer_add(&signing->identity, signing->job.credential->passport_header);
-    buffer_add_text(&signing->identity, ".");
-    passport_write_payload(&signing->identity, &signing->claims);
-    signing->job.input = buffer_view(&signing->identity);
+    struct error error;
+    if (!front_find_fit_keys(exchange->front, signing->job.credential, signing->claims.iat,
+                             &signing->job.unfit_keys, &error)) {
+        return REFUSE(exchange, INTERNAL, .detail = error.text);
+    }
+    passport_write_payload(&signing->payload, &signing->claims);
+    signing->job.payload = buffer_view(&signing->payload);
     const char *caller[] = {exchange->client ? exchange->client->name : NULL, exchange->id,
                             exchange_header(exchange, "X-InstanceID")};
     for (size_t i = 0; i < ARRAY_LEN(caller); i++) {
@@ -138,7 +145,7 @@ static bool build_input(struct exchange *exchange, struct signing *signing)
         buffer_add(&signing->caller, (struct view){"", 1});
     }
     signing->job.caller = buffer_view(&signing->caller);
-    return !(signing->identity.failed || signing->caller.failed) ||
+    return !(signing->payload.failed || signing->caller.failed) ||
            REFUSE(exchange, INTERNAL, .detail = "out of memory");
 }
 

@@ -114,11 +114,10 @@ void signer_submit(struct signer *signer, struct sign_job *job, size_t queue_lim
     pump_and_unlock(signer);
 }
 
-bool signer_is_ready(struct signer *signer, const struct config_credential *credential,
-                     struct error *error)
+bool signer_is_ready(struct signer *signer, const struct sign_job *job, struct error *error)
 {
     pthread_mutex_lock(&signer->mutex);
-    bool ready = dispatch_is_ready(&signer->dispatch, credential, error);
+    bool ready = dispatch_is_ready(&signer->dispatch, job, error);
     pthread_mutex_unlock(&signer->mutex);
     return ready;
 }

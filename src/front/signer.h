@@ -16,14 +16,17 @@ enum job_result {
 struct sign_job {
     struct list_node node;
     const struct config_credential *credential;
-    struct view input;
-    struct view caller; /* as FRAME_SIGN has it */
+    uint64_t unfit_keys; /* a bit for each of its keys that must not be used */
+    enum passport_type type;
+    struct view payload; /* encoded; the header depends on which key signs */
+    struct view caller;  /* as FRAME_SIGN has it */
     int64_t deadline_ms;
     /* Called exactly once, by the deadline, from any thread. */
     void (*done)(struct sign_job *job);
     void *context;
 
     enum job_result result;
+    const struct config_key *key;
     struct signature signature;
     struct error error;
 
@@ -43,6 +46,5 @@ void signer_add_link(struct signer *signer, int fd, struct view token);
 /* At most `queue_limit` jobs wait for one credential. */
 void signer_submit(struct signer *signer, struct sign_job *job, size_t queue_limit);
 
-/* Whether some token can sign for the credential now. */
-bool signer_is_ready(struct signer *signer, const struct config_credential *credential,
-                     struct error *error);
+/* Whether some token could take such a job now. */
+bool signer_is_ready(struct signer *signer, const struct sign_job *job, struct error *error);

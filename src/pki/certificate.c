@@ -191,6 +191,12 @@ bool validity_holds(struct validity validity, int64_t time)
     return validity.not_before <= time && time < validity.not_after;
 }
 
+bool validity_ends_soon(struct validity validity, int64_t now)
+{
+    int64_t left = validity.not_after - now;
+    return left < 14 * 86400 && left <= validity.not_after / 4 - validity.not_before / 4;
+}
+
 struct name_text name_format(const X509_NAME *name)
 {
     struct name_text out = {""};

@@ -68,6 +68,16 @@ static size_t to_der(const struct signature *signature, uint8_t der[DER_SIGNATUR
     return len > 0 ? (size_t)len : 0;
 }
 
+bool signature_from_der(struct view der, struct signature *signature)
+{
+    const unsigned char *at = (const unsigned char *)der.ptr;
+    ECDSA_SIG *pair = d2i_ECDSA_SIG(NULL, &at, (long)der.len);
+    bool ok = pair && BN_bn2binpad(ECDSA_SIG_get0_r(pair), signature->bytes, SCALAR_LEN) > 0 &&
+              BN_bn2binpad(ECDSA_SIG_get0_s(pair), signature->bytes + SCALAR_LEN, SCALAR_LEN) > 0;
+    ECDSA_SIG_free(pair);
+    return ok;
+}
+
 bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
                          const struct signature *signature)
 {

@@ -40,6 +40,11 @@ static EVP_PKEY *take_key(struct view *rest, struct error *error)
     return key;
 }
 
+EVP_PKEY *key_read_public(struct view pem, struct error *error)
+{
+    return take_key(&pem, error);
+}
+
 bool key_list_read(struct key_list *list, struct view pem, struct error *error)
 {
     size_t before = list->count;

@@ -131,3 +131,11 @@ X509_EXTENSION *tnauthlist_make(const char *spc)
     ASN1_IA5STRING_free(entry.value.spc);
     return extension;
 }
+
+bool spc_check(const char *text, struct error *error)
+{
+    struct view spc = view_of(text);
+    return (spc.len > 0 && spc.len <= SPC_LEN_MAX &&
+            view_only(spc, "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ")) ||
+           FAIL(error, "an SPC is 1 to %d digits and capital letters", SPC_LEN_MAX);
+}

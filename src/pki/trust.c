@@ -111,6 +111,17 @@ bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct
     return true;
 }
 
+bool trust_check_all(const struct trust *trust, const certificate_list *list,
+                     struct verdict *verdict)
+{
+    for (int i = 0; i < sk_X509_num(list); i++) {
+        if (!trust_check_revocation(trust, sk_X509_value(list, i), verdict)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 int64_t trust_expiry(const struct trust *trust)
 {
     return trust->expiry;

@@ -4,6 +4,7 @@
 #include <ctype.h>
 #include <strings.h>
 
+#define X5U_LEN_MAX 1024
 #define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define DIGITS "0123456789"
 
@@ -91,4 +92,15 @@ bool uri_same_origin(struct view a, struct view b)
     return read_origin(a, &hosts[0], &ports[0]) && read_origin(b, &hosts[1], &ports[1]) &&
            ports[0] == ports[1] && hosts[0].len == hosts[1].len &&
            strncasecmp(hosts[0].ptr, hosts[1].ptr, hosts[0].len) == 0;
+}
+
+bool x5u_check(const char *text, struct error *error)
+{
+    struct uri uri;
+    if (!uri_parse(view_of(text), &uri) || !view_is(uri.scheme, "https") || !uri.host.ptr ||
+        view_of(text).len > X5U_LEN_MAX) {
+        return FAIL(error, "must be an https URL of at most %d characters", X5U_LEN_MAX);
+    }
+    return !(uri.userinfo.ptr || uri.query.ptr || uri.fragment.ptr) ||
+           FAIL(error, "verifiers refuse a URL with a user, a query or a fragment");
 }

@@ -10,7 +10,8 @@ struct verifier {
     pthread_mutex_t mutex; /* guards the rest */
     struct config *config;
     struct trust *trust;
-    struct chain **own; /* one for each credential */
+    struct chain **own; /* one for each of its keys */
+    bool any_revoked;   /* among those */
 };
 
 struct verifier *verifier_new(void)
@@ -25,11 +26,16 @@ struct verifier *verifier_new(void)
     return verifier;
 }
 
-struct chain *verifier_judge_credential(const struct config_credential *credential,
-                                        const struct trust *trust, int64_t now)
+struct chain *verifier_judge_own(const struct config_key *key, const struct trust *trust,
+                                 int64_t now)
 {
+    /* First, since a server that only signs need not trust its own root. */
+    struct verdict verdict;
+    if (!trust_check_all(trust, key->certificates, &verdict)) {
+        return chain_failed(&verdict);
+    }
     struct buffer body = {0};
-    certificates_write(&body, credential->certificates);
+    certificates_write(&body, key->certificates);
     struct chain *chain = body.failed ? NULL : chain_judge(buffer_view(&body), trust, now);
     buffer_free(&body);
     return chain;
@@ -37,7 +43,7 @@ struct chain *verifier_judge_credential(const struct config_credential *credenti
 
 static void release_own(struct chain **own, const struct config *config)
 {
-    for (size_t i = 0; own && i < config->credentials_count; i++) {
+    for (size_t i = 0; own && i < config->keys_count; i++) {
         chain_release(own[i]);
     }
     free(own);
@@ -45,12 +51,14 @@ static void release_own(struct chain **own, const struct config *config)
 
 bool verifier_configure(struct verifier *verifier, struct config *config, struct trust *trust)
 {
-    struct chain **own = calloc(config->credentials_count + 1, sizeof *own);
+    struct chain **own = calloc(config->keys_count + 1, sizeof *own);
     if (!own) {
         return false;
     }
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        own[i] = verifier_judge_credential(&config->credentials[i], trust, clock_unix());
+    bool any_revoked = false;
+    for (size_t i = 0; i < config->keys_count; i++) {
+        own[i] = verifier_judge_own(&config->keys[i], trust, clock_unix());
+        any_revoked |= own[i] && own[i]->verdict.cause == CAUSE_REVOKED;
     }
     chain_cache_configure(verifier->cache, config, trust);
 
@@ -61,6 +69,7 @@ bool verifier_configure(struct verifier *verifier, struct config *config, struct
     verifier->config = config_hold(config);
     verifier->trust = trust_hold(trust);
     verifier->own = own;
+    verifier->any_revoked = any_revoked;
     pthread_mutex_unlock(&verifier->mutex);
 
     release_own(old_own, old_config);
@@ -77,11 +86,11 @@ struct trust *verifier_hold_trust(struct verifier *verifier)
     return trust;
 }
 
-static const struct config_credential *find_credential(const struct config *config, struct view url)
+static const struct config_key *find_key(const struct config *config, struct view url)
 {
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        if (view_is(url, config->credentials[i].x5u)) {
-            return &config->credentials[i];
+    for (size_t i = 0; i < config->keys_count; i++) {
+        if (view_is(url, config->keys[i].x5u)) {
+            return &config->keys[i];
         }
     }
     return NULL;
@@ -90,18 +99,33 @@ static const struct config_credential *find_credential(const struct config *conf
 /* Called with the lock held. */
 static struct chain *find_own(struct verifier *verifier, struct view url, int64_t now)
 {
-    const struct config_credential *credential = find_credential(verifier->config, url);
-    if (!credential) {
+    const struct config_key *key = find_key(verifier->config, url);
+    if (!key) {
         return NULL;
     }
     /* Time alone can mend this one verdict. */
-    struct chain **own = &verifier->own[credential - verifier->config->credentials];
-    if (!*own || ((*own)->verdict.cause == CAUSE_NOT_YET_VALID &&
-                  validity_holds(credential->validity, now))) {
+    struct chain **own = &verifier->own[key - verifier->config->keys];
+    if (!*own ||
+        ((*own)->verdict.cause == CAUSE_NOT_YET_VALID && validity_holds(key->validity, now))) {
         chain_release(*own);
-        *own = verifier_judge_credential(credential, verifier->trust, now);
+        *own = verifier_judge_own(key, verifier->trust, now);
     }
     return chain_hold(*own);
+}
+
+bool verifier_check_own(struct verifier *verifier, const struct config_key *key,
+                        struct verdict *verdict)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    struct chain *chain =
+        verifier->any_revoked ? find_own(verifier, view_of(key->x5u), clock_unix()) : NULL;
+    pthread_mutex_unlock(&verifier->mutex);
+    bool revoked = chain && chain->verdict.cause == CAUSE_REVOKED;
+    if (revoked) {
+        *verdict = chain->verdict;
+    }
+    chain_release(chain);
+    return !revoked;
 }
 
 static bool may_fetch(struct verification *verification)
@@ -170,11 +194,10 @@ void verifier_run_once(struct verification *verification, const struct trust *tr
                          "There is no trust to judge it with; give -c or --roots"))) {
         return;
     }
-    const struct config_credential *own =
-        find_credential(verification->config, verification->identity.info);
+    const struct config_key *own = find_key(verification->config, verification->identity.info);
     if (body.ptr || own) {
         verification_finish(verification, body.ptr ? chain_judge(body, trust, now)
-                                                   : verifier_judge_credential(own, trust, now));
+                                                   : verifier_judge_own(own, trust, now));
     } else if (may_fetch(verification)) {
         char *url = view_dup(verification->identity.info);
         verification_finish(verification,

@@ -43,7 +43,7 @@ static void check_snapshot(const struct config *config)
     for (size_t i = 0; i < config->credentials_count; i++) {
         const struct config_credential *credential = &config->credentials[i];
         CHECK(config_find_credential(config, view_of(credential->name)) == credential);
-        CHECK(credential->leaf && credential->tokens_count > 0);
+        CHECK(credential->tokens_count > 0 && (credential->store_dir || credential->keys->leaf));
     }
     const struct config_trust *trust = &config->trust;
     CHECK(trust->present == (trust->roots || trust->ca_list.location));

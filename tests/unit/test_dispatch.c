@@ -23,10 +23,14 @@ static const struct view SIGNATURE =
 
 static struct config_token tokens[TOKENS];
 static const struct config_token *both[] = {&tokens[A], &tokens[B]};
+static struct config_key KEYS[] = {
+    {.digest = {{1}}, .tokens = both, .tokens_count = 2, .headers = {BYTES("header")}},
+    {.digest = {{2}}, .tokens = both + B, .tokens_count = 1, .headers = {BYTES("header")}},
+};
 static const struct config_credential CARRIER = {
-    .digest = {{1}}, .tokens = both, .tokens_count = 2};
+    .digest = {{1}}, .tokens = both, .tokens_count = 2, .keys = KEYS, .keys_count = 1};
 static const struct config_credential ONLY_B = {
-    .digest = {{2}}, .tokens = both + B, .tokens_count = 1};
+    .digest = {{2}}, .tokens = both + B, .tokens_count = 1, .keys = KEYS + 1, .keys_count = 1};
 
 static struct dispatch dispatch;
 static struct link *links[TOKENS];
@@ -103,7 +107,7 @@ static struct sign_job *submit(const struct config_credential *credential)
     REQUIRE(jobs_count < ARRAY_LEN(jobs));
     struct sign_job *job = &jobs[jobs_count++];
     *job = (struct sign_job){.credential = credential,
-                             .input = view_of("header.payload"),
+                             .payload = view_of("payload"),
                              .deadline_ms = clock_monotonic_ms() + HOUR_MS};
     dispatch_submit(&dispatch, job, QUEUE);
     dispatch_pump(&dispatch);
@@ -244,8 +248,8 @@ TEST(a_token_serves_only_the_credentials_that_list_it)
 {
     struct error error;
     start(A, 1);
-    assert_true(dispatch_is_ready(&dispatch, &CARRIER, &error));
-    assert_false(dispatch_is_ready(&dispatch, &ONLY_B, &error));
+    assert_true(dispatch_is_ready(&dispatch, &(struct sign_job){.credential = &CARRIER}, &error));
+    assert_false(dispatch_is_ready(&dispatch, &(struct sign_job){.credential = &ONLY_B}, &error));
     expect_end(submit(&ONLY_B), JOB_FAILED, "no custodian");
     assert_int_equal(count_requests(A), 0);
 }
@@ -300,10 +304,10 @@ TEST(a_hung_token_is_passed_over_until_it_answers)
 
     struct error error;
     crash(B);
-    assert_false(dispatch_is_ready(&dispatch, &CARRIER, &error));
+    assert_false(dispatch_is_ready(&dispatch, &(struct sign_job){.credential = &CARRIER}, &error));
     answer(A, overdue, SIGN_DONE, SIGNATURE);
     assert_int_equal(dispatch.finished.count, 0);
-    assert_true(dispatch_is_ready(&dispatch, &CARRIER, &error));
+    assert_true(dispatch_is_ready(&dispatch, &(struct sign_job){.credential = &CARRIER}, &error));
 }
 
 TEST(a_leaving_custodian_finishes_its_work_and_gets_no_more)

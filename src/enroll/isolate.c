@@ -1,8 +1,8 @@
-#include "isolate.h"
-#include "command.h"
+#include "stirvault/isolate.h"
 
 #include "stirvault/file.h"
 
+#include "stirvault/audit.h"
 #include "stirvault/token.h"
 
 #include <errno.h>
@@ -25,11 +25,21 @@ static int64_t time_limit_ms(const struct token_task *task)
     return task->token->setup_timeout_ms * SETUP_CALLS + task->extra_ms;
 }
 
+void isolate_record(const struct config *config, const char *event, json_t *members)
+{
+    json_object_set_new(members, "uid", json_integer(getuid()));
+    struct error error;
+    if (!audit_record(config, AUDIT_KIND_COMMAND, event, members, &error)) {
+        fprintf(stderr, "stirvault: warning: '%s' is not in the audit log: %s\n", event,
+                error.text);
+    }
+}
+
 static void record_event(const char *event, json_t *members, void *context)
 {
     const struct token_task *task = context;
     json_object_set_new(members, "token", json_string(task->token->name));
-    command_audit(task->config, event, members);
+    isolate_record(task->config, event, members);
 }
 
 /* It leaves by _exit, since some modules crash in their exit handlers. */

@@ -16,3 +16,8 @@ struct token_task {
 
 /* The caller must have no other threads, and owns the result. Errors name the token. */
 json_t *isolate(const struct token_task *task, struct error *error);
+
+/* Records what a command has done, with its user, and releases `members`. What is done cannot be
+ * undone, so a failure is only a warning. What a task does in a token is recorded without asking.
+ */
+void isolate_record(const struct config *config, const char *event, json_t *members);

@@ -1,0 +1,59 @@
+/* A managed credential's life: getting certificates, and moving from one to the next. These calls
+ * block, and are for a command's one thread. docs/certificates.md has the store's format. */
+#pragma once
+
+#include "stirvault/config.h"
+#include "stirvault/json.h"
+#include "stirvault/trust.h"
+
+struct enrollment {
+    /* The caller's: */
+    const struct config *config;
+    const struct config_credential *credential;
+    const struct trust *trust; /* null if there is none */
+    int64_t wait_seconds;      /* for a CA, for a certificate's time to come, or for an x5u */
+    void (*report)(const struct enrollment *enrollment, const char *progress);
+
+    /* The store, as it is on disk: */
+    int lock;
+    json_t *active;
+    json_t *pending;
+};
+
+/* Waits until no other command has the credential's store. Close it after a failure too. */
+bool enroll_open(struct enrollment *enrollment, struct error *error);
+void enroll_close(struct enrollment *enrollment);
+
+enum renewal {
+    RENEW_IF_DUE, /* or if one was left half done */
+    RENEW_NOW,
+    RENEW_AFRESH, /* now, and without going on with one that was left half done */
+};
+
+bool enroll_renew(struct enrollment *enrollment, enum renewal when, struct error *error);
+
+struct installation {
+    certificate_list *chain;
+    const char *label; /* null to find the key by its public half */
+    const char *x5u;   /* null to publish in the repository */
+    bool on_token;
+};
+
+/* Takes a chain that was obtained by hand, and switches once every token has one. For a credential
+ * that is not managed it replaces the certificate file, and the store need not be open. */
+bool enroll_install(struct enrollment *enrollment, const struct installation *installation,
+                    struct error *error);
+
+bool enroll_roll_back(struct enrollment *enrollment, struct error *error);
+
+/* Revokes a version's certificates, or the current one's if `number` is 0. `reason` is RFC 5280's
+ * code. With `locally`, the CA is not asked. */
+bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bool locally,
+                   struct error *error);
+
+/* Every version, oldest first, each with its "state". It needs no lock. The caller owns it. */
+json_t *enroll_list_versions(const struct config_credential *credential, struct error *error);
+
+/* Fails if any managed credential has a use for the key: in a version that it can go back to, in a
+ * renewal under way, or as its ACME account key. */
+bool enroll_check_key_is_spare(const struct config *config, const char *label, struct error *error);

@@ -1,0 +1,80 @@
+/* `key delete`. */
+#include "connection.h"
+#include "events.h"
+
+#include "stirvault/token.h"
+
+/* The configuration may name a key by label, by id or by both, so handles are compared. */
+static bool check_not_named(struct session session, const struct config_key *key,
+                            CK_OBJECT_HANDLE doomed, struct error *error)
+{
+    struct key_name name;
+    CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
+    CK_ULONG count = 0;
+    return names_parse_key(key->key.text, &name, error) &&
+           key_search(session, CKO_PRIVATE_KEY, &name, &handle, &count, error) == OUTCOME_OK &&
+           (count == 0 || (count == 1 && handle != doomed) ||
+            FAIL(error, "'%s' uses that key", key->name));
+}
+
+static bool check_unused(struct session session, const struct config *config,
+                         const struct config_token *token, CK_OBJECT_HANDLE doomed,
+                         struct error *error)
+{
+    bool ok = !token->audit_key || check_not_named(session, token->audit_key, doomed, error);
+    /* Any token's, since two entries may be two ways to one device. */
+    for (size_t i = 0; ok && i < config->keys_count; i++) {
+        ok = config->keys[i].tokens_count == 0 ||
+             check_not_named(session, &config->keys[i], doomed, error);
+    }
+    return ok;
+}
+
+/* With none there is nothing to do, and with several nothing is safe to do. */
+static bool destroy_one(struct session session, CK_OBJECT_CLASS class, struct key_name *name,
+                        json_int_t *destroyed, struct error *error)
+{
+    CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
+    CK_ULONG count = 0;
+    if (key_search(session, class, name, &handle, &count, error) != OUTCOME_OK) {
+        return false;
+    }
+    CK_RV result =
+        count == 1 ? CALL(session.caller, C_DestroyObject, session.handle, handle) : CKR_OK;
+    *destroyed += count == 1;
+    return result == CKR_OK || caller_fail(session.caller, result, error) == OUTCOME_OK;
+}
+
+static json_t *delete_key(struct session session, const struct config *config,
+                          const struct config_token *token, const char *label, struct error *error)
+{
+    static const CK_OBJECT_CLASS CLASSES[] = {CKO_PRIVATE_KEY, CKO_PUBLIC_KEY, CKO_CERTIFICATE};
+    struct key_name name;
+    CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
+    CK_ULONG count = 0;
+    bool ok = names_parse_key(label, &name, error) &&
+              key_search(session, CKO_PRIVATE_KEY, &name, &key, &count, error) == OUTCOME_OK &&
+              (count < 2 ||
+               FAIL(error, "more than one private key has that label; use a URI with id=")) &&
+              (count == 0 || check_unused(session, config, token, key, error));
+    json_int_t destroyed = 0;
+    for (size_t i = 0; ok && i < ARRAY_LEN(CLASSES); i++) {
+        ok = destroy_one(session, CLASSES[i], &name, &destroyed, error);
+    }
+    if (destroyed > 0) {
+        events_report("key-deleted",
+                      json_pack("{sosb}", "label", json_text(view_of(label)), "whole", ok));
+    }
+    return ok ? json_integer(destroyed) : NULL;
+}
+
+json_t *token_delete_key(const struct config *config, const struct config_token *token,
+                         const char *label, struct error *error)
+{
+    struct connection connection;
+    json_t *count = connection_open(&connection, token, config->state_dir, error)
+                        ? delete_key(connection.session, config, token, label, error)
+                        : NULL;
+    connection_close(&connection);
+    return count;
+}

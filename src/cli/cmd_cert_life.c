@@ -1,0 +1,210 @@
+/* `cert install`, `cert renew`, `cert rollback` and `cert revoke`. */
+#include "command.h"
+#include "output.h"
+
+#include "stirvault/enroll.h"
+#include "stirvault/trust_feeds.h"
+
+#include <string.h>
+
+#define WAIT_SECONDS 300
+#define OPTION_WAIT                                                                               \
+    {                                                                                             \
+        "wait", "SECONDS", "how long to wait for the CA, the validity and the x5u (default 300)", \
+            false                                                                                 \
+    }
+
+typedef bool enrollment_action(const struct arguments *arguments, struct enrollment *enrollment,
+                               struct error *error);
+
+static void report(const struct enrollment *enrollment, const char *progress)
+{
+    printf("%s: ", enrollment->credential->name);
+    output_text(stdout, view_of(progress));
+    putchar('\n');
+    fflush(stdout);
+}
+
+static bool act_on(const struct arguments *arguments, struct enrollment enrollment,
+                   enrollment_action *action)
+{
+    struct error error;
+    enrollment.lock = -1;
+    bool ok = (!enrollment.credential->store_dir || enroll_open(&enrollment, &error)) &&
+              action(arguments, &enrollment, &error);
+    if (!ok) {
+        error_prefix(&error, "%s", enrollment.credential->name);
+        command_fail(EXIT_FAILED, &error);
+    }
+    enroll_close(&enrollment);
+    return ok;
+}
+
+enum scope {
+    ONE_CREDENTIAL,
+    ONE_MANAGED,
+    EVERY_MANAGED, /* unless --credential names one */
+};
+
+static enum exit_status act(const struct arguments *arguments, struct config *config,
+                            enum scope scope, bool needs_trust, enrollment_action *action)
+{
+    struct enrollment enrollment = {
+        .config = config, .wait_seconds = WAIT_SECONDS, .report = report};
+    struct error error;
+    bool every = scope == EVERY_MANAGED && !command_option(arguments, "credential");
+    const struct config_credential *only =
+        every ? NULL : command_credential(arguments, config, &error);
+    if (!(every || only) ||
+        !command_integer(arguments, "wait", 0, 86400, &enrollment.wait_seconds, &error) ||
+        !(every || scope == ONE_CREDENTIAL || only->store_dir ||
+          FAIL(&error, "credential '%s' has no `managed` section", only->name))) {
+        return command_fail(EXIT_USAGE, &error);
+    }
+    struct trust *trust =
+        needs_trust && config->trust.present ? trust_feeds_load_once(config, &error) : NULL;
+    if (needs_trust && config->trust.present && !trust) {
+        return command_fail(EXIT_FAILED, &error);
+    }
+    enrollment.trust = trust;
+    bool ok = true;
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        enrollment.credential = &config->credentials[i];
+        if (every ? enrollment.credential->store_dir != NULL : enrollment.credential == only) {
+            ok &= act_on(arguments, enrollment, action);
+        }
+    }
+    trust_release(trust);
+    return ok ? EXIT_OK : EXIT_FAILED;
+}
+
+static bool install(const struct arguments *arguments, struct enrollment *enrollment,
+                    struct error *error)
+{
+    struct installation installation = {
+        .chain = command_read_certificates(arguments->operand, error),
+        .label = command_option(arguments, "label"),
+        .x5u = command_option(arguments, "x5u"),
+        .on_token = command_option(arguments, "on-token") != NULL,
+    };
+    bool ok = installation.chain && enroll_install(enrollment, &installation, error);
+    certificates_free(installation.chain);
+    return ok;
+}
+
+static enum exit_status run_install(const struct arguments *arguments, struct config *config)
+{
+    return act(arguments, config, ONE_CREDENTIAL, true, install);
+}
+
+const struct command COMMAND_CERT_INSTALL = {
+    .name = "cert install",
+    .operand = "CHAIN",
+    .summary = "Take a certificate that was obtained by hand, and switch to it",
+    .details =
+        "It checks the key, the chain, the SPC and the dates first. Where each token has a key of\n"
+        "its own, run it once for each; the last one switches.",
+    .options = {OPTION_CONFIG,
+                OPTION_CREDENTIAL,
+                {"label", "LABEL", "the key, if it cannot be found by its public half", false},
+                {"x5u", "URL", "where the chain is published already", false},
+                {"on-token", NULL, "store the certificate on the token too", false},
+                OPTION_WAIT},
+    .run_configured = run_install,
+};
+
+static bool renew(const struct arguments *arguments, struct enrollment *enrollment,
+                  struct error *error)
+{
+    return enroll_renew(enrollment,
+                        command_option(arguments, "afresh")  ? RENEW_AFRESH
+                        : command_option(arguments, "force") ? RENEW_NOW
+                                                             : RENEW_IF_DUE,
+                        error);
+}
+
+static enum exit_status run_renew(const struct arguments *arguments, struct config *config)
+{
+    return act(arguments, config, EVERY_MANAGED, true, renew);
+}
+
+const struct command COMMAND_CERT_RENEW = {
+    .name = "cert renew",
+    .summary = "Renew the managed credentials that are due, through ACME",
+    .details = "It is safe to run at any time, twice at once, or again after it was killed.",
+    .options = {OPTION_CONFIG,
+                {"credential", "NAME", "only this credential", false},
+                {"force", NULL, "renew even if it is not due", false},
+                {"afresh", NULL, "the same, and give up a renewal that is half done", false},
+                OPTION_WAIT},
+    .run_configured = run_renew,
+};
+
+static bool roll_back(const struct arguments *arguments, struct enrollment *enrollment,
+                      struct error *error)
+{
+    (void)arguments;
+    return enroll_roll_back(enrollment, error);
+}
+
+static enum exit_status run_rollback(const struct arguments *arguments, struct config *config)
+{
+    return act(arguments, config, ONE_MANAGED, true, roll_back);
+}
+
+const struct command COMMAND_CERT_ROLLBACK = {
+    .name = "cert rollback",
+    .summary = "Go back to the previous certificate",
+    .details = "It makes the same checks as any switch. Running it again goes forward again.",
+    .options = {OPTION_CONFIG, OPTION_CREDENTIAL, OPTION_WAIT},
+    .run_configured = run_rollback,
+};
+
+/* RFC 5280's code, or -1. */
+static int reason_of(const struct arguments *arguments)
+{
+    static const char *const REASONS[] = {
+        "unspecified",         "key-compromise", "",
+        "affiliation-changed", "superseded",     "cessation-of-operation"};
+    const char *given = command_option(arguments, "reason");
+    for (size_t code = 0; code < ARRAY_LEN(REASONS); code++) {
+        if (!given || strcmp(given, REASONS[code]) == 0) {
+            return (int)code;
+        }
+    }
+    return -1;
+}
+
+static bool revoke_version(const struct arguments *arguments, struct enrollment *enrollment,
+                           struct error *error)
+{
+    int64_t number = 0;
+    return command_integer(arguments, "version", 1, INT32_MAX, &number, error) &&
+           enroll_revoke(enrollment, number, reason_of(arguments),
+                         command_option(arguments, "locally"), error);
+}
+
+static enum exit_status run_revoke(const struct arguments *arguments, struct config *config)
+{
+    struct error error;
+    const struct config_credential *credential = command_credential(arguments, config, &error);
+    bool ok = credential &&
+              (reason_of(arguments) >= 0 || FAIL(&error, "unknown --reason; see --help")) &&
+              command_confirm(arguments, "Revoking cannot be undone", credential->name, &error);
+    return ok ? act(arguments, config, ONE_MANAGED, false, revoke_version)
+              : command_fail(EXIT_USAGE, &error);
+}
+
+const struct command COMMAND_CERT_REVOKE = {
+    .name = "cert revoke",
+    .summary = "Revoke a certificate through ACME, and stop signing with it",
+    .details = "A REASON is unspecified, key-compromise, affiliation-changed, superseded or\n"
+               "cessation-of-operation.",
+    .options = {OPTION_CONFIG,
+                OPTION_CREDENTIAL,
+                {"version", "N", "this version, not the current one", false},
+                {"reason", "REASON", "why (default unspecified)", false},
+                {"locally", NULL, "only stop using it, without asking the CA", false},
+                OPTION_YES},
+    .run_configured = run_revoke,
+};

@@ -1,0 +1,34 @@
+/* From a chain in hand to a credential that signs with it. */
+#pragma once
+
+#include "store.h"
+
+/* Checks a chain's leaf, SPC, dates and path, and returns the leaf, which it borrows. A certificate
+ * whose time has not come yet passes. */
+X509 *rollover_vet_chain(const struct enrollment *enrollment, const certificate_list *chain,
+                         const char *spc, struct error *error);
+
+/* Appends PEM, with the leaf first. */
+void rollover_write_chain(struct buffer *out, const certificate_list *chain, const X509 *leaf);
+
+/* Puts a vetted chain into a pending key's entry, under `x5u`, or else under a new name in the
+ * repository. The caller saves the entry. */
+bool rollover_take_chain(const struct enrollment *enrollment, json_t *key,
+                         const certificate_list *chain, const X509 *leaf, const char *x5u,
+                         struct error *error);
+
+/* The credential's first token that no pending certificate is for, or null. */
+const struct config_token *rollover_find_uncovered(const struct enrollment *enrollment);
+
+/* Switches to the pending version, once it has passed every check. */
+bool rollover_switch(struct enrollment *enrollment, struct error *error);
+
+/* Marks an entry's key to be deleted, if we made it. The caller saves `active`. */
+void rollover_discard(struct enrollment *enrollment, const json_t *key);
+
+/* Deletes the keys so marked that nothing uses any more. What fails is left for the next time. */
+void rollover_clean_up(struct enrollment *enrollment);
+
+/* Whether the entry's chain is revoked, by our own record or by a CRL. */
+bool rollover_is_revoked(const struct enrollment *enrollment, const json_t *key,
+                         const certificate_list *chain, struct verdict *verdict);

@@ -1,0 +1,270 @@
+#include "store.h"
+
+#include "stirvault/file.h"
+#include "stirvault/isolate.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#define FILE_MAX (4 * 1024 * 1024)
+
+struct store_path {
+    char text[PATH_MAX];
+};
+
+static struct store_path path_of(const struct config_credential *credential, const char *name)
+{
+    struct store_path path;
+    snprintf(path.text, sizeof path.text, "%s/%s", credential->store_dir, name);
+    return path;
+}
+
+static struct error version_name(int64_t number)
+{
+    struct error name;
+    error_set(&name, "version-%06" PRId64 ".json", number);
+    return name;
+}
+
+json_t *store_load(const struct config_credential *credential, const char *name,
+                   struct error *error)
+{
+    struct store_path path = path_of(credential, name);
+    if (access(path.text, F_OK) != 0 && errno == ENOENT) {
+        return json_pack("{si}", "version", CONFIG_STORE_VERSION);
+    }
+    struct buffer text = {0};
+    bool read = file_read(path.text, FILE_MAX, &text, error);
+    json_t *object = read ? json_parse_object(buffer_view(&text), error) : NULL;
+    buffer_free(&text);
+    if (read && json_integer_value(json_object_get(object, "version")) != CONFIG_STORE_VERSION) {
+        error_set(error, "%.400s is damaged, or from a later release", path.text);
+        json_decref(object);
+        return NULL;
+    }
+    return object;
+}
+
+bool store_save(const struct config_credential *credential, const char *name, json_t *object,
+                struct error *error)
+{
+    json_object_set_new(object, "version", json_integer(CONFIG_STORE_VERSION));
+    struct buffer text = {0};
+    json_write(&text, object);
+    buffer_add_text(&text, "\n");
+    bool ok = (!text.failed || FAIL(error, "out of memory")) &&
+              file_make_directory(credential->store_dir, 0700, error) &&
+              file_replace(path_of(credential, name).text, buffer_view(&text), 0644, error);
+    buffer_free(&text);
+    return ok;
+}
+
+bool store_save_pending(const struct enrollment *enrollment, struct error *error)
+{
+    return store_save(enrollment->credential, STORE_PENDING, enrollment->pending, error);
+}
+
+bool store_save_active(const struct enrollment *enrollment, struct error *error)
+{
+    return store_save(enrollment->credential, CONFIG_STORE_ACTIVE, enrollment->active, error);
+}
+
+json_t *store_load_version(const struct config_credential *credential, int64_t number,
+                           struct error *error)
+{
+    return store_load(credential, version_name(number).text, error);
+}
+
+bool store_save_version(const struct config_credential *credential, json_t *version,
+                        struct error *error)
+{
+    return store_save(credential, version_name(store_number(version)).text, version, error);
+}
+
+json_t *store_keys(const json_t *version)
+{
+    return json_object_get(version, "keys");
+}
+
+int64_t store_number(const json_t *version)
+{
+    return json_integer_value(json_object_get(version, "number"));
+}
+
+static int64_t latest_number(const json_t *active)
+{
+    return json_integer_value(json_object_get(active, "latest"));
+}
+
+void store_begin_pending(struct enrollment *enrollment)
+{
+    if (!store_keys(enrollment->pending)) {
+        json_object_set_new(enrollment->pending, "number",
+                            json_integer(latest_number(enrollment->active) + 1));
+        json_object_set_new(enrollment->pending, "keys", json_array());
+    }
+}
+
+json_t *store_key_for(const json_t *keys, const char *token)
+{
+    for (size_t i = 0; i < json_array_size(keys); i++) {
+        if (json_has_text(json_object_get(json_array_get(keys, i), "tokens"), token)) {
+            return json_array_get(keys, i);
+        }
+    }
+    return NULL;
+}
+
+const struct config_token *store_first_token(const struct enrollment *enrollment, const json_t *key)
+{
+    const struct config_credential *credential = enrollment->credential;
+    for (size_t i = 0; i < credential->tokens_count; i++) {
+        if (json_has_text(json_object_get(key, "tokens"), credential->tokens[i]->name)) {
+            return credential->tokens[i];
+        }
+    }
+    return NULL;
+}
+
+void enroll_say(const struct enrollment *enrollment, const char *format, ...)
+{
+    char text[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    enrollment->report(enrollment, text);
+}
+
+void enroll_record(const struct enrollment *enrollment, const char *event, json_t *members)
+{
+    json_object_set_new(members, "credential", json_string(enrollment->credential->name));
+    isolate_record(enrollment->config, event, members);
+}
+
+static bool take_lock(struct enrollment *enrollment, struct error *error)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/credential-%s", enrollment->config->locks_dir,
+             enrollment->credential->name);
+    if (!file_make_directory(enrollment->config->locks_dir, 0700, error)) {
+        return false;
+    }
+    enrollment->lock = file_open_for_append(path, 0600);
+    if (enrollment->lock >= 0 && flock(enrollment->lock, LOCK_EX | LOCK_NB) == 0) {
+        return true;
+    }
+    if (errno == EWOULDBLOCK) {
+        enroll_say(enrollment, "waiting for another command to finish with it");
+    }
+    return (enrollment->lock >= 0 && flock(enrollment->lock, LOCK_EX) == 0) ||
+           FAIL(error, "cannot lock %.400s: %s", path, strerror(errno));
+}
+
+/* A crash just after a switch leaves the version that was switched to behind, as pending. */
+static json_t *load_pending(const struct config_credential *credential, const json_t *active,
+                            struct error *error)
+{
+    json_t *pending = store_load(credential, STORE_PENDING, error);
+    if (store_number(pending) <= latest_number(active)) {
+        json_object_del(pending, "keys");
+    }
+    return pending;
+}
+
+bool enroll_open(struct enrollment *enrollment, struct error *error)
+{
+    enrollment->lock = -1;
+    if (!take_lock(enrollment, error)) {
+        return false;
+    }
+    enrollment->active = store_load(enrollment->credential, CONFIG_STORE_ACTIVE, error);
+    enrollment->pending =
+        enrollment->active ? load_pending(enrollment->credential, enrollment->active, error) : NULL;
+    return enrollment->pending != NULL;
+}
+
+void enroll_close(struct enrollment *enrollment)
+{
+    json_decref(enrollment->active);
+    json_decref(enrollment->pending);
+    enrollment->active = enrollment->pending = NULL;
+    file_close(&enrollment->lock);
+}
+
+static void add_version(json_t *versions, json_t *version, const char *state)
+{
+    if (store_keys(version)) {
+        json_object_set_new(version, "state", json_string(state));
+        json_array_append(versions, version);
+    }
+}
+
+json_t *enroll_list_versions(const struct config_credential *credential, struct error *error)
+{
+    json_t *active = store_load(credential, CONFIG_STORE_ACTIVE, error);
+    json_t *pending = active ? load_pending(credential, active, error) : NULL;
+    json_t *current = json_object_get(active, "current");
+    json_t *previous = json_object_get(active, "previous");
+    json_t *versions = pending ? json_array() : NULL;
+    for (int64_t number = 1; versions && number <= latest_number(active); number++) {
+        json_t *version = number == store_number(current) ? json_incref(current)
+                          : number == store_number(previous)
+                              ? json_incref(previous)
+                              : store_load_version(credential, number, error);
+        add_version(versions, version,
+                    version == current    ? "current"
+                    : version == previous ? "previous"
+                                          : "retired");
+        if (!version) {
+            json_decref(versions);
+            versions = NULL;
+        }
+        json_decref(version);
+    }
+    add_version(versions, pending, "pending");
+    json_decref(pending);
+    json_decref(active);
+    return versions;
+}
+
+static bool check_spare_in(const struct config_credential *credential, const char *label,
+                           struct error *error)
+{
+    if (credential->managed.acme.directory &&
+        strcmp(label, credential->managed.acme.account_key) == 0) {
+        return FAIL(error, "it is the ACME account key of '%s'", credential->name);
+    }
+    json_t *versions = enroll_list_versions(credential, error);
+    bool spare = versions != NULL;
+    for (size_t i = 0; spare && i < json_array_size(versions); i++) {
+        const json_t *version = json_array_get(versions, i);
+        for (size_t j = 0; spare && j < json_array_size(store_keys(version)); j++) {
+            const json_t *key = json_array_get(store_keys(version), j);
+            spare = view_is(json_member(version, "state"), "retired") ||
+                    json_is_true(json_object_get(key, "revoked")) ||
+                    !view_is(json_member(key, "label"), label) ||
+                    FAIL(error, "'%s' uses that key, in its %s version", credential->name,
+                         json_member(version, "state").ptr);
+        }
+    }
+    json_decref(versions);
+    return spare;
+}
+
+bool enroll_check_key_is_spare(const struct config *config, const char *label, struct error *error)
+{
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        if (config->credentials[i].store_dir &&
+            !check_spare_in(&config->credentials[i], label, error)) {
+            return false;
+        }
+    }
+    return true;
+}
