@@ -68,11 +68,16 @@ static enum exit_status act(const struct arguments *arguments, struct config *co
     }
     enrollment.trust = trust;
     bool ok = true;
+    bool acted = false;
     for (size_t i = 0; i < config->credentials_count; i++) {
         enrollment.credential = &config->credentials[i];
         if (every ? enrollment.credential->store_dir != NULL : enrollment.credential == only) {
             ok &= act_on(arguments, enrollment, action);
+            acted = true;
         }
+    }
+    if (!acted) {
+        puts("No credential has a `managed` section, so there is nothing to do.");
     }
     trust_release(trust);
     return ok ? EXIT_OK : EXIT_FAILED;
@@ -168,7 +173,7 @@ static int reason_of(const struct arguments *arguments)
         "affiliation-changed", "superseded",     "cessation-of-operation"};
     const char *given = command_option(arguments, "reason");
     for (size_t code = 0; code < ARRAY_LEN(REASONS); code++) {
-        if (!given || strcmp(given, REASONS[code]) == 0) {
+        if (!given || (given[0] && strcmp(given, REASONS[code]) == 0)) {
             return (int)code;
         }
     }

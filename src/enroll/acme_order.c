@@ -227,6 +227,22 @@ static bool check_issued(const struct order *order, const X509 *leaf, struct err
     return ok || FAIL(error, "the certificate is refused: it is for another key");
 }
 
+/* An order stays valid for good, so one whose certificate has run out would block every later run.
+ * Any other refusal may well recur, and a CA may charge for each order. */
+static void handle_refusal(struct order *order, const certificate_list *chain)
+{
+    const struct enrollment *enrollment = order->acme->enrollment;
+    struct error ignored; /* the refusal is what is reported */
+    const X509 *leaf = chain ? certificates_find_leaf(chain, &ignored) : NULL;
+    if (leaf && certificates_validity(chain, leaf).not_after <= clock_unix()) {
+        json_object_del(order->key, "order");
+        store_save_pending(enrollment, &ignored);
+        enroll_say(enrollment, "the next run places a new order");
+    } else {
+        enroll_say(enrollment, "the next run tries this certificate again; --afresh gives it up");
+    }
+}
+
 static bool collect(struct order *order, struct error *error)
 {
     const struct enrollment *enrollment = order->acme->enrollment;
@@ -246,6 +262,9 @@ static bool collect(struct order *order, struct error *error)
               (!hosted || x5u || FAIL(error, "acme.hosted-x5u is set, but the CA named no x5u")) &&
               rollover_take_chain(enrollment, order->key, chain, leaf, x5u, error) &&
               store_save_pending(enrollment, error);
+    if (!ok) {
+        handle_refusal(order, chain);
+    }
     free(x5u);
     certificates_free(chain);
     acme_reply_free(&download);

@@ -1,5 +1,6 @@
 /* `cert revoke`: RFC 8555 section 7.6, signed with the account key. */
 #include "acme.h"
+#include "rollover.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -44,11 +45,25 @@ static json_t *find_version(const struct enrollment *enrollment, int64_t number,
     return version;
 }
 
+/* The certificate may be in other versions too, under the same x5u or another. */
+static bool mark_everywhere(struct enrollment *enrollment, json_t *version, const json_t *key,
+                            bool *stops_signing, struct error *error)
+{
+    history_mark_revoked(version, key);
+    history_mark_revoked(json_object_get(enrollment->active, "previous"), key);
+    *stops_signing |= history_mark_revoked(json_object_get(enrollment->active, "current"), key);
+    return store_save_active(enrollment, error) &&
+           store_save_version(enrollment->credential, version, error) &&
+           (!history_mark_revoked(enrollment->pending, key) ||
+            store_save_pending(enrollment, error));
+}
+
 bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bool locally,
                    struct error *error)
 {
     json_t *version = find_version(enrollment, number, error);
     struct acme acme = {0};
+    bool stops_signing = false;
     bool ok =
         version &&
         (locally ||
@@ -57,11 +72,9 @@ bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bo
                 "there is no managed.acme; ask the STI-CA to revoke it, and use --locally")) &&
           acme_open(&acme, enrollment, error)));
     for (size_t i = 0; ok && i < json_array_size(store_keys(version)); i++) {
-        json_t *key = json_array_get(store_keys(version), i);
+        const json_t *key = json_array_get(store_keys(version), i);
         ok = (locally || ask_ca(&acme, key, reason, error)) &&
-             json_object_set_new(key, "revoked", json_true()) == 0 &&
-             store_save_active(enrollment, error) &&
-             store_save_version(enrollment->credential, version, error);
+             mark_everywhere(enrollment, version, key, &stops_signing, error);
         if (ok) {
             enroll_record(enrollment, "certificate-revoked",
                           json_pack("{sIsOsisb}", "number", (json_int_t)store_number(version),
@@ -71,10 +84,13 @@ bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bo
                        json_member(key, "x5u").ptr);
         }
     }
-    if (ok && version == json_object_get(enrollment->active, "current")) {
+    if (ok && stops_signing) {
         enroll_say(
             enrollment,
             "it signs nothing until 'stirvault cert renew', 'cert install' or 'cert rollback'");
+    }
+    if (!ok && acme.enrollment) {
+        enroll_say(enrollment, "to stop using it without the CA, add --locally");
     }
     acme_close(&acme);
     json_decref(version);

@@ -13,6 +13,7 @@
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #define NAME_DIGEST_LEN 10
 #define X5U_TIMEOUT_MS 10000
@@ -102,9 +103,11 @@ static bool publish(const struct config_managed *managed, struct view pem, struc
     buffer_add_text(x5u, ".pem");
     char *path =
         x5u->failed ? NULL : file_join(managed->repository_dir, strrchr(x5u->data, '/') + 1);
+    mode_t mask = umask(022); /* the web server is another user */
     bool ok = (path || FAIL(error, "out of memory")) &&
               file_make_directory(managed->repository_dir, 0755, error) &&
               file_replace(path, pem, 0644, error);
+    umask(mask);
     free(path);
     return ok;
 }
@@ -132,7 +135,8 @@ bool rollover_take_chain(const struct enrollment *enrollment, json_t *key,
     buffer_add_text(&url, x5u);
     bool ok = (x5u || publish(&enrollment->credential->managed, buffer_view(&pem), &url, error)) &&
               (x5u_check(buffer_view(&url).ptr, error) || FAIL_IN(error, "the x5u")) &&
-              check_x5u_is_new(enrollment, url.data, leaf, error);
+              check_x5u_is_new(enrollment, url.data, leaf, error) &&
+              history_check(enrollment, pem.data, url.data, error);
     if (ok) {
         json_object_set_new(key, "chain", json_string(pem.data));
         json_object_set_new(key, "x5u", json_string(url.data));

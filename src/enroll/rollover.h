@@ -32,3 +32,12 @@ void rollover_clean_up(struct enrollment *enrollment);
 /* Whether the entry's chain is revoked, by our own record or by a CRL. */
 bool rollover_is_revoked(const struct enrollment *enrollment, const json_t *key,
                          const certificate_list *chain, struct verdict *verdict);
+
+/* history.c */
+
+/* Fails if a stored version has this chain's leaf as revoked, or has another at this x5u. */
+bool history_check(const struct enrollment *enrollment, const char *chain, const char *x5u,
+                   struct error *error);
+
+/* Marks the entries of a version that have the same leaf as `revoked`. False if there is none. */
+bool history_mark_revoked(json_t *version, const json_t *revoked);

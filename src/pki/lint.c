@@ -4,6 +4,7 @@
 #include "stirvault/es256.h"
 #include "stirvault/tnauthlist.h"
 
+#include <ctype.h>
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <stdio.h>
@@ -21,7 +22,7 @@ enum role {
 static enum role role_of(X509 *certificate)
 {
     uint32_t flags = X509_get_extension_flags(certificate);
-    return !(flags & EXFLAG_CA) ? LEAF : flags & EXFLAG_SI ? ROOT : INTERMEDIATE;
+    return !(flags & EXFLAG_CA) ? LEAF : (flags & EXFLAG_SI) ? ROOT : INTERMEDIATE;
 }
 
 const char *lint_role(X509 *certificate)
@@ -54,7 +55,9 @@ static bool is_version_3(X509 *certificate)
 static bool has_long_serial(X509 *certificate)
 {
     const ASN1_INTEGER *serial = X509_get0_serialNumber(certificate);
-    return ASN1_STRING_type(serial) == V_ASN1_INTEGER && ASN1_STRING_length(serial) >= 8;
+    int len = ASN1_STRING_length(serial);
+    return ASN1_STRING_type(serial) == V_ASN1_INTEGER &&
+           (len > 8 || (len == 8 && ASN1_STRING_get0_data(serial)[0] >= 0x80));
 }
 
 static bool is_signed_by_ecdsa(X509 *certificate)
@@ -113,8 +116,9 @@ static bool names_its_spc(X509 *certificate)
 {
     char wanted[sizeof "SHAKEN " + SPC_LEN_MAX];
     snprintf(wanted, sizeof wanted, "SHAKEN %s", spc_of(certificate).text);
-    return has_one_spc(certificate) &&
-           strstr(subject_part(certificate, NID_commonName).text, wanted);
+    struct name_text name = subject_part(certificate, NID_commonName);
+    const char *found = strstr(name.text, wanted);
+    return has_one_spc(certificate) && found && !isalnum((unsigned char)found[strlen(wanted)]);
 }
 
 static bool names_shaken(X509 *certificate)
