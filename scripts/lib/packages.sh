@@ -4,10 +4,11 @@
 declare -rA PACKAGES=(
     [build]="gcc libc6-dev make cmake pkg-config ca-certificates libmicrohttpd-dev libjansson-dev
              libssl-dev libp11-dev libp11-kit-dev libcurl4-openssl-dev libyaml-dev
-             libgnutls28-dev libseccomp-dev"
+             libgnutls28-dev libseccomp-dev libsofia-sip-ua-dev"
     [demo]="softhsm2 curl"
     [test]="softhsm2 curl openssl opensc secsipidx libcmocka-dev python3 python3-pytest
-            python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools"
+            python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools
+            pebble nginx-light"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
     [fuzz]="clang libclang-rt-14-dev"
@@ -18,14 +19,36 @@ package_installed() {
     dpkg-query --show --showformat='${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
 }
 
+as_root() {
+    if ((EUID == 0)); then
+        "$@"
+    else
+        sudo "$@"
+    fi
+}
+
 # The variable is set through env because sudo drops the caller's environment.
 apt_get() {
-    local command=(env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=120 "$@")
-    if ((EUID != 0)); then
-        command=(sudo "${command[@]}")
-    fi
-    quietly "${command[@]}" </dev/null
+    quietly as_root env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=120 "$@" \
+        </dev/null
 }
+
+# without_nginx_service COMMAND...: Debian starts nginx on port 80 as it installs it, and at every
+# boot, and the tests need only the program. An administrator's own policy-rc.d is left to decide.
+without_nginx_service() (
+    policy=/usr/sbin/policy-rc.d
+    if [[ ! -e $policy && ! -L $policy ]]; then
+        trap 'as_root rm -f "$policy"' EXIT
+        printf '#!/bin/sh\ncase "$*" in *nginx*) exit 101 ;; esac\n' |
+            as_root install -m 755 /dev/stdin "$policy" || exit
+    fi
+    status=0
+    "$@" || status=$?
+    if [[ -e /etc/init.d/nginx ]]; then
+        quietly as_root update-rc.d nginx disable || status=$?
+    fi
+    exit "$status"
+)
 
 # require_packages PURPOSE...: installs what is missing. With nothing missing, it needs neither
 # root nor a network.
@@ -55,6 +78,9 @@ require_packages() {
     # A new machine has no package lists, and an old one's name versions that are gone. One
     # broken third-party source fails the update without mattering here, so the install decides.
     apt_get update || note "apt-get update failed; trying the package lists as they are"
-    apt_get install --yes --no-install-recommends "${missing[@]}" ||
-        die "could not install ${missing[*]}"
+    local install=(apt_get install --yes --no-install-recommends "${missing[@]}")
+    if [[ " ${missing[*]} " == *" nginx-light "* ]] && ! package_installed nginx-common; then
+        install=(without_nginx_service "${install[@]}")
+    fi
+    "${install[@]}" || die "could not install ${missing[*]}"
 }

@@ -3,6 +3,7 @@
 import itertools
 
 import pytest
+from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from harness import fault, pki
@@ -116,3 +117,7 @@ def test_raw_point_that_looks_like_der_is_not_mangled(lab, hsm):
     hsm.device.raw_points = True
     assert lab.run("token", "probe", "--key", "ambiguous", "--max-sessions", 1, "--step-ms", 20,
                    "--json").json["test_signature"]
+    request = x509.load_pem_x509_csr(lab.run(
+        "csr", "--label", "ambiguous", "--spc", pki.SPC, "--org", "Example", "--country", "US"
+    ).stdout.encode())
+    assert request.is_signature_valid and pki.same_key(request.public_key(), key.public_key())

@@ -9,6 +9,9 @@ passport    making and checking PASSporTs
 pki         throw-away certificate authorities
 carrier     someone else who signs calls
 repository  a scripted HTTPS certificate repository
+sti_ca      an ACME certificate authority that checks all it is sent
+managed     a lab whose credential is in the store
+daemons     nginx and Pebble
 token       SoftHSM tokens, through other people's tools
 audit       reading, verifying and forging audit logs
 wire        the frames between the programs, and a stand-in for the front

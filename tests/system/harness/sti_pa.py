@@ -1,6 +1,8 @@
 """A stand-in policy administrator (STI-PA) on loopback: its signers, documents and API."""
 
+import base64
 import json
+import re
 import secrets
 import signal
 
@@ -15,6 +17,7 @@ from .wait import now, wait_for
 LIST_SIGNER = "STI-PA CA List"
 CRL_SIGNER = "STI-PA CRL"
 USER = "api-user"
+CRL_ISSUER = "C=US, O=Stand-in, CN=STI-PA CRL"
 
 
 class Signer:
@@ -109,6 +112,26 @@ class StiPa(Repository):
             (script if known else reply(status=401))(handler)
 
         return guarded
+
+    def grant(self, spc, account=None):
+        """Gives that account SPC tokens for that code, and returns the key that verifies them."""
+        signer = Signer(self.root, self, "STI-PA SPC", ("digital_signature",))
+
+        def answer(request):
+            atc = request["atc"]
+            value = base64.urlsafe_b64decode(atc["tkvalue"] + "==")
+            if (atc["tktype"], value, atc["ca"]) != (
+                    "TNAuthList", pki.tn_auth_list(pki.spc_entry(spc)), False):
+                return failure("Not your SPC")
+            if not re.fullmatch(r"SHA256 [0-9A-F]{2}(:[0-9A-F]{2}){31}", atc["fingerprint"]):
+                return failure("Malformed fingerprint")
+            token = Passport.signed(signer.key, {"alg": "ES256", "typ": "JWT", "x5u": signer.url},
+                                    {"exp": now() + 600, "jti": secrets.token_hex(8), "atc": atc})
+            return success(token=str(token), crl=self.crl_url, iss=CRL_ISSUER)
+
+        self.publish(self.logged_in(json_route(answer)),
+                     f"{self.origin}/api/v1/account/{account or spc}/token")
+        return signer.key.public_key()
 
     def publish_list(self, *entries, **options):
         self.publish(self.list_signer.ca_list(*entries, **options), self.list_url)

@@ -1,0 +1,120 @@
+"""`key generate`, `key report` and `key delete`."""
+
+import os
+import re
+import subprocess
+
+import pytest
+from cryptography.hazmat.primitives.asymmetric import utils
+
+from harness import audit, passport, pki, programs
+from harness.managed import ACCOUNT_KEY, Managed, labels
+from harness.token import MODULE
+from harness.wait import TIMEOUT
+
+
+def report(lab, label, *options):
+    return lab.run("key", "report", "--label", label, *options)
+
+
+def delete(lab, label, **options):
+    return lab.run("key", "delete", "--label", label, "--yes", **options)
+
+
+def test_report_gives_the_evidence_and_a_proof(lab):
+    made = lab.run("key", "generate", "--label", "new", "--json").json
+    halves = re.findall(r"label: +new\n +ID: +(\w+)", lab.token.tool("--list-objects"))
+    assert halves == [made["id"]] * 2
+
+    key = lab.token.public_key("new")
+    said = report(lab, "new", "--challenge", "audit of 2026", "--json").json
+    assert (said["id"], said["fingerprint"]) == (made["id"], audit.fingerprint(key))
+    assert {name for name, value in said["attributes"].items() if value is not False} == {
+        "local", "sensitive", "always_sensitive", "never_extractable", "sign"}
+    assert said["always_inside"] is True
+    slots = programs.run("pkcs11-tool", "--module", MODULE, "--list-slots",
+                         env=lab.token.environment).stdout
+    for ours, theirs in (("model", "token model"), ("serial", "serial num"),
+                         ("firmware", "firmware version")):
+        assert re.search(rf"{theirs} *: {re.escape(said['token'][ours])}\n", slots)
+
+    proof = said["proof"]
+    assert proof["statement"].splitlines()[2:] == [said["fingerprint"], "audit of 2026"]
+    signature = passport.split_signature(passport.decode(proof["signature"]))
+    key.verify(utils.encode_dss_signature(*signature), proof["statement"].encode(), passport.ES256)
+    [record] = audit.records(audit.directory_of(lab), "key-reported")
+    assert record["key"] == said["fingerprint"]
+
+    text = report(lab, "new").stdout
+    assert said["fingerprint"] in text and said["token"]["serial"] in text
+    assert "not a vendor's attestation" in said["notice"] and said["notice"] in text
+
+
+def test_proof_is_fresh_and_its_challenge_one_line(lab):
+    assert len({report(lab, "lab-key", "--json").json["proof"]["statement"] for _ in "ab"}) == 2
+    lab.run("key", "report", "--label", "lab-key", "--challenge", "two\nlines", status=2)
+    assert "absent" in lab.run("key", "report", "--label", "absent", status=1).stderr
+
+
+def test_report_does_not_vouch_for_an_imported_or_extractable_key(lab):
+    lab.token.import_key("imported", pki.new_key())
+    lab.token.generate_key("weak", "--extractable")
+    for label, attribute in (("imported", "local"), ("weak", "never_extractable")):
+        said = report(lab, label, "--json").json
+        assert said["attributes"][attribute] is False and said["always_inside"] is False
+        assert "does NOT say" in report(lab, label).stdout
+
+
+def test_delete_needs_confirmation_and_takes_both_halves(lab):
+    lab.token.generate_key("spare")
+    lab.token.generate_key("spared")
+    assert "--yes" in lab.run("key", "delete", "--label", "spare", status=2).stderr
+    for typed, status in (("yes", 2), ("spare", 0)):
+        assert "spare" in labels(lab.token, "privkey")
+        keyboard, terminal = os.openpty()
+        with open(keyboard, "wb", buffering=0) as keys, open(terminal) as stdin:
+            keys.write(f"{typed}\n".encode())
+            done = subprocess.run(
+                [programs.STIRVAULT, "key", "delete", "-c", lab.config_file, "--label", "spare"],
+                stdin=stdin, capture_output=True, timeout=TIMEOUT, env=programs.environment())
+        assert done.returncode == status, done.stderr
+    assert labels(lab.token, "privkey") == labels(lab.token, "pubkey") == ["spared"]
+    [record] = audit.records(audit.directory_of(lab), "key-deleted")
+    assert (record["label"], record["token"]) == ("spare", "lab")
+    assert "no key" in delete(lab, "spare", status=1).stderr
+
+
+@pytest.mark.parametrize("named", ["used", "pkcs11:id=%a0%01"])
+def test_key_of_a_fixed_credential_is_not_deleted(lab, named):
+    lab.token.generate_key("used", key_id="a001")
+    lab.use_key("used")
+    lab.credential["key"] = named
+    for label in ("used", "pkcs11:object=used"):
+        assert "uses that key" in delete(lab, label, status=1).stderr
+    assert labels(lab.token, "privkey") == ["used"]
+
+
+def test_key_that_only_a_running_server_still_has_is_not_deleted(lab):
+    server = lab.serve()
+    assert server.sign().status == 200
+    lab.token.generate_key("next")
+    lab.use_key("next")
+    assert "running server" in delete(lab, "lab-key", status=1).stderr
+    server.stop()
+    delete(lab, "lab-key")
+
+
+def test_keys_that_the_store_needs_are_not_deleted_by_label_or_uri(lab, authority):
+    managed = Managed(lab, authority).use_acme()
+    for label in ("retired", "previous", "current"):
+        managed.install_new(label)
+    managed.install(authority.chain(managed.new_key("pending")), "--wait", 0,
+                    "--x5u", f"{managed.site.origin}/absent.pem", status=1)
+    managed.new_key(ACCOUNT_KEY)
+    for label in ("previous", "current", "pending", ACCOUNT_KEY):
+        for name in (label, f"pkcs11:object={label}"):
+            assert "'lab'" in delete(lab, name, status=1).stderr
+    delete(lab, "pkcs11:object=retired")
+    managed.cert("revoke", "--locally", "--yes")
+    delete(lab, "current")
+    assert labels(lab.token, "privkey") == ["pending", "previous", ACCOUNT_KEY]
