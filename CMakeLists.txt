@@ -46,6 +46,7 @@ pkg_check_modules(jansson REQUIRED IMPORTED_TARGET jansson>=2.14)
 pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.75)
 pkg_check_modules(p11 REQUIRED IMPORTED_TARGET libp11 p11-kit-1)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
+pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
 pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
 
 # One library for each directory. It links only those above it, so the linker holds the order.
@@ -58,7 +59,7 @@ function(stirvault_library name directory)
 endfunction()
 
 stirvault_library(base src/base PUBLIC PkgConfig::crypto PkgConfig::jansson Threads::Threads)
-stirvault_library(stir src/stir PUBLIC base)
+stirvault_library(stir src/stir PUBLIC base PRIVATE PkgConfig::sofia)
 stirvault_library(pki src/pki PUBLIC stir)
 stirvault_library(config src/config PUBLIC pki PRIVATE PkgConfig::yaml)
 stirvault_library(pkcs11 pkcs11 PUBLIC config PRIVATE PkgConfig::p11 ${CMAKE_DL_LIBS})

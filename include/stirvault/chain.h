@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "stirvault/tnauthlist.h"
+#include "stirvault/authority.h"
 #include "stirvault/trust.h"
 #include "stirvault/verdict.h"
 
@@ -14,12 +14,17 @@
 /* Immutable once made, and counted, so any thread may hold it. */
 struct chain {
     atomic_uint holders;
-    struct verdict verdict;
-    struct spc spc; /* empty unless the leaf has a well-formed one */
+    struct verdict verdict; /* as a SHAKEN chain */
+    struct spc spc;         /* empty unless the leaf has a well-formed one */
 
     /* Only when the verdict has no cause: */
     EVP_PKEY *key;
     struct validity validity; /* when the whole path is valid */
+    struct authority authority;
+
+    /* The judgements for other uses, where they differ; see chain_for. */
+    struct chain *for_numbers;
+    struct chain *for_domains;
 
     /* Every certificate that was served, to be judged again under other trust. Empty if the
      * failure came before there were certificates. */
@@ -35,12 +40,20 @@ struct chain *chain_failed(const struct verdict *verdict);
 struct chain *chain_hold(struct chain *chain);
 void chain_release(struct chain *chain);
 
+/* The judgement for one use, borrowed; or null, with the reason, unless it is good. */
+const struct chain *chain_for(const struct chain *chain, enum chain_use use,
+                              struct verdict *verdict);
+/* Until when it is good for any use; 0 if for none. */
+int64_t chain_good_until(const struct chain *chain);
+
 /* Whether it was judged under trust older than `trust`, which might judge it otherwise. */
 bool chain_is_outdated(const struct chain *chain, const struct trust *trust);
 
 /* The rules for a SHAKEN leaf that need no trust. The rest of the ATIS-1000080 profile is not a
  * gate: half of the real certificates break it. */
 bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error);
+/* Those of them that hold for every type of PASSporT. */
+bool chain_check_signer(X509 *leaf, struct error *error);
 
 /* Gives the cause `expired` or `not-yet-valid` unless `time`, which `what` names, is in `validity`.
  */

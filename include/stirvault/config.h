@@ -4,11 +4,13 @@
 #pragma once
 
 #include "stirvault/address.h"
+#include "stirvault/authority.h"
 #include "stirvault/certificate.h"
 #include "stirvault/digest.h"
 #include "stirvault/keys.h"
 #include "stirvault/number.h"
 #include "stirvault/policy.h"
+#include "stirvault/sip.h"
 
 #include <stdatomic.h>
 
@@ -32,6 +34,12 @@ struct config_variable {
     const char *value;
 };
 
+enum dialect {
+    DIALECT_UNSET,
+    DIALECT_ATIS,
+    DIALECT_3GPP,
+};
+
 struct config_api {
     struct endpoint listen;
     const char *base_path; /* empty, or "/a/b" */
@@ -41,6 +49,7 @@ struct config_api {
     int64_t threads;
     int64_t queue;
     bool quote_ppt;
+    enum dialect dialect;
     certificate_list *tls_certificates;
     const char *tls_key; /* PEM; null without TLS */
     certificate_list *client_cas;
@@ -87,6 +96,7 @@ struct config_key {
     EVP_PKEY *public_key;
     struct validity validity;                 /* of the leaf and its intermediates together */
     struct view headers[PASSPORT_TYPE_COUNT]; /* of its PASSporTs, encoded */
+    const struct authority *authority;
 };
 
 enum acme_profile_name {
@@ -155,6 +165,7 @@ struct config_client {
     struct policy policy;
     int64_t rate_limit; /* 0 for none */
     int64_t rate_burst;
+    enum dialect dialect;
 };
 
 struct config_audit {
@@ -190,6 +201,7 @@ struct config_trust {
     bool present;
     certificate_list *roots;
     certificate_list *intermediates;
+    certificate_list *domain_roots;
     certificate_list *pa_roots;
     struct config_feed ca_list;
     certificate_list *ca_list_signers;
@@ -206,6 +218,34 @@ struct config_trust {
 struct config_verify {
     bool ignore_time;
     bool report_claims;
+    bool match_request_uri;
+    int64_t div_freshness;
+    const char **priority_spcs; /* null for any */
+    size_t priority_spcs_count;
+};
+
+enum sip_caller {
+    SIP_ASSERTED,
+    SIP_FROM,
+};
+
+enum sip_action {
+    SIP_CONTINUE,
+    SIP_REJECT,
+};
+
+enum sip_ppi {
+    PPI_COMPACT,
+    PPI_FULL,
+};
+
+struct config_sip {
+    enum sip_caller identity;
+    enum sip_action on_failure;
+    bool require_identity;
+    enum sip_ppi ppi;
+    const char **emergency_numbers; /* null for 911 and 112 */
+    size_t emergency_numbers_count;
 };
 
 struct config_fetch {
@@ -242,6 +282,7 @@ struct config {
     struct config_trust trust;
     struct config_fetch fetch;
     struct config_verify verify;
+    struct config_sip sip;
     struct dial_plan numbers;
 
     /* The loader's own: */
@@ -284,6 +325,13 @@ const struct config_credential *config_find_credential(const struct config *conf
                                                        struct view name);
 
 bool config_key_uses(const struct config_key *key, const struct config_token *token);
+/* Whether verifiers could take its certificate, for the types that its credential may sign. `spc`
+ * is empty for one that is not SHAKEN's. */
+bool config_key_check_leaf(const struct config_key *key, struct spc *spc, struct error *error);
+
+struct sip_rules config_sip_rules(const struct config *config);
+/* Whether a Request-URI is that of an emergency call. */
+bool config_is_emergency(const struct config *config, const struct party *target);
 
 /* A file with only tokens will do for making a first key, but gives a server nothing to do. */
 bool config_check_serves(const struct config *config, struct error *error);

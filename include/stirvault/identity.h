@@ -18,6 +18,6 @@ struct identity {
  * fails on an unclosed quote and on a repeated info, alg or ppt, and judges nothing else. */
 bool identity_parse(struct view text, struct identity *identity, struct error *error);
 
-/* Appends the parameters that follow a token. */
+/* Appends the parameters that follow a token. `ppt` is null for the base type. */
 void identity_write_parameters(struct buffer *out, const char *x5u, const char *ppt,
                                bool quote_ppt);

@@ -47,4 +47,7 @@ bool number_set_from_json(const json_t *identity, const struct number_rules *rul
 json_t *number_set_to_json(const struct number_set *set);
 
 bool number_set_equal(const struct number_set *a, const struct number_set *b);
+bool number_set_holds(const struct number_set *set, const struct number *number);
+/* False if the set is full, or without memory. */
+bool number_set_add(struct number_set *set, const struct number *number);
 void number_set_free(struct number_set *set);

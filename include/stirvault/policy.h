@@ -12,6 +12,8 @@ struct policy {
     size_t types_count;
 };
 
+bool policy_lists(const struct policy *policy, unsigned default_types, enum passport_type type);
+
 /* The error names the rule. Nothing is ever lowered to fit. `default_types` is a set of bits. */
 bool policy_allows(const struct policy *policy, unsigned default_types, const struct claims *claims,
                    struct error *error);

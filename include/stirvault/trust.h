@@ -14,6 +14,7 @@ struct trust;
  * may be null. */
 struct trust *trust_new(const certificate_list *roots);
 bool trust_add_intermediates(struct trust *trust, const certificate_list *intermediates);
+bool trust_add_domain_roots(struct trust *trust, const certificate_list *roots);
 /* `data` must be authenticated. */
 bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t grace_seconds);
 
@@ -25,6 +26,7 @@ uint64_t trust_serial(const struct trust *trust);
 
 /* Borrowed, and not to be changed. */
 X509_STORE *trust_store(const struct trust *trust);
+X509_STORE *trust_domain_store(const struct trust *trust); /* null if there are no such roots */
 const certificate_list *trust_intermediates(const struct trust *trust);
 
 /* Gives the cause `revoked` if a CRL lists this issuer and serial. */

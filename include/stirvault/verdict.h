@@ -34,6 +34,14 @@ enum cause {
     CAUSE_STALE_TRUST,
     CAUSE_NO_TRUST,
     CAUSE_BAD_SIGNATURE,
+    CAUSE_NO_IDENTITY,
+    CAUSE_MISSING_DATE,
+    CAUSE_TARGET_MISMATCH,
+    CAUSE_MKY_MISMATCH,
+    CAUSE_PRIORITY_MISMATCH,
+    CAUSE_NO_AUTHORITY,
+    CAUSE_DIV_BROKEN,
+    CAUSE_DIV_LOOP,
     CAUSE_COUNT,
 };
 
@@ -45,6 +53,8 @@ struct cause_info {
 };
 
 const struct cause_info *cause_info(enum cause cause);
+/* Whether it gives TN-Validation-Failed, and not just No-TN-Validation. */
+bool cause_is_proof(enum cause cause);
 
 struct verdict {
     enum cause cause;

@@ -1,19 +1,12 @@
-/* The verification of one Identity value: the steps of ATIS-1000082 section 8.2.1, in its order.
- * It does no I/O, and stops half-way for its caller to get the signer's chain. */
+/* The verification of one Identity value: the steps of ATIS-1000082 section 8.2.1, in its order,
+ * with what RFC 8224 section 6.2 adds. It does no I/O, and stops half-way for its caller to get the
+ * signer's chain. */
 #pragma once
 
 #include "stirvault/chain.h"
 #include "stirvault/config.h"
 #include "stirvault/identity.h"
 #include "stirvault/passport.h"
-
-/* What the signalling says. Identities never come from the token. */
-struct call {
-    struct number from;
-    struct number_set to;
-    int64_t time;
-    bool numbers_unknown; /* only for `inspect`, which then does not compare them */
-};
 
 enum verification_step {
     VERIFY_TIME,
@@ -23,8 +16,10 @@ enum verification_step {
     VERIFY_FRESHNESS,
     VERIFY_ATTEST,
     VERIFY_NUMBERS,
+    VERIFY_EXTENSION,
     VERIFY_CERTIFICATE,
     VERIFY_SIGNATURE,
+    VERIFY_DIVERSION, /* only where a call has a div PASSporT; the judgement takes this step */
     VERIFY_DONE,
 };
 
@@ -36,19 +31,38 @@ struct verification {
     int64_t now;
 
     enum verification_step step; /* the one that failed, or comes next */
+    bool has_failed;
+    bool is_ignored; /* its type is not supported, which counts neither for nor against the call */
+    /* A diversion may excuse its age and its `dest`, so those wait for the last step. */
+    bool may_be_diverted;
     struct verdict verdict;
     struct identity identity; /* its `info` is the x5u */
+    struct view ppt;          /* as received; absent for the base type */
+    struct buffer rebuilt;    /* the full form of a compact PASSporT */
     struct jws jws;
     json_t *header;
     json_t *payload;
     struct claims claims;
     struct chain *chain;
+    const struct chain *signer; /* the judgement of that chain which the claims need */
 };
 
-/* The steps that need no certificate. False if they give the verdict already. */
+/* The steps up to the claims. False if they give the verdict already. */
+bool verification_read(struct verification *verification);
+/* The steps that need no certificate, or those of them that are left. Likewise. */
 bool verification_begin(struct verification *verification);
-
 /* The remaining steps. Takes over the hold on `chain`, which is null if memory ran out. */
 bool verification_finish(struct verification *verification, struct chain *chain);
+
+/* Whether the PASSporT is fresh and leads to the Request-URI, as the last one of a call must. */
+bool verification_check_last(const struct verification *verification, struct verdict *verdict);
+/* Whether `dest` has the called party. */
+bool verification_names_callee(const struct verification *verification);
+
+bool verification_passed(const struct verification *verification);
+/* "pass", "fail" or "ignored". */
+const char *verification_status(const struct verification *verification);
+/* "shaken", "none" and so on, or what an unsupported type calls itself. */
+struct view verification_ppt(const struct verification *verification);
 
 void verification_free(struct verification *verification);

@@ -71,7 +71,7 @@ static void check_certificate(struct findings *findings, const struct config_key
         findings_add(findings, FINDING_WARNING,
                      "most verifiers fetch an x5u only from port 443 or 8443");
     }
-    if (!chain_check_leaf(key->leaf, &spc, &verdict.detail)) {
+    if (!config_key_check_leaf(key, &spc, &verdict.detail)) {
         findings_add(findings, FINDING_ERROR, "verifiers will refuse the certificate: %s",
                      verdict.detail.text);
         return;
@@ -82,10 +82,10 @@ static void check_certificate(struct findings *findings, const struct config_key
     }
     bool soon = validity_ends_soon(key->validity, now);
     findings_add(findings, soon ? FINDING_WARNING : FINDING_OK,
-                 "the certificate for SPC %s expires at %s%s", spc.text,
+                 "the certificate%s%s expires at %s%s", spc.text[0] ? " for SPC " : "", spc.text,
                  clock_format(key->validity.not_after).text, soon ? "; renew it now" : "");
     struct chain *chain = trust ? verifier_judge_own(key, trust, now) : NULL;
-    if (chain && chain->verdict.cause != CAUSE_NONE) {
+    if (chain && chain_good_until(chain) == 0) {
         findings_add(findings,
                      chain->verdict.cause == CAUSE_REVOKED ? FINDING_ERROR : FINDING_WARNING,
                      "this server's own trust refuses the chain (%s): %s",

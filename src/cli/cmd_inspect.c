@@ -15,8 +15,9 @@ struct inspection {
     struct config *config;
     struct trust *trust; /* null if there is none */
     struct buffer input;
-    struct buffer chain; /* given with --chain */
-    struct call call;
+    struct buffer chain;        /* given with --chain */
+    struct sip_request request; /* of a lone value, only its call */
+    int64_t now;
 };
 
 static bool read_input(const char *operand, struct buffer *input, struct error *error)
@@ -43,17 +44,11 @@ static struct view without_header_name(struct view text)
     return view_is_nocase(name, "Identity") || view_is_nocase(name, "y") ? value : text;
 }
 
-static bool read_call(const struct arguments *arguments, struct inspection *inspection,
-                      struct error *error)
+static bool read_parties(const struct arguments *arguments, const struct config *config,
+                         struct call *call, struct error *error)
 {
-    struct call *call = &inspection->call;
     const char *from = command_option(arguments, "from");
     struct view to = view_of(command_option(arguments, "to"));
-    call->time = clock_unix();
-    call->numbers_unknown = !from;
-    if (!command_time(arguments, "at", &call->time, error)) {
-        return false;
-    }
     if (!from || !to.ptr) {
         return (!from && !to.ptr) || FAIL(error, "give both --from and --to, or neither");
     }
@@ -61,14 +56,50 @@ static bool read_call(const struct arguments *arguments, struct inspection *insp
     while (to.ptr) {
         json_array_append_new(json_object_get(called, "tn"), json_text(view_split(&to, ',')));
     }
-    struct number_rules rules = {.plan = &inspection->config->numbers, .cuts_parameters = true};
+    struct number_rules rules = {.plan = &config->numbers, .cuts_parameters = true};
     bool ok =
-        (number_parse(view_of(from), &rules, &call->from, error) || FAIL_IN(error, "--from")) &&
-        (number_set_from_json(called, &rules, &call->to, error) || FAIL_IN(error, "--to"));
+        (number_parse(view_of(from), &rules, &call->from.tn, error) || FAIL_IN(error, "--from")) &&
+        (number_set_from_json(called, &rules, &call->to.tns, error) || FAIL_IN(error, "--to"));
     json_decref(called);
     return ok;
 }
 
+/* A lone value is judged as ATIS-1000082 would, unless it is clearly of another type. */
+static void choose_source(struct inspection *inspection)
+{
+    struct call *call = &inspection->request.call;
+    call->source = CALL_UNKNOWN;
+    struct verification trial = {inspection->config, call, call->identities[0], call->time};
+    bool is_other = verification_read(&trial) && trial.claims.type != PASSPORT_SHAKEN;
+    call->source = is_other ? CALL_UNKNOWN : CALL_ATIS;
+    verification_free(&trial);
+}
+
+static bool read_call(const struct arguments *arguments, struct inspection *inspection,
+                      struct error *error)
+{
+    struct view text = view_skip_bom(buffer_view(&inspection->input));
+    struct call *call = &inspection->request.call;
+    inspection->now = clock_unix();
+    if (!command_time(arguments, "at", &inspection->now, error)) {
+        return false;
+    }
+    if (sip_is_message(text)) {
+        struct sip_rules rules = config_sip_rules(inspection->config);
+        if (command_option(arguments, "from") || command_option(arguments, "to")) {
+            return FAIL(error, "a SIP message names its own parties; leave out --from and --to");
+        }
+        return sip_request_read(text, &rules, &inspection->request, error) ||
+               FAIL_IN(error, "the SIP message");
+    }
+    call->time = inspection->now;
+    call->identities[call->identities_count++] = without_header_name(text);
+    if (!read_parties(arguments, inspection->config, call, error)) {
+        return false;
+    }
+    choose_source(inspection);
+    return true;
+}
 static bool load_trust(const struct arguments *arguments, struct inspection *inspection,
                        struct error *error)
 {
@@ -93,12 +124,12 @@ static bool prepare(const struct arguments *arguments, struct inspection *inspec
                       (!command_option(arguments, "roots") && access(path, R_OK) == 0);
     inspection->config = configured ? command_load_config(path, error) : config_defaults(error);
     const char *chain = command_option(arguments, "chain");
-    return inspection->config && read_call(arguments, inspection, error) &&
-           read_input(arguments->operand, &inspection->input, error) &&
+    return inspection->config && read_input(arguments->operand, &inspection->input, error) &&
            (!view_is_utf16(buffer_view(&inspection->input)) ||
             FAIL(error, "the input is UTF-16; save it as UTF-8")) &&
            (view_trim(buffer_view(&inspection->input)).len > 0 ||
             FAIL(error, "the input is empty")) &&
+           read_call(arguments, inspection, error) &&
            (!chain || file_read(chain, INPUT_MAX, &inspection->chain, error)) &&
            load_trust(arguments, inspection, error);
 }
@@ -106,21 +137,28 @@ static bool prepare(const struct arguments *arguments, struct inspection *inspec
 static enum exit_status inspect(const struct arguments *arguments,
                                 const struct inspection *inspection)
 {
-    struct verification verification = {
-        .config = inspection->config,
-        .call = &inspection->call,
-        .text = without_header_name(view_skip_bom(buffer_view(&inspection->input))),
-        .now = inspection->call.time,
-    };
-    verifier_run_once(&verification, inspection->trust,
-                      (struct view){inspection->chain.data, inspection->chain.len});
-    json_t *report = inspection_describe(&verification);
-    output_report(command_option(arguments, "json"), report, inspection_print);
-    enum exit_status status = verification.verdict.cause == CAUSE_NONE ? EXIT_OK : EXIT_FAILED;
-    verification_free(&verification);
-    return status;
+    const struct call *call = &inspection->request.call;
+    struct judgement judgement = {0};
+    if (!judgement_begin(&judgement, inspection->config, call, inspection->now)) {
+        static const struct error NO_MEMORY = {"out of memory"};
+        return command_fail(EXIT_FAILED, &NO_MEMORY);
+    }
+    for (size_t i = 0; i < judgement.count; i++) {
+        verifier_run_once(&judgement.each[i], inspection->trust,
+                          (struct view){inspection->chain.data, inspection->chain.len});
+    }
+    judgement_conclude(&judgement);
+    bool is_message = call->source == CALL_SIP;
+    output_report(command_option(arguments, "json"),
+                  is_message
+                      ? inspection_describe_call(&judgement, inspection->request.caller_field)
+                      : inspection_describe(judgement.each),
+                  is_message ? inspection_print_call : inspection_print);
+    const struct verification *decisive = is_message ? judgement.decisive : judgement.each;
+    bool passed = decisive && verification_passed(decisive);
+    judgement_free(&judgement);
+    return passed ? EXIT_OK : EXIT_FAILED;
 }
-
 static enum exit_status run(const struct arguments *arguments)
 {
     struct inspection inspection = {0};
@@ -132,17 +170,16 @@ static enum exit_status run(const struct arguments *arguments)
     trust_release(inspection.trust);
     buffer_free(&inspection.input);
     buffer_free(&inspection.chain);
-    number_set_free(&inspection.call.to);
+    sip_request_free(&inspection.request);
     return status;
 }
 
 const struct command COMMAND_INSPECT = {
     .name = "inspect",
     .operand = "[VALUE | FILE]",
-    .summary = "Show each step of verifying an Identity value",
-    .details =
-        "The value may have its header name, and comes from standard input if it is not given.\n"
-        "The x5u is downloaded as the server would, if there is trust to judge it with.",
+    .summary = "Show each step of verifying an Identity value or a SIP request",
+    .details = "A value may have its header name. With no operand, the input is standard input.\n"
+               "The x5u is downloaded as the server would, if there is trust to judge it with.",
     .options = {OPTION_CONFIG,
                 {"roots", "FILE", "trust these STI-CA roots, not the configuration's", false},
                 {"chain", "FILE", "use this chain, and download none", false},

@@ -5,20 +5,33 @@
 #include "stirvault/clock.h"
 #include "stirvault/tolerance.h"
 
+#include <string.h>
+
 static const char *const STEP_NAMES[VERIFY_DONE] = {
     [VERIFY_TIME] = "time",           [VERIFY_IDENTITY] = "identity",
     [VERIFY_HEADER] = "header",       [VERIFY_CLAIMS] = "claims",
     [VERIFY_FRESHNESS] = "freshness", [VERIFY_ATTEST] = "attest",
     [VERIFY_NUMBERS] = "numbers",     [VERIFY_CERTIFICATE] = "certificate",
-    [VERIFY_SIGNATURE] = "signature",
+    [VERIFY_SIGNATURE] = "signature", [VERIFY_EXTENSION] = "extension",
+    [VERIFY_DIVERSION] = "diversion",
 };
+
+static bool applies(const struct verification *v, enum verification_step step)
+{
+    return step == VERIFY_ATTEST      ? v->claims.type == PASSPORT_SHAKEN
+           : step == VERIFY_EXTENSION ? v->call->source == CALL_SIP
+                                      : step != VERIFY_DIVERSION || v->may_be_diverted;
+}
 
 static json_t *describe_steps(const struct verification *v)
 {
     json_t *steps = json_array();
     /* The time step is about a request, and there is none here. */
     for (enum verification_step step = VERIFY_IDENTITY; step < VERIFY_DONE; step++) {
-        bool skipped = step == VERIFY_NUMBERS && v->call->numbers_unknown;
+        if (!applies(v, step)) {
+            continue;
+        }
+        bool skipped = step == VERIFY_NUMBERS && !party_text(&v->call->from)[0];
         const char *result = step > v->step    ? "not-reached"
                              : step == v->step ? "fail"
                              : skipped         ? "skipped"
@@ -84,13 +97,29 @@ json_t *inspection_describe(const struct verification *verification)
     unsigned tolerated = verification->identity.tolerated | verification->claims.tolerated;
     json_t *header = decode_part(verification->jws.header, &tolerated);
     json_t *claims = decode_part(verification->jws.payload, &tolerated);
-    return json_pack("{ss ss? so? so? so? so? ss? so so so}", "verstat", info->verstat, "cause",
-                     info->word, "code", info->word ? json_integer(info->code) : NULL, "text",
-                     info->word ? json_text(view_of(verification->verdict.detail.text)) : NULL,
-                     "header", header, "claims", claims, "spc",
-                     chain && chain->spc.text[0] ? chain->spc.text : NULL, "chain",
-                     describe_chain(chain), "steps", describe_steps(verification), "tolerated",
-                     describe_tolerated(tolerated));
+    const struct claims *read = &verification->claims;
+    bool gives_verstat =
+        (read->type == PASSPORT_SHAKEN || read->type == PASSPORT_BASE) && !read->orig.uri[0];
+    return json_pack(
+        "{so ss ss ss? so? so? so? so? ss? so so so}", "ppt",
+        json_text(verification_ppt(verification)), "status", verification_status(verification),
+        "verstat", gives_verstat ? info->verstat : cause_info(CAUSE_NO_IDENTITY)->verstat, "cause",
+        info->word, "code", info->word ? json_integer(info->code) : NULL, "text",
+        info->word ? json_text(view_of(verification->verdict.detail.text)) : NULL, "header", header,
+        "claims", claims, "spc", chain && chain->spc.text[0] ? chain->spc.text : NULL, "chain",
+        describe_chain(chain), "steps", describe_steps(verification), "tolerated",
+        describe_tolerated(tolerated));
+}
+
+json_t *inspection_describe_call(const struct judgement *judgement, const char *caller_field)
+{
+    json_t *report = judgement_describe(judgement, caller_field);
+    json_t *identities = json_array();
+    for (size_t i = 0; i < judgement->count; i++) {
+        json_array_append_new(identities, inspection_describe(&judgement->each[i]));
+    }
+    json_object_set_new(report, "identities", identities);
+    return report;
 }
 
 static void print_steps(const json_t *steps)
@@ -124,10 +153,38 @@ void inspection_print(const json_t *report)
         printf("%s  %s\n", i == 0 ? "Tolerated\n" : "",
                json_string_value(json_array_get(tolerated, i)));
     }
-    printf("Verdict\n  %s", json_string_value(json_object_get(report, "verstat")));
+    const char *verstat = json_string_value(json_object_get(report, "verstat"));
+    bool passed = view_is(json_member(report, "status"), "pass");
+    printf("Verdict\n  %s",
+           passed && !strstr(verstat, "Passed") ? "valid, though it gives no verstat" : verstat);
     const char *cause = json_string_value(json_object_get(report, "cause"));
     if (cause) {
         printf(": %lld, %s", json_integer_value(json_object_get(report, "code")), cause);
     }
     putchar('\n');
+}
+
+void inspection_print_call(const json_t *report)
+{
+    const json_t *identities = json_object_get(report, "identities");
+    for (size_t i = 0; i < json_array_size(identities); i++) {
+        printf("Identity %zu, ppt ", i);
+        output_text(stdout, json_member(json_array_get(identities, i), "ppt"));
+        putchar('\n');
+        inspection_print(json_array_get(identities, i));
+        putchar('\n');
+    }
+    printf("Call%s\n", json_array_size(identities) == 0 ? ", with no Identity" : "");
+    static const char *const SHOWN[] = {"caller",          "callerHeader", "verstat",
+                                        "verstatPriority", "action",       "text"};
+    for (size_t i = 0; i < ARRAY_LEN(SHOWN); i++) {
+        const char *value = json_string_value(json_object_get(report, SHOWN[i]));
+        if (value) {
+            printf("  %-18s %s\n", SHOWN[i], value);
+        }
+    }
+    const json_t *reasons = json_object_get(report, "reasonHeaders");
+    for (size_t i = 0; i < json_array_size(reasons); i++) {
+        printf("  %s\n", json_string_value(json_array_get(reasons, i)));
+    }
 }

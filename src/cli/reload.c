@@ -249,7 +249,7 @@ static bool will_sign(const struct supervisor *supervisor, const struct config_k
 static bool is_fit(const struct config_key *key, struct verdict *verdict)
 {
     struct spc spc;
-    return chain_check_leaf(key->leaf, &spc, &verdict->detail) &&
+    return config_key_check_leaf(key, &spc, &verdict->detail) &&
            chain_check_time(key->validity, clock_unix(), "now", verdict);
 }
 

@@ -1,6 +1,7 @@
 #include "schema.h"
 #include "store.h"
 
+#include "stirvault/chain.h"
 #include "stirvault/file.h"
 
 #include <errno.h>
@@ -152,4 +153,33 @@ int config_open_key_lock(const struct config *config, const EVP_PKEY *public_key
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/key-%s", config->locks_dir, key_fingerprint(public_key).text);
     return file_open_for_append(path, 0600);
+}
+
+bool config_key_check_leaf(const struct config_key *key, struct spc *spc, struct error *error)
+{
+    const struct authority *authority = key->authority;
+    if (chain_check_leaf(key->leaf, spc, error)) {
+        return true;
+    }
+    return !policy_lists(&key->credential->policy, POLICY_CREDENTIAL_TYPES, PASSPORT_SHAKEN) &&
+           (authority->numbers.has_spc || authority->numbers.listed || authority->domains) &&
+           chain_check_signer(key->leaf, error);
+}
+
+struct sip_rules config_sip_rules(const struct config *config)
+{
+    return (struct sip_rules){&config->numbers, config->sip.identity == SIP_ASSERTED};
+}
+
+bool config_is_emergency(const struct config *config, const struct party *target)
+{
+    struct view uri = view_of(target->uri);
+    struct view number = view_of(target->tn.text);
+    const struct config_sip *sip = &config->sip;
+    bool found = view_is(uri, "urn:service:sos") || view_starts_with(uri, "urn:service:sos.") ||
+                 (!sip->emergency_numbers && (view_is(number, "911") || view_is(number, "112")));
+    for (size_t i = 0; sip->emergency_numbers && i < sip->emergency_numbers_count; i++) {
+        found |= view_is(number, sip->emergency_numbers[i]);
+    }
+    return found;
 }

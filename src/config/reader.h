@@ -57,7 +57,8 @@ struct setting {
     const char *fallback;              /* read as if the file had said it */
     int64_t min;
     int64_t max;
-    size_t item_size; /* these two for lists and variables */
+    const char *words; /* for value_word: "a|b|c" */
+    size_t item_size;  /* these two for lists and variables */
     size_t count_offset;
     enum setting_shape shape;
     bool required; /* of a list: not empty either */

@@ -28,6 +28,7 @@ static const struct setting API_SETTINGS[] = {
     {ONE("client-ca", client_cas), .read = value_certificates},
     {LIST("trusted-proxies", trusted_proxies), .read = value_range},
     {ONE("quote-ppt", quote_ppt), .read = value_boolean},
+    {ONE("dialect", dialect), DIALECT, .fallback = "atis"},
     {0},
 };
 #undef OWNER
@@ -83,6 +84,7 @@ static const struct setting TOP_SETTINGS[] = {
     {ONE("trust", trust), .section = &TRUST_SECTION, .not_for_custodians = true},
     {ONE("fetch", fetch), .section = &FETCH_SECTION},
     {ONE("verify", verify), .section = &VERIFY_SECTION},
+    {ONE("sip", sip), .section = &SIP_SECTION},
     {ONE("audit", audit), .section = &AUDIT_SECTION},
     {ONE("containment", containment), .section = &CONTAINMENT_SECTION},
     {0},

@@ -10,6 +10,8 @@
                        .item_size = sizeof(*((OWNER *)NULL)->member)
 #define LIST(name, member) ITEMS(name, member), .shape = SHAPE_LIST
 #define INTEGER(low, high) .read = value_integer, .min = (low), .max = (high)
+#define WORD(choices) .read = value_word, .words = (choices)
+#define DIALECT WORD("atis|3gpp"), .min = DIALECT_ATIS
 
 /* The limits that clients and credentials share, for an OWNER with a `policy`. */
 #define POLICY_SETTINGS(attest)                                                                 \
@@ -37,6 +39,7 @@ bool managed_read_keys(struct reader *reader, struct config_credential *credenti
 extern const struct section TRUST_SECTION;
 extern const struct section FETCH_SECTION;
 extern const struct section VERIFY_SECTION;
+extern const struct section SIP_SECTION;
 /* schema_clients.c */
 extern const struct section CLIENT_SECTION;
 extern const struct collector NUMBERS_COLLECTOR; /* struct number_table *, to be closed */

@@ -115,6 +115,7 @@ static const struct setting CLIENT_SETTINGS[] = {
     POLICY_SETTINGS(NULL),
     {ONE("rate-limit", rate_limit), INTEGER(1, 1000000)},
     {ONE("rate-burst", rate_burst), INTEGER(1, 1000000)},
+    {ONE("dialect", dialect), DIALECT},
     {0},
 };
 #undef OWNER

@@ -102,6 +102,12 @@ static bool check_x5u(const struct config *config, const struct config_key *key,
     return true;
 }
 
+static void release_authority(void *authority)
+{
+    authority_free(authority);
+    free(authority);
+}
+
 static bool complete_key(struct config *config, const struct config_credential *credential,
                          struct config_key *key, struct error *error)
 {
@@ -114,9 +120,16 @@ static bool complete_key(struct config *config, const struct config_credential *
         return key->leaf && FAIL(error, "its key is not P-256, which ES256 needs");
     }
     key->validity = certificates_validity(key->certificates, key->leaf);
+    struct authority *authority =
+        store_keep(config, calloc(1, sizeof *authority), release_authority);
+    if (!authority) {
+        return FAIL(error, "out of memory");
+    }
+    authority_read(key->leaf, authority);
+    key->authority = authority;
     for (enum passport_type type = 0; type < PASSPORT_TYPE_COUNT; type++) {
         struct buffer header = {0};
-        passport_write_header(&header, key->x5u);
+        passport_write_header(&header, type, view_of(key->x5u));
         key->headers[type] = view_of(store_keep(config, header.data, free));
         if (header.failed || !key->headers[type].ptr) {
             return FAIL(error, "out of memory");

@@ -20,6 +20,7 @@ static const struct section LOGIN_SECTION = {LOGIN_SETTINGS, NULL};
 static const struct setting TRUST_SETTINGS[] = {
     {ONE("roots", roots), .read = value_certificates},
     {ONE("intermediates", intermediates), .read = value_certificates},
+    {ONE("domain-roots", domain_roots), .read = value_certificates},
     {ONE("pa-roots", pa_roots), .read = value_certificates},
     {ONE("ca-list", ca_list), .read = value_feed, .max = CA_LIST_BYTES_MAX},
     {ONE("ca-list-signer", ca_list_signers), .read = value_certificates},
@@ -40,7 +41,7 @@ static bool finish_trust(struct reader *reader, void *object)
 {
     struct config_trust *trust = object;
     trust->present = true;
-    if (!trust->roots && !trust->ca_list.location) {
+    if (!trust->roots && !trust->ca_list.location && !trust->domain_roots) {
         return reader_fail_at(reader, "roots", "is required, unless there is a ca-list");
     }
     if ((trust->ca_list.location || trust->crls_count > 0) && !trust->pa_roots) {
@@ -84,8 +85,24 @@ const struct section FETCH_SECTION = {FETCH_SETTINGS, .has_defaults = true};
 static const struct setting VERIFY_SETTINGS[] = {
     {ONE("ignore-time", ignore_time), .read = value_boolean},
     {ONE("report-claims", report_claims), .read = value_boolean},
+    {ONE("match-request-uri", match_request_uri), .read = value_boolean, .fallback = "true"},
+    {ONE("div-freshness", div_freshness), INTEGER(1, 10800)},
+    {LIST("priority-spcs", priority_spcs), .read = value_text},
     {0},
 };
 #undef OWNER
 
 const struct section VERIFY_SECTION = {VERIFY_SETTINGS, .has_defaults = true};
+
+#define OWNER struct config_sip
+static const struct setting SIP_SETTINGS[] = {
+    {ONE("identity", identity), WORD("pai|from")},
+    {ONE("on-failure", on_failure), WORD("continue|reject")},
+    {ONE("require-identity", require_identity), .read = value_boolean},
+    {ONE("ppi", ppi), WORD("compact|full")},
+    {LIST("emergency-numbers", emergency_numbers), .read = value_digits, .max = 15},
+    {0},
+};
+#undef OWNER
+
+const struct section SIP_SECTION = {SIP_SETTINGS, .has_defaults = true};

@@ -261,3 +261,15 @@ bool value_public_keys(struct reader *reader, const struct setting *setting, con
     return key_list_read(list, view_of(pem), &error) ||
            reader_fail(reader, "%s: %s", text, error.text);
 }
+
+bool value_word(struct reader *reader, const struct setting *setting, const char *text, void *out)
+{
+    struct view words = view_of(setting->words);
+    for (unsigned value = (unsigned)setting->min; words.ptr; value++) {
+        if (view_is(view_split(&words, '|'), text)) {
+            *(unsigned *)out = value;
+            return true;
+        }
+    }
+    return reader_fail(reader, "'%s' is not one of %s", text, setting->words);
+}

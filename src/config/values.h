@@ -13,6 +13,7 @@ scalar_reader value_key_name;     /* struct config_text: a label or a PKCS#11 UR
 scalar_reader value_token_uri;    /* struct config_text */
 scalar_reader value_integer;      /* int64_t, from `min` to `max` */
 scalar_reader value_boolean;      /* bool */
+scalar_reader value_word;         /* an enum: `min` for the first of `words`, and so on */
 scalar_reader value_endpoint;     /* struct endpoint */
 scalar_reader value_range;        /* struct address_range */
 scalar_reader value_certificates; /* certificate_list *, from the file named */

@@ -36,9 +36,10 @@ bool gate_admit(const struct config *config, const struct config_token *token,
 
     struct claims claims = {0};
     bool ok =
-        passport_vet(request->body, job->key->headers[PASSPORT_SHAKEN], now, config->api.freshness,
-                     &claims, error) &&
-        (policy_allows(&job->key->credential->policy, POLICY_CREDENTIAL_TYPES, &claims, error) ||
+        passport_vet(request->body, job->key->headers, now, config->api.freshness, &claims,
+                     error) &&
+        ((policy_allows(&job->key->credential->policy, POLICY_CREDENTIAL_TYPES, &claims, error) &&
+          authority_covers(job->key->authority, &claims, error)) ||
          FAIL_IN(error, "credential '%s'", job->key->name)) &&
         check_validity(job->key, claims.iat, now, error) &&
         (digest_compute(request->body, &job->digest) || FAIL(error, "out of memory"));

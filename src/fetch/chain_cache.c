@@ -57,13 +57,13 @@ struct chain *chain_download(const char *url, const struct config_fetch *rules,
 
 static bool is_good(const struct chain *chain)
 {
-    return chain && chain->verdict.cause == CAUSE_NONE;
+    return chain && chain_good_until(chain) > 0;
 }
 
 static bool is_current(const struct chain_entry *entry)
 {
     return entry && entry->chain && clock_monotonic_ms() < entry->lapse_ms &&
-           (!is_good(entry->chain) || clock_unix() < entry->chain->validity.not_after);
+           (!is_good(entry->chain) || clock_unix() < chain_good_until(entry->chain));
 }
 
 static void store(struct chain_cache *cache, struct chain_entry *entry, struct chain *chain)

@@ -138,7 +138,7 @@ static bool judge(const struct transfer *transfer, CURLcode result, struct verdi
     if (transfer->refused && !transfer->connecting) {
         return REJECT(verdict, CAUSE_FORBIDDEN_URL,
                       "its host has a special-purpose address that fetch.allow-addresses does not "
-                      "list");
+                      "list, or its port is not 443, 8443 or in fetch.allow-ports");
     }
     if (status != 0 && status != 200 && !transfer->download->any_status) {
         return REJECT(verdict, CAUSE_UNREACHABLE, "the server answered HTTP %ld%s", status,

@@ -231,7 +231,8 @@ struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds)
 {
     const struct config_trust *settings = &feeds->config->trust;
     struct trust *trust = trust_new(settings->roots);
-    bool ok = trust && trust_add_intermediates(trust, settings->intermediates);
+    bool ok = trust && trust_add_intermediates(trust, settings->intermediates) &&
+              trust_add_domain_roots(trust, settings->domain_roots);
     for (size_t i = 0; ok && i < feeds->count; i++) {
         ok = trust_add_pa_data(trust, &feeds->feeds[i].copy.data, settings->grace_seconds);
     }

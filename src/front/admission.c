@@ -10,6 +10,7 @@
 #include <strings.h>
 
 #define JSON_TYPE "application/json"
+#define SIP_TYPE "message/sip"
 
 /* What takes a look at every header, since a name may repeat. */
 struct survey {
@@ -111,8 +112,11 @@ static bool check_body_headers(struct exchange *exchange)
         return REFUSE(exchange, MISSING_BODY, .detail = NULL);
     }
     struct view content_type = view_of(exchange_header(exchange, "Content-Type"));
-    return view_is_nocase(media_type_of(&content_type), JSON_TYPE) ||
-           REFUSE(exchange, UNSUPPORTED_TYPE, .variables = {JSON_TYPE});
+    struct view type = media_type_of(&content_type);
+    bool takes_sip = exchange->route->kind == ROUTE_SIP;
+    exchange->has_sip_body = takes_sip && view_is_nocase(type, SIP_TYPE);
+    return exchange->has_sip_body || view_is_nocase(type, JSON_TYPE) ||
+           REFUSE(exchange, UNSUPPORTED_TYPE, .variables = {takes_sip ? SIP_TYPE : JSON_TYPE});
 }
 
 /* Joins the values of every header of one name. */
@@ -193,11 +197,11 @@ bool admission_check_request(struct exchange *exchange, const char *method)
     if (!route) {
         return REFUSE(exchange, NOT_FOUND, .detail = NULL);
     }
-    if (route->is_api ? strcmp(method, "POST") != 0
-                      : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
+    if (route_is_api(route) ? strcmp(method, "POST") != 0
+                            : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
         return REFUSE(exchange, METHOD_NOT_ALLOWED, .detail = NULL);
     }
-    if (!route->is_api) {
+    if (!route_is_api(route)) {
         return true;
     }
     if (exchange->front->draining) {

@@ -64,3 +64,14 @@ void refusal_describe(const struct refusal *refusal, struct buffer *out)
         buffer_printf(out, " (%s)", refusal->detail ? refusal->detail : refusal->private_detail);
     }
 }
+
+json_t *refusal_to_3gpp(const struct refusal *refusal)
+{
+    struct refusal shown = *refusal;
+    shown.private_detail = NULL;
+    struct buffer text = {0};
+    refusal_describe(&shown, &text);
+    json_t *answer = json_pack("{so}", "error", json_text(buffer_view(&text)));
+    buffer_free(&text);
+    return answer;
+}

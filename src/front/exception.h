@@ -10,7 +10,7 @@ enum exception {
     EXCEPTION_NOT_FOUND,
     EXCEPTION_UNSUPPORTED_TYPE,  /* %1: the type expected */
     EXCEPTION_INVALID_PARAMETER, /* %1: its name; %2: why */
-    EXCEPTION_UNPARSABLE_BODY,   /* %1: one of two fixed phrases */
+    EXCEPTION_UNPARSABLE_BODY,   /* %1: a fixed phrase */
     EXCEPTION_MISSING_LENGTH,
     EXCEPTION_TOO_LARGE, /* %1: the limit */
     EXCEPTION_UNKNOWN_CLIENT,
@@ -33,6 +33,8 @@ const char *exception_id(enum exception exception);
 
 /* A new requestError object; null without memory. */
 json_t *refusal_to_json(const struct refusal *refusal);
+/* The same as 3GPP TS 24.229 has it: one sentence. */
+json_t *refusal_to_3gpp(const struct refusal *refusal);
 
 /* One sentence for the log, with the variables filled in. */
 void refusal_describe(const struct refusal *refusal, struct buffer *out);

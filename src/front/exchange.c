@@ -6,10 +6,27 @@
 
 #include <microhttpd.h>
 #include <stdlib.h>
+#include <string.h>
 
 const char *exchange_header(const struct exchange *exchange, const char *name)
 {
     return MHD_lookup_connection_value(exchange->connection, MHD_HEADER_KIND, name);
+}
+
+struct view exchange_query(const struct exchange *exchange, const char *name)
+{
+    struct view value = {0};
+    bool found = MHD_lookup_connection_value_n(exchange->connection, MHD_GET_ARGUMENT_KIND, name,
+                                               strlen(name), &value.ptr, &value.len) == MHD_YES;
+    return found && !value.ptr ? view_of("") : value;
+}
+
+bool exchange_speaks_3gpp(const struct exchange *exchange)
+{
+    const struct config_client *client = exchange->client;
+    enum dialect dialect =
+        client && client->dialect ? client->dialect : exchange->config->api.dialect;
+    return dialect == DIALECT_3GPP && (!exchange->route || exchange->route->kind == ROUTE_DIALECTS);
 }
 
 void exchange_answer(struct exchange *exchange, unsigned status, json_t *body)
@@ -39,37 +56,45 @@ void exchange_refuse(struct exchange *exchange, const struct refusal *refusal)
     log_write(status >= 500 ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING, "request-failed", fields,
               ARRAY_LEN(fields));
     buffer_free(&description);
-    exchange_answer(exchange, status, refusal_to_json(refusal));
+    exchange_answer(exchange, status,
+                    exchange_speaks_3gpp(exchange) ? refusal_to_3gpp(refusal)
+                                                   : refusal_to_json(refusal));
 }
 
-static bool find_wrapper(struct exchange *exchange, const char *name, const json_t **wrapper)
+bool exchange_refuse_value(struct exchange *exchange, const char *name, const char *why)
+{
+    return REFUSE(exchange, INVALID_PARAMETER, .variables = {name, why});
+}
+
+bool exchange_refuse_memory(struct exchange *exchange)
+{
+    return REFUSE(exchange, INTERNAL, .detail = "out of memory");
+}
+
+bool exchange_parse_json(struct exchange *exchange)
 {
     struct error error;
     exchange->document = json_parse_object(view_skip_bom(buffer_view(&exchange->body)), &error);
-    if (!exchange->document) {
-        return REFUSE(exchange, UNPARSABLE_BODY, .variables = {"invalid JSON body"},
-                      .detail = error.text);
-    }
-    *wrapper = json_object_get(exchange->document, name);
-    if (!*wrapper) {
-        return REFUSE(exchange, MISSING_PARAMETER, .variables = {name});
-    }
-    return json_is_object(*wrapper) ||
-           REFUSE(exchange, INVALID_PARAMETER, .variables = {name, "must be an object"});
+    return exchange->document || REFUSE(exchange, UNPARSABLE_BODY,
+                                        .variables = {"invalid JSON body"}, .detail = error.text);
 }
-
 const json_t *exchange_read_json(struct exchange *exchange, const char *name)
 {
-    const json_t *wrapper = NULL;
-    return find_wrapper(exchange, name, &wrapper) ? wrapper : NULL;
+    if (!exchange_parse_json(exchange)) {
+        return NULL;
+    }
+    const json_t *wrapper = json_object_get(exchange->document, name);
+    bool ok =
+        (wrapper || REFUSE(exchange, MISSING_PARAMETER, .variables = {name})) &&
+        (json_is_object(wrapper) || exchange_refuse_value(exchange, name, "must be an object"));
+    return ok ? wrapper : NULL;
 }
-
 void *exchange_make_state(struct exchange *exchange, size_t size, void (*release)(void *state))
 {
     exchange->state = calloc(1, size);
     exchange->release_state = release;
     if (!exchange->state) {
-        exchange_refuse(exchange, &(struct refusal){EXCEPTION_INTERNAL, .detail = "out of memory"});
+        exchange_refuse_memory(exchange);
     }
     return exchange->state;
 }

@@ -23,6 +23,7 @@ struct exchange {
     struct address address;             /* as believed; set once the client is sought */
     bool has_address;
     struct buffer body;
+    bool has_sip_body;
     int64_t deadline_ms;
 
     /* The route's own, released when the exchange ends: */
@@ -38,6 +39,10 @@ struct exchange {
 
 /* Null if there is none. Valid as long as the exchange. */
 const char *exchange_header(const struct exchange *exchange, const char *name);
+/* A parameter of the URL; absent if there is none. It is never to be logged. */
+struct view exchange_query(const struct exchange *exchange, const char *name);
+
+bool exchange_speaks_3gpp(const struct exchange *exchange);
 
 /* Takes over `body`, which may be null for want of memory. */
 void exchange_answer(struct exchange *exchange, unsigned status, json_t *body);
@@ -50,6 +55,12 @@ void exchange_refuse(struct exchange *exchange, const struct refusal *refusal);
     (exchange_refuse((exchange), &(struct refusal){.exception = EXCEPTION_##kind, __VA_ARGS__}), \
      false)
 
+/* Two common refusals. Both return false. */
+bool exchange_refuse_value(struct exchange *exchange, const char *name, const char *why);
+bool exchange_refuse_memory(struct exchange *exchange);
+
+/* Parses the body into `document`; else refuses. */
+bool exchange_parse_json(struct exchange *exchange);
 /* The object under `name` in a JSON body, which the exchange keeps; else null, after refusing. */
 const json_t *exchange_read_json(struct exchange *exchange, const char *name);
 

@@ -79,7 +79,7 @@ static const char *find_trouble(struct front *front, const struct config_key *ke
     if (!check_key(front, key, clock_unix(), verdict)) {
         return verdict->cause == CAUSE_REVOKED ? "certificate-revoked" : "certificate-unfit";
     }
-    if (!chain_check_leaf(key->leaf, &spc, &verdict->detail)) {
+    if (!config_key_check_leaf(key, &spc, &verdict->detail)) {
         return "certificate-unfit";
     }
     error_set(&verdict->detail, "it expires at %s", clock_format(key->validity.not_after).text);

@@ -88,7 +88,7 @@ static bool add_headers(const struct exchange *exchange, struct MHD_Response *re
     return add_header(response, "Content-Type", "application/json") &&
            add_header(response, "X-RequestID", exchange->id) &&
            (exchange->status != 405 ||
-            add_header(response, "Allow", exchange->route->is_api ? "POST" : "GET, HEAD")) &&
+            add_header(response, "Allow", route_is_api(exchange->route) ? "POST" : "GET, HEAD")) &&
            (exchange->status != 401 || add_header(response, "WWW-Authenticate", "Bearer")) &&
            ((exchange->status != 429 && exchange->status != 503) ||
             add_header(response, "Retry-After", "1")) &&
@@ -129,20 +129,20 @@ static enum MHD_Result take_headers(struct exchange *exchange, const char *metho
 static void run_route(struct exchange *exchange)
 {
     connection_enter(exchange->tracked, CONNECTION_WAITING);
-    exchange->tracked->served = exchange->tracked->served || exchange->route->is_api;
+    exchange->tracked->served = exchange->tracked->served || route_is_api(exchange->route);
     /* The body may have been slow, and the clients and credentials of its time may have gone. */
     struct config *config = front_hold_config(exchange->front);
     bool reloaded = config != exchange->config;
     exchange->client = reloaded ? NULL : exchange->client;
     config_release(exchange->config);
     exchange->config = config;
-    if (exchange->route->is_api &&
+    if (route_is_api(exchange->route) &&
         !((!reloaded || admission_identify(exchange)) && admission_check_rate(exchange))) {
         return;
     }
     exchange->deadline_ms = clock_monotonic_ms() + exchange->config->api.deadline_ms;
     if (exchange->body.failed) {
-        exchange_refuse(exchange, &(struct refusal){EXCEPTION_INTERNAL, .detail = "out of memory"});
+        exchange_refuse_memory(exchange);
     } else {
         exchange->route->begin(exchange);
     }

@@ -52,6 +52,7 @@ static void *load(void *argument)
     free(fd);
     bool ok = config && front_configure(&front, config, &error) && start_serving(&error);
     config_release(config);
+    log_flush(); /* so that what it found stands before the supervisor's "reloaded" */
     answer_supervisor(ok, &error);
     return NULL;
 }

@@ -2,14 +2,35 @@
 
 #include <string.h>
 
+static void route_signing(struct exchange *exchange)
+{
+    (exchange_speaks_3gpp(exchange) ? route_3gpp_signing : route_atis_signing)(exchange);
+}
+
+static void route_verification(struct exchange *exchange)
+{
+    (exchange_speaks_3gpp(exchange) ? route_3gpp_verification : route_atis_verification)(exchange);
+}
+
 static const struct route ROUTES[] = {
-    {"/stir/v1/signing", true, route_signing},
-    {"/stir/v1/verification", true, route_verification},
-    {"/healthz", false, route_health},
-    {"/readyz", false, route_ready},
-    {"/readyz/verification", false, route_ready_verification},
-    {"/readyz/signing/", false, route_ready_signing},
+    {"/stir/v1/signing", ROUTE_DIALECTS, route_signing},
+    {"/stir/v1/verification", ROUTE_DIALECTS, route_verification},
+    {"/stir/v1/sip/signing", ROUTE_SIP, route_sip_signing},
+    {"/stir/v1/sip/verification", ROUTE_SIP, route_sip_verification},
+    {"/stir/v1/sip/reasons", ROUTE_JSON, route_sip_reasons},
+    /* Oracle's SBC puts these two after its server's root. */
+    {"/v1/signing", ROUTE_DIALECTS, route_signing},
+    {"/v1/verification", ROUTE_DIALECTS, route_verification},
+    {"/healthz", ROUTE_OPEN, route_health},
+    {"/readyz", ROUTE_OPEN, route_ready},
+    {"/readyz/verification", ROUTE_OPEN, route_ready_verification},
+    {"/readyz/signing/", ROUTE_OPEN, route_ready_signing},
 };
+
+bool route_is_api(const struct route *route)
+{
+    return route->kind != ROUTE_OPEN;
+}
 
 static bool matches(const struct route *route, struct view path, struct view *argument)
 {
@@ -24,7 +45,7 @@ const struct route *routes_find(struct view path, const char *base_path, struct 
     bool is_under_base = view_starts_with(path, base_path);
     for (const struct route *route = ROUTES; route < ROUTES + ARRAY_LEN(ROUTES); route++) {
         if ((is_under_base && matches(route, view_skip(path, strlen(base_path)), argument)) ||
-            (!route->is_api && matches(route, path, argument))) {
+            (!route_is_api(route) && matches(route, path, argument))) {
             return route;
         }
     }

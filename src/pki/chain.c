@@ -9,9 +9,11 @@
 
 bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error)
 {
-    if (!tnauthlist_read_spc(leaf, spc, error)) {
-        return false;
-    }
+    return tnauthlist_read_spc(leaf, spc, error) && chain_check_signer(leaf, error);
+}
+
+bool chain_check_signer(X509 *leaf, struct error *error)
+{
     uint32_t flags = X509_get_extension_flags(leaf);
     if (flags & (EXFLAG_INVALID | EXFLAG_CA)) {
         return FAIL(error, flags & EXFLAG_CA ? "it is a CA" : "an extension is malformed");
@@ -53,7 +55,8 @@ static int excuse_critical_tnauthlist(int ok, X509_STORE_CTX *context)
     return 1;
 }
 
-static bool reject_path(const X509_STORE_CTX *context, int64_t now, struct verdict *verdict)
+static bool reject_path(const X509_STORE_CTX *context, const char *anchor, int64_t now,
+                        struct verdict *verdict)
 {
     int code = X509_STORE_CTX_get_error(context);
     const X509 *culprit = X509_STORE_CTX_get_current_cert(context);
@@ -70,7 +73,7 @@ static bool reject_path(const X509_STORE_CTX *context, int64_t now, struct verdi
     bool malformed =
         code == X509_V_ERR_UNHANDLED_CRITICAL_EXTENSION || code == X509_V_ERR_INVALID_EXTENSION;
     return REJECT(verdict, malformed ? CAUSE_BAD_CERTIFICATE : CAUSE_UNTRUSTED,
-                  "No valid path to a trusted STI-CA: %s, at '%s' issued by '%s'",
+                  "No valid path to a trusted %s: %s, at '%s' issued by '%s'", anchor,
                   X509_verify_cert_error_string(code),
                   name_format(X509_get_subject_name(culprit)).text,
                   name_format(X509_get_issuer_name(culprit)).text);
@@ -95,27 +98,94 @@ static bool check_path(struct chain *chain, const certificate_list *path, const 
     return true;
 }
 
-static bool validate_path(struct chain *chain, X509 *leaf, certificate_list *served,
-                          const struct trust *trust, int64_t now)
+/* What was served, and what it is judged by. */
+struct evidence {
+    X509 *leaf;
+    certificate_list *served;
+    const struct trust *trust;
+    int64_t now;
+};
+
+/* The one place where a chain becomes good. */
+static void validate_path(struct chain *chain, const struct evidence *evidence, X509_STORE *roots)
 {
+    const struct trust *trust = evidence->trust;
+    const char *anchor = roots == trust_store(trust) ? "STI-CA" : "domain root";
     X509_STORE_CTX *context = X509_STORE_CTX_new();
-    bool ok = context && certificates_add(served, trust_intermediates(trust)) &&
-              X509_STORE_CTX_init(context, trust_store(trust), leaf, served) == 1;
+    bool ok = context && X509_STORE_CTX_init(context, roots, evidence->leaf, evidence->served) == 1;
     if (ok) {
-        X509_STORE_CTX_set_time(context, 0, now);
+        X509_STORE_CTX_set_time(context, 0, evidence->now);
         X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(context),
                                          CERTIFICATE_SECURITY_LEVEL);
         X509_STORE_CTX_set_verify_cb(context, excuse_critical_tnauthlist);
         ok = X509_verify_cert(context) == 1
                  ? check_path(chain, X509_STORE_CTX_get0_chain(context), trust)
-                 : reject_path(context, now, &chain->verdict);
-    } else {
-        ok = REJECT(&chain->verdict, CAUSE_UNTRUSTED, "Out of memory");
+                 : reject_path(context, anchor, evidence->now, &chain->verdict);
     }
     X509_STORE_CTX_free(context);
-    return ok;
+    chain->key = ok ? X509_get_pubkey(evidence->leaf) : NULL;
+    if (chain->key) {
+        chain->verdict.cause = CAUSE_NONE;
+    }
 }
 
+static struct chain *new_unjudged(void)
+{
+    static const struct verdict UNJUDGED = {CAUSE_UNTRUSTED, {"Out of memory"}};
+    return chain_failed(&UNJUDGED);
+}
+
+static bool is_delegated(const struct evidence *evidence)
+{
+    bool found = false;
+    for (int i = 0; i < sk_X509_num(evidence->served); i++) {
+        const X509 *other = sk_X509_value(evidence->served, i);
+        found |= other != evidence->leaf && tnauthlist_is_present(other);
+    }
+    return found;
+}
+
+static bool judge_for_shaken(struct chain *chain, const struct evidence *evidence)
+{
+    struct error error;
+    if (!chain_check_leaf(evidence->leaf, &chain->spc, &error)) {
+        return REJECT(&chain->verdict, CAUSE_BAD_CERTIFICATE, "Not a SHAKEN certificate: %s%s",
+                      error.text,
+                      is_delegated(evidence) ? "; delegate certificates are not supported" : "");
+    }
+    chain->authority.numbers.has_spc = true;
+    validate_path(chain, evidence, trust_store(evidence->trust));
+    return true;
+}
+
+/* Null without memory, as is the next. */
+static struct chain *judge_for_numbers(const struct evidence *evidence)
+{
+    struct chain *chain = new_unjudged();
+    struct error error;
+    if (chain && tnauthlist_read_scope(evidence->leaf, &chain->authority.numbers, &error) &&
+        chain_check_signer(evidence->leaf, &error)) {
+        validate_path(chain, evidence, trust_store(evidence->trust));
+    } else if (chain) {
+        chain->verdict.cause = CAUSE_BAD_CERTIFICATE;
+        error_set(&chain->verdict.detail, "Not a certificate for numbers: %s", error.text);
+    }
+    return chain;
+}
+
+static struct chain *judge_for_domains(const struct evidence *evidence)
+{
+    struct chain *chain = new_unjudged();
+    struct error error = {"out of memory"};
+    if (chain && authority_read_domains(evidence->leaf, &chain->authority) &&
+        chain_check_signer(evidence->leaf, &error)) {
+        validate_path(chain, evidence, trust_domain_store(evidence->trust));
+    } else if (chain) {
+        chain->verdict.cause = CAUSE_BAD_CERTIFICATE;
+        error_set(&chain->verdict.detail, "Not a certificate for a domain: %s", error.text);
+    }
+    return chain;
+}
 static void keep_der(struct buffer *der, const certificate_list *served)
 {
     for (int i = 0; i < sk_X509_num(served); i++) {
@@ -139,13 +209,12 @@ static bool judge_certificates(struct chain *chain, certificate_list *served,
     if (!leaf) {
         return REJECT(verdict, CAUSE_BAD_CERTIFICATE, "Not a SHAKEN chain: %s", error.text);
     }
-    if (!chain_check_leaf(leaf, &chain->spc, &error)) {
-        return REJECT(verdict, CAUSE_BAD_CERTIFICATE, "Not a SHAKEN certificate: %s", error.text);
+    chain->der.failed |= !certificates_add(served, trust_intermediates(trust));
+    struct evidence evidence = {leaf, served, trust, now};
+    if (!judge_for_shaken(chain, &evidence)) {
+        chain->for_numbers = judge_for_numbers(&evidence);
     }
-    if (!validate_path(chain, leaf, served, trust, now)) {
-        return false;
-    }
-    chain->key = X509_get_pubkey(leaf);
+    chain->for_domains = trust_domain_store(trust) ? judge_for_domains(&evidence) : NULL;
     return true;
 }
 
@@ -177,15 +246,13 @@ struct chain *chain_failed(const struct verdict *verdict)
 
 struct chain *chain_judge(struct view body, const struct trust *trust, int64_t now)
 {
-    struct chain *chain = chain_failed(&(struct verdict){.cause = CAUSE_UNTRUSTED});
+    struct chain *chain = new_unjudged();
     if (!chain) {
         return NULL;
     }
     chain->trust_serial = trust_serial(trust);
-    if (judge(chain, body, trust, now)) {
-        chain->verdict.cause = CAUSE_NONE;
-    }
-    if (chain->der.failed || (chain->verdict.cause == CAUSE_NONE && !chain->key)) {
+    judge(chain, body, trust, now);
+    if (chain->der.failed) {
         chain_release(chain);
         return NULL;
     }
@@ -200,15 +267,56 @@ struct chain *chain_hold(struct chain *chain)
     return chain;
 }
 
-void chain_release(struct chain *chain)
+static void free_judgement(struct chain *chain)
 {
-    if (chain && atomic_fetch_sub(&chain->holders, 1) == 1) {
+    if (chain) {
         EVP_PKEY_free(chain->key);
+        authority_free(&chain->authority);
         buffer_free(&chain->der);
         free(chain);
     }
 }
 
+void chain_release(struct chain *chain)
+{
+    if (chain && atomic_fetch_sub(&chain->holders, 1) == 1) {
+        free_judgement(chain->for_numbers);
+        free_judgement(chain->for_domains);
+        free_judgement(chain);
+    }
+}
+
+const struct chain *chain_for(const struct chain *chain, enum chain_use use,
+                              struct verdict *verdict)
+{
+    if (use == USE_DOMAINS && !chain->for_domains && chain->der.len > 0) {
+        *verdict =
+            (struct verdict){CAUSE_UNTRUSTED, {"No domain root vouches for the certificate"}};
+        return NULL;
+    }
+    const struct chain *other = use == USE_DOMAINS   ? chain->for_domains
+                                : use == USE_NUMBERS ? chain->for_numbers
+                                                     : NULL;
+    const struct chain *judged = other ? other : chain;
+    if (!judged->key) {
+        *verdict = judged->verdict;
+        return NULL;
+    }
+    return judged;
+}
+
+int64_t chain_good_until(const struct chain *chain)
+{
+    const struct chain *uses[] = {chain, chain->for_numbers, chain->for_domains};
+    int64_t until = 0;
+    for (size_t i = 0; i < ARRAY_LEN(uses); i++) {
+        if (uses[i] && uses[i]->verdict.cause == CAUSE_NONE &&
+            uses[i]->validity.not_after > until) {
+            until = uses[i]->validity.not_after;
+        }
+    }
+    return until;
+}
 bool chain_is_outdated(const struct chain *chain, const struct trust *trust)
 {
     return chain->der.len > 0 && chain->trust_serial < trust_serial(trust);

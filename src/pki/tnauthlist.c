@@ -2,6 +2,7 @@
 
 #include "stirvault/certificate.h"
 
+#include <inttypes.h>
 #include <openssl/asn1t.h>
 #include <openssl/err.h>
 #include <stdio.h>
@@ -10,9 +11,11 @@
 #define OID_TEXT "1.3.6.1.5.5.7.1.26"
 #define OID_DER "\x2B\x06\x01\x05\x05\x07\x01\x1A"
 
+#define TN_LEN_MAX 15
+
 typedef struct {
-    ASN1_IA5STRING *start; /* cppcheck-suppress unusedStructMember */
-    ASN1_INTEGER *count;   /* cppcheck-suppress unusedStructMember */
+    ASN1_IA5STRING *start;
+    ASN1_INTEGER *count;
 } TN_RANGE;
 
 enum {
@@ -25,8 +28,8 @@ typedef struct {
     int type;
     union {
         ASN1_IA5STRING *spc;
-        TN_RANGE *range;     /* cppcheck-suppress unusedStructMember */
-        ASN1_IA5STRING *one; /* cppcheck-suppress unusedStructMember */
+        TN_RANGE *range;
+        ASN1_IA5STRING *one;
     } value;
 } TN_ENTRY;
 
@@ -95,24 +98,97 @@ static bool take_spc(const OPENSSL_STACK *entries, struct spc *spc, struct error
     return true;
 }
 
-bool tnauthlist_read_spc(const X509 *certificate, struct spc *spc, struct error *error)
+static void free_list(ASN1_VALUE *list)
 {
-    *spc = (struct spc){""};
+    ASN1_item_free(list, ASN1_ITEM_rptr(TN_LIST));
+    ERR_clear_error();
+}
+
+/* The caller frees it with free_list. */
+static ASN1_VALUE *decode_list(const X509 *certificate, struct error *error)
+{
     X509_EXTENSION *extension = NULL;
     int count = find_lists(certificate, &extension);
     if (count != 1) {
-        return FAIL(error, "it has %s TNAuthList", count == 0 ? "no" : "more than one");
+        error_set(error, "it has %s TNAuthList", count == 0 ? "no" : "more than one");
+        return NULL;
     }
     struct view der = asn1_view(X509_EXTENSION_get_data(extension));
     const unsigned char *at = (const unsigned char *)der.ptr;
     ASN1_VALUE *list = ASN1_item_d2i(NULL, &at, (long)der.len, ASN1_ITEM_rptr(TN_LIST));
-    bool ok = list && encodes_to(list, der) ? take_spc((const OPENSSL_STACK *)list, spc, error)
-                                            : FAIL(error, "its TNAuthList is malformed");
-    ASN1_item_free(list, ASN1_ITEM_rptr(TN_LIST));
-    ERR_clear_error();
+    if (!list || !encodes_to(list, der)) {
+        error_set(error, "its TNAuthList is malformed");
+        free_list(list);
+        return NULL;
+    }
+    return list;
+}
+
+bool tnauthlist_read_spc(const X509 *certificate, struct spc *spc, struct error *error)
+{
+    *spc = (struct spc){""};
+    ASN1_VALUE *list = decode_list(certificate, error);
+    bool ok = list && take_spc((const OPENSSL_STACK *)list, spc, error);
+    free_list(list);
     return ok;
 }
 
+/* A table holds only digits, so an entry with "*" or "#" covers nothing. */
+static bool add_numbers(struct number_table *table, struct view start, int64_t count,
+                        struct error *error)
+{
+    int64_t first = 0;
+    if (start.len == 0 || start.len > TN_LEN_MAX || !view_only(start, "0123456789#*") ||
+        count < 1) {
+        return FAIL(error, "its TNAuthList has a malformed number or range");
+    }
+    if (!view_to_int(start, &first)) {
+        return true;
+    }
+    char last[24];
+    snprintf(last, sizeof last, "%0*" PRIu64, (int)start.len,
+             (uint64_t)first + (uint64_t)count - 1);
+    return number_table_add_range(table, start, view_of(last), NULL, error) ||
+           FAIL_IN(error, "its TNAuthList");
+}
+
+static bool add_entry(struct tn_scope *scope, const TN_ENTRY *entry, struct error *error)
+{
+    if (entry->type == ENTRY_SPC) {
+        scope->has_spc = true;
+        return asn1_view(entry->value.spc).len > 0 || FAIL(error, "its SPC is empty");
+    }
+    scope->listed = scope->listed ? scope->listed : number_table_new();
+    if (!scope->listed) {
+        return FAIL(error, "out of memory");
+    }
+    if (entry->type == ENTRY_ONE) {
+        return add_numbers(scope->listed, asn1_view(entry->value.one), 1, error);
+    }
+    int64_t count = 0;
+    bool counted = ASN1_INTEGER_get_int64(&count, entry->value.range->count) == 1;
+    return add_numbers(scope->listed, asn1_view(entry->value.range->start), counted ? count : 0,
+                       error);
+}
+
+bool tnauthlist_read_scope(const X509 *certificate, struct tn_scope *scope, struct error *error)
+{
+    *scope = (struct tn_scope){0};
+    ASN1_VALUE *list = decode_list(certificate, error);
+    const OPENSSL_STACK *entries = (const OPENSSL_STACK *)list;
+    bool ok = list && (OPENSSL_sk_num(entries) > 0 || FAIL(error, "its TNAuthList is empty"));
+    for (int i = 0; ok && i < OPENSSL_sk_num(entries); i++) {
+        ok = add_entry(scope, OPENSSL_sk_value(entries, i), error);
+    }
+    free_list(list);
+    if (!ok) {
+        number_table_free(scope->listed);
+        *scope = (struct tn_scope){0};
+    } else if (scope->listed) {
+        number_table_close(scope->listed);
+    }
+    return ok;
+}
 X509_EXTENSION *tnauthlist_make(const char *spc)
 {
     TN_ENTRY entry = {.type = ENTRY_SPC, .value.spc = ASN1_IA5STRING_new()};

@@ -9,6 +9,7 @@ struct trust {
     atomic_uint holders;
     uint64_t serial;
     X509_STORE *store;
+    X509_STORE *domain_store;
     certificate_list *intermediates;
     STACK_OF(X509_CRL) * crls;
     int64_t expiry;
@@ -16,10 +17,10 @@ struct trust {
     int64_t grace_seconds;
 };
 
-static bool add_roots(struct trust *trust, const certificate_list *roots)
+static bool add_roots(X509_STORE *store, const certificate_list *roots)
 {
     for (int i = 0; i < sk_X509_num(roots); i++) {
-        if (X509_STORE_add_cert(trust->store, sk_X509_value(roots, i)) != 1) {
+        if (X509_STORE_add_cert(store, sk_X509_value(roots, i)) != 1) {
             return false;
         }
     }
@@ -39,7 +40,7 @@ struct trust *trust_new(const certificate_list *roots)
     trust->store = X509_STORE_new();
     trust->intermediates = sk_X509_new_null();
     trust->crls = sk_X509_CRL_new_null();
-    if (!trust->store || !trust->intermediates || !trust->crls || !add_roots(trust, roots)) {
+    if (!trust->store || !trust->intermediates || !trust->crls || !add_roots(trust->store, roots)) {
         trust_release(trust);
         return NULL;
     }
@@ -51,6 +52,14 @@ bool trust_add_intermediates(struct trust *trust, const certificate_list *interm
     return certificates_add(trust->intermediates, intermediates);
 }
 
+bool trust_add_domain_roots(struct trust *trust, const certificate_list *roots)
+{
+    if (roots && !trust->domain_store) {
+        trust->domain_store = X509_STORE_new();
+    }
+    return !roots || (trust->domain_store && add_roots(trust->domain_store, roots));
+}
+
 bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t grace_seconds)
 {
     if (data->expires < trust->expiry) {
@@ -59,7 +68,7 @@ bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t 
         trust->grace_seconds = grace_seconds;
     }
     if (data->kind == PA_CA_LIST) {
-        return add_roots(trust, data->roots);
+        return add_roots(trust->store, data->roots);
     }
     return sk_X509_CRL_push(trust->crls, data->crl) > 0 && X509_CRL_up_ref(data->crl) == 1;
 }
@@ -74,6 +83,7 @@ void trust_release(struct trust *trust)
 {
     if (trust && atomic_fetch_sub(&trust->holders, 1) == 1) {
         X509_STORE_free(trust->store);
+        X509_STORE_free(trust->domain_store);
         certificates_free(trust->intermediates);
         sk_X509_CRL_pop_free(trust->crls, X509_CRL_free);
         free(trust);
@@ -88,6 +98,11 @@ uint64_t trust_serial(const struct trust *trust)
 X509_STORE *trust_store(const struct trust *trust)
 {
     return trust->store;
+}
+
+X509_STORE *trust_domain_store(const struct trust *trust)
+{
+    return trust->domain_store;
 }
 
 const certificate_list *trust_intermediates(const struct trust *trust)

@@ -1,34 +1,7 @@
 #include "stirvault/identity.h"
 #include "stirvault/tolerance.h"
 
-/* The length of the parameter that `text` opens with: up to a ";" outside quotes and angle
- * brackets, since a URI may hold one. False if a quote stays open. */
-static bool measure_parameter(struct view text, size_t *len)
-{
-    char closer = '\0';
-    size_t at = 0;
-    for (; at < text.len && (closer || text.ptr[at] != ';'); at++) {
-        char character = text.ptr[at];
-        if (closer == '"' && character == '\\' && at + 1 < text.len) {
-            at++;
-        } else if (closer && character == closer) {
-            closer = '\0';
-        } else if (!closer && (character == '"' || character == '<')) {
-            closer = character == '"' ? '"' : '>';
-        }
-    }
-    *len = at;
-    return closer != '"';
-}
-
-static bool unwrap(struct view *value, char opener, char closer)
-{
-    if (value->len < 2 || value->ptr[0] != opener || value->ptr[value->len - 1] != closer) {
-        return false;
-    }
-    *value = (struct view){value->ptr + 1, value->len - 2};
-    return true;
-}
+#include "field.h"
 
 static bool take_parameter(struct view parameter, struct identity *identity, struct error *error)
 {
@@ -46,8 +19,8 @@ static bool take_parameter(struct view parameter, struct identity *identity, str
         return FAIL(error, "the '%.*s' parameter is repeated", VIEW_ARG(name));
     }
     if (slot == &identity->info) {
-        identity->info_bracketed = unwrap(&value, '<', '>');
-    } else if (unwrap(&value, '"', '"')) {
+        identity->info_bracketed = field_unwrap(&value, '<', '>');
+    } else if (field_unwrap(&value, '"', '"')) {
         identity->tolerated |= TOLERATED_QUOTED_PARAMETER;
     }
     *slot = value;
@@ -58,14 +31,14 @@ bool identity_parse(struct view text, struct identity *identity, struct error *e
 {
     *identity = (struct identity){.token = view_trim(view_split(&text, ';'))};
     while (text.len > 0) {
-        size_t len = 0;
-        if (!measure_parameter(text, &len)) {
+        bool unclosed = false;
+        struct view parameter = field_take(&text, ';', &unclosed);
+        if (unclosed) {
             return FAIL(error, "a quoted parameter is not closed");
         }
-        if (!take_parameter((struct view){text.ptr, len}, identity, error)) {
+        if (!take_parameter(parameter, identity, error)) {
             return false;
         }
-        text = view_skip(text, len + 1);
     }
     identity->tolerated |= (identity->alg.ptr ? 0U : TOLERATED_NO_ALG_PARAMETER) |
                            (identity->ppt.ptr ? 0U : TOLERATED_NO_PPT_PARAMETER);
@@ -75,5 +48,8 @@ bool identity_parse(struct view text, struct identity *identity, struct error *e
 void identity_write_parameters(struct buffer *out, const char *x5u, const char *ppt, bool quote_ppt)
 {
     const char *quote = quote_ppt ? "\"" : "";
-    buffer_printf(out, ";info=<%s>;alg=ES256;ppt=%s%s%s", x5u, quote, ppt, quote);
+    buffer_printf(out, ";info=<%s>;alg=ES256", x5u);
+    if (ppt) {
+        buffer_printf(out, ";ppt=%s%s%s", quote, ppt, quote);
+    }
 }

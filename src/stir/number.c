@@ -156,6 +156,26 @@ bool number_set_equal(const struct number_set *a, const struct number_set *b)
     return equal;
 }
 
+bool number_set_holds(const struct number_set *set, const struct number *number)
+{
+    return set->count > 0 &&
+           bsearch(number, set->numbers, set->count, sizeof *number, compare_numbers);
+}
+
+bool number_set_add(struct number_set *set, const struct number *number)
+{
+    struct number *numbers = set->count < NUMBER_SET_MAX
+                                 ? reallocarray(set->numbers, set->count + 1, sizeof *numbers)
+                                 : NULL;
+    if (!numbers) {
+        return false;
+    }
+    set->numbers = numbers;
+    numbers[set->count++] = *number;
+    sort_and_merge(set);
+    return true;
+}
+
 void number_set_free(struct number_set *set)
 {
     free(set->numbers);

@@ -1,17 +1,12 @@
 /* The PASSporTs that others make. */
-#include "stirvault/encoding.h"
-#include "stirvault/passport.h"
+#include "claims.h"
+
 #include "stirvault/tolerance.h"
 
-static const char *find_missing(const json_t *object, const char *const *names, size_t count)
+static const json_t *find_value(const json_t *object, const char *name)
 {
-    for (size_t i = 0; i < count; i++) {
-        const json_t *value = json_object_get(object, names[i]);
-        if (!value || json_is_null(value)) {
-            return names[i];
-        }
-    }
-    return NULL;
+    const json_t *value = json_object_get(object, name);
+    return json_is_null(value) ? NULL : value;
 }
 
 /* RFC 7515 section 4.1.11. "ppt" is the one extension that we understand. */
@@ -21,13 +16,16 @@ static bool understands(const json_t *crit)
            (json_array_size(crit) == 1 && view_is(json_view(json_array_get(crit, 0)), "ppt"));
 }
 
-bool passport_check_header(const json_t *header, struct view info, struct verdict *verdict)
+bool passport_check_header(const json_t *header, enum passport_type type, struct view info,
+                           struct verdict *verdict)
 {
     static const char *const REQUIRED[] = {"ppt", "typ", "alg", "x5u"};
-    const char *missing = find_missing(header, REQUIRED, ARRAY_LEN(REQUIRED));
-    if (missing) {
-        return REJECT(verdict, CAUSE_MISSING_HEADER_CLAIM,
-                      "Missing '%s' claim in the PASSporT header", missing);
+    const char *ppt = passport_type_ppt(type);
+    for (size_t i = ppt ? 0 : 1; i < ARRAY_LEN(REQUIRED); i++) {
+        if (!find_value(header, REQUIRED[i])) {
+            return REJECT(verdict, CAUSE_MISSING_HEADER_CLAIM,
+                          "Missing '%s' claim in the PASSporT header", REQUIRED[i]);
+        }
     }
     if (!view_is(json_member(header, "typ"), "passport")) {
         return REJECT(verdict, CAUSE_BAD_TYP, "'typ' in the PASSporT header is not 'passport'");
@@ -39,52 +37,42 @@ bool passport_check_header(const json_t *header, struct view info, struct verdic
         return REJECT(verdict, CAUSE_X5U_MISMATCH,
                       "'x5u' in the PASSporT header does not match the 'info' parameter");
     }
-    if (!view_is(json_member(header, "ppt"), "shaken")) {
-        return REJECT(verdict, CAUSE_UNSUPPORTED_PPT,
-                      "'ppt' in the PASSporT header is not 'shaken'");
+    if (ppt ? !view_is(json_member(header, "ppt"), ppt) : find_value(header, "ppt") != NULL) {
+        return REJECT(verdict, CAUSE_UNSUPPORTED_PPT, "'ppt' in the PASSporT header is not '%s'",
+                      ppt ? ppt : "absent");
     }
     return understands(json_object_get(header, "crit")) ||
            REJECT(verdict, CAUSE_UNSUPPORTED_CRIT,
                   "'crit' in the PASSporT header names an unknown extension");
 }
 
-static bool reject_claim(struct verdict *verdict, const char *name, const char *why)
+bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct claims *claims,
+                          struct verdict *verdict)
 {
-    return REJECT(verdict, CAUSE_BAD_CLAIM, "Invalid '%s' claim in the PASSporT payload: %s", name,
-                  why);
-}
-
-bool passport_read_claims(const json_t *payload, struct claims *claims, struct verdict *verdict)
-{
-    static const char *const REQUIRED[] = {"dest", "orig", "attest", "origid", "iat"};
-    const char *missing = find_missing(payload, REQUIRED, ARRAY_LEN(REQUIRED));
-    if (missing) {
-        return REJECT(verdict, CAUSE_MISSING_CLAIM,
-                      "Missing '%s' mandatory claim in the PASSporT payload", missing);
+    const struct claim *const *list = passport_kind(claims->type)->claims;
+    for (const struct claim *const *each = list; *each; each++) {
+        if (!(*each)->optional && !find_value(payload, (*each)->name)) {
+            return REJECT(verdict, CAUSE_MISSING_CLAIM,
+                          "Missing '%s' mandatory claim in the PASSporT payload", (*each)->name);
+        }
     }
     struct error error;
-    struct number_rules rules = {
+    struct number_rules numbers = {
         .cuts_parameters = true, .takes_single = true, .tolerated = &claims->tolerated};
-    if (!number_set_from_json(json_object_get(payload, "dest"), &rules, &claims->dest, &error)) {
-        return reject_claim(verdict, "dest", error.text);
+    struct reading reading = {{numbers, uris}, true, claims, &error};
+    size_t known = 0;
+    for (const struct claim *const *each = list; *each; each++) {
+        const json_t *value = find_value(payload, (*each)->name);
+        if (!value || ((*each)->optional && uris == URIS_UNSEEN)) {
+            continue;
+        }
+        if (!(*each)->read(value, &reading)) {
+            return REJECT(verdict, CAUSE_BAD_CLAIM,
+                          "Invalid '%s' claim in the PASSporT payload: %s", (*each)->name,
+                          error.text);
+        }
+        known++;
     }
-    if (!number_from_json(json_object_get(payload, "orig"), &rules, &claims->orig, &error)) {
-        return reject_claim(verdict, "orig", error.text);
-    }
-    struct view attest = json_member(payload, "attest");
-    if (attest.len == 1 && view_only(attest, "ABC")) {
-        claims->attest = attest.ptr[0];
-    }
-    claims->origid = json_member(payload, "origid");
-    if (!claims->origid.ptr) {
-        return reject_claim(verdict, "origid", "must be a string");
-    }
-    const json_t *iat = json_object_get(payload, "iat");
-    claims->iat = json_integer_value(iat);
-    claims->tolerated |=
-        (json_is_string(iat) ? TOLERATED_TEXT_IAT : 0U) |
-        (uuid_is_valid(claims->origid) ? 0U : TOLERATED_OPAQUE_ORIGID) |
-        (json_object_size(payload) > ARRAY_LEN(REQUIRED) ? TOLERATED_EXTRA_CLAIM : 0U);
-    return json_is_integer(iat) || view_to_int(json_view(iat), &claims->iat) ||
-           reject_claim(verdict, "iat", "must be an integer");
+    claims->tolerated |= json_object_size(payload) > known ? TOLERATED_EXTRA_CLAIM : 0U;
+    return true;
 }

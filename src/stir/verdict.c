@@ -1,5 +1,7 @@
 #include "stirvault/verdict.h"
 
+#include <string.h>
+
 #define STALE_DATE 403, "Stale Date"
 #define BAD_IDENTITY_INFO 436, "Bad Identity Info"
 #define UNSUPPORTED_CREDENTIAL 437, "Unsupported Credential"
@@ -47,9 +49,23 @@ static const struct cause_info CAUSES[CAUSE_COUNT] = {
     [CAUSE_NO_TRUST] = {"no-trust", UNSUPPORTED_CREDENTIAL, NOT_VALIDATED},
     /* E18 */
     [CAUSE_BAD_SIGNATURE] = {"bad-signature", INVALID_IDENTITY_HEADER, FAILED},
+    /* Beyond ATIS-1000082, each like its nearest row. */
+    [CAUSE_NO_IDENTITY] = {"no-identity", 428, "Use Identity Header", NOT_VALIDATED},
+    [CAUSE_MISSING_DATE] = {"missing-date", STALE_DATE, NOT_VALIDATED},
+    [CAUSE_TARGET_MISMATCH] = {"target-mismatch", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_MKY_MISMATCH] = {"mky-mismatch", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_PRIORITY_MISMATCH] = {"priority-mismatch", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
+    [CAUSE_NO_AUTHORITY] = {"no-authority", UNSUPPORTED_CREDENTIAL, FAILED},
+    [CAUSE_DIV_BROKEN] = {"div-broken", INVALID_IDENTITY_HEADER, FAILED},
+    [CAUSE_DIV_LOOP] = {"div-loop", INVALID_IDENTITY_HEADER, FAILED},
 };
 
 const struct cause_info *cause_info(enum cause cause)
 {
     return &CAUSES[cause];
+}
+
+bool cause_is_proof(enum cause cause)
+{
+    return strcmp(CAUSES[cause].verstat, FAILED) == 0;
 }

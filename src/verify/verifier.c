@@ -96,6 +96,13 @@ static const struct config_key *find_key(const struct config *config, struct vie
     return NULL;
 }
 
+static bool is_premature(const struct chain *chain)
+{
+    return chain->verdict.cause == CAUSE_NOT_YET_VALID ||
+           (chain->for_numbers && chain->for_numbers->verdict.cause == CAUSE_NOT_YET_VALID) ||
+           (chain->for_domains && chain->for_domains->verdict.cause == CAUSE_NOT_YET_VALID);
+}
+
 /* Called with the lock held. */
 static struct chain *find_own(struct verifier *verifier, struct view url, int64_t now)
 {
@@ -105,8 +112,7 @@ static struct chain *find_own(struct verifier *verifier, struct view url, int64_
     }
     /* Time alone can mend this one verdict. */
     struct chain **own = &verifier->own[key - verifier->config->keys];
-    if (!*own ||
-        ((*own)->verdict.cause == CAUSE_NOT_YET_VALID && validity_holds(key->validity, now))) {
+    if (!*own || (is_premature(*own) && validity_holds(key->validity, now))) {
         chain_release(*own);
         *own = verifier_judge_own(key, verifier->trust, now);
     }

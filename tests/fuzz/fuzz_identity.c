@@ -30,9 +30,9 @@ static void check_begun(const struct verification *v)
     CHECK(view_is(json_view(json_object_get(v->header, "alg")), "ES256"));
     CHECK(v->claims.attest >= 'A' && v->claims.attest <= 'C');
     CHECK(v->claims.iat >= NOW - 60 && v->claims.iat <= NOW + 60);
-    CHECK(strcmp(v->claims.orig.text, v->call->from.text) == 0);
-    CHECK(v->claims.dest.count == 1);
-    CHECK(strcmp(v->claims.dest.numbers[0].text, v->call->to.numbers[0].text) == 0);
+    CHECK(strcmp(v->claims.orig.tn.text, v->call->from.tn.text) == 0);
+    CHECK(v->claims.dest.tns.count == 1);
+    CHECK(strcmp(v->claims.dest.tns.numbers[0].text, v->call->to.tns.numbers[0].text) == 0);
 }
 
 void fuzz(struct view input)
@@ -41,7 +41,7 @@ void fuzz(struct view input)
         set_up();
     }
     struct number to = {"12155550199"};
-    struct call call = {.from = {"12155550100"}, .to = {&to, 1}, .time = NOW};
+    struct call call = {.from.tn = {"12155550100"}, .to.tns = {&to, 1}, .time = NOW};
     struct buffer text = encode_backticks(input);
     struct verification v = {config, &call, buffer_view(&text), NOW};
 

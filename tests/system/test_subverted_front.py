@@ -69,7 +69,7 @@ REFUSED = {
     "seal": (seal, "header"),
     "seal after a passport": (lambda: signing_input() + b"\n" + seal(), "payload"),
     "another x5u": (lambda: signing_input(HEADER | {"x5u": X5U + "x"}), "x5u"),
-    "another type": (lambda: signing_input(HEADER | {"ppt": "div"}), "header"),
+    "another type": (lambda: signing_input(HEADER | {"ppt": "rcd"}), "header"),
     "stale": (lambda: signing_input(iat=now() - 600), "iat"),
     "future": (lambda: signing_input(iat=now() + 600), "iat"),
     "attestation": (lambda: signing_input(attest="A"), "max-attest"),

@@ -13,7 +13,8 @@ void add_extension(X509 *certificate, const char *name, const char *value)
     }
 }
 
-struct party party_new(const char *name, const struct profile *profile, const struct party *issuer)
+struct holder holder_new(const char *name, const struct profile *profile,
+                         const struct holder *issuer)
 {
     static long serial;
     X509 *made = X509_new();
@@ -32,11 +33,11 @@ struct party party_new(const char *name, const struct profile *profile, const st
     add_extension(made, TNAUTHLIST_OID, profile->tnauthlist);
     add_extension(made, "2.999.1", profile->unknown);
     REQUIRE(X509_sign(made, issuer ? issuer->key : key, EVP_sha256()) > 0);
-    return (struct party){made, key};
+    return (struct holder){made, key};
 }
 
-void party_free(const struct party *party)
+void holder_free(const struct holder *holder)
 {
-    X509_free(party->certificate);
-    EVP_PKEY_free(party->key);
+    X509_free(holder->certificate);
+    EVP_PKEY_free(holder->key);
 }

@@ -22,14 +22,15 @@ struct profile {
     int64_t not_after;   /* if zero, 100 days after */
 };
 
-struct party {
+struct holder {
     X509 *certificate;
     EVP_PKEY *key;
 };
 
 /* Self-signed if `issuer` is null. */
-struct party party_new(const char *name, const struct profile *profile, const struct party *issuer);
-void party_free(const struct party *party);
+struct holder holder_new(const char *name, const struct profile *profile,
+                         const struct holder *issuer);
+void holder_free(const struct holder *holder);
 
 /* Does nothing for a null `value`. */
 void add_extension(X509 *certificate, const char *name, const char *value);

@@ -9,9 +9,9 @@
 #define LEAF END_ENTITY, SPC
 
 struct pki {
-    struct party root, ca, leaf;
-    struct party impostor; /* has the CA's name, and another key */
-    struct party sibling;  /* a second leaf */
+    struct holder root, ca, leaf;
+    struct holder impostor; /* has the CA's name, and another key */
+    struct holder sibling;  /* a second leaf */
     struct trust *trust;
 };
 
@@ -27,11 +27,11 @@ static struct trust *trust_in(X509 *root)
 static struct pki pki_new(const struct profile *root, const struct profile *ca,
                           const struct profile *leaf)
 {
-    struct pki pki = {.root = party_new("Root", root, NULL)};
-    pki.ca = party_new("CA", ca, &pki.root);
-    pki.impostor = party_new("CA", ca, &pki.root);
-    pki.leaf = party_new("Leaf", leaf, &pki.ca);
-    pki.sibling = party_new("Sibling", leaf, &pki.ca);
+    struct pki pki = {.root = holder_new("Root", root, NULL)};
+    pki.ca = holder_new("CA", ca, &pki.root);
+    pki.impostor = holder_new("CA", ca, &pki.root);
+    pki.leaf = holder_new("Leaf", leaf, &pki.ca);
+    pki.sibling = holder_new("Sibling", leaf, &pki.ca);
     pki.trust = trust_in(pki.root.certificate);
     return pki;
 }
@@ -43,11 +43,11 @@ static struct pki sound_pki(void)
 
 static void pki_free(const struct pki *pki)
 {
-    party_free(&pki->root);
-    party_free(&pki->ca);
-    party_free(&pki->leaf);
-    party_free(&pki->impostor);
-    party_free(&pki->sibling);
+    holder_free(&pki->root);
+    holder_free(&pki->ca);
+    holder_free(&pki->leaf);
+    holder_free(&pki->impostor);
+    holder_free(&pki->sibling);
     trust_release(pki->trust);
 }
 
@@ -56,12 +56,12 @@ static struct buffer serve(const struct pki *pki, const char *initials)
 {
     struct buffer body = {0};
     for (const char *at = initials; *at; at++) {
-        const struct party *party = *at == 'r'   ? &pki->root
-                                    : *at == 'c' ? &pki->ca
-                                    : *at == 'i' ? &pki->impostor
-                                    : *at == 's' ? &pki->sibling
-                                                 : &pki->leaf;
-        certificate_write(&body, party->certificate);
+        const struct holder *holder = *at == 'r'   ? &pki->root
+                                      : *at == 'c' ? &pki->ca
+                                      : *at == 'i' ? &pki->impostor
+                                      : *at == 's' ? &pki->sibling
+                                                   : &pki->leaf;
+        certificate_write(&body, holder->certificate);
     }
     return body;
 }
@@ -196,9 +196,9 @@ TEST(a_body_has_at_most_10_certificates)
     struct pki pki = sound_pki();
     struct buffer body = serve(&pki, "lc");
     for (int count = 3; count <= 11; count++) {
-        struct party extra = party_new("Extra", &(struct profile){CA}, &pki.root);
+        struct holder extra = holder_new("Extra", &(struct profile){CA}, &pki.root);
         certificate_write(&body, extra.certificate);
-        party_free(&extra);
+        holder_free(&extra);
         assert_int_equal(cause_of(buffer_view(&body), pki.trust),
                          count <= 10 ? CAUSE_NONE : CAUSE_TOO_LARGE);
     }

@@ -21,6 +21,8 @@
 #define PAYLOAD OBJECT(ATTEST, DEST, TIME, ORIG, ORIGID)
 
 /* Valid until the next call. */
+static const struct party_rules NUMBERS_ONLY = {.uris = URIS_UNSEEN};
+
 static const char *requote(const char *text)
 {
     static char json[400];
@@ -62,7 +64,8 @@ static bool vet(struct view input, int64_t now)
     struct claims claims = {0};
     struct error error;
     reference_base64url(&header, view_of(requote(HEADER)));
-    bool ok = passport_vet(input, buffer_view(&header), now, 60, &claims, &error);
+    const struct view headers[PASSPORT_TYPE_COUNT] = {buffer_view(&header)};
+    bool ok = passport_vet(input, headers, now, 60, &claims, &error);
     claims_free(&claims);
     buffer_free(&header);
     return ok;
@@ -75,10 +78,10 @@ TEST(an_untidy_request_gives_canonical_bytes)
                                   "'x': 1, 'dest': {'tn': ['13', '(12)', '+13']}", ATTEST));
     struct claims claims = {0};
     struct member_fault fault;
-    REQUIRE(claims_read_strictly(request, NULL, &claims, &fault));
+    REQUIRE(claims_read_strictly(request, &NUMBERS_ONLY, &claims, &fault));
     struct buffer out = {0};
     struct buffer expected = signing_input(HEADER, PAYLOAD);
-    passport_write_header(&out, X5U);
+    passport_write_header(&out, PASSPORT_SHAKEN, view_of(X5U));
     buffer_add_text(&out, ".");
     passport_write_payload(&out, &claims);
     CHECK_VIEW(buffer_view(&out), expected.data);
@@ -106,7 +109,7 @@ TEST(a_bad_request_names_its_member)
         json_t *request = load_changed(PAYLOAD, CASES[i].name, CASES[i].value);
         struct claims claims = {0};
         struct member_fault fault;
-        CHECK(!claims_read_strictly(request, NULL, &claims, &fault), "took row %zu", i);
+        CHECK(!claims_read_strictly(request, &NUMBERS_ONLY, &claims, &fault), "took row %zu", i);
         assert_string_equal(fault.name, CASES[i].name);
         CHECK(fault.missing == !CASES[i].value, "row %zu", i);
         claims_free(&claims);
@@ -146,7 +149,7 @@ TEST(vetting_refuses_all_but_our_own_bytes)
         {HEADER, OBJECT("'attest':'D'", DEST, TIME, ORIG, ORIGID)},
         {HEADER, OBJECT(ATTEST, "'dest':{'tn':['13','12']}", TIME, ORIG, ORIGID)},
         {HEADER, OBJECT(ATTEST, "'dest':{'tn':['12','12']}", TIME, ORIG, ORIGID)},
-        {HEADER, OBJECT(ATTEST, "'dest':{'tn':['12'],'uri':['sip:a']}", TIME, ORIG, ORIGID)},
+        {HEADER, OBJECT(ATTEST, "'dest':{'tn':['12'],'uri':['sip:13@a']}", TIME, ORIG, ORIGID)},
         {HEADER, OBJECT(ATTEST, DEST, TIME ".0", ORIG, ORIGID)},
         {HEADER, OBJECT(ATTEST, DEST, "'iat':-9223372036854775808", ORIG, ORIGID)},
         {HEADER, OBJECT(ATTEST, DEST, TIME, "'orig':{'tn':'+11'}", ORIGID)},
@@ -200,7 +203,7 @@ TEST(a_received_header_gets_the_cause_of_its_fault)
     for (size_t i = 0; i < ARRAY_LEN(CASES); i++) {
         json_t *header = load_changed(HEADER, CASES[i].name, CASES[i].value);
         struct verdict verdict = {0};
-        bool ok = passport_check_header(header, view_of(X5U), &verdict);
+        bool ok = passport_check_header(header, PASSPORT_SHAKEN, view_of(X5U), &verdict);
         CHECK(verdict.cause == CASES[i].cause && ok == !verdict.cause, "row %zu", i);
         json_decref(header);
     }
@@ -213,7 +216,7 @@ TEST(a_received_payload_needs_all_five_claims)
         json_t *payload = load_changed(PAYLOAD, NAMES[i], NULL);
         struct claims claims = {0};
         struct verdict verdict = {0};
-        assert_false(passport_read_claims(payload, &claims, &verdict));
+        assert_false(passport_read_claims(payload, URIS_UNSEEN, &claims, &verdict));
         assert_int_equal(verdict.cause, CAUSE_MISSING_CLAIM);
         assert_non_null(strstr(verdict.detail.text, NAMES[i]));
         claims_free(&claims);

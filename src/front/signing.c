@@ -1,5 +1,4 @@
-/* POST /stir/v1/signing: ATIS-1000082 section 8.1. */
-#include "routes.h"
+#include "signing.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
@@ -8,52 +7,13 @@
 #include <inttypes.h>
 #include <string.h>
 
-struct signing {
-    struct claims claims;
-    struct buffer payload;
-    struct buffer identity;
-    struct sign_job job;
-    struct buffer caller;
-};
-
-static void release_signing(void *state)
+static void release(void *state)
 {
     struct signing *signing = state;
     claims_free(&signing->claims);
+    sip_request_free(&signing->sip);
     buffer_free(&signing->payload);
-    buffer_free(&signing->identity);
     buffer_free(&signing->caller);
-}
-
-static bool check_freshness(struct exchange *exchange, const struct claims *claims)
-{
-    int64_t window = exchange->config->api.freshness;
-    if (clock_within(claims->iat, clock_unix(), window)) {
-        return true;
-    }
-    struct error why;
-    error_set(&why, "stale: more than %" PRId64 " s from the server's clock", window);
-    return REFUSE(exchange, INVALID_PARAMETER, .variables = {"iat", why.text});
-}
-
-static bool read_request(struct exchange *exchange, struct claims *claims)
-{
-    const json_t *request = exchange_read_json(exchange, "signingRequest");
-    if (!request) {
-        return false;
-    }
-    struct member_fault fault;
-    if (!claims_read_strictly(request, &exchange->config->numbers, claims, &fault)) {
-        return fault.missing ? REFUSE(exchange, MISSING_PARAMETER, .variables = {fault.name})
-                             : REFUSE(exchange, INVALID_PARAMETER,
-                                      .variables = {fault.name, fault.detail.text});
-    }
-    /* Not in the standard, but SBCs send it, and another type must not come back as SHAKEN. */
-    const json_t *ppt = json_object_get(request, "ppt");
-    if (ppt && !json_is_null(ppt) && !view_is(json_view(ppt), "shaken")) {
-        return REFUSE(exchange, INVALID_PARAMETER, .variables = {"ppt", "must be shaken"});
-    }
-    return check_freshness(exchange, claims);
 }
 
 static bool choose_credential(struct exchange *exchange, struct sign_job *job)
@@ -82,7 +42,48 @@ static bool choose_credential(struct exchange *exchange, struct sign_job *job)
                                      .variables = {"X-Credential", "no credential has that name"});
 }
 
-/* The custodian holds the credential's ceiling whatever happens here, but cannot answer 403. */
+struct signing *signing_begin(struct exchange *exchange)
+{
+    struct signing *signing = exchange_make_state(exchange, sizeof *signing, release);
+    return signing && choose_credential(exchange, &signing->job) ? signing : NULL;
+}
+
+bool signing_read_claims(struct exchange *exchange, const json_t *request,
+                         const struct party_rules *rules)
+{
+    struct signing *signing = exchange->state;
+    struct member_fault fault;
+    return claims_read_strictly(request, rules, &signing->claims, &fault) ||
+           (fault.missing ? REFUSE(exchange, MISSING_PARAMETER, .variables = {fault.name})
+                          : REFUSE(exchange, INVALID_PARAMETER,
+                                   .variables = {fault.name, fault.detail.text}));
+}
+
+static bool check_freshness(struct exchange *exchange, const struct signing *signing)
+{
+    int64_t window = exchange->config->api.freshness;
+    if (clock_within(signing->claims.iat, clock_unix(), window)) {
+        return true;
+    }
+    struct error why;
+    error_set(&why, "stale: more than %" PRId64 " s from the server's clock", window);
+    return REFUSE(exchange, INVALID_PARAMETER,
+                  .variables = {signing->sip.call.has_date ? "Date" : "iat", why.text});
+}
+
+static bool has_authority(const struct signing *signing, struct error *error)
+{
+    const struct config_credential *credential = signing->job.credential;
+    for (size_t i = 0; i < credential->keys_count; i++) {
+        const struct config_key *key = &credential->keys[i];
+        if (key->tokens_count > 0 && !authority_covers(key->authority, &signing->claims, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* The custodian holds the credential's limits whatever happens here, but cannot answer 403. */
 static bool check_policy(struct exchange *exchange, const struct signing *signing)
 {
     const struct config_client *client = exchange->client;
@@ -91,18 +92,29 @@ static bool check_policy(struct exchange *exchange, const struct signing *signin
     bool allowed =
         (!client || policy_allows(&client->policy, POLICY_CLIENT_TYPES, &signing->claims, &rule) ||
          FAIL_IN(&rule, "client '%s'", client->name)) &&
-        (policy_allows(&credential->policy, POLICY_CREDENTIAL_TYPES, &signing->claims, &rule) ||
+        ((policy_allows(&credential->policy, POLICY_CREDENTIAL_TYPES, &signing->claims, &rule) &&
+          has_authority(signing, &rule)) ||
          FAIL_IN(&rule, "credential '%s'", credential->name));
     return allowed || REFUSE(exchange, NOT_PERMITTED, .variables = {rule.text});
 }
 
+static void write_identity(struct buffer *identity, const struct signing *signing, bool quote_ppt)
+{
+    const struct sign_job *job = &signing->job;
+    buffer_add(identity, signing->is_compact ? view_of("") : job->key->headers[job->type]);
+    buffer_add_text(identity, ".");
+    buffer_add(identity, signing->is_compact ? view_of("") : job->payload);
+    buffer_add_text(identity, ".");
+    base64url_encode(identity, signature_view(&job->signature));
+    identity_write_parameters(identity, job->key->x5u, passport_type_ppt(job->type), quote_ppt);
+}
+
 static void answer(struct exchange *exchange)
 {
-    struct signing *signing = exchange->state;
+    const struct signing *signing = exchange->state;
     const struct sign_job *job = &signing->job;
-    /* It may have gone stale on its way to the custodian, which is the caller's fault all the same.
-     */
-    if (job->result == JOB_FAILED && !check_freshness(exchange, &signing->claims)) {
+    /* It may have gone stale on its way, which is the caller's fault all the same. */
+    if (job->result == JOB_FAILED && !check_freshness(exchange, signing)) {
         return;
     }
     if (job->result != JOB_SIGNED) {
@@ -111,16 +123,10 @@ static void answer(struct exchange *exchange)
         exchange_refuse(exchange, &(struct refusal){exception, .detail = job->error.text});
         return;
     }
-    struct buffer *identity = &signing->identity;
-    buffer_add(identity, job->key->headers[job->type]);
-    buffer_add_text(identity, ".");
-    buffer_add(identity, job->payload);
-    buffer_add_text(identity, ".");
-    base64url_encode(identity, signature_view(&job->signature));
-    identity_write_parameters(identity, job->key->x5u, "shaken", exchange->config->api.quote_ppt);
-    exchange_answer(exchange, 200,
-                    json_pack("{s{ss}}", "signingResponse", "identity",
-                              identity->failed ? NULL : identity->data));
+    struct buffer identity = {0};
+    write_identity(&identity, signing, exchange->config->api.quote_ppt);
+    exchange_answer(exchange, 200, identity.failed ? NULL : signing->wrap(exchange, identity.data));
+    buffer_free(&identity);
 }
 
 static void resume(struct sign_job *job)
@@ -145,16 +151,15 @@ static bool build_input(struct exchange *exchange, struct signing *signing)
         buffer_add(&signing->caller, (struct view){"", 1});
     }
     signing->job.caller = buffer_view(&signing->caller);
-    return !(signing->payload.failed || signing->caller.failed) ||
-           REFUSE(exchange, INTERNAL, .detail = "out of memory");
+    return !(signing->payload.failed || signing->caller.failed) || exchange_refuse_memory(exchange);
 }
 
-void route_signing(struct exchange *exchange)
+void signing_submit(struct exchange *exchange)
 {
-    struct signing *signing = exchange_make_state(exchange, sizeof *signing, release_signing);
-    if (signing && choose_credential(exchange, &signing->job) &&
-        read_request(exchange, &signing->claims) && check_policy(exchange, signing) &&
+    struct signing *signing = exchange->state;
+    if (check_freshness(exchange, signing) && check_policy(exchange, signing) &&
         build_input(exchange, signing) && exchange_suspend(exchange, answer)) {
+        signing->job.type = signing->claims.type;
         signing->job.deadline_ms = exchange->deadline_ms;
         signing->job.done = resume;
         signing->job.context = exchange;

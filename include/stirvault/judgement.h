@@ -1,0 +1,29 @@
+/* What all of a call's Identity values come to. Between judgement_begin and judgement_conclude, the
+ * caller has a verifier run each verification. No I/O. */
+#pragma once
+
+#include "stirvault/verification.h"
+
+/* Starts zeroed. */
+struct judgement {
+    const struct config *config;
+    const struct call *call;
+    struct verification *each; /* one for each of the call's identities */
+    size_t count;
+
+    /* Once it is concluded: */
+    const char *verstat;
+    const char *priority_verstat; /* null if the call claims no priority */
+    /* The SHAKEN or base PASSporT that passed, or else whose failure counts; null if none. */
+    const struct verification *decisive;
+    enum cause cause; /* of that failure, or of a required Identity that is missing */
+    bool rejects;
+};
+
+/* False without memory. */
+bool judgement_begin(struct judgement *judgement, const struct config *config,
+                     const struct call *call, int64_t now);
+void judgement_conclude(struct judgement *judgement);
+/* A new sipVerificationResponse object; null without memory. */
+json_t *judgement_describe(const struct judgement *judgement, const char *caller_field);
+void judgement_free(struct judgement *judgement);

@@ -1,0 +1,156 @@
+/* Signing and verification in the dialect of 3GPP TS 24.229, annex V. */
+#include "routes.h"
+#include "signing.h"
+#include "verifying.h"
+
+static const json_t *find_given(const json_t *request, const char *name)
+{
+    const json_t *value = json_object_get(request, name);
+    return json_is_null(value) ? NULL : value;
+}
+
+/* Null if the request has none. */
+static json_t *echo_request_id(const struct exchange *exchange, const char *wrapper)
+{
+    struct view id = json_member(json_object_get(exchange->document, wrapper), "requestId");
+    return id.ptr ? json_text(id) : NULL;
+}
+
+static json_t *wrap_identity(const struct exchange *exchange, const char *identity)
+{
+    return json_pack("{s{ss so*}}", "signingResponse", "identityHeader", identity, "requestId",
+                     echo_request_id(exchange, "signingRequest"));
+}
+
+/* A claim that the type has no place for would be left unsigned, and its sender none the wiser. */
+static bool read_type(struct exchange *exchange, const json_t *request, enum passport_type *type)
+{
+    const json_t *ppt = find_given(request, "ppt");
+    if (ppt && !passport_type_find(json_view(ppt), type)) {
+        return exchange_refuse_value(exchange, "ppt", "must be shaken, div, rph or none");
+    }
+    const char *stray = *type != PASSPORT_DIV && find_given(request, "div")   ? "div"
+                        : *type != PASSPORT_RPH && find_given(request, "rph") ? "rph"
+                        : *type != PASSPORT_RPH && find_given(request, "sph") ? "sph"
+                                                                              : NULL;
+    return !stray || exchange_refuse_value(exchange, stray, "does not belong with this ppt");
+}
+
+void route_3gpp_signing(struct exchange *exchange)
+{
+    struct signing *signing = signing_begin(exchange);
+    const json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
+    struct party_rules rules = {{&exchange->config->numbers, .takes_single = true}, URIS_SIGNALLED};
+    if (request && read_type(exchange, request, &signing->claims.type) &&
+        signing_read_claims(exchange, request, &rules)) {
+        signing->wrap = wrap_identity;
+        signing_submit(exchange);
+    }
+}
+
+static json_t *describe_result(const struct verification *v)
+{
+    json_t *ppt = json_text(verification_ppt(v));
+    if (verification_passed(v)) {
+        return json_pack("{so ss sO}", "ppt", ppt, "status", "pass", "validClaims", v->payload);
+    }
+    const struct cause_info *info = cause_info(v->verdict.cause);
+    return json_pack("{so ss si ss so so ss}", "ppt", ppt, "status",
+                     v->is_ignored ? "none" : "fail", "reasonCode", info->code, "reasonText",
+                     info->reason, "reasonDescription", json_text(view_of(v->verdict.detail.text)),
+                     "passport", json_text(v->text), "cause", info->word);
+}
+
+/* Null if the call has no div PASSporT that could be read. */
+static json_t *describe_diversions(const struct judgement *judgement)
+{
+    json_t *results = NULL;
+    for (size_t i = 0; i < judgement->count; i++) {
+        const struct verification *v = &judgement->each[i];
+        if (v->claims.type == PASSPORT_DIV && v->step > VERIFY_CLAIMS) {
+            results = results ? results : json_array();
+            json_array_append_new(results,
+                                  json_pack("{so ss}", "div", party_to_json(&v->claims.div),
+                                            "verstatValue", cause_info(v->verdict.cause)->verstat));
+        }
+    }
+    return results;
+}
+
+static json_t *describe(const struct exchange *exchange, const struct verifying *verifying)
+{
+    const struct judgement *judgement = &verifying->judgement;
+    json_t *results = json_array();
+    for (size_t i = 0; i < judgement->count; i++) {
+        json_array_append_new(
+            results, json_pack("{so}", "verifyResult", describe_result(&judgement->each[i])));
+    }
+    return json_pack("{s{ss ss* so* so so*}}", "verificationResponse", "verstatValue",
+                     judgement->verstat, "verstatPriority", judgement->priority_verstat,
+                     "divResult", describe_diversions(judgement), "verifyResults", results,
+                     "requestId", echo_request_id(exchange, "verificationRequest"));
+}
+
+static bool add_identity(struct call *call, struct view value, struct error *error)
+{
+    return view_trim(value).len == 0 || call_add_identities(call, value, error);
+}
+
+static bool add_protected_header(struct call *call, struct view value, struct error *error)
+{
+    struct view name = view_trim(view_split(&value, ':'));
+    call->is_callback |=
+        view_is_nocase(name, "Priority") && view_is_nocase(view_trim(value), "psap-callback");
+    return !view_is_nocase(name, "Resource-Priority") || call_add_priorities(call, value, error);
+}
+
+/* Clients send one string where a list belongs, and the other way round. */
+static bool read_texts(struct exchange *exchange, const json_t *request, const char *name,
+                       bool (*add)(struct call *call, struct view text, struct error *error))
+{
+    struct verifying *verifying = exchange->state;
+    const json_t *value = find_given(request, name);
+    size_t count = json_is_array(value) ? json_array_size(value) : value != NULL;
+    struct error error = {"must be a string or a list of them"};
+    for (size_t i = 0; i < count; i++) {
+        struct view text = json_view(json_is_array(value) ? json_array_get(value, i) : value);
+        if (!text.ptr || !add(&verifying->request.call, text, &error)) {
+            return exchange_refuse_value(exchange, name, error.text);
+        }
+    }
+    return true;
+}
+
+static bool read_target(struct exchange *exchange, const json_t *dest,
+                        const struct party_rules *rules, struct party *target)
+{
+    struct parties given = {0};
+    struct error error = {"must be the one party of the Request-URI"};
+    bool ok =
+        !dest || (parties_from_json(dest, rules, &given, &error) && parties_count(&given) == 1);
+    *target = parties_at(&given, 0);
+    parties_free(&given);
+    return ok || exchange_refuse_value(exchange, "dest", error.text);
+}
+
+void route_3gpp_verification(struct exchange *exchange)
+{
+    struct verifying *verifying = verifying_begin(exchange);
+    const json_t *request = verifying ? exchange_read_json(exchange, "verificationRequest") : NULL;
+    if (!request) {
+        return;
+    }
+    struct call *call = &verifying->request.call;
+    call->source = CALL_3GPP;
+    struct party_rules rules = {
+        {&exchange->config->numbers, .cuts_parameters = true, .takes_single = true},
+        URIS_SIGNALLED};
+    if (verifying_read_call(exchange, request, &rules) &&
+        read_target(exchange, find_given(request, "dest"), &rules, &call->target) &&
+        read_texts(exchange, request, "identityHeader", add_identity) &&
+        read_texts(exchange, request, "identityHeaders", add_identity) &&
+        read_texts(exchange, request, "protectedHeaders", add_protected_header)) {
+        verifying->describe = describe;
+        verifying_run(exchange);
+    }
+}

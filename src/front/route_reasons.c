@@ -1,0 +1,63 @@
+/* Which Reason header fields of a response speak of our own PASSporTs: RFC 9410 section 7. */
+#include "routes.h"
+
+#include "stirvault/log.h"
+#include "stirvault/reason.h"
+
+#define REASONS_MAX 64
+
+static const json_t *read_list(struct exchange *exchange, const char *name, size_t limit)
+{
+    const json_t *list = json_object_get(exchange->document, name);
+    bool ok = json_is_array(list) && json_array_size(list) <= limit;
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        ok &= json_is_string(json_array_get(list, i));
+    }
+    struct error why;
+    error_set(&why, "must be a list of up to %zu strings", limit);
+    ok = (list || REFUSE(exchange, MISSING_PARAMETER, .variables = {name})) &&
+         (ok || exchange_refuse_value(exchange, name, why.text));
+    return ok ? list : NULL;
+}
+
+static bool is_ours(struct view reason, const json_t *identities)
+{
+    for (size_t i = 0; i < json_array_size(identities); i++) {
+        if (reason_names(reason, json_view(json_array_get(identities, i)))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void report(const struct exchange *exchange, struct view reason)
+{
+    LOG(WARNING, "signature-rejected-downstream", log_text("request_id", exchange->id),
+        log_text("client", exchange->client ? exchange->client->name : NULL),
+        log_number("code", reason_code(reason)));
+}
+
+void route_sip_reasons(struct exchange *exchange)
+{
+    const json_t *identities = exchange_parse_json(exchange)
+                                   ? read_list(exchange, "identities", CALL_IDENTITIES_MAX)
+                                   : NULL;
+    const json_t *reasons = identities ? read_list(exchange, "reasons", REASONS_MAX) : NULL;
+    if (!reasons) {
+        return;
+    }
+    json_t *keep = json_array();
+    json_t *remove = json_array();
+    for (size_t i = 0; i < json_array_size(reasons); i++) {
+        for (struct view field = json_view(json_array_get(reasons, i)); field.len > 0;) {
+            struct view reason = reason_take(&field);
+            bool ours = is_ours(reason, identities);
+            json_array_append_new(ours ? remove : keep, json_text(reason));
+            /* One for each PASSporT is all that an honest verifier sends. */
+            if (ours && json_array_size(remove) <= CALL_IDENTITIES_MAX) {
+                report(exchange, reason);
+            }
+        }
+    }
+    exchange_answer(exchange, 200, json_pack("{soso}", "keep", keep, "remove", remove));
+}

@@ -1,0 +1,111 @@
+#include "stirvault/authority.h"
+
+#include "stirvault/certificate.h"
+
+#include <ctype.h>
+#include <openssl/x509v3.h>
+#include <string.h>
+
+#define DOMAIN_LEN_MAX 253
+
+/* A wildcard is not a domain here (RFC 5922 section 7.2), and nor is a name for people to read. */
+static bool add_domain(struct authority *authority, struct view name)
+{
+    char lower[DOMAIN_LEN_MAX + 1] = "";
+    for (size_t i = 0; i < name.len && i < DOMAIN_LEN_MAX; i++) {
+        lower[i] = (char)tolower((unsigned char)name.ptr[i]);
+    }
+    if (name.len == 0 || strspn(lower, "abcdefghijklmnopqrstuvwxyz0123456789-.") != name.len) {
+        return true;
+    }
+    authority->domains = authority->domains ? authority->domains : json_array();
+    return json_array_append_new(authority->domains, json_string(lower)) == 0;
+}
+
+/* The host of a "sip" URI with no user; else absent. */
+static struct view domain_of_uri(struct view uri)
+{
+    if (!view_is_nocase(view_split(&uri, ':'), "sip") || view_contains(uri, '@')) {
+        return view_of(NULL);
+    }
+    struct view host = view_split(&uri, ';');
+    return view_split(&host, ':');
+}
+
+static bool add_names(struct authority *authority, const GENERAL_NAMES *names, int wanted)
+{
+    bool ok = true;
+    for (int i = 0; ok && i < sk_GENERAL_NAME_num(names); i++) {
+        int type = 0;
+        const ASN1_STRING *name = GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(names, i), &type);
+        if (type == wanted) {
+            ok = add_domain(authority,
+                            type == GEN_URI ? domain_of_uri(asn1_view(name)) : asn1_view(name));
+        }
+    }
+    return ok;
+}
+
+bool authority_read_domains(const X509 *leaf, struct authority *authority)
+{
+    if (X509_get_ext_by_NID(leaf, NID_subject_alt_name, -1) < 0) {
+        struct name_text name = name_part(X509_get_subject_name(leaf), NID_commonName);
+        return add_domain(authority, view_of(name.text));
+    }
+    GENERAL_NAMES *names = X509_get_ext_d2i(leaf, NID_subject_alt_name, NULL, NULL);
+    bool ok = add_names(authority, names, GEN_URI) &&
+              (authority->domains || add_names(authority, names, GEN_DNS));
+    GENERAL_NAMES_free(names);
+    return ok;
+}
+
+void authority_read(const X509 *leaf, struct authority *authority)
+{
+    struct error error;
+    tnauthlist_read_scope(leaf, &authority->numbers, &error);
+    authority_read_domains(leaf, authority);
+}
+
+void authority_free(struct authority *authority)
+{
+    number_table_free(authority->numbers.listed);
+    json_decref(authority->domains);
+    *authority = (struct authority){0};
+}
+
+enum chain_use authority_needed(const struct claims *claims)
+{
+    if (claims->type == PASSPORT_SHAKEN || claims->type == PASSPORT_RPH) {
+        return USE_SHAKEN;
+    }
+    return party_is_number(claims_subject(claims)) ? USE_NUMBERS : USE_DOMAINS;
+}
+
+static bool has_domain(const struct authority *authority, struct view domain)
+{
+    for (size_t i = 0; i < json_array_size(authority->domains); i++) {
+        if (view_equal(json_view(json_array_get(authority->domains, i)), domain)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool authority_covers(const struct authority *authority, const struct claims *claims,
+                      struct error *error)
+{
+    const struct party *subject = claims_subject(claims);
+    const struct tn_scope *scope = &authority->numbers;
+    enum chain_use use = authority_needed(claims);
+    if (use == USE_SHAKEN) {
+        return scope->has_spc || FAIL(error, "the certificate has no SPC, which %s needs",
+                                      passport_type_name(claims->type));
+    }
+    bool covered =
+        use == USE_DOMAINS
+            ? has_domain(authority, party_domain(subject))
+            : scope->has_spc || (scope->listed && number_table_holds(scope->listed, &subject->tn));
+    return covered ||
+           FAIL(error, "the certificate has no authority over the %s in '%s'",
+                use == USE_DOMAINS ? "domain" : "number", subject == &claims->div ? "div" : "orig");
+}

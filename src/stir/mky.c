@@ -1,0 +1,89 @@
+/* The media key claim of RFC 8225 section 5.2.2. */
+#include "claims.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#define FINGERPRINTS_MAX 32
+#define ALGORITHM_LEN_MAX 32
+#define DIGEST_LEN_MAX (64 * 3) /* SHA-512, with its colons */
+
+static void copy_without_colons(char *to, struct view from, int (*convert)(int))
+{
+    for (size_t i = 0; i < from.len; i++) {
+        if (from.ptr[i] != ':') {
+            *to++ = (char)convert((unsigned char)from.ptr[i]);
+        }
+    }
+    *to = '\0';
+}
+
+static int compare(const json_t *a, const json_t *b)
+{
+    int order = strcmp(json_member(a, "alg").ptr, json_member(b, "alg").ptr);
+    return order != 0 ? order : strcmp(json_member(a, "dig").ptr, json_member(b, "dig").ptr);
+}
+
+bool mky_add(json_t **mky, struct view algorithm, struct view digest, struct error *error)
+{
+    if (algorithm.len == 0 || algorithm.len > ALGORITHM_LEN_MAX || !view_is_printable(algorithm) ||
+        view_only(algorithm, ":") || view_only(digest, ":") || digest.len > DIGEST_LEN_MAX ||
+        !view_only(digest, "0123456789abcdefABCDEF:")) {
+        return FAIL(error, "a fingerprint must be a hash's name and hexadecimal digits");
+    }
+    if (json_array_size(*mky) == FINGERPRINTS_MAX) {
+        return FAIL(error, "more than the limit of %d fingerprints", FINGERPRINTS_MAX);
+    }
+    char alg[ALGORITHM_LEN_MAX + 1];
+    char dig[DIGEST_LEN_MAX + 1];
+    copy_without_colons(alg, algorithm, tolower);
+    copy_without_colons(dig, digest, toupper);
+    json_t *key = json_pack("{ssss}", "alg", alg, "dig", dig);
+    *mky = *mky ? *mky : json_array();
+    size_t at = 0;
+    while (key && at < json_array_size(*mky) && compare(json_array_get(*mky, at), key) < 0) {
+        at++;
+    }
+    return json_array_insert_new(*mky, at, key) == 0 || FAIL(error, "out of memory");
+}
+
+static bool read_mky(const json_t *value, struct reading *reading)
+{
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        const json_t *key = json_array_get(value, i);
+        if (!mky_add(&reading->claims->mky, json_member(key, "alg"), json_member(key, "dig"),
+                     reading->error)) {
+            return false;
+        }
+    }
+    return json_is_array(value) || FAIL(reading->error, "must be a list");
+}
+
+static json_t *write_mky(const struct claims *claims)
+{
+    return claims->mky ? json_incref(claims->mky) : json_null();
+}
+
+const struct claim CLAIM_MKY = {"mky", read_mky, write_mky, .optional = true};
+
+static bool holds_all(const json_t *keys, const json_t *some)
+{
+    size_t at = 0;
+    for (size_t i = 0; i < json_array_size(some); i++) {
+        while (at < json_array_size(keys) &&
+               compare(json_array_get(keys, at), json_array_get(some, i)) != 0) {
+            at++;
+        }
+    }
+    return at < json_array_size(keys) || json_array_size(some) == 0;
+}
+
+/* As sets: signers differ on whether a key that two streams share is listed twice. */
+bool mky_check(const struct claims *claims, const struct call *call, struct verdict *verdict)
+{
+    return call->source != CALL_SIP ||
+           (holds_all(claims->mky, call->mky) && holds_all(call->mky, claims->mky)) ||
+           REJECT(verdict, CAUSE_MKY_MISMATCH, "%s",
+                  claims->mky ? "'mky' in the PASSporT payload does not match the SDP"
+                              : "The SDP has fingerprints, and the PASSporT payload has no 'mky'");
+}

@@ -1,0 +1,156 @@
+#include "party_uri.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+bool party_is_number(const struct party *party)
+{
+    return party->tn.text[0] != '\0';
+}
+
+const char *party_text(const struct party *party)
+{
+    return party_is_number(party) ? party->tn.text : party->uri;
+}
+
+bool party_equal(const struct party *a, const struct party *b)
+{
+    return party_text(a)[0] && strcmp(party_text(a), party_text(b)) == 0;
+}
+
+static const json_t *find_member(const json_t *identity, const char *name)
+{
+    const json_t *member = json_object_get(identity, name);
+    return json_is_null(member) ? NULL : member;
+}
+
+static bool read_uri(const json_t *uri, const struct party_rules *rules, struct party *party,
+                     struct error *error)
+{
+    if (!json_is_string(uri)) {
+        return FAIL(error, "a URI in 'uri' must be a string");
+    }
+    return rules->uris == URIS_SIGNALLED
+               ? party_from_uri(json_view(uri), rules->numbers.plan, party, error)
+               : party_from_claimed_uri(json_view(uri), party, error);
+}
+
+bool party_from_json(const json_t *identity, const struct party_rules *rules, struct party *party,
+                     struct error *error)
+{
+    const json_t *uri = find_member(identity, "uri");
+    return uri && rules->uris != URIS_UNSEEN && !find_member(identity, "tn")
+               ? read_uri(uri, rules, party, error)
+               : number_from_json(identity, &rules->numbers, &party->tn, error);
+}
+
+json_t *party_to_json(const struct party *party)
+{
+    return json_pack("{ss}", party_is_number(party) ? "tn" : "uri", party_text(party));
+}
+
+static bool add_party(struct parties *parties, const struct party *party)
+{
+    if (party_is_number(party)) {
+        return number_set_add(&parties->tns, &party->tn);
+    }
+    parties->uris = parties->uris ? parties->uris : json_array();
+    size_t at = 0;
+    while (at < json_array_size(parties->uris) &&
+           strcmp(json_string_value(json_array_get(parties->uris, at)), party->uri) < 0) {
+        at++;
+    }
+    return json_has_text(parties->uris, party->uri) ||
+           json_array_insert_new(parties->uris, at, json_string(party->uri)) == 0;
+}
+
+bool parties_of(const struct party *party, struct parties *parties)
+{
+    *parties = (struct parties){0};
+    return add_party(parties, party);
+}
+
+static bool read_uris(const json_t *uris, const struct party_rules *rules, struct parties *parties,
+                      struct error *error)
+{
+    bool single = json_is_string(uris) && rules->numbers.takes_single;
+    size_t count = single ? 1 : json_array_size(uris);
+    if (count == 0 || count > PARTY_URIS_MAX) {
+        return FAIL(error, "'uri' must be a list of 1 to %d URIs", PARTY_URIS_MAX);
+    }
+    for (size_t i = 0; i < count; i++) {
+        struct party party = {0};
+        if (!read_uri(single ? uris : json_array_get(uris, i), rules, &party, error) ||
+            !(add_party(parties, &party) || FAIL(error, "too many numbers"))) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static const json_t *find_list(const json_t *identity, const char *name)
+{
+    const json_t *list = find_member(identity, name);
+    return json_is_array(list) && json_array_size(list) == 0 ? NULL : list;
+}
+
+bool parties_from_json(const json_t *identity, const struct party_rules *rules,
+                       struct parties *parties, struct error *error)
+{
+    const json_t *uris = rules->uris == URIS_UNSEEN ? NULL : find_list(identity, "uri");
+    return ((uris && !find_list(identity, "tn")) ||
+            number_set_from_json(identity, &rules->numbers, &parties->tns, error)) &&
+           (!uris || read_uris(uris, rules, parties, error));
+}
+
+json_t *parties_to_json(const struct parties *parties)
+{
+    json_t *object = parties->tns.count > 0 ? number_set_to_json(&parties->tns) : json_object();
+    if (parties->uris && json_object_set(object, "uri", parties->uris) != 0) {
+        json_decref(object);
+        return NULL;
+    }
+    return object;
+}
+
+size_t parties_count(const struct parties *parties)
+{
+    return parties->tns.count + json_array_size(parties->uris);
+}
+
+struct party parties_at(const struct parties *parties, size_t index)
+{
+    struct party party = {0};
+    if (index < parties->tns.count) {
+        party.tn = parties->tns.numbers[index];
+    } else if (index < parties_count(parties)) {
+        snprintf(party.uri, sizeof party.uri, "%s",
+                 json_string_value(json_array_get(parties->uris, index - parties->tns.count)));
+    }
+    return party;
+}
+
+bool parties_hold(const struct parties *parties, const struct party *party)
+{
+    return party_is_number(party) ? number_set_holds(&parties->tns, &party->tn)
+                                  : json_has_text(parties->uris, party->uri);
+}
+
+bool parties_hold_all(const struct parties *parties, const struct parties *some)
+{
+    for (size_t i = 0; i < parties_count(some); i++) {
+        struct party party = parties_at(some, i);
+        if (!parties_hold(parties, &party)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+void parties_free(struct parties *parties)
+{
+    number_set_free(&parties->tns);
+    json_decref(parties->uris);
+    parties->uris = NULL;
+}

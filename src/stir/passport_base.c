@@ -1,0 +1,53 @@
+/* The base PASSporT of RFC 8225, whose claims the other types share. */
+#include "claims.h"
+
+#include "stirvault/tolerance.h"
+
+static bool read_dest(const json_t *value, struct reading *reading)
+{
+    return parties_from_json(value, &reading->rules, &reading->claims->dest, reading->error);
+}
+
+static json_t *write_dest(const struct claims *claims)
+{
+    return parties_to_json(&claims->dest);
+}
+
+static bool read_iat(const json_t *value, struct reading *reading)
+{
+    struct claims *claims = reading->claims;
+    if (reading->is_received && view_to_int(json_view(value), &claims->iat)) {
+        claims->tolerated |= TOLERATED_TEXT_IAT;
+        return true;
+    }
+    claims->iat = json_integer_value(value);
+    return json_is_integer(value) || FAIL(reading->error, "must be an integer");
+}
+
+static json_t *write_iat(const struct claims *claims)
+{
+    return json_integer(claims->iat);
+}
+
+static bool read_orig(const json_t *value, struct reading *reading)
+{
+    struct claims *claims = reading->claims;
+    return party_from_json(value, &reading->rules, &claims->orig, reading->error) &&
+           (claims->type != PASSPORT_SHAKEN || party_is_number(&claims->orig) ||
+            FAIL(reading->error, "SHAKEN needs a telephone number, not a URI"));
+}
+
+static json_t *write_orig(const struct claims *claims)
+{
+    return party_to_json(&claims->orig);
+}
+
+const struct claim CLAIM_DEST = {"dest", read_dest, write_dest};
+const struct claim CLAIM_IAT = {"iat", read_iat, write_iat};
+const struct claim CLAIM_ORIG = {"orig", read_orig, write_orig};
+
+const struct passport_kind KIND_BASE = {
+    .name = "base",
+    .claims = {&CLAIM_DEST, &CLAIM_IAT, &CLAIM_MKY, &CLAIM_ORIG},
+    .check = mky_check,
+};

@@ -1,0 +1,101 @@
+/* The PASSporT of one diversion, RFC 8946. The verifier joins them into chains. */
+#include "claims.h"
+
+#include "stirvault/identity.h"
+
+#define HISTORY_INDEX_MAX 64
+
+static bool read_div(const json_t *value, struct reading *reading)
+{
+    struct claims *claims = reading->claims;
+    if (!party_from_json(value, &reading->rules, &claims->div, reading->error)) {
+        return false;
+    }
+    if (reading->is_received) {
+        return true;
+    }
+    const json_t *given = json_object_get(value, "hi");
+    struct view index = claims->history_index = json_view(given);
+    if (given && !json_is_null(given) &&
+        (index.len == 0 || index.len > HISTORY_INDEX_MAX || !view_only(index, "0123456789."))) {
+        return FAIL(reading->error, "'hi' must be a History-Info index, such as 1.2");
+    }
+    return !parties_hold(&claims->dest, &claims->div) ||
+           FAIL(reading->error, "is the new destination too, so the call is not diverted");
+}
+
+static json_t *write_div(const struct claims *claims)
+{
+    json_t *div = party_to_json(&claims->div);
+    if (claims->history_index.ptr &&
+        json_object_set_new(div, "hi", json_text(claims->history_index)) != 0) {
+        json_decref(div);
+        return NULL;
+    }
+    return div;
+}
+
+static bool refuse_opt(const json_t *value, struct reading *reading)
+{
+    (void)value;
+    return FAIL(reading->error, "belongs only in div-o, which is not supported");
+}
+
+static json_t *leave_out(const struct claims *claims)
+{
+    (void)claims;
+    return json_null();
+}
+
+static const struct claim DIV = {"div", read_div, write_div};
+static const struct claim OPT = {"opt", refuse_opt, leave_out, .optional = true};
+
+const struct passport_kind KIND_DIV = {
+    .name = "div",
+    .ppt = "div",
+    .claims = {&CLAIM_DEST, &DIV, &CLAIM_IAT, &OPT, &CLAIM_ORIG},
+};
+
+/* Reads `dest` and any `div`, whatever the type. */
+static void peek(struct view value, struct claims *claims)
+{
+    struct identity identity;
+    struct jws jws;
+    struct error error;
+    json_t *payload = identity_parse(value, &identity, &error) && jws_split(identity.token, &jws)
+                          ? jws_decode_part(jws.payload, &error)
+                          : NULL;
+    struct party_rules rules = {{.cuts_parameters = true, .takes_single = true}, URIS_CLAIMED};
+    if (!parties_from_json(json_object_get(payload, "dest"), &rules, &claims->dest, &error)) {
+        parties_free(&claims->dest);
+    }
+    bool diverts = party_from_json(json_object_get(payload, "div"), &rules, &claims->div, &error);
+    claims->type = diverts ? PASSPORT_DIV : PASSPORT_BASE;
+    json_decref(payload);
+}
+
+struct party passport_find_last_dest(const struct call *call)
+{
+    struct claims links[CALL_IDENTITIES_MAX] = {0};
+    size_t count = call->identities_count;
+    struct party last = parties_at(&call->to, 0);
+    for (size_t i = 0; i < count; i++) {
+        peek(call->identities[i], &links[i]);
+        /* Someone may have rewritten To. */
+        if (links[i].type != PASSPORT_DIV && parties_count(&links[i].dest) == 1) {
+            last = parties_at(&links[i].dest, 0);
+        }
+    }
+    for (size_t turn = 0; turn < count * count; turn++) {
+        struct claims *link = &links[turn % count];
+        if (link->type == PASSPORT_DIV && party_equal(&link->div, &last) &&
+            parties_count(&link->dest) > 0) {
+            last = parties_at(&link->dest, 0);
+            parties_free(&link->dest);
+        }
+    }
+    for (size_t i = 0; i < count; i++) {
+        claims_free(&links[i]);
+    }
+    return last;
+}

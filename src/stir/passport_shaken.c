@@ -1,0 +1,52 @@
+/* The SHAKEN PASSporT of RFC 8588. */
+#include "claims.h"
+
+#include "stirvault/encoding.h"
+#include "stirvault/tolerance.h"
+
+static bool read_attest(const json_t *value, struct reading *reading)
+{
+    struct view attest = json_view(value);
+    if (attest.len != 1 || !view_only(attest, "ABC")) {
+        return reading->is_received || FAIL(reading->error, "must be A, B or C");
+    }
+    reading->claims->attest = attest.ptr[0];
+    return true;
+}
+
+static json_t *write_attest(const struct claims *claims)
+{
+    return json_stringn(&claims->attest, 1);
+}
+
+static bool read_origid(const json_t *value, struct reading *reading)
+{
+    reading->claims->origid = json_view(value);
+    if (uuid_is_valid(reading->claims->origid)) {
+        return true;
+    }
+    reading->claims->tolerated |= TOLERATED_OPAQUE_ORIGID;
+    return reading->is_received ? json_is_string(value) || FAIL(reading->error, "must be a string")
+                                : FAIL(reading->error, "must be a UUID");
+}
+
+static json_t *write_origid(const struct claims *claims)
+{
+    return json_text(claims->origid);
+}
+
+/* Few SHAKEN signers see the SDP, so only a claim that is there is compared. */
+static bool check(const struct claims *claims, const struct call *call, struct verdict *verdict)
+{
+    return !claims->mky || mky_check(claims, call, verdict);
+}
+
+static const struct claim ATTEST = {"attest", read_attest, write_attest};
+static const struct claim ORIGID = {"origid", read_origid, write_origid};
+
+const struct passport_kind KIND_SHAKEN = {
+    .name = "shaken",
+    .ppt = "shaken",
+    .claims = {&ATTEST, &CLAIM_DEST, &CLAIM_IAT, &CLAIM_MKY, &CLAIM_ORIG, &ORIGID},
+    .check = check,
+};

@@ -1,0 +1,11 @@
+/* The framing of a SIP message, and the media keys in its body. */
+#pragma once
+
+#include "stirvault/json.h"
+
+/* Appends the lines before the first empty one, unfolded and each ended by LF, and leaves in `text`
+ * what follows it. Fails on a control character. */
+bool sip_take_head(struct view *text, struct buffer *head, struct error *error);
+
+/* Adds every a=fingerprint of a body of this Content-Type, through any multipart layers. */
+bool sip_find_fingerprints(struct view type, struct view body, json_t **mky, struct error *error);

@@ -1,0 +1,171 @@
+#include "diversion.h"
+
+#include <limits.h>
+
+/* A set of the call's PASSporTs, as a bit for each index. */
+typedef unsigned token_set;
+_Static_assert(CALL_IDENTITIES_MAX <= sizeof(token_set) * CHAR_BIT, "a bit for each");
+#define ONLY(index) (1U << (index))
+
+struct graph {
+    struct verification *tokens;
+    size_t count;
+    token_set sound;                          /* validly signed, and not failed here yet */
+    token_set before[CALL_IDENTITIES_MAX];    /* for a div: those that sent the call to its `div` */
+    token_set ancestors[CALL_IDENTITIES_MAX]; /* the same through any number of sound links */
+};
+
+static bool is_link(const struct verification *v)
+{
+    return v->claims.type == PASSPORT_DIV && !v->is_ignored;
+}
+
+static void find_ancestors(struct graph *graph)
+{
+    for (size_t i = 0; i < graph->count; i++) {
+        graph->ancestors[i] = graph->sound & ONLY(i) ? graph->before[i] & graph->sound : 0;
+    }
+    for (size_t via = 0; via < graph->count; via++) {
+        for (size_t i = 0; i < graph->count; i++) {
+            graph->ancestors[i] |= graph->ancestors[i] & ONLY(via) ? graph->ancestors[via] : 0;
+        }
+    }
+}
+
+/* Nothing of an unsupported type is trusted. Its `dest` only tells which links hang from it. */
+static void read_ignored_dest(struct verification *v)
+{
+    struct jws jws;
+    struct error error;
+    struct party_rules rules = {{.cuts_parameters = true, .takes_single = true}, URIS_CLAIMED};
+    json_t *payload =
+        jws_split(v->identity.token, &jws) ? jws_decode_part(jws.payload, &error) : NULL;
+    if (!parties_from_json(json_object_get(payload, "dest"), &rules, &v->claims.dest, &error)) {
+        parties_free(&v->claims.dest);
+    }
+    json_decref(payload);
+}
+
+static void build(struct graph *graph)
+{
+    for (size_t i = 0; i < graph->count; i++) {
+        struct verification *earlier = &graph->tokens[i];
+        if (earlier->is_ignored) {
+            read_ignored_dest(earlier);
+        } else if (earlier->step != VERIFY_DIVERSION) {
+            continue;
+        }
+        graph->sound |= ONLY(i);
+        for (size_t j = 0; j < graph->count; j++) {
+            const struct verification *link = &graph->tokens[j];
+            if (is_link(link) && parties_hold(&earlier->claims.dest, &link->claims.div)) {
+                graph->before[j] |= ONLY(i);
+            }
+        }
+    }
+    find_ancestors(graph);
+}
+
+static bool is_open(const struct graph *graph, size_t i)
+{
+    return (graph->sound & ONLY(i)) && !graph->tokens[i].is_ignored;
+}
+
+static void drop(struct graph *graph, size_t i, enum cause cause, const char *why)
+{
+    graph->sound &= ~ONLY(i);
+    graph->tokens[i].verdict.cause = cause;
+    error_set(&graph->tokens[i].verdict.detail, "%s", why);
+}
+
+static void drop_loops(struct graph *graph)
+{
+    for (size_t i = 0; i < graph->count; i++) {
+        if (graph->ancestors[i] & ONLY(i)) {
+            drop(graph, i, CAUSE_DIV_LOOP, "it is part of a loop");
+        }
+    }
+    find_ancestors(graph);
+}
+
+/* To may be the first destination or, where a diverter rewrote it, a later one. */
+static void drop_strangers(struct graph *graph)
+{
+    token_set named = 0;
+    for (size_t i = 0; i < graph->count; i++) {
+        if (is_open(graph, i) && verification_names_callee(&graph->tokens[i])) {
+            named |= ONLY(i) | graph->ancestors[i];
+        }
+    }
+    for (size_t i = 0; i < graph->count; i++) {
+        if (is_open(graph, i) && !is_link(&graph->tokens[i]) && !(named & ONLY(i))) {
+            drop(graph, i, CAUSE_DEST_MISMATCH,
+                 "'dest' in the PASSporT payload does not match the called numbers");
+        }
+    }
+    find_ancestors(graph);
+}
+
+static void drop_unanchored(struct graph *graph)
+{
+    token_set originals = 0;
+    token_set unsupported = 0;
+    for (size_t i = 0; i < graph->count; i++) {
+        originals |= is_open(graph, i) && !is_link(&graph->tokens[i]) ? ONLY(i) : 0;
+        unsupported |= graph->tokens[i].is_ignored ? ONLY(i) : 0;
+    }
+    for (size_t i = 0; i < graph->count; i++) {
+        if (!is_open(graph, i) || ((ONLY(i) | graph->ancestors[i]) & originals)) {
+            continue;
+        }
+        if (graph->ancestors[i] & unsupported) {
+            drop(graph, i, CAUSE_UNSUPPORTED_PPT, "Its chain begins with an unsupported type");
+            graph->tokens[i].is_ignored = true;
+        } else {
+            drop(graph, i, CAUSE_DIV_BROKEN, "no valid chain of PASSporTs leads to it");
+        }
+    }
+    find_ancestors(graph);
+}
+
+/* One that is fresh and leads to the Request-URI carries all those before it. */
+static void pass_carried(struct graph *graph)
+{
+    token_set carried = 0;
+    for (size_t i = 0; i < graph->count; i++) {
+        struct verification *v = &graph->tokens[i];
+        if (is_open(graph, i) && verification_check_last(v, &v->verdict)) {
+            carried |= ONLY(i) | graph->ancestors[i];
+        }
+    }
+    for (size_t i = 0; i < graph->count; i++) {
+        if (is_open(graph, i) && (carried & ONLY(i))) {
+            graph->tokens[i].verdict.cause = CAUSE_NONE;
+            graph->tokens[i].step = VERIFY_DONE;
+        }
+    }
+}
+
+static void name_failed_links(const struct graph *graph)
+{
+    for (size_t i = 0; i < graph->count; i++) {
+        struct verification *v = &graph->tokens[i];
+        if (is_link(v) && v->step > VERIFY_CLAIMS && !verification_passed(v)) {
+            struct party dest = parties_at(&v->claims.dest, 0);
+            struct error why = v->verdict.detail;
+            error_set(&v->verdict.detail, "The diversion from %.64s to %.64s: %s",
+                      party_text(&v->claims.div), party_text(&dest), why.text);
+        }
+    }
+}
+
+void diversion_settle(struct judgement *judgement)
+{
+    struct graph graph = {.tokens = judgement->each, .count = judgement->count};
+    build(&graph);
+    drop_loops(&graph);
+    drop_strangers(&graph);
+    drop_unanchored(&graph);
+    pass_carried(&graph);
+    name_failed_links(&graph);
+}

@@ -1,0 +1,126 @@
+#include "diversion.h"
+
+#include <stdlib.h>
+
+bool judgement_begin(struct judgement *judgement, const struct config *config,
+                     const struct call *call, int64_t now)
+{
+    size_t count = call->identities_count;
+    struct verification *each = count > 0 ? calloc(count, sizeof *each) : NULL;
+    if (count > 0 && !each) {
+        return false;
+    }
+    *judgement = (struct judgement){config, call, each, count};
+    bool diverted = false;
+    for (size_t i = 0; i < count; i++) {
+        each[i].config = config;
+        each[i].call = call;
+        each[i].text = call->identities[i];
+        each[i].now = now;
+        diverted |= verification_read(&each[i]) && each[i].claims.type == PASSPORT_DIV;
+    }
+    for (size_t i = 0; i < count; i++) {
+        each[i].may_be_diverted = diverted && call->source != CALL_UNKNOWN;
+    }
+    return true;
+}
+
+static bool is_of(const struct verification *v, enum passport_type type)
+{
+    return !v->is_ignored && v->claims.type == type;
+}
+
+/* A pass counts most, and SHAKEN's above a base one. Among failures, proof of a fault counts above
+ * a doubt, and then the order of RFC 8224 section 6.2.2 decides. */
+static int weigh(const struct verification *v)
+{
+    const struct cause_info *info = cause_info(v->verdict.cause);
+    if (!is_of(v, PASSPORT_SHAKEN) && !is_of(v, PASSPORT_BASE)) {
+        return 0;
+    }
+    if (verification_passed(v)) {
+        return v->claims.type == PASSPORT_SHAKEN ? 21 : 20;
+    }
+    int by_code = info->code == 438 ? 4 : info->code == 437 ? 3 : info->code == 403 ? 2 : 1;
+    return by_code + (cause_is_proof(v->verdict.cause) ? 10 : 0);
+}
+
+static bool is_asserted(const struct judgement *judgement, const char *priority)
+{
+    for (size_t i = 0; i < judgement->count; i++) {
+        const struct verification *v = &judgement->each[i];
+        if (verification_passed(v) && json_has_text(v->claims.priorities, priority)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Every priority that the call asks for must be asserted, or one could ride along with another. */
+static const char *judge_priority(const struct judgement *judgement)
+{
+    const json_t *asked = judgement->call->priorities;
+    bool any = false;
+    bool is_callback = false;
+    bool unjudged = false;
+    for (size_t i = 0; i < judgement->count; i++) {
+        const struct verification *v = &judgement->each[i];
+        any |= is_of(v, PASSPORT_RPH);
+        is_callback |= v->claims.is_callback && verification_passed(v);
+        unjudged |= v->verdict.cause == CAUSE_STALE_TRUST;
+    }
+    if (!any || unjudged) {
+        return any || asked ? "No-RPH-Validation" : NULL;
+    }
+    bool all = asked != NULL;
+    for (size_t i = 0; i < json_array_size(asked); i++) {
+        all &= is_asserted(judgement, json_string_value(json_array_get(asked, i)));
+    }
+    return !all          ? "RPH-Validation-Failed"
+           : is_callback ? "ECB-RPH-Validation-Passed"
+                         : "RPH-Validation-Passed";
+}
+
+static void apply_policy(struct judgement *judgement)
+{
+    const struct config_sip *policy = &judgement->config->sip;
+    if (!judgement->decisive && policy->require_identity) {
+        judgement->cause = CAUSE_NO_IDENTITY;
+    }
+    /* Trust that we failed to keep current is not the caller's fault. */
+    judgement->rejects = judgement->cause != CAUSE_NONE && judgement->cause != CAUSE_STALE_TRUST &&
+                         (policy->on_failure == SIP_REJECT || !judgement->decisive) &&
+                         !config_is_emergency(judgement->config, &judgement->call->target);
+}
+
+void judgement_conclude(struct judgement *judgement)
+{
+    if (judgement->count > 0 && judgement->each[0].may_be_diverted) {
+        diversion_settle(judgement);
+    }
+    int heaviest = 0;
+    for (size_t i = 0; i < judgement->count; i++) {
+        int weight = weigh(&judgement->each[i]);
+        if (weight > heaviest) {
+            heaviest = weight;
+            judgement->decisive = &judgement->each[i];
+        }
+    }
+    const struct verification *decisive = judgement->decisive;
+    judgement->cause = decisive ? decisive->verdict.cause : CAUSE_NONE;
+    /* A verstat speaks of a telephone number, and a URI has none. */
+    bool has_number = decisive && !judgement->call->from.uri[0] && !decisive->claims.orig.uri[0];
+    judgement->verstat = cause_info(has_number ? judgement->cause : CAUSE_NO_IDENTITY)->verstat;
+    judgement->priority_verstat = judge_priority(judgement);
+    if (judgement->call->source == CALL_SIP) {
+        apply_policy(judgement);
+    }
+}
+
+void judgement_free(struct judgement *judgement)
+{
+    for (size_t i = 0; i < judgement->count; i++) {
+        verification_free(&judgement->each[i]);
+    }
+    free(judgement->each);
+}
