@@ -35,20 +35,31 @@ apt_get() {
         </dev/null
 }
 
-# without_nginx_service COMMAND...: Debian starts nginx on port 80 as it installs it, and at every
-# boot, and the tests need only the program. An administrator's own policy-rc.d is left to decide.
-without_nginx_service() (
+# Debian starts these as it installs them, and at every boot. The tests need only their programs.
+readonly SERVERS=(nginx kamailio haproxy prometheus)
+
+# without_new_services COMMAND...: an administrator's own policy-rc.d is left to decide, and a
+# server that was there before is left alone.
+without_new_services() (
     policy=/usr/sbin/policy-rc.d
-    if [[ ! -e $policy && ! -L $policy ]]; then
+    absent=()
+    for server in "${SERVERS[@]}"; do
+        [[ -e /etc/init.d/$server ]] || absent+=("$server")
+    done
+    if ((${#absent[@]} > 0)) && [[ ! -e $policy && ! -L $policy ]]; then
         trap 'as_root rm -f "$policy"' EXIT
-        printf '#!/bin/sh\ncase "$*" in *nginx*) exit 101 ;; esac\n' |
-            as_root install -m 755 /dev/stdin "$policy" || exit
+        {
+            echo '#!/bin/sh'
+            printf 'case "$*" in *%s*) exit 101 ;; esac\n' "${absent[@]}"
+        } | as_root install -m 755 /dev/stdin "$policy" || exit
     fi
     status=0
     "$@" || status=$?
-    if [[ -e /etc/init.d/nginx ]]; then
-        quietly as_root update-rc.d nginx disable || status=$?
-    fi
+    for server in "${absent[@]}"; do
+        if [[ -e /etc/init.d/$server ]]; then
+            quietly as_root update-rc.d "$server" disable || status=$?
+        fi
+    done
     exit "$status"
 )
 
@@ -80,9 +91,6 @@ require_packages() {
     # A new machine has no package lists, and an old one's name versions that are gone. One
     # broken third-party source fails the update without mattering here, so the install decides.
     apt_get update || note "apt-get update failed; trying the package lists as they are"
-    local install=(apt_get install --yes --no-install-recommends "${missing[@]}")
-    if [[ " ${missing[*]} " == *" nginx-light "* ]] && ! package_installed nginx-common; then
-        install=(without_nginx_service "${install[@]}")
-    fi
-    "${install[@]}" || die "could not install ${missing[*]}"
+    without_new_services apt_get install --yes --no-install-recommends "${missing[@]}" ||
+        die "could not install ${missing[*]}"
 }
