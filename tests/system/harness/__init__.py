@@ -5,6 +5,7 @@ lab         a directory with a token and a configuration, and the servers starte
 server      a running `stirvault serve`, its children and its log
 client      HTTP, both well-formed and byte by byte
 atis        request bodies, and the answers that ATIS-1000082 prescribes
+sip         SIP requests, and the routes that take them
 passport    making and checking PASSporTs
 pki         throw-away certificate authorities
 carrier     someone else who signs calls
