@@ -18,7 +18,7 @@ include(GNUInstallDirs)
 include(CheckPIESupported)
 check_pie_supported()
 
-add_compile_definitions(_GNU_SOURCE)
+add_compile_definitions(_GNU_SOURCE STIRVAULT_VERSION="${PROJECT_VERSION}")
 add_compile_options(
   -Wall -Wextra -Wpedantic -Werror -Wconversion -Wshadow -Wcast-qual -Wformat=2 -Wvla -Wundef
   -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings -Wno-missing-field-initializers
@@ -72,7 +72,8 @@ stirvault_library(enroll src/enroll PUBLIC audit fetch pkcs11)
 stirvault_library(front src/front PUBLIC verify confine wire
                   PRIVATE PkgConfig::microhttpd PkgConfig::gnutls)
 stirvault_library(custodian src/custodian PUBLIC audit confine pkcs11 wire)
-stirvault_library(cli src/cli PUBLIC enroll audit verify confine pkcs11 wire)
+stirvault_library(cli src/cli PUBLIC enroll audit verify confine pkcs11 wire
+                  PRIVATE PkgConfig::curl)
 
 function(stirvault_program name library destination)
   add_executable(${name} src/${library}/main.c)
@@ -87,8 +88,13 @@ stirvault_program(stirvault-custodian custodian ${helpers_dir})
 
 file(RELATIVE_PATH helpers_from_bin ${CMAKE_INSTALL_FULL_BINDIR}
      ${CMAKE_INSTALL_FULL_LIBEXECDIR}/stirvault)
+string(JOIN ", " libraries
+  "OpenSSL ${crypto_VERSION}" "libcurl ${curl_VERSION}" "libmicrohttpd ${microhttpd_VERSION}"
+  "GnuTLS ${gnutls_VERSION}" "Jansson ${jansson_VERSION}" "libp11 ${p11_libp11_VERSION}"
+  "p11-kit ${p11_p11-kit-1_VERSION}" "libseccomp ${seccomp_VERSION}" "Sofia-SIP ${sofia_VERSION}"
+  "libyaml ${yaml_VERSION}")
 target_compile_definitions(cli PUBLIC STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}"
-                                      STIRVAULT_VERSION="${PROJECT_VERSION}")
+                                      STIRVAULT_LIBRARIES="${libraries}")
 
 if(STIRVAULT_TESTS)
   enable_testing()

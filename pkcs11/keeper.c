@@ -26,6 +26,7 @@ struct keeper {
     int64_t next_mend_ms; /* when to try again for missing sessions and keys */
     size_t probed;        /* the key that was probed last */
     bool warned_of_sessions;
+    int64_t resumptions; /* the first is the start */
 };
 
 static void publish(struct keeper *keeper)
@@ -36,6 +37,7 @@ static void publish(struct keeper *keeper)
                   : keeper->outcome == OUTCOME_REFUSED ? POOL_REFUSED
                                                        : POOL_DOWN,
         .sessions = recovery_count_usable(pool) > 0 ? pool->open : 0,
+        .recoveries = keeper->resumptions > 0 ? keeper->resumptions - 1 : 0,
     };
     error_set(&now.problem, "%s", keeper->outcome == OUTCOME_OK ? "" : keeper->problem.text);
     for (size_t i = 0; i < pool->key_count; i++) {
@@ -94,6 +96,7 @@ static void resume(struct keeper *keeper)
     pool->paused = false;
     pthread_cond_broadcast(&pool->work);
     pthread_mutex_unlock(&pool->mutex);
+    keeper->resumptions++;
     keeper->down_since_ms = 0;
     keeper->back_off_ms = BACK_OFF_FIRST_MS;
     keeper->next_probe_ms = clock_monotonic_ms() + pool->token->probe_interval_ms;

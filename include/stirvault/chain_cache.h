@@ -44,6 +44,17 @@ void chain_cache_prove(struct chain_cache *cache, struct view url);
  * again in the background, at most once in fetch.failure-cache-seconds. */
 void chain_cache_doubt(struct chain_cache *cache, struct view url);
 
+struct cache_status {
+    size_t entries;
+    size_t bytes;
+    int64_t hits;
+    int64_t misses;
+    int64_t downloads;
+    int64_t download_failures;
+};
+
+struct cache_status chain_cache_status(struct chain_cache *cache);
+
 /* Downloads and judges one chain, with no cache. It blocks. Null without memory. */
 struct chain *chain_download(const char *url, const struct config_fetch *rules,
                              const struct trust *trust, int64_t now);

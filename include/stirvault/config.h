@@ -57,6 +57,11 @@ struct config_api {
     size_t trusted_proxies_count;
 };
 
+struct config_admin {
+    bool present;
+    struct endpoint listen;
+};
+
 struct config_token {
     const char *name;
     struct digest digest; /* of this entry: equal digests mean that nothing in it changed */
@@ -68,6 +73,7 @@ struct config_token {
     const char *pin_file;
     const char *pin_credential;
     int64_t sessions;
+    int64_t processes;
     int64_t timeout_ms;
     int64_t setup_timeout_ms;
     int64_t probe_interval_ms;
@@ -218,6 +224,7 @@ struct config_trust {
 struct config_verify {
     bool ignore_time;
     bool report_claims;
+    const char *record_file; /* may be null */
     bool match_request_uri;
     int64_t div_freshness;
     const char **priority_spcs; /* null for any */
@@ -269,6 +276,7 @@ struct config {
     const char *audit_dir;
     const char *locks_dir;
     struct config_api api;
+    struct config_admin admin;
     struct config_token *tokens;
     size_t tokens_count;
     struct config_credential *credentials;

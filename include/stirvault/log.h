@@ -33,5 +33,7 @@ void log_write(enum log_level level, const char *event, const struct log_field *
  * keeps the commands' output clean. `program` must outlive the log. */
 void log_open(const char *program);
 
+int64_t log_count_lost(void);
+
 /* Writes out the backlog, giving a stalled reader up to a second. */
 void log_flush(void);

@@ -37,6 +37,7 @@ enum pool_health {
 struct pool_status {
     enum pool_health health;
     size_t sessions;
+    int64_t recoveries;
     struct error problem;
     /* The digests of the keys that can sign now, one after another. Free it. */
     struct buffer usable;

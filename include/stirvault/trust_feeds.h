@@ -18,6 +18,7 @@ struct trust_feed {
     const struct config_feed *source;
     struct trust_copy copy;
     struct error problem; /* with the last update; empty if there was none */
+    int64_t read_at;      /* Unix time of the last update that succeeded, changed or not; or 0 */
     int64_t due_ms;
     int64_t back_off_ms;
 };

@@ -21,6 +21,8 @@ void verifier_wait(struct verifier *verifier, const struct verification *verific
 void verifier_resume(struct verifier *verifier, struct verification *verification,
                      struct chain_waiter *waiter);
 
+struct cache_status verifier_cache_status(struct verifier *verifier);
+
 /* The present trust, which the caller releases; null before the first configuration. */
 struct trust *verifier_hold_trust(struct verifier *verifier);
 

@@ -40,6 +40,15 @@ enum frame_type {
     FRAME_LINK,
     /* Custodian to supervisor. key: the audit chain in which it has recorded its start. */
     FRAME_CHAIN,
+    /* Custodian to front, whenever they change. body: a struct custodian_counts. */
+    FRAME_COUNTS,
+    /* Supervisor to front. fd: a listening socket for /metrics and /status; code: whether it is the
+     * local one; value: the user who may use that. */
+    FRAME_ADMIN,
+    /* Supervisor to front. fd: the file for records, under the configuration that comes next. */
+    FRAME_RECORDS,
+    /* Supervisor to front, after each reload. code: whether it failed. */
+    FRAME_RELOADED,
 };
 
 enum sign_code {
@@ -54,6 +63,13 @@ enum state_code {
     STATE_DOWN,    /* for a reason that may pass by itself */
     STATE_REFUSED, /* for a reason that needs an operator */
     STATE_LEAVING, /* it answers what it was sent; the front then closes the link */
+};
+
+struct custodian_counts {
+    int64_t recoveries;
+    int64_t audit_records;
+    int64_t unsealed_since; /* Unix time; 0 if all is sealed */
+    int64_t audit_failing;
 };
 
 struct frame {

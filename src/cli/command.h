@@ -101,6 +101,7 @@ enum exit_status command_fail(enum exit_status status, const struct error *error
 extern const struct command COMMAND_SERVE;
 extern const struct command COMMAND_LAB;
 extern const struct command COMMAND_CHECK;
+extern const struct command COMMAND_STATUS;
 extern const struct command COMMAND_INSPECT;
 extern const struct command COMMAND_TOKEN_LIST;
 extern const struct command COMMAND_TOKEN_PROBE;

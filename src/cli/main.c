@@ -1,16 +1,17 @@
 /* stirvault: the commands, `serve` among them. */
 #include "command.h"
 
+#include <openssl/crypto.h>
 #include <stdio.h>
 #include <string.h>
 
 static const struct command *const COMMANDS[] = {
-    &COMMAND_SERVE,        &COMMAND_LAB,           &COMMAND_CHECK,       &COMMAND_INSPECT,
-    &COMMAND_TOKEN_LIST,   &COMMAND_TOKEN_PROBE,   &COMMAND_TOKEN_RETRY, &COMMAND_KEY_LIST,
-    &COMMAND_KEY_GENERATE, &COMMAND_KEY_REPORT,    &COMMAND_KEY_DELETE,  &COMMAND_CSR,
-    &COMMAND_CERT_VERIFY,  &COMMAND_CERT_LINT,     &COMMAND_CERT_LIST,   &COMMAND_CERT_INSTALL,
-    &COMMAND_CERT_RENEW,   &COMMAND_CERT_ROLLBACK, &COMMAND_CERT_REVOKE, &COMMAND_CLIENT_SECRET,
-    &COMMAND_AUDIT_VERIFY, &COMMAND_AUDIT_FIND,
+    &COMMAND_SERVE,         &COMMAND_LAB,          &COMMAND_CHECK,         &COMMAND_STATUS,
+    &COMMAND_INSPECT,       &COMMAND_TOKEN_LIST,   &COMMAND_TOKEN_PROBE,   &COMMAND_TOKEN_RETRY,
+    &COMMAND_KEY_LIST,      &COMMAND_KEY_GENERATE, &COMMAND_KEY_REPORT,    &COMMAND_KEY_DELETE,
+    &COMMAND_CSR,           &COMMAND_CERT_VERIFY,  &COMMAND_CERT_LINT,     &COMMAND_CERT_LIST,
+    &COMMAND_CERT_INSTALL,  &COMMAND_CERT_RENEW,   &COMMAND_CERT_ROLLBACK, &COMMAND_CERT_REVOKE,
+    &COMMAND_CLIENT_SECRET, &COMMAND_AUDIT_VERIFY, &COMMAND_AUDIT_FIND,
 };
 
 /* Lists the commands whose first word is `group`, or all of them if it is null. */
@@ -39,7 +40,8 @@ static enum exit_status dispatch(int argc, char **argv)
     const char *first = argc > 1 ? argv[1] : "";
     const char *second = argc > 2 ? argv[2] : "";
     if (strcmp(first, "--version") == 0) {
-        printf("stirvault %s\n", STIRVAULT_VERSION);
+        printf("stirvault %s\nBuilt with %s\nRunning with %s\n", STIRVAULT_VERSION,
+               STIRVAULT_LIBRARIES, OpenSSL_version(OPENSSL_VERSION));
         return EXIT_OK;
     }
     const char *group = NULL;

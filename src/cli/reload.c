@@ -4,6 +4,7 @@
 
 #include "accounts.h"
 #include "command.h"
+#include "notify.h"
 
 #include "stirvault/chain.h"
 #include "stirvault/clock.h"
@@ -13,7 +14,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
-#include <sys/socket.h>
 
 /* At start-up a slow token may hold up verification this long, and no longer. */
 #define START_UP_WAIT_MS 2000
@@ -26,6 +26,7 @@ void generation_free(struct generation *generation)
     config_release(generation->config);
     generation->config = NULL;
     file_close(&generation->pack);
+    file_close(&generation->records);
 }
 
 static bool is_start_up(const struct supervisor *supervisor)
@@ -57,31 +58,24 @@ void reload_fail_start_up(struct supervisor *supervisor, enum exit_status status
     supervisor_stop(supervisor, status);
 }
 
+static void announce(struct supervisor *supervisor, bool failed)
+{
+    supervisor->reload_failed = failed;
+    supervisor_tell_of_reload(supervisor);
+    notify_send(failed ? "READY=1\nSTATUS=Serving the earlier configuration; the reload failed"
+                       : "READY=1\nSTATUS=Serving");
+}
+
 static void fail(struct supervisor *supervisor, enum exit_status status, const struct error *error)
 {
     reload_abandon(supervisor);
     if (is_start_up(supervisor)) {
         reload_fail_start_up(supervisor, status, error);
     } else {
+        announce(supervisor, true);
         LOG(ERROR, "reload-failed", log_text("detail", error->text),
             log_text("effect", "the earlier configuration goes on serving"));
     }
-}
-
-/* The supervisor binds, so that connections wait in the backlog while a front is replaced. It
- * never accepts. */
-static bool listen_on(struct supervisor *supervisor, const struct endpoint *endpoint,
-                      struct error *error)
-{
-    union socket_address address;
-    socklen_t len = endpoint_to_socket(endpoint, &address);
-    int fd = socket(address.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    supervisor->listener = fd;
-    return (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
-            bind(fd, &address.any, len) == 0 && listen(fd, SOMAXCONN) == 0 &&
-            getsockname(fd, &address.any, &len) == 0 &&
-            endpoint_from_socket(&address.any, &supervisor->address)) ||
-           FAIL(error, "cannot listen on %s: %s", endpoint_format(endpoint).text, strerror(errno));
 }
 
 static bool differ(const char *a, const char *b)
@@ -89,12 +83,18 @@ static bool differ(const char *a, const char *b)
     return !view_equal(view_of(a), view_of(b));
 }
 
+static bool moved(const struct endpoint *from, const struct endpoint *to)
+{
+    return differ(endpoint_format(from).text, endpoint_format(to).text);
+}
+
 static bool check_reloadable(const struct config *old, const struct config *new,
                              struct error *error)
 {
     const char *fixed =
-        strcmp(endpoint_format(&old->api.listen).text, endpoint_format(&new->api.listen).text) != 0
-            ? "api.listen"
+        moved(&old->api.listen, &new->api.listen) ? "api.listen"
+        : old->admin.present != new->admin.present || moved(&old->admin.listen, &new->admin.listen)
+            ? "admin.listen"
         : old->api.threads != new->api.threads   ? "api.threads"
         : !old->api.tls_key != !new->api.tls_key ? "whether there is TLS"
         : differ(old->containment.front_user, new->containment.front_user) ||
@@ -165,9 +165,12 @@ static bool provide_custodians(struct supervisor *supervisor, bool only_live_fil
     const struct config *config = supervisor->next.config;
     for (size_t i = 0; i < config->tokens_count; i++) {
         struct digest digest;
-        if (digest_custodian(config, &config->tokens[i], &digest) &&
-            !provide_custodian(supervisor, &config->tokens[i], &digest, only_live_files, error)) {
-            return false;
+        const struct config_token *token = &config->tokens[i];
+        int64_t needed = digest_custodian(config, token, &digest) ? token->processes : 0;
+        for (; needed > 0; needed--) {
+            if (!provide_custodian(supervisor, token, &digest, only_live_files, error)) {
+                return false;
+            }
         }
     }
     return true;
@@ -188,8 +191,20 @@ static bool open_trust_dir(struct supervisor *supervisor, const struct config *c
            FAIL_IN(error, "state-dir is needed for the last good trust data");
 }
 
+/* Opened anew at each reload, which is how the file is rotated. */
+static bool open_records(struct generation *generation, struct error *error)
+{
+    const char *path = generation->config->verify.record_file;
+    generation->records = path ? file_open_for_append(path, 0600) : -1;
+    return !path || generation->records >= 0 ||
+           FAIL(error, "verify.record-file: cannot open %s: %s", path, strerror(errno));
+}
+
 void reload_begin(struct supervisor *supervisor, enum config_live only)
 {
+    if (!is_start_up(supervisor)) {
+        notify_reloading();
+    }
     struct error error;
     struct config *config = only != LIVE_NOT
                                 ? config_refresh(supervisor->serving.config, only, &error)
@@ -198,7 +213,7 @@ void reload_begin(struct supervisor *supervisor, enum config_live only)
     if (!config || !config_check_serves(config, &error) ||
         !(is_start_up(supervisor) ||
           check_reloadable(supervisor->serving.config, config, &error)) ||
-        !open_trust_dir(supervisor, config, &error) ||
+        !open_trust_dir(supervisor, config, &error) || !open_records(&supervisor->next, &error) ||
         (is_start_up(supervisor) && !accounts_prepare(config, supervisor->trust_dir, &error))) {
         fail(supervisor, EXIT_USAGE, &error);
         return;
@@ -207,7 +222,7 @@ void reload_begin(struct supervisor *supervisor, enum config_live only)
     supervisor->latest = config_hold(config);
     supervisor->next.pack = config_pack(config, &error);
     if (supervisor->next.pack < 0 ||
-        (is_start_up(supervisor) && !listen_on(supervisor, &config->api.listen, &error)) ||
+        (is_start_up(supervisor) && !sockets_open(&supervisor->sockets, config, &error)) ||
         !provide_custodians(supervisor, only != LIVE_NOT, &error)) {
         fail(supervisor, EXIT_FAILED, &error);
         return;
@@ -355,10 +370,14 @@ static void commit(struct supervisor *supervisor)
     }
     generation_free(&supervisor->serving);
     supervisor->serving = supervisor->next;
-    supervisor->next = (struct generation){.pack = -1};
+    supervisor->next = (struct generation){NULL, -1, -1};
     supervisor->phase = RELOAD_IDLE;
+    announce(supervisor, false);
+    const struct sockets *sockets = &supervisor->sockets;
     LOG(INFO, start_up ? "serving" : "reloaded",
-        log_text("address", endpoint_format(&supervisor->address).text),
+        log_text("address", endpoint_format(&sockets->api_address).text),
+        log_text("admin",
+                 sockets->admin >= 0 ? endpoint_format(&sockets->admin_address).text : NULL),
         log_text("config", supervisor->serving.config->path));
 }
 

@@ -1,5 +1,7 @@
 #include "supervisor.h"
 
+#include "notify.h"
+
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 #include "stirvault/log.h"
@@ -31,7 +33,8 @@ void supervisor_stop(struct supervisor *supervisor, enum exit_status status)
     supervisor->stopping = true;
     supervisor->exit_status = status;
     reload_abandon(supervisor);
-    file_close(&supervisor->listener);
+    notify_send("STOPPING=1");
+    sockets_close(&supervisor->sockets);
     const struct config *config = supervisor->serving.config;
     child_stop(supervisor->front, FRONT_STOP_MS + (config ? config->api.deadline_ms : 0));
 }
@@ -47,14 +50,42 @@ void supervisor_hand_over_links(struct supervisor *supervisor, const struct list
     }
 }
 
+static void pass_to_front(const struct supervisor *supervisor, const struct frame *frame, int fd)
+{
+    if (fd >= 0) {
+        wire_send(supervisor->front->control, frame, fd);
+    }
+}
+
+void supervisor_tell_of_reload(const struct supervisor *supervisor)
+{
+    struct frame frame = {.type = FRAME_RELOADED, .code = supervisor->reload_failed};
+    wire_send(supervisor->front->control, &frame, -1);
+}
+
+static bool start_front(struct supervisor *supervisor, const struct config *config,
+                        struct error *error)
+{
+    const struct sockets *sockets = &supervisor->sockets;
+    if (!child_start_front(supervisor->front, config->containment.front_user, sockets->api,
+                           supervisor->trust_dir, error)) {
+        return false;
+    }
+    struct frame local = {.type = FRAME_ADMIN, .code = true, .value = geteuid()};
+    pass_to_front(supervisor, &local, sockets->local);
+    pass_to_front(supervisor, &(struct frame){.type = FRAME_ADMIN}, sockets->admin);
+    supervisor_tell_of_reload(supervisor);
+    return true;
+}
+
 bool supervisor_configure_front(struct supervisor *supervisor, const struct generation *generation,
                                 struct error *error)
 {
     struct child *front = supervisor->front;
-    if (front->pid == 0 && !child_start_front(front, generation->config->containment.front_user,
-                                              supervisor->listener, supervisor->trust_dir, error)) {
+    if (front->pid == 0 && !start_front(supervisor, generation->config, error)) {
         return false;
     }
+    pass_to_front(supervisor, &(struct frame){.type = FRAME_RECORDS}, generation->records);
     supervisor_hand_over_links(supervisor, &supervisor->custodians);
     supervisor_hand_over_links(supervisor, &supervisor->candidates);
     front->state = STATE_STARTING;
@@ -221,6 +252,7 @@ static void tend(struct supervisor *supervisor)
         child_excuse_silence();
     }
     supervisor->last_tend_ms = clock_monotonic_ms();
+    notify_watchdog();
     tend_front(supervisor);
     for (struct child *child = list_first(&supervisor->custodians); child;
          child = list_next(&child->node)) {
@@ -303,14 +335,15 @@ enum exit_status supervisor_run(const char *path)
 {
     int signals = open_signals();
     raise_descriptor_limit();
+    notify_open();
     log_open("supervisor");
     struct supervisor supervisor = {
         .path = path,
-        .listener = -1,
+        .sockets = {-1, -1, -1},
         .trust_dir = -1,
         .last_tend_ms = clock_monotonic_ms(),
-        .serving.pack = -1,
-        .next.pack = -1,
+        .serving = {NULL, -1, -1},
+        .next = {NULL, -1, -1},
         .front = child_new(NULL),
         .reload_wanted = true,
         .exit_status = EXIT_FAILED,

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "child.h"
+#include "sockets.h"
 
 #include "stirvault/config.h"
 
@@ -11,6 +12,7 @@
 struct generation {
     struct config *config;
     int pack;
+    int records; /* verify.record-file, open; or -1 */
 };
 
 enum reload_phase {
@@ -28,9 +30,9 @@ struct live_watch {
 
 struct supervisor {
     const char *path;
-    int listener;
+    struct sockets sockets;
     int trust_dir;             /* the front's; -1 if it cannot be had */
-    struct endpoint address;   /* as bound */
+    bool reload_failed;        /* the last one */
     struct generation serving; /* no config until start-up has succeeded */
     struct child *front;
     struct list custodians;
@@ -76,3 +78,6 @@ void reload_fail_start_up(struct supervisor *supervisor, enum exit_status status
                           const struct error *error);
 
 void generation_free(struct generation *generation);
+
+/* Tells the front whether the last reload failed. */
+void supervisor_tell_of_reload(const struct supervisor *supervisor);

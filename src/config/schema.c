@@ -51,6 +51,22 @@ static bool finish_api(struct reader *reader, void *object)
 
 static const struct section API_SECTION = {API_SETTINGS, finish_api, .has_defaults = true};
 
+#define OWNER struct config_admin
+static const struct setting ADMIN_SETTINGS[] = {
+    {ONE("listen", listen), .read = value_endpoint, .required = true},
+    {0},
+};
+#undef OWNER
+
+static bool finish_admin(struct reader *reader, void *object)
+{
+    (void)reader;
+    ((struct config_admin *)object)->present = true;
+    return true;
+}
+
+static const struct section ADMIN_SECTION = {ADMIN_SETTINGS, finish_admin};
+
 #define OWNER struct dial_plan
 static const struct setting NUMBERS_SETTINGS[] = {
     {ONE("country-code", country_code), .read = value_digits, .max = 3, .required = true},
@@ -76,6 +92,7 @@ static const struct section CONTAINMENT_SECTION = {CONTAINMENT_SETTINGS, NULL};
 static const struct setting TOP_SETTINGS[] = {
     {ONE("state-dir", state_dir), .read = value_path, .fallback = "/var/lib/stirvault"},
     {ONE("api", api), .section = &API_SECTION},
+    {ONE("admin", admin), .section = &ADMIN_SECTION},
     {ONE("numbers", numbers), .section = &NUMBERS_SECTION},
     {LIST("tokens", tokens), .section = &TOKEN_SECTION},
     {LIST("credentials", credentials), .section = &CREDENTIAL_SECTION},

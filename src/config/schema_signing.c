@@ -16,6 +16,7 @@ static const struct setting TOKEN_SETTINGS[] = {
     {ONE("pin-file", pin_file), .read = value_path},
     {ONE("pin-credential", pin_credential), .read = value_name},
     {ONE("sessions", sessions), INTEGER(1, CONFIG_SESSIONS_MAX), .fallback = "8"},
+    {ONE("processes", processes), INTEGER(1, 32), .fallback = "1"},
     {ONE("timeout-ms", timeout_ms), INTEGER(1, 60000), .fallback = "500"},
     {ONE("setup-timeout-ms", setup_timeout_ms), INTEGER(100, 600000), .fallback = "4000"},
     {ONE("probe-interval-ms", probe_interval_ms), INTEGER(50, 15000), .fallback = "5000"},

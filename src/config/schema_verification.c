@@ -85,6 +85,7 @@ const struct section FETCH_SECTION = {FETCH_SETTINGS, .has_defaults = true};
 static const struct setting VERIFY_SETTINGS[] = {
     {ONE("ignore-time", ignore_time), .read = value_boolean},
     {ONE("report-claims", report_claims), .read = value_boolean},
+    {ONE("record-file", record_file), .read = value_path},
     {ONE("match-request-uri", match_request_uri), .read = value_boolean, .fallback = "true"},
     {ONE("div-freshness", div_freshness), INTEGER(1, 10800)},
     {LIST("priority-spcs", priority_spcs), .read = value_text},

@@ -32,7 +32,8 @@ struct journal {
     json_t *vouched; /* the other chains' heads, at the last seal */
 
     _Atomic(struct audit_writer *) writer; /* null until the chain is open */
-    atomic_bool unsealed;
+    _Atomic int64_t unsealed_since;        /* 0 while all is sealed */
+    _Atomic int64_t records;
     atomic_bool failing;
 
     pthread_mutex_t mutex; /* guards the rest */
@@ -40,6 +41,25 @@ struct journal {
     struct error problem;
     bool stopping;
 };
+
+static void note_unsealed(struct journal *journal)
+{
+    if (journal->unsealed_since == 0) {
+        journal->unsealed_since = clock_unix();
+    }
+}
+
+static void note_record(struct journal *journal)
+{
+    journal->records++;
+    note_unsealed(journal);
+}
+void journal_count(const struct journal *journal, struct custodian_counts *counts)
+{
+    counts->audit_records = journal->records;
+    counts->unsealed_since = journal->unsealed_since;
+    counts->audit_failing = journal->failing;
+}
 
 static void note_failure(struct journal *journal, const struct error *error)
 {
@@ -80,7 +100,7 @@ static bool append(struct journal *journal, const char *event, const struct buff
         note_failure(journal, error);
         return false;
     }
-    journal->unsealed = true;
+    note_record(journal);
     return true;
 }
 
@@ -141,7 +161,7 @@ void journal_record_event(struct journal *journal, const char *event, json_t *me
     if (!journal_is_writable(journal, &error)) {
         json_decref(members);
     } else if (audit_append_json(journal->writer, event, members, &error)) {
-        journal->unsealed = true;
+        note_record(journal);
     } else {
         note_failure(journal, &error);
     }
@@ -160,7 +180,7 @@ static bool begin_chain(struct journal *journal, struct error *error)
                                     "record_signatures", config->audit.record_signatures),
                           error);
     if (journal->started) {
-        journal->unsealed = true;
+        note_record(journal);
         struct audit_head head = audit_head(journal->writer);
         wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_CHAIN, .key = view_of(head.chain)},
                   -1);
@@ -183,7 +203,7 @@ static void try_to_resume(struct journal *journal)
         note_failure(journal, &error);
         return;
     }
-    journal->unsealed = true;
+    note_record(journal);
     journal->failing = false;
     LOG(INFO, "audit-resumed", log_text("token", journal->token->name));
     journal->changed(journal->context);
@@ -204,7 +224,7 @@ static json_t *keyless_among(const json_t *heads)
 
 static bool seal_if_needed(struct journal *journal, struct error *error)
 {
-    bool unsealed = atomic_exchange(&journal->unsealed, false);
+    int64_t unsealed = atomic_exchange(&journal->unsealed_since, 0);
     json_t *heads = audit_gather_heads(journal->writer);
     json_t *keyless = keyless_among(heads);
     bool ok =
@@ -214,7 +234,7 @@ static bool seal_if_needed(struct journal *journal, struct error *error)
         json_decref(journal->vouched);
         journal->vouched = json_incref(keyless);
     } else {
-        journal->unsealed = true;
+        journal->unsealed_since = unsealed ? unsealed : clock_unix();
     }
     json_decref(keyless);
     json_decref(heads);
@@ -250,7 +270,7 @@ static bool sync_chain(struct journal *journal, struct error *error)
     int64_t before = audit_head(journal->writer).seq;
     bool ok = audit_sync(journal->writer, error);
     if (audit_head(journal->writer).seq != before) {
-        journal->unsealed = true;
+        note_unsealed(journal);
     }
     return ok;
 }

@@ -29,6 +29,9 @@ void journal_free(struct journal *journal);
 /* False, with the reason, while records cannot be written. */
 bool journal_is_writable(struct journal *journal, struct error *error);
 
+/* Fills in the members about the audit log. */
+void journal_count(const struct journal *journal, struct custodian_counts *counts);
+
 /* `credential` and the claims are left out unless the request has passed the gate. */
 void journal_describe(struct journal_entry *entry, const struct frame *request,
                       const struct config_credential *credential);

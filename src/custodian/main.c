@@ -10,6 +10,7 @@
 
 #include <poll.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/file.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -184,10 +185,25 @@ static void give_up(const struct custodian *custodian, const struct error *why)
     _exit(EXIT_FAILED);
 }
 
+static void send_counts(const struct custodian *custodian, struct custodian_counts *sent)
+{
+    struct pool_status status;
+    pool_status(custodian->pool, &status);
+    buffer_free(&status.usable);
+    struct custodian_counts counts = {.recoveries = status.recoveries};
+    journal_count(custodian->journal, &counts);
+    struct frame frame = {.type = FRAME_COUNTS, .body = {(const char *)&counts, sizeof counts}};
+    if (memcmp(&counts, sent, sizeof counts) != 0 &&
+        wire_send(WIRE_FD_SOCKET, &frame, -1) == WIRE_OK) {
+        *sent = counts;
+    }
+}
+
 static void serve(struct custodian *custodian)
 {
     int64_t next_tick_ms = 0;
     int64_t next_heartbeat_ms = 0;
+    struct custodian_counts counts = {0};
     for (;;) {
         struct pollfd sockets[] = {
             {.fd = WIRE_FD_SOCKET, .events = POLLIN},
@@ -205,6 +221,7 @@ static void serve(struct custodian *custodian)
         struct error error;
         if (now >= next_tick_ms) {
             next_tick_ms = now + TICK_MS;
+            send_counts(custodian, &counts);
             if (!pool_tend(custodian->pool, &error)) {
                 give_up(custodian, &error);
             }

@@ -23,6 +23,7 @@ struct chain_cache {
     struct chain_table table;
     struct list fetches;
     size_t refreshes;
+    struct cache_status counts;
 };
 
 struct chain_fetch {
@@ -121,6 +122,8 @@ static void run_fetch(struct scheduled *task)
     }
     chain = bring_up_to_date(chain, cache->trust);
     if (chain) {
+        cache->counts.downloads++;
+        cache->counts.download_failures += !is_good(chain);
         store(cache, fetch->entry, chain);
     }
     fetch->entry->fetch = NULL;
@@ -188,6 +191,8 @@ struct chain *chain_cache_get(struct chain_cache *cache, struct view url, bool *
         chain = chain_hold(entry->chain);
         newer = chain_is_outdated(chain, cache->trust) ? trust_hold(cache->trust) : NULL;
     }
+    cache->counts.hits += chain != NULL;
+    cache->counts.misses += !chain;
     pthread_mutex_unlock(&cache->mutex);
     return newer ? judge_again(cache, url, chain, newer) : chain;
 }
@@ -327,4 +332,15 @@ void chain_cache_configure(struct chain_cache *cache, struct config *config, str
     pthread_mutex_unlock(&cache->mutex);
     config_release(old_config);
     trust_release(old_trust);
+}
+
+struct cache_status chain_cache_status(struct chain_cache *cache)
+{
+    pthread_mutex_lock(&cache->mutex);
+    const struct chain_table *table = &cache->table;
+    struct cache_status status = cache->counts;
+    status.entries = table->probation.entries.count + table->proven.entries.count;
+    status.bytes = table->probation.cost + table->proven.cost;
+    pthread_mutex_unlock(&cache->mutex);
+    return status;
 }

@@ -151,6 +151,7 @@ static bool update_feed(struct trust_feeds *feeds, struct trust_feed *feed, int6
     } else if (!ok && !(feeds->cancel && *feeds->cancel)) {
         log_feed(LOG_LEVEL_ERROR, "trust-update-failed", feed, error.text);
     }
+    feed->read_at = ok ? clock_unix() : feed->read_at;
     error_set(&feed->problem, "%s", ok ? "" : error.text);
     trust_copy_free(&update);
     schedule(feeds, feed);
@@ -166,6 +167,7 @@ static void restore(const struct trust_feeds *feeds, struct trust_feed *feed,
     }
     struct trust_copy *copy = &feed->copy;
     struct error error = {"out of memory"};
+    feed->read_at = earlier ? earlier->read_at : 0;
     bool ok = earlier ? trust_copy_clone(&earlier->copy, copy)
                       : trust_copy_load(feeds->directory, feed, copy, &error);
     ok = ok && (copy->accepted == 0 ||

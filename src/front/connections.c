@@ -142,3 +142,11 @@ size_t connections_make_room(struct connections *connections, size_t keep)
     pthread_mutex_unlock(&connections->mutex);
     return held;
 }
+
+size_t connections_count(struct connections *connections)
+{
+    pthread_mutex_lock(&connections->mutex);
+    size_t count = connections->all.count;
+    pthread_mutex_unlock(&connections->mutex);
+    return count;
+}

@@ -44,6 +44,7 @@ struct connections {
 struct connection *connections_add(struct connections *connections, int fd);
 void connections_remove(struct connections *connections, struct connection *connection);
 void connection_enter(struct connection *connection, enum connection_phase phase);
+size_t connections_count(struct connections *connections);
 
 /* Cuts the connections that are over their time. To be called a few times a second. */
 void connections_sweep(struct connections *connections);

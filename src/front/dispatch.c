@@ -1,5 +1,7 @@
 #include "dispatch.h"
 
+#include "census.h"
+
 #include "stirvault/clock.h"
 
 #include <stdlib.h>
@@ -23,12 +25,26 @@ static void finish(struct dispatch *dispatch, struct sign_job *job, enum job_res
     list_append(&dispatch->finished, &job->node);
 }
 
-static struct lane *find_lane(struct dispatch *dispatch, const struct sign_job *job)
+static struct lane *lane_of(const struct dispatch *dispatch,
+                            const struct config_credential *credential)
 {
     struct lane *lane = list_first(&dispatch->lanes);
-    while (lane && !digest_equal(&lane->credential, &job->credential->digest)) {
+    while (lane && !digest_equal(&lane->credential, &credential->digest)) {
         lane = list_next(&lane->node);
     }
+    return lane;
+}
+
+size_t dispatch_count_queued(const struct dispatch *dispatch,
+                             const struct config_credential *credential)
+{
+    const struct lane *lane = lane_of(dispatch, credential);
+    return lane ? lane->jobs.count : 0;
+}
+
+static struct lane *find_lane(struct dispatch *dispatch, const struct sign_job *job)
+{
+    struct lane *lane = lane_of(dispatch, job->credential);
     if (!lane) {
         lane = calloc(1, sizeof *lane);
         if (lane) {
@@ -113,6 +129,8 @@ void dispatch_frame(struct dispatch *dispatch, struct link *link, const struct f
 {
     if (frame->type == FRAME_STATE) {
         link_set_state(link, frame);
+    } else if (frame->type == FRAME_COUNTS && frame->body.len == sizeof link->counts) {
+        memcpy(&link->counts, frame->body.ptr, sizeof link->counts);
     }
     struct sign_job *job = frame->type == FRAME_RESULT ? link_settle(link, frame) : NULL;
     if (!job) {
@@ -152,6 +170,7 @@ static void tend_link(struct dispatch *dispatch, struct link *link, int64_t now_
     }
     if (link->fd < 0 && now_ms >= link->closed_ms + SUCCESSOR_WAIT_MS) {
         list_remove(&dispatch->links, &link->node);
+        census_bury(dispatch, link);
         link_free(link);
     }
 }

@@ -8,6 +8,7 @@ struct dispatch {
     struct list links;
     struct list lanes;
     struct list finished;
+    struct list graves; /* see census.h */
 };
 
 void dispatch_submit(struct dispatch *dispatch, struct sign_job *job, size_t queue_limit);
@@ -26,3 +27,6 @@ void dispatch_pump(struct dispatch *dispatch);
 
 bool dispatch_is_ready(const struct dispatch *dispatch, const struct sign_job *job,
                        struct error *error);
+
+size_t dispatch_count_queued(const struct dispatch *dispatch,
+                             const struct config_credential *credential);

@@ -25,6 +25,7 @@ struct exchange {
     struct buffer body;
     bool has_sip_body;
     int64_t deadline_ms;
+    int64_t begun_us;
 
     /* The route's own, released when the exchange ends: */
     json_t *document;

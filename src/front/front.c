@@ -29,6 +29,7 @@ bool front_configure(struct front *front, struct config *config, struct error *e
         tls_identity_release(tls);
         return false;
     }
+    front->configured_at = clock_unix();
     front->connections.read_timeout_ms = config->api.read_timeout_ms;
     pthread_mutex_lock(&front->mutex);
     struct config *old = front->config;
@@ -69,6 +70,23 @@ bool front_find_fit_keys(struct front *front, const struct config_credential *cr
         }
     }
     return any || FAIL_IN(error, "credential '%s'", credential->name);
+}
+
+bool front_can_sign(struct front *front, const struct config_credential *credential,
+                    struct error *why_not)
+{
+    struct sign_job job = {.credential = credential};
+    return front_find_fit_keys(front, credential, clock_unix(), &job.unfit_keys, why_not) &&
+           signer_is_ready(front->signer, &job, why_not);
+}
+
+bool front_can_verify(struct front *front, const struct config *config)
+{
+    struct trust *trust = verifier_hold_trust(front->verifier);
+    struct verdict verdict;
+    bool can = config->trust.present && trust_check_age(trust, clock_unix(), &verdict);
+    trust_release(trust);
+    return can;
 }
 
 /* The log event that a key's certificate calls for, or null. */

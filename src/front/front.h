@@ -3,6 +3,8 @@
 
 #include "clients.h"
 #include "connections.h"
+#include "counters.h"
+#include "recorder.h"
 #include "signer.h"
 #include "tls.h"
 #include "trust_keeper.h"
@@ -18,6 +20,11 @@ struct front {
     struct listener *listener;
     struct connections connections;
     struct rates rates;
+    struct counters *counters;
+
+    int64_t started_at;
+    _Atomic int64_t configured_at;
+    atomic_bool reload_failed;
 
     atomic_bool draining;  /* new requests are refused */
     atomic_bool closed;    /* and now those under way may no longer wait for anything */
@@ -41,6 +48,11 @@ bool front_configure(struct front *front, struct config *config, struct error *e
  * valid or revoked, and fails if that leaves none to sign with. */
 bool front_find_fit_keys(struct front *front, const struct config_credential *credential,
                          int64_t iat, uint64_t *unfit, struct error *error);
+
+/* Whether the service would succeed now. */
+bool front_can_sign(struct front *front, const struct config_credential *credential,
+                    struct error *why_not);
+bool front_can_verify(struct front *front, const struct config *config);
 
 /* Starts zeroed. */
 struct certificate_watch {

@@ -41,6 +41,7 @@ static struct exchange *begin_exchange(struct front *front, struct MHD_Connectio
     }
     front->exchanges++;
     exchange->front = front;
+    exchange->begun_us = clock_monotonic_us();
     exchange->connection = connection;
     exchange->tracked = tracked;
     connection_enter(tracked, CONNECTION_ACTIVE);
@@ -98,6 +99,12 @@ static bool add_headers(const struct exchange *exchange, struct MHD_Response *re
 static enum MHD_Result send_answer(struct exchange *exchange)
 {
     connection_enter(exchange->tracked, CONNECTION_ACTIVE);
+    const struct route *route = exchange->route;
+    if (!route || route_is_api(route)) {
+        counters_add_request(exchange->front->counters, exchange->client,
+                             route ? route->service : SERVICE_NONE, exchange->status,
+                             clock_monotonic_us() - exchange->begun_us);
+    }
     struct buffer *answer = &exchange->answer;
     struct MHD_Response *response =
         answer->failed

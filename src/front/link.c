@@ -130,6 +130,8 @@ struct sign_job *link_settle(struct link *link, const struct frame *frame)
     link->in_flight--;
     link->overdue -= !attempt.job;
     bool succeeded = attempt.job && frame->code == SIGN_DONE;
+    link->signatures += frame->code == SIGN_DONE;
+    link->failures += attempt.job && frame->code == SIGN_UNAVAILABLE;
     if (succeeded) {
         int64_t taken = clock_monotonic_us() - attempt.sent_us;
         link->service_us += (taken - link->service_us) / (link->service_us ? AVERAGE_WEIGHT : 1);
@@ -146,6 +148,7 @@ void link_expire(struct link *link, int64_t now_ms, struct list *jobs)
             list_append(jobs, &attempt->job->node);
             attempt->job = NULL;
             link->overdue++;
+            link->failures++;
             link->stalled = true;
         }
     }

@@ -37,6 +37,10 @@ struct link {
     bool stalled;       /* an attempt has timed out, and none has succeeded since */
     int64_t service_us; /* a moving average of the time to an answer */
     int64_t closed_ms;
+
+    int64_t signatures;
+    int64_t failures;
+    struct custodian_counts counts;
 };
 
 /* Takes over `fd`. Null without memory. */

@@ -1,7 +1,9 @@
 /* stirvault-front: the one process that talks to the network. This thread only follows the
  * supervisor, and never waits for anything else. */
+#include "admin.h"
 #include "http.h"
 
+#include "stirvault/clock.h"
 #include "stirvault/confine.h"
 #include "stirvault/file.h"
 #include "stirvault/log.h"
@@ -42,34 +44,74 @@ static bool start_serving(struct error *error)
     return ok;
 }
 
+struct loading {
+    int pack;
+    int records; /* -1 for none */
+};
+
 /* The supervisor sends the next configuration only after the answer to this one. */
 static void *load(void *argument)
 {
-    int *fd = argument;
+    struct loading *loading = argument;
     struct error error;
-    struct config *config = config_unpack(*fd, &error);
-    file_close(fd);
-    free(fd);
+    struct config *config = config_unpack(loading->pack, &error);
+    file_close(&loading->pack);
+    /* The file comes before the first record for it, and goes after the last. */
+    if (loading->records >= 0) {
+        recorder_redirect(loading->records);
+    }
     bool ok = config && front_configure(&front, config, &error) && start_serving(&error);
+    if (ok && loading->records < 0) {
+        recorder_redirect(-1);
+    }
+    free(loading);
     config_release(config);
     log_flush(); /* so that what it found stands before the supervisor's "reloaded" */
     answer_supervisor(ok, &error);
     return NULL;
 }
-
-static void begin_loading(int fd)
+static void begin_loading(struct loading given)
 {
-    int *argument = malloc(sizeof fd);
-    if (argument) {
-        *argument = fd;
+    struct loading *loading = malloc(sizeof given);
+    if (loading) {
+        *loading = given;
     }
-    if (!argument || !thread_detach("load", load, argument)) {
-        free(argument);
-        file_close(&fd);
+    if (!loading || !thread_detach("load", load, loading)) {
+        free(loading);
+        file_close(&given.pack);
+        file_close(&given.records);
         answer_supervisor(false, &(struct error){"cannot start a thread to load it"});
     }
 }
 
+/* Takes over `fd`. */
+static void obey(const struct frame *frame, int fd)
+{
+    static int records = -1;
+    switch (frame->type) {
+    case FRAME_RECORDS:
+        file_close(&records);
+        records = fd;
+        break;
+    case FRAME_CONFIG:
+        begin_loading((struct loading){fd, records});
+        records = -1;
+        break;
+    case FRAME_LINK:
+        signer_add_link(front.signer, fd, frame->key);
+        break;
+    case FRAME_ADMIN:
+        if (!admin_start(&front, fd, frame->code != 0, (uid_t)frame->value)) {
+            LOG(ERROR, "admin-failed", log_text("detail", "cannot start its HTTP server"));
+        }
+        break;
+    case FRAME_RELOADED:
+        front.reload_failed = frame->code != 0;
+        break;
+    default:
+        file_close(&fd);
+    }
+}
 static void follow_supervisor(void)
 {
     static char storage[WIRE_FRAME_MAX];
@@ -83,12 +125,8 @@ static void follow_supervisor(void)
         if (status == WIRE_CLOSED) {
             return;
         }
-        if (status == WIRE_OK && frame.type == FRAME_CONFIG) {
-            begin_loading(fd);
-        } else if (status == WIRE_OK && frame.type == FRAME_LINK) {
-            signer_add_link(front.signer, fd, frame.key);
-        } else {
-            file_close(&fd);
+        if (status == WIRE_OK) {
+            obey(&frame, fd);
         }
     }
 }
@@ -122,10 +160,13 @@ int main(int argc, char **argv)
         return EXIT_USAGE;
     }
     bool has_directory = confine(argc > 1 ? argv[1] : NULL);
+    front.started_at = clock_unix();
+    front.counters = counters_new();
     front.signer = signer_new();
     front.verifier = verifier_new();
     front.trust_keeper = trust_keeper_new(front.verifier, has_directory ? "." : "/nonexistent");
-    if (!front.signer || !front.verifier || !front.trust_keeper) {
+    if (!front.counters || !front.signer || !front.verifier || !front.trust_keeper ||
+        !recorder_start()) {
         LOG(ERROR, "front-failed", log_text("detail", "cannot start its threads"));
         log_flush();
         return EXIT_FAILED;
@@ -137,6 +178,7 @@ int main(int argc, char **argv)
         http_stop(&front, server);
     }
     pthread_mutex_unlock(&server_mutex);
+    recorder_flush();
     log_flush();
     return EXIT_OK;
 }

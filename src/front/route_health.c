@@ -1,19 +1,9 @@
 /* Liveness and readiness, for load balancers. */
 #include "routes.h"
 
-#include "stirvault/clock.h"
-
 void route_health(struct exchange *exchange)
 {
     exchange_answer(exchange, 200, json_pack("{ss}", "status", "ok"));
-}
-
-static bool can_sign(struct front *front, const struct config_credential *credential)
-{
-    struct error why;
-    struct sign_job job = {.credential = credential};
-    return front_find_fit_keys(front, credential, clock_unix(), &job.unfit_keys, &why) &&
-           signer_is_ready(front->signer, &job, &why);
 }
 
 /* These routes are open to all, so they say which service is down and leave the why to the log. */
@@ -34,21 +24,18 @@ static void answer_readiness(struct exchange *exchange, json_t *unready)
 static void note_signing(struct exchange *exchange, const struct config_credential *credential,
                          json_t *unready)
 {
-    if (!can_sign(exchange->front, credential)) {
+    struct error why;
+    if (!front_can_sign(exchange->front, credential, &why)) {
         json_array_append_new(unready, json_sprintf("signing/%s", credential->name));
     }
 }
 
 static void note_verification(const struct exchange *exchange, json_t *unready)
 {
-    struct trust *trust = verifier_hold_trust(exchange->front->verifier);
-    struct verdict verdict;
-    if (!exchange->config->trust.present || !trust_check_age(trust, clock_unix(), &verdict)) {
+    if (!front_can_verify(exchange->front, exchange->config)) {
         json_array_append_new(unready, json_string("verification"));
     }
-    trust_release(trust);
 }
-
 void route_ready(struct exchange *exchange)
 {
     const struct config *config = exchange->config;

@@ -13,14 +13,14 @@ static void route_verification(struct exchange *exchange)
 }
 
 static const struct route ROUTES[] = {
-    {"/stir/v1/signing", ROUTE_DIALECTS, route_signing},
-    {"/stir/v1/verification", ROUTE_DIALECTS, route_verification},
-    {"/stir/v1/sip/signing", ROUTE_SIP, route_sip_signing},
-    {"/stir/v1/sip/verification", ROUTE_SIP, route_sip_verification},
-    {"/stir/v1/sip/reasons", ROUTE_JSON, route_sip_reasons},
+    {"/stir/v1/signing", ROUTE_DIALECTS, route_signing, SERVICE_SIGNING},
+    {"/stir/v1/verification", ROUTE_DIALECTS, route_verification, SERVICE_VERIFICATION},
+    {"/stir/v1/sip/signing", ROUTE_SIP, route_sip_signing, SERVICE_SIP_SIGNING},
+    {"/stir/v1/sip/verification", ROUTE_SIP, route_sip_verification, SERVICE_SIP_VERIFICATION},
+    {"/stir/v1/sip/reasons", ROUTE_JSON, route_sip_reasons, SERVICE_SIP_REASONS},
     /* Oracle's SBC puts these two after its server's root. */
-    {"/v1/signing", ROUTE_DIALECTS, route_signing},
-    {"/v1/verification", ROUTE_DIALECTS, route_verification},
+    {"/v1/signing", ROUTE_DIALECTS, route_signing, SERVICE_SIGNING},
+    {"/v1/verification", ROUTE_DIALECTS, route_verification, SERVICE_VERIFICATION},
     {"/healthz", ROUTE_OPEN, route_health},
     {"/readyz", ROUTE_OPEN, route_ready},
     {"/readyz/verification", ROUTE_OPEN, route_ready_verification},

@@ -1,7 +1,7 @@
 /* The signer's lock and its thread, which reads the links and keeps time. dispatch.c decides. */
 #include "signer.h"
 
-#include "dispatch.h"
+#include "census.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
@@ -120,4 +120,20 @@ bool signer_is_ready(struct signer *signer, const struct sign_job *job, struct e
     bool ready = dispatch_is_ready(&signer->dispatch, job, error);
     pthread_mutex_unlock(&signer->mutex);
     return ready;
+}
+
+struct token_status signer_token_status(struct signer *signer, const char *token)
+{
+    pthread_mutex_lock(&signer->mutex);
+    struct token_status status = census_take(&signer->dispatch, token);
+    pthread_mutex_unlock(&signer->mutex);
+    return status;
+}
+
+size_t signer_count_queued(struct signer *signer, const struct config_credential *credential)
+{
+    pthread_mutex_lock(&signer->mutex);
+    size_t count = dispatch_count_queued(&signer->dispatch, credential);
+    pthread_mutex_unlock(&signer->mutex);
+    return count;
 }

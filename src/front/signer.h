@@ -35,6 +35,25 @@ struct sign_job {
     uint64_t failed_link;
 };
 
+/* Since the front started, over all of a token's custodians. */
+struct token_totals {
+    int64_t signatures;
+    int64_t failures;
+    int64_t recoveries;
+    int64_t starts;
+    int64_t audit_records;
+};
+
+struct token_status {
+    bool up;
+    struct error problem; /* unless it is up */
+    size_t sessions;
+    size_t busy;
+    bool audit_failing;
+    int64_t unsealed_since;
+    struct token_totals totals;
+};
+
 struct signer;
 
 /* Null without resources. */
@@ -48,3 +67,6 @@ void signer_submit(struct signer *signer, struct sign_job *job, size_t queue_lim
 
 /* Whether some token could take such a job now. */
 bool signer_is_ready(struct signer *signer, const struct sign_job *job, struct error *error);
+
+struct token_status signer_token_status(struct signer *signer, const char *token);
+size_t signer_count_queued(struct signer *signer, const struct config_credential *credential);

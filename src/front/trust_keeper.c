@@ -6,6 +6,7 @@
 #include "stirvault/trust_feeds.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define TICK_MS 250
 #define REMINDER_MS 600000
@@ -19,7 +20,9 @@ enum staleness {
 struct trust_keeper {
     struct verifier *verifier;
     const char *directory;
-    atomic_bool wanted;    /* a reload is waiting for the lock, so a download should give way */
+    atomic_bool wanted; /* a reload is waiting for the lock, so a download should give way */
+    pthread_mutex_t status_mutex;
+    struct feed_status statuses[PA_CRL + 1];
     pthread_mutex_t mutex; /* guards the rest, and is held through downloads */
     struct trust_feeds feeds;
     bool unpublished;
@@ -72,6 +75,33 @@ static void report_staleness(struct trust_keeper *keeper)
     }
 }
 
+static void note_statuses(struct trust_keeper *keeper)
+{
+    pthread_mutex_lock(&keeper->status_mutex);
+    memset(keeper->statuses, 0, sizeof keeper->statuses);
+    for (size_t i = 0; i < keeper->feeds.count; i++) {
+        const struct trust_feed *feed = &keeper->feeds.feeds[i];
+        struct feed_status *status = &keeper->statuses[feed->kind];
+        int64_t read_at = feed->read_at ? feed->read_at : feed->copy.accepted;
+        int64_t expires = feed->copy.data.expires;
+        status->read_at = status->name && status->read_at < read_at ? status->read_at : read_at;
+        status->expires = status->name && status->expires < expires ? status->expires : expires;
+        status->name = trust_feed_kind(feed);
+        if (feed->problem.text[0]) {
+            status->problem = feed->problem;
+        }
+    }
+    pthread_mutex_unlock(&keeper->status_mutex);
+}
+
+struct feed_status trust_keeper_status(struct trust_keeper *keeper, enum pa_kind kind)
+{
+    pthread_mutex_lock(&keeper->status_mutex);
+    struct feed_status status = keeper->statuses[kind];
+    pthread_mutex_unlock(&keeper->status_mutex);
+    return status;
+}
+
 static void *run(void *argument)
 {
     struct trust_keeper *keeper = argument;
@@ -80,6 +110,7 @@ static void *run(void *argument)
         if (trust_feeds_refresh(&keeper->feeds) || keeper->unpublished) {
             keeper->unpublished = !publish(keeper, &keeper->feeds);
         }
+        note_statuses(keeper);
         report_staleness(keeper);
         pthread_mutex_unlock(&keeper->mutex);
     }
@@ -92,8 +123,10 @@ struct trust_keeper *trust_keeper_new(struct verifier *verifier, const char *dir
     if (!keeper) {
         return NULL;
     }
-    *keeper = (struct trust_keeper){
-        .verifier = verifier, .directory = directory, .mutex = PTHREAD_MUTEX_INITIALIZER};
+    *keeper = (struct trust_keeper){.verifier = verifier,
+                                    .directory = directory,
+                                    .status_mutex = PTHREAD_MUTEX_INITIALIZER,
+                                    .mutex = PTHREAD_MUTEX_INITIALIZER};
     if (!thread_detach("trust", run, keeper)) {
         free(keeper);
         return NULL;
@@ -114,6 +147,7 @@ bool trust_keeper_configure(struct trust_keeper *keeper, struct config *config, 
         trust_feeds_close(&keeper->feeds);
         keeper->feeds = feeds;
         keeper->reported = CURRENT;
+        note_statuses(keeper);
         report_staleness(keeper);
     } else {
         trust_feeds_close(&feeds);

@@ -12,3 +12,14 @@ struct trust_keeper *trust_keeper_new(struct verifier *verifier, const char *dir
  * snapshot. On failure nothing has changed. One thread at a time. */
 bool trust_keeper_configure(struct trust_keeper *keeper, struct config *config,
                             struct error *error);
+
+/* The worst of the feeds of one kind. */
+struct feed_status {
+    const char *name; /* of the kind; null if there is no such feed */
+    int64_t read_at;
+    int64_t expires;
+    struct error problem;
+};
+
+/* Any thread may call it, and it waits for no download. */
+struct feed_status trust_keeper_status(struct trust_keeper *keeper, enum pa_kind kind);

@@ -78,6 +78,10 @@ static void answer(struct exchange *exchange)
         }
     }
     judgement_conclude(judgement);
+    counters_add_judgement(exchange->front->counters, judgement);
+    if (exchange->config->verify.record_file) {
+        recorder_add(judgement, exchange->id, exchange->client);
+    }
     for (size_t i = 0; i < judgement->count; i++) {
         if (!verification_passed(&judgement->each[i]) && !judgement->each[i].is_ignored) {
             log_failure(exchange, &judgement->each[i]);

@@ -78,6 +78,11 @@ bool verifier_configure(struct verifier *verifier, struct config *config, struct
     return true;
 }
 
+struct cache_status verifier_cache_status(struct verifier *verifier)
+{
+    return chain_cache_status(verifier->cache);
+}
+
 struct trust *verifier_hold_trust(struct verifier *verifier)
 {
     pthread_mutex_lock(&verifier->mutex);

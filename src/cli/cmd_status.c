@@ -1,0 +1,122 @@
+#include "command.h"
+#include "output.h"
+#include "sockets.h"
+
+#include "stirvault/clock.h"
+
+#include <curl/curl.h>
+
+#define TIMEOUT_SECONDS 5L
+#define ANSWER_MAX (4 * 1024 * 1024)
+
+static size_t take(const char *bytes, size_t size, size_t count, void *body)
+{
+    buffer_add(body, (struct view){bytes, size * count});
+    return ((struct buffer *)body)->len <= ANSWER_MAX ? size * count : 0;
+}
+
+static json_t *ask(const char *config_path, struct error *error)
+{
+    struct socket_name name = sockets_local_name(config_path);
+    struct buffer body = {0};
+    CURL *curl = curl_easy_init();
+    CURLcode result = CURLE_OUT_OF_MEMORY;
+    if (curl && curl_easy_setopt(curl, CURLOPT_ABSTRACT_UNIX_SOCKET, name.text) == CURLE_OK) {
+        curl_easy_setopt(curl, CURLOPT_URL, "http://localhost/status");
+        curl_easy_setopt(curl, CURLOPT_PROXY, "");
+        curl_easy_setopt(curl, CURLOPT_TIMEOUT, TIMEOUT_SECONDS);
+        curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take);
+        curl_easy_setopt(curl, CURLOPT_WRITEDATA, &body);
+        result = curl_easy_perform(curl);
+    }
+    curl_easy_cleanup(curl);
+    json_t *status = result == CURLE_OK ? json_parse_object(buffer_view(&body), error) : NULL;
+    buffer_free(&body);
+    if (result == CURLE_COULDNT_CONNECT) {
+        error_set(error, "no server is running on this host with %s", config_path);
+    } else if (result != CURLE_OK) {
+        error_set(error, "the server does not answer: %s", curl_easy_strerror(result));
+    } else if (json_object_get(status, "error")) {
+        error_set(error, "%.*s", VIEW_ARG(json_member(status, "error")));
+        json_decref(status);
+        status = NULL;
+    }
+    return status;
+}
+
+static struct timestamp time_of(const json_t *object, const char *member)
+{
+    const json_t *value = json_object_get(object, member);
+    return json_is_integer(value) ? clock_format(json_integer_value(value))
+                                  : (struct timestamp){"-"};
+}
+
+static void print_rows(const char *title, const json_t *rows, const char *const *members)
+{
+    if (json_array_size(rows) == 0) {
+        return;
+    }
+    json_t *shown = json_deep_copy(rows);
+    for (size_t i = 0; i < json_array_size(shown); i++) {
+        json_t *row = json_array_get(shown, i);
+        json_object_set_new(row, "expires", json_string(time_of(row, "expires_at").text));
+    }
+    printf("\n%s\n", title);
+    output_table(shown, members);
+    json_decref(shown);
+}
+
+static void print_status(const json_t *status)
+{
+    static const char *const TOKEN[] = {"name",     "up",         "sessions", "busy", "signatures",
+                                        "failures", "recoveries", "problem",  NULL};
+    static const char *const AUDIT[] = {"name", "audit_writable", "audit_records",
+                                        "audit_unsealed_seconds", NULL};
+    static const char *const CREDENTIAL[] = {"name", "ready",   "queued", "expires",
+                                             "x5u",  "problem", NULL};
+    static const char *const TRUST[] = {"name", "age_seconds", "expires", "problem", NULL};
+    const json_t *verifies = json_object_get(status, "verification_ready");
+    printf("stirvault ");
+    output_text(stdout, json_member(status, "version"));
+    printf(" is %s. Verification is %s.\nStarted %s, configured %s%s.\n",
+           json_is_true(json_object_get(status, "ready")) ? "ready" : "NOT ready",
+           json_is_true(verifies)    ? "ready"
+           : json_is_false(verifies) ? "NOT ready"
+                                     : "not configured",
+           time_of(status, "started_at").text, time_of(status, "configured_at").text,
+           json_is_true(json_object_get(status, "last_reload_ok")) ? ""
+                                                                   : "; the last reload FAILED");
+    print_rows("Tokens", json_object_get(status, "tokens"), TOKEN);
+    print_rows("Audit log", json_object_get(status, "tokens"), AUDIT);
+    print_rows("Credentials", json_object_get(status, "credentials"), CREDENTIAL);
+    print_rows("Trust", json_object_get(status, "trust"), TRUST);
+    putchar('\n');
+    output_members("Requests", json_object_get(status, "requests"));
+    output_members("Verifications", json_object_get(status, "verifications"));
+    if (json_object_size(json_object_get(status, "causes")) > 0) {
+        output_members("Causes of failure", json_object_get(status, "causes"));
+    }
+    output_members("Certificate cache", json_object_get(status, "cache"));
+}
+
+static enum exit_status run(const struct arguments *arguments)
+{
+    struct error error;
+    json_t *status = ask(command_config_path(arguments), &error);
+    if (!status) {
+        return command_fail(EXIT_FAILED, &error);
+    }
+    bool ready = json_is_true(json_object_get(status, "ready"));
+    output_report(command_option(arguments, "json"), status, print_status);
+    return ready ? EXIT_OK : EXIT_FAILED;
+}
+
+const struct command COMMAND_STATUS = {
+    .name = "status",
+    .summary = "Show the state of the running server",
+    .details =
+        "It asks the server on this host that was started with the same file, as root or as\n"
+        "the user who started it. It exits 1 unless that server is ready.",
+    .options = {OPTION_CONFIG, OPTION_JSON},
+    .run = run,
+};

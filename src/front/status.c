@@ -1,0 +1,106 @@
+#include "status.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/log.h"
+
+static bool is_used(const struct config *config, const struct config_token *token)
+{
+    for (size_t i = 0; i < config->keys_count; i++) {
+        if (config_key_uses(&config->keys[i], token)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static json_t *describe_token(struct front *front, const struct config_token *token)
+{
+    struct token_status status = signer_token_status(front->signer, token->name);
+    const struct token_totals *totals = &status.totals;
+    json_int_t unsealed = status.unsealed_since ? clock_unix() - status.unsealed_since : 0;
+    return json_pack("{ss sb sI sI sI sI sI sI sb sI sI so?}", "name", token->name, "up", status.up,
+                     "sessions", (json_int_t)status.sessions, "busy", (json_int_t)status.busy,
+                     "signatures", (json_int_t)totals->signatures, "failures",
+                     (json_int_t)totals->failures, "recoveries", (json_int_t)totals->recoveries,
+                     "custodian_starts", (json_int_t)totals->starts, "audit_writable",
+                     !status.audit_failing, "audit_records", (json_int_t)totals->audit_records,
+                     "audit_unsealed_seconds", unsealed, "problem",
+                     status.up ? NULL : json_text(view_of(status.problem.text)));
+}
+
+static json_t *describe_credential(struct front *front, const struct config_credential *credential,
+                                   bool *all_ready)
+{
+    const struct config_key *first = NULL;
+    for (size_t i = 0; i < credential->keys_count; i++) {
+        const struct config_key *key = &credential->keys[i];
+        if (key->tokens_count > 0 &&
+            (!first || key->validity.not_after < first->validity.not_after)) {
+            first = key;
+        }
+    }
+    struct error why;
+    bool ready = front_can_sign(front, credential, &why);
+    *all_ready &= ready;
+    return json_pack("{ss sb sI ss? so? so? so?}", "name", credential->name, "ready", ready,
+                     "queued", (json_int_t)signer_count_queued(front->signer, credential), "x5u",
+                     first ? first->x5u : NULL, "valid_from",
+                     first ? json_integer(first->validity.not_before) : NULL, "expires_at",
+                     first ? json_integer(first->validity.not_after) : NULL, "problem",
+                     ready ? NULL : json_text(view_of(why.text)));
+}
+
+static json_t *describe_trust(struct trust_keeper *keeper)
+{
+    json_t *kinds = json_array();
+    for (enum pa_kind kind = PA_CA_LIST; kind <= PA_CRL; kind++) {
+        struct feed_status status = trust_keeper_status(keeper, kind);
+        if (status.name) {
+            json_array_append_new(
+                kinds,
+                json_pack("{ss sI sI sb so?}", "name", status.name, "age_seconds",
+                          (json_int_t)(clock_unix() - status.read_at), "expires_at",
+                          (json_int_t)status.expires, "update_ok", !status.problem.text[0],
+                          "problem",
+                          status.problem.text[0] ? json_text(view_of(status.problem.text)) : NULL));
+        }
+    }
+    return kinds;
+}
+
+static json_t *describe_cache(struct verifier *verifier)
+{
+    struct cache_status cache = verifier_cache_status(verifier);
+    return json_pack("{sI sI sI sI sI sI}", "entries", (json_int_t)cache.entries, "bytes",
+                     (json_int_t)cache.bytes, "hits", (json_int_t)cache.hits, "misses",
+                     (json_int_t)cache.misses, "downloads", (json_int_t)cache.downloads,
+                     "download_failures", (json_int_t)cache.download_failures);
+}
+
+json_t *status_describe(struct front *front, const struct config *config)
+{
+    bool verifies = front_can_verify(front, config);
+    bool ready = !front->draining && (verifies || !config->trust.present);
+    json_t *tokens = json_array();
+    json_t *credentials = json_array();
+    for (size_t i = 0; i < config->tokens_count; i++) {
+        if (is_used(config, &config->tokens[i])) {
+            json_array_append_new(tokens, describe_token(front, &config->tokens[i]));
+        }
+    }
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        json_array_append_new(credentials,
+                              describe_credential(front, &config->credentials[i], &ready));
+    }
+    json_t *status = json_pack(
+        "{ss sb so? sI sI sb sI sI sI so so so so}", "version", STIRVAULT_VERSION, "ready", ready,
+        "verification_ready", config->trust.present ? json_boolean(verifies) : NULL, "started_at",
+        (json_int_t)front->started_at, "configured_at", (json_int_t)front->configured_at,
+        "last_reload_ok", !front->reload_failed, "connections",
+        (json_int_t)connections_count(&front->connections), "log_lines_lost",
+        (json_int_t)log_count_lost(), "records_lost", (json_int_t)recorder_count_lost(), "tokens",
+        tokens, "credentials", credentials, "trust", describe_trust(front->trust_keeper), "cache",
+        describe_cache(front->verifier));
+    json_object_update_new(status, counters_describe(front->counters));
+    return status;
+}
