@@ -9,6 +9,11 @@ api:
   listen: 127.0.0.1:8080
   # deadline-ms: 2000        # every request is answered by then
   # freshness: 60            # seconds that `iat` and `time` may be off, either way
+  # dialect: atis            # or 3gpp
+
+# Prometheus metrics. There is no authentication, so choose the address with care.
+# admin:
+#   listen: 127.0.0.1:9090
 
 # To sign, a server needs tokens and credentials.
 tokens:
