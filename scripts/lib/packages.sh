@@ -9,7 +9,7 @@ declare -rA PACKAGES=(
     [test]="softhsm2 curl openssl opensc secsipidx libcmocka-dev python3 python3-pytest
             python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools
             pebble nginx-light kamailio kamailio-utils-modules kamailio-extra-modules
-            kamailio-json-modules kamailio-secsipid-modules sip-tester haproxy prometheus
+            kamailio-secsipid-modules sip-tester haproxy prometheus
             python3-jsonschema systemd man-db"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"

@@ -1,0 +1,191 @@
+"""What the shipped Kamailio configurations make of odd messages and unwelcome senders."""
+
+import pytest
+
+from harness import kamailio
+from harness.atis import CALLER
+from harness.kamailio import TARGET, Phone
+from harness.programs import run
+
+NUMBER = f"+{CALLER}"
+OURS = ";verstat=TN-Validation-Passed"
+PAI = "P-Asserted-Identity"
+
+
+@pytest.fixture(scope="module")
+def api(shared_lab):
+    return kamailio.serve(shared_lab).address
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    with kamailio.Network(tmp_path_factory.mktemp("network")) as network:
+        yield network
+
+
+@pytest.fixture(scope="module")
+def phones(network):
+    return network.phones()
+
+
+@pytest.fixture(scope="module")
+def proxies(network, api):
+    """Each role, open to the caller alone."""
+    return {role: network.proxy(f"{role}.cfg", api, PEERS=f'"{network.caller[0]}/32"')
+            for role in ("originating", "forwarding", "terminating", "redirect")}
+
+
+@pytest.fixture
+def relayed(phones, proxies):
+    """Sends a request to a role, and returns it as the callee got it."""
+    def relayed(role, *headers, **options):
+        caller, callee = phones
+        request = callee.receive(caller.request(proxies[role], *headers, **options))
+        callee.reply(request, 100)
+        return request
+
+    return relayed
+
+
+@pytest.fixture
+def answered(phones, proxies):
+    """Sends a request to a role, and returns the response."""
+    def answered(role, *headers, sender=phones[0], **options):
+        return sender.receive(sender.request(proxies[role], *headers, **options))
+
+    return answered
+
+
+@pytest.mark.parametrize("sent, expected", [
+    ("<sip:{n};verstat=X@h>", "<sip:{n}{ours}@h>"),
+    ("<sip:{n}@h;VerStat=X;user=phone>", "<sip:{n}{ours}@h;user=phone>"),
+    ("<sip:{n}@h>;verstat=X", "<sip:{n}{ours}@h>"),
+    ('<sip:{n}@h> ;\r\n verstat = "X;Y"', "<sip:{n}{ours}@h> "),
+    ("<sip:{n};verstat=X;cpc=a;VERSTAT@h;verstat=X>;verstat=X", "<sip:{n}{ours};cpc=a@h>"),
+    ("<sip:{n}%3B%76er%53tat%3DX@h>", "<sip:{n}{ours}@h>"),
+    ("<tel:{n};verstat=X>", "<tel:{n}{ours}>"),
+    ("sip:{n}@h;verstat=X", "<sip:{n}{ours}@h>"),
+    ("tel:{n}", "<tel:{n}{ours}>"),
+    ('"Silverstate $fU" <sips:{n}@h>', '"Silverstate $fU" <sips:{n}{ours}@h>'),
+    (r'"\", <tel:911>;verstat=X" <tel:{n}>', r'"\", <tel:911>" <tel:{n}{ours}>'),
+])
+@pytest.mark.parametrize("name", ["From", "f", PAI, "p-asserted-identity "])
+def test_their_verstat_gives_way_to_ours(relayed, carrier, name, sent, expected):
+    header, identity = f"{name}: {sent.format(n=NUMBER)}", f"Identity: {carrier.identity()}"
+    if name in ("From", "f"):
+        invite, tag = relayed("terminating", identity, caller=header + ";tag=1"), ";tag=1"
+    else:
+        invite, tag = relayed("terminating", identity, header), ""
+    assert invite[name.strip()] == (expected.format(n=NUMBER, ours=OURS) + tag).strip()
+    assert len(invite.verstats) == 1
+
+
+@pytest.mark.parametrize("values", [
+    ["<sip:{n}{v}@h>, <tel:{n}{v}>"],
+    ["<sip:{n}{v}@h>", "<tel:{n}{v}>"],
+    ['"a, <tel:911>" <sip:alice@h>, <tel:{n}{v}>'],
+    ["<tel:{n}{v}>, <sip:911>"],
+])
+def test_only_the_verified_number_is_marked(relayed, carrier, values):
+    invite = relayed("terminating", f"Identity: {carrier.identity()}",
+                     *(f"{PAI}: " + each.format(n=NUMBER, v=";verstat=X") for each in values),
+                     f"Remote-Party-ID: <tel:911{OURS}>", f"P-Preferred-Identity: <tel:911{OURS}>",
+                     caller=f"From: <sip:911{OURS}@h>;tag=1")
+    assert invite.all(PAI) == [each.format(n=NUMBER, v=OURS) for each in values]
+    assert invite["From"] == "<sip:911@h>;tag=1"
+    assert invite.all("Remote-Party-ID", "P-Preferred-Identity") == ["<tel:911>"] * 2
+
+
+def test_request_that_stirvault_refuses_does_not_inherit_a_verdict(relayed, carrier):
+    identity = f"Identity: {carrier.identity()}"
+    assert relayed("terminating", identity).verstats == ["TN-Validation-Passed"]
+    two_callers = f"{PAI}: <tel:{NUMBER}{OURS}>, <sip:911@h>"
+    assert relayed("terminating", identity, two_callers).verstats == []
+
+
+@pytest.mark.parametrize("header", [
+    f'{PAI}: "\0" <tel:{NUMBER}{OURS}>',
+    f"Subject: a\r{PAI}: <tel:{NUMBER}{OURS}>",
+    f'{PAI}: <tel:{NUMBER}>;ver;verstat="X"stat=TN-Validation-Passed',
+], ids=["nul", "lone-cr", "nested"])
+def test_hidden_verstat_is_refused(answered, header):
+    assert answered("terminating", header).status == 400
+
+
+def test_request_uri_cannot_add_a_contact(answered):
+    assert answered("redirect", target=f"{TARGET}>,<sip:911").status == 400
+
+
+def test_long_request_is_signed(relayed):
+    invite = relayed("originating", "Content-Type: application/octet-stream", body=bytes(40000))
+    assert invite["Identity"] and invite.body == bytes(40000)
+
+
+def test_unsigned_call_is_forwarded_unsigned(relayed):
+    assert relayed("forwarding", target="sip:+12355550177@h").all("Identity") == []
+
+
+def test_call_that_kept_its_target_still_passes_after_the_forwarder(phones, relayed, carrier):
+    identities = relayed("forwarding", f"Identity: {carrier.identity()}").all("Identity")
+    invite = relayed("terminating", *(f"Identity: {each}" for each in identities))
+    assert invite.verstats == ["TN-Validation-Passed"]
+    phones[1].reply(invite, 180)
+    assert phones[0].receive(invite["Call-ID"]).all("Reason") == []
+
+
+def test_cancel_follows_an_invite_whose_from_was_marked(phones, proxies, relayed):
+    caller, callee = phones
+    invite = relayed("terminating")
+    assert invite.verstats == ["No-TN-Validation"]
+    call_id = caller.request(proxies["terminating"], method="CANCEL", call_id=invite["Call-ID"])
+    cancel = callee.receive(call_id)
+    assert (cancel["CSeq"], cancel["From"]) == ("1 CANCEL", invite["From"])
+
+
+def test_other_reasons_survive_the_removal_of_ours(phones, relayed):
+    caller, callee = phones
+    invite = relayed("originating")
+    ours = f'STIR ;cause=438 ;ppi="{invite["Identity"].partition(";")[0]}"'
+    theirs = r'STIR ;cause=436 ;text="\"], $ru \\" ;ppi="..c2ln"'
+    callee.reply(invite, 183, "Reason: SIP ;cause=200", f"reason: Q.850 ;cause=16, {ours}",
+                 f"Reason: {theirs}", "Reason: STIR\r\n ;cause=437")
+    *whole, folded = caller.receive(invite["Call-ID"]).all("Reason")
+    assert whole == ["SIP ;cause=200", "Q.850 ;cause=16", theirs]
+    assert folded.split() == ["STIR", ";cause=437"]
+
+
+def test_no_stir_reason_goes_upstream_unless_stirvault_clears_it(phones, relayed):
+    caller, callee = phones
+    invite = relayed("originating")
+    too_many = ["Reason: STIR ;cause=438"] * 65
+    callee.reply(invite, 183, "Reason: Q.850 ;cause=16", *too_many)
+    assert caller.receive(invite["Call-ID"]).all("Reason") == ["Q.850 ;cause=16"]
+
+
+def test_requests_within_a_dialog_pass_both_ways_without_a_verstat(phones, proxies, relayed):
+    caller, callee = phones
+    headers = "Route: " + relayed("terminating")["Record-Route"], f"{PAI}: <tel:{NUMBER}{OURS}>"
+    # A peer's request goes to the next hop, whatever its Request-URI says.
+    back = "sip:%s:%d" % caller.address
+    onward = relayed("terminating", *headers, target=back, to="<sip:b@h>;tag=callee")
+    backward = caller.receive(callee.request(proxies["terminating"], *headers, target=back,
+                                             caller="From: <sip:b@h>;tag=callee",
+                                             to="<sip:a@h>;tag=caller"))
+    assert onward[PAI] == backward[PAI] == f"<tel:{NUMBER}>"
+
+
+@pytest.mark.parametrize("role", ["originating", "forwarding", "terminating", "redirect"])
+def test_only_peers_are_served(phones, proxies, answered, role):
+    ping = {"method": "OPTIONS", "target": "sip:%s:%d" % proxies[role].address}
+    assert answered(role, **ping).status == 200
+    with Phone() as stranger:
+        for options in ({}, ping, {"to": f"<{TARGET}>;tag=callee"}):
+            assert answered(role, sender=stranger, **options).status == 403
+    assert answered(role, sender=phones[1]).status == 403
+
+
+@pytest.mark.parametrize("define", ["LISTEN", "PEERS", "STIRVAULT_URL", "STIRVAULT_SECRET",
+                                    "NEXT_HOP", "ATTEST"])
+def test_signer_does_not_start_without(network, api, define):
+    file = network.configure("originating.cfg", api, kamailio.free_address(), **{define: None})
+    assert "bad config file" in run(kamailio.KAMAILIO, "-c", "-E", "-f", file, status=255).stderr
