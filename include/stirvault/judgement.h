@@ -18,12 +18,15 @@ struct judgement {
     const struct verification *decisive;
     enum cause cause; /* of that failure, or of a required Identity that is missing */
     bool rejects;
+    unsigned doubted; /* in a diverted call, a bit for each failure that proves no fault */
 };
 
 /* False without memory. */
 bool judgement_begin(struct judgement *judgement, const struct config *config,
                      const struct call *call, int64_t now);
 void judgement_conclude(struct judgement *judgement);
+/* What the div PASSporT at that index says of its diversion. */
+const char *judgement_link_verstat(const struct judgement *judgement, size_t index);
 /* A new sipVerificationResponse object; null without memory. */
 json_t *judgement_describe(const struct judgement *judgement, const char *caller_field);
 void judgement_free(struct judgement *judgement);

@@ -22,18 +22,27 @@ static json_t *wrap_identity(const struct exchange *exchange, const char *identi
                      echo_request_id(exchange, "signingRequest"));
 }
 
+/* Claims that we make and check only in a PASSporT of one type. */
+static const struct {
+    const char *name;
+    enum passport_type type;
+} TYPED_CLAIMS[] = {{"div", PASSPORT_DIV}, {"rph", PASSPORT_RPH}, {"sph", PASSPORT_RPH}};
+
 /* A claim that the type has no place for would be left unsigned, and its sender none the wiser. */
 static bool read_type(struct exchange *exchange, const json_t *request, enum passport_type *type)
 {
     const json_t *ppt = find_given(request, "ppt");
     if (ppt && !passport_type_find(json_view(ppt), type)) {
-        return exchange_refuse_value(exchange, "ppt", "must be shaken, div, rph or none");
+        return exchange_refuse_value(
+            exchange, "ppt", "must be shaken, div, rph or none; other types are not supported");
     }
-    const char *stray = *type != PASSPORT_DIV && find_given(request, "div")   ? "div"
-                        : *type != PASSPORT_RPH && find_given(request, "rph") ? "rph"
-                        : *type != PASSPORT_RPH && find_given(request, "sph") ? "sph"
-                                                                              : NULL;
-    return !stray || exchange_refuse_value(exchange, stray, "does not belong with this ppt");
+    for (size_t i = 0; i < ARRAY_LEN(TYPED_CLAIMS); i++) {
+        const char *name = TYPED_CLAIMS[i].name;
+        if (*type != TYPED_CLAIMS[i].type && find_given(request, name)) {
+            return exchange_refuse_value(exchange, name, "does not belong with this ppt");
+        }
+    }
+    return true;
 }
 
 void route_3gpp_signing(struct exchange *exchange)
@@ -48,11 +57,30 @@ void route_3gpp_signing(struct exchange *exchange)
     }
 }
 
+/* An SBC may act on whatever is called valid, so extensions that nobody checked are left out. */
+static json_t *describe_valid_claims(const struct verification *v)
+{
+    static const char *const RICH_CALL_DATA[] = {"rcd", "rcdi", "crn"};
+    json_t *claims = json_copy(v->payload);
+    for (size_t i = 0; i < ARRAY_LEN(RICH_CALL_DATA); i++) {
+        json_object_del(claims, RICH_CALL_DATA[i]);
+    }
+    for (size_t i = 0; i < ARRAY_LEN(TYPED_CLAIMS); i++) {
+        if (v->claims.type != TYPED_CLAIMS[i].type) {
+            json_object_del(claims, TYPED_CLAIMS[i].name);
+        }
+    }
+    return claims;
+}
+
 static json_t *describe_result(const struct verification *v)
 {
-    json_t *ppt = json_text(verification_ppt(v));
+    /* An SBC looks for its reason under "shaken" if a value has no readable type. */
+    bool is_untyped = !v->header && !v->identity.ppt.ptr;
+    json_t *ppt = json_text(is_untyped ? view_of("shaken") : verification_ppt(v));
     if (verification_passed(v)) {
-        return json_pack("{so ss sO}", "ppt", ppt, "status", "pass", "validClaims", v->payload);
+        return json_pack("{so ss so}", "ppt", ppt, "status", "pass", "validClaims",
+                         describe_valid_claims(v));
     }
     const struct cause_info *info = cause_info(v->verdict.cause);
     return json_pack("{so ss si ss so so ss}", "ppt", ppt, "status",
@@ -71,7 +99,7 @@ static json_t *describe_diversions(const struct judgement *judgement)
             results = results ? results : json_array();
             json_array_append_new(results,
                                   json_pack("{so ss}", "div", party_to_json(&v->claims.div),
-                                            "verstatValue", cause_info(v->verdict.cause)->verstat));
+                                            "verstatValue", judgement_link_verstat(judgement, i)));
         }
     }
     return results;

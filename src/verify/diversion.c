@@ -52,10 +52,10 @@ static void build(struct graph *graph)
         struct verification *earlier = &graph->tokens[i];
         if (earlier->is_ignored) {
             read_ignored_dest(earlier);
-        } else if (earlier->step != VERIFY_DIVERSION) {
+        } else if (earlier->step <= VERIFY_CLAIMS) {
             continue;
         }
-        graph->sound |= ONLY(i);
+        graph->sound |= earlier->is_ignored || earlier->step == VERIFY_DIVERSION ? ONLY(i) : 0;
         for (size_t j = 0; j < graph->count; j++) {
             const struct verification *link = &graph->tokens[j];
             if (is_link(link) && parties_hold(&earlier->claims.dest, &link->claims.div)) {
@@ -88,7 +88,27 @@ static void drop_loops(struct graph *graph)
     find_ancestors(graph);
 }
 
-/* To may be the first destination or, where a diverter rewrote it, a later one. */
+/* One that is fresh and leads to the Request-URI carries all those before it. The others keep the
+ * verdict that says why they are not such a one. */
+static void drop_uncarried(struct graph *graph)
+{
+    token_set carried = 0;
+    for (size_t i = 0; i < graph->count; i++) {
+        struct verification *v = &graph->tokens[i];
+        if (is_open(graph, i) && verification_check_last(v, &v->verdict)) {
+            carried |= ONLY(i) | graph->ancestors[i];
+        }
+    }
+    for (size_t i = 0; i < graph->count; i++) {
+        if (is_open(graph, i) && !(carried & ONLY(i))) {
+            graph->sound &= ~ONLY(i);
+        }
+    }
+    find_ancestors(graph);
+}
+
+/* To may be the first destination or, where a diverter rewrote it, a later one. This comes after
+ * the other rules, so that a link which fails one of them cannot vouch for To. */
 static void drop_strangers(struct graph *graph)
 {
     token_set named = 0;
@@ -128,22 +148,30 @@ static void drop_unanchored(struct graph *graph)
     find_ancestors(graph);
 }
 
-/* One that is fresh and leads to the Request-URI carries all those before it. */
-static void pass_carried(struct graph *graph)
+static void pass_the_rest(const struct graph *graph)
 {
-    token_set carried = 0;
     for (size_t i = 0; i < graph->count; i++) {
-        struct verification *v = &graph->tokens[i];
-        if (is_open(graph, i) && verification_check_last(v, &v->verdict)) {
-            carried |= ONLY(i) | graph->ancestors[i];
-        }
-    }
-    for (size_t i = 0; i < graph->count; i++) {
-        if (is_open(graph, i) && (carried & ONLY(i))) {
+        if (is_open(graph, i)) {
             graph->tokens[i].verdict.cause = CAUSE_NONE;
             graph->tokens[i].step = VERIFY_DONE;
         }
     }
+}
+
+/* A repository that is down, or a slow clock, proves nothing against the later links either. */
+static token_set find_doubted(const struct graph *graph)
+{
+    token_set doubted = 0;
+    for (size_t round = 0; round < graph->count; round++) {
+        for (size_t i = 0; i < graph->count; i++) {
+            enum cause cause = graph->tokens[i].verdict.cause;
+            if (cause == CAUSE_DIV_BROKEN ? (graph->before[i] & doubted) != 0
+                                          : cause != CAUSE_NONE && !cause_is_proof(cause)) {
+                doubted |= ONLY(i);
+            }
+        }
+    }
+    return doubted;
 }
 
 static void name_failed_links(const struct graph *graph)
@@ -164,8 +192,17 @@ void diversion_settle(struct judgement *judgement)
     struct graph graph = {.tokens = judgement->each, .count = judgement->count};
     build(&graph);
     drop_loops(&graph);
+    drop_unanchored(&graph);
+    drop_uncarried(&graph);
     drop_strangers(&graph);
     drop_unanchored(&graph);
-    pass_carried(&graph);
+    pass_the_rest(&graph);
+    judgement->doubted = find_doubted(&graph);
     name_failed_links(&graph);
+}
+
+const char *judgement_link_verstat(const struct judgement *judgement, size_t index)
+{
+    enum cause cause = judgement->each[index].verdict.cause;
+    return cause_info(judgement->doubted & ONLY(index) ? CAUSE_NO_IDENTITY : cause)->verstat;
 }

@@ -2,6 +2,19 @@
 
 #include <stdlib.h>
 
+/* A stale request fails each value before it is read, yet each result must name its type. */
+static void learn_type(struct verification *v)
+{
+    struct verification read = {v->config, v->call, v->text, v->call->time};
+    verification_read(&read);
+    if (!read.is_ignored) {
+        read.verdict = v->verdict;
+        read.step = v->step;
+        read.has_failed = true;
+    }
+    *v = read;
+}
+
 bool judgement_begin(struct judgement *judgement, const struct config *config,
                      const struct call *call, int64_t now)
 {
@@ -18,6 +31,9 @@ bool judgement_begin(struct judgement *judgement, const struct config *config,
         each[i].text = call->identities[i];
         each[i].now = now;
         diverted |= verification_read(&each[i]) && each[i].claims.type == PASSPORT_DIV;
+        if (each[i].step == VERIFY_TIME && call->source == CALL_3GPP) {
+            learn_type(&each[i]);
+        }
     }
     for (size_t i = 0; i < count; i++) {
         each[i].may_be_diverted = diverted && call->source != CALL_UNKNOWN;
