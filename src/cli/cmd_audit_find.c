@@ -18,10 +18,10 @@ static const struct {
     char name[16];
     int width; /* 0 for one that only CSV has */
 } COLUMNS[] = {
-    {"time", 24},       {"ppt", 6},        {"attest", 6},      {"orig", 13},
-    {"dest", 13},       {"div", 0},        {"origid", 36},     {"client", 12},
-    {"credential", 12}, {"request_id", 1}, {"instance_id", 0}, {"iat", 0},
-    {"x5u", 0},         {"signature", 0},  {"chain", 0},       {"seq", 0},
+    {"time", 24},       {"ppt", 6},     {"attest", 6},  {"orig", 13},       {"dest", 13},
+    {"div", 0},         {"origid", 36}, {"client", 12}, {"credential", 12}, {"request_id", 1},
+    {"instance_id", 0}, {"iat", 0},     {"x5u", 0},     {"signature", 0},   {"chain", 0},
+    {"seq", 0},         {"rph", 0},     {"sph", 0},
 };
 
 #define NO_COLUMN ARRAY_LEN(COLUMNS)
@@ -87,13 +87,16 @@ static void add_unescaped(struct buffer *out, struct view raw)
     json_decref(text);
 }
 
-/* An identity claim, such as {"tn":["1","2"], becomes its values with spaces between. */
+/* A claim such as {"tn":["1","2"] becomes its values with spaces between, less a div's index. */
 static void add_identities(struct buffer *out, struct view claim)
 {
+    bool is_index = false;
     view_split(&claim, '"');
     while (claim.ptr) {
         struct view text = view_split(&claim, '"');
-        if (!view_starts_with(view_split(&claim, '"'), ":")) {
+        if (view_starts_with(view_split(&claim, '"'), ":")) {
+            is_index = view_is(text, "hi");
+        } else if (!is_index) {
             buffer_add_text(out, out->len > 0 ? " " : "");
             buffer_add(out, text);
         }
@@ -251,7 +254,7 @@ const struct command COMMAND_AUDIT_FIND = {
     .options = {OPTION_CONFIG,
                 OPTION_AUDIT_DIR,
                 {"origid", "UUID", "with this origid", false},
-                {"tn", "NUMBER", "from or to this number", false},
+                {"tn", "NUMBER", "from, to or diverted by this number", false},
                 {"since", "TIME", "signed at or after this time", false},
                 {"until", "TIME", "signed at or before this time", false},
                 {"json", NULL, "print whole records, one a line", false},
