@@ -23,11 +23,11 @@ static bool is_link(const struct verification *v)
 static void find_ancestors(struct graph *graph)
 {
     for (size_t i = 0; i < graph->count; i++) {
-        graph->ancestors[i] = graph->sound & ONLY(i) ? graph->before[i] & graph->sound : 0;
+        graph->ancestors[i] = (graph->sound & ONLY(i)) ? graph->before[i] & graph->sound : 0;
     }
     for (size_t via = 0; via < graph->count; via++) {
         for (size_t i = 0; i < graph->count; i++) {
-            graph->ancestors[i] |= graph->ancestors[i] & ONLY(via) ? graph->ancestors[via] : 0;
+            graph->ancestors[i] |= (graph->ancestors[i] & ONLY(via)) ? graph->ancestors[via] : 0;
         }
     }
 }
@@ -204,5 +204,5 @@ void diversion_settle(struct judgement *judgement)
 const char *judgement_link_verstat(const struct judgement *judgement, size_t index)
 {
     enum cause cause = judgement->each[index].verdict.cause;
-    return cause_info(judgement->doubted & ONLY(index) ? CAUSE_NO_IDENTITY : cause)->verstat;
+    return cause_info((judgement->doubted & ONLY(index)) ? CAUSE_NO_IDENTITY : cause)->verstat;
 }
