@@ -96,6 +96,8 @@ string(JOIN ", " libraries
 target_compile_definitions(cli PUBLIC STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}"
                                       STIRVAULT_LIBRARIES="${libraries}")
 
+include(conf/packaging/install.cmake)
+
 if(STIRVAULT_TESTS)
   enable_testing()
   add_subdirectory(tests)
