@@ -9,7 +9,7 @@ struct sip_request {
     const char *caller_field; /* the name of the header field that gave `call.from` */
     bool has_bad_date;        /* unreadable, or more than one */
     bool is_cancel;
-    struct msg_s *message; /* what the call's identities point into */
+    struct buffer head; /* what the call's identities point into */
 };
 
 struct sip_rules {
@@ -17,7 +17,7 @@ struct sip_rules {
     bool prefers_asserted; /* P-Asserted-Identity, where there is one, over From */
 };
 
-/* Lines end in CRLF or LF. The error never quotes the message. */
+/* Lines end all in CRLF or all in LF. The error never quotes the message. */
 bool sip_request_read(struct view message, const struct sip_rules *rules,
                       struct sip_request *request, struct error *error);
 void sip_request_free(struct sip_request *request);

@@ -7,6 +7,8 @@
 #define FINGERPRINTS_MAX 32
 #define ALGORITHM_LEN_MAX 32
 #define DIGEST_LEN_MAX (64 * 3) /* SHA-512, with its colons */
+/* RFC 4566 section 9 */
+#define TOKEN "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789!#$%&'*+-.^_`{|}~"
 
 static void copy_without_colons(char *to, struct view from, int (*convert)(int))
 {
@@ -26,13 +28,10 @@ static int compare(const json_t *a, const json_t *b)
 
 bool mky_add(json_t **mky, struct view algorithm, struct view digest, struct error *error)
 {
-    if (algorithm.len == 0 || algorithm.len > ALGORITHM_LEN_MAX || !view_is_printable(algorithm) ||
-        view_only(algorithm, ":") || view_only(digest, ":") || digest.len > DIGEST_LEN_MAX ||
+    if (algorithm.len == 0 || algorithm.len > ALGORITHM_LEN_MAX || !view_only(algorithm, TOKEN) ||
+        view_only(digest, ":") || digest.len > DIGEST_LEN_MAX ||
         !view_only(digest, "0123456789abcdefABCDEF:")) {
         return FAIL(error, "a fingerprint must be a hash's name and hexadecimal digits");
-    }
-    if (json_array_size(*mky) == FINGERPRINTS_MAX) {
-        return FAIL(error, "more than the limit of %d fingerprints", FINGERPRINTS_MAX);
     }
     char alg[ALGORITHM_LEN_MAX + 1];
     char dig[DIGEST_LEN_MAX + 1];
@@ -44,7 +43,13 @@ bool mky_add(json_t **mky, struct view algorithm, struct view digest, struct err
     while (key && at < json_array_size(*mky) && compare(json_array_get(*mky, at), key) < 0) {
         at++;
     }
-    return json_array_insert_new(*mky, at, key) == 0 || FAIL(error, "out of memory");
+    /* RFC 8224 section 4.1 lists fingerprints "if they differ", so one that streams share comes
+     * once. */
+    bool ok = json_equal(json_array_get(*mky, at), key) || json_array_insert(*mky, at, key) == 0;
+    json_decref(key);
+    return (ok || FAIL(error, "out of memory")) &&
+           (json_array_size(*mky) <= FINGERPRINTS_MAX ||
+            FAIL(error, "more than the limit of %d fingerprints", FINGERPRINTS_MAX));
 }
 
 static bool read_mky(const json_t *value, struct reading *reading)
@@ -66,23 +71,10 @@ static json_t *write_mky(const struct claims *claims)
 
 const struct claim CLAIM_MKY = {"mky", read_mky, write_mky, .optional = true};
 
-static bool holds_all(const json_t *keys, const json_t *some)
-{
-    size_t at = 0;
-    for (size_t i = 0; i < json_array_size(some); i++) {
-        while (at < json_array_size(keys) &&
-               compare(json_array_get(keys, at), json_array_get(some, i)) != 0) {
-            at++;
-        }
-    }
-    return at < json_array_size(keys) || json_array_size(some) == 0;
-}
-
-/* As sets: signers differ on whether a key that two streams share is listed twice. */
 bool mky_check(const struct claims *claims, const struct call *call, struct verdict *verdict)
 {
-    return call->source != CALL_SIP ||
-           (holds_all(claims->mky, call->mky) && holds_all(call->mky, claims->mky)) ||
+    return call->source != CALL_SIP || (!claims->mky && !call->mky) ||
+           json_equal(claims->mky, call->mky) ||
            REJECT(verdict, CAUSE_MKY_MISMATCH, "%s",
                   claims->mky ? "'mky' in the PASSporT payload does not match the SDP"
                               : "The SDP has fingerprints, and the PASSporT payload has no 'mky'");

@@ -1,17 +1,18 @@
-/* Sofia-SIP parses the head. A fault in a header field that STIR does not use is not our concern.
- */
+/* Sofia-SIP checks the syntax of the header fields that STIR uses, and is shown no others: a fault
+ * in one of those is not our concern. */
 #include "stirvault/sip.h"
 
+#include "field.h"
 #include "sip_body.h"
 
-#include "stirvault/clock.h"
-
-#include <sofia-sip/msg.h>
-#include <sofia-sip/sip_extra.h>
 #include <sofia-sip/sip_header.h>
 #include <string.h>
 
 #define ASSERTED "P-Asserted-Identity"
+/* Bounds the work that Sofia-SIP does on one field. */
+#define FIELD_LEN_MAX 4096
+/* RFC 3261 section 25.1 */
+#define TOKEN "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-.!%*_+`'~"
 
 bool sip_is_message(struct view text)
 {
@@ -22,111 +23,222 @@ bool sip_is_message(struct view text)
            (space && view_is(view_skip(line, (size_t)(space - line.ptr)), " SIP/2.0"));
 }
 
-/* Sofia-SIP files under errors both what it cannot parse and the repeat of a single field. */
-static bool check_errors(const sip_t *sip, struct sip_request *request, struct error *error)
-{
-    static const char *const VITAL[] = {"From", "To", "Content-Type", "Content-Length"};
-    for (const sip_error_t *fault = sip->sip_error; fault; fault = fault->er_next) {
-        bool is_repeat = !fault->er_name || !fault->er_name[0];
-        struct view name = view_of(is_repeat ? fault->er_common->h_class->hc_name : fault->er_name);
-        request->has_bad_date |= view_is_nocase(name, "Date");
-        for (size_t i = 0; i < ARRAY_LEN(VITAL); i++) {
-            if (view_is_nocase(name, VITAL[i])) {
-                return FAIL(error, "%s is %s", VITAL[i], is_repeat ? "repeated" : "malformed");
-            }
-        }
-        /* A line that is no header field might be a From to a more lenient parser. */
-        if (name.len == 0) {
-            return FAIL(error, "a line is not a header field");
-        }
-    }
-    return (sip->sip_from && sip->sip_to) ||
-           FAIL(error, "there is no %s", sip->sip_from ? "To" : "From");
-}
-
 struct parsing {
     const struct sip_rules *rules;
     struct sip_request *request;
-    su_home_t *home;
     struct error *error;
+    su_home_t home;
+    unsigned seen; /* a bit for each row of FIELDS */
+    struct party asserted;
+    struct view body_type;
+    int64_t body_len; /* negative if it is not declared */
 };
 
-static bool read_party(const struct parsing *parsing, const char *field, const url_t *url,
+static const char *terminated(struct parsing *parsing, struct view text)
+{
+    const char *copy = su_sprintf(&parsing->home, "%.*s", VIEW_ARG(text));
+    return copy ? copy : "";
+}
+
+/* Sofia-SIP rewrites a URI as it reads it: "tel:1/2" becomes 12, and "%3B" a real semicolon. So the
+ * party comes from the text as written, and a number must be the same to both readers. */
+static bool read_party(struct parsing *parsing, struct view written, const url_t *url,
                        struct party *party)
 {
-    return party_from_uri(view_of(url_as_string(parsing->home, url)), parsing->rules->plan, party,
-                          parsing->error) ||
-           FAIL_IN(parsing->error, "%s", field);
+    const struct dial_plan *plan = parsing->rules->plan;
+    struct party other;
+    return party_from_uri(written, plan, party, parsing->error) &&
+           party_from_uri(view_of(url_as_string(&parsing->home, url)), plan, &other,
+                          parsing->error) &&
+           (number_equal(&party->tn, &other.tn) ||
+            FAIL(parsing->error, "the URI can be read in more than one way"));
+}
+
+/* Sofia-SIP passes over comments, in which another parser might find an address. */
+static bool has_plain_parameters(struct view parameters)
+{
+    bool plain = true;
+    while (plain && parameters.ptr) {
+        struct view value = field_take(&parameters, ';', NULL);
+        plain = view_only(view_split(&value, '"'), TOKEN "=[]:/ \t") &&
+                (!value.ptr || (value.len > 0 && value.ptr[value.len - 1] == '"'));
+    }
+    return plain;
+}
+
+static bool read_address(struct parsing *parsing, struct view value, struct party *party)
+{
+    const sip_from_t *address = sip_from_make(&parsing->home, terminated(parsing, value));
+    struct view uri = field_take(&value, ';', NULL);
+    if (!address || address->a_comment || !has_plain_parameters(value)) {
+        return FAIL(parsing->error, "it is malformed");
+    }
+    const char *bracket = uri.len > 0 ? memrchr(uri.ptr, '<', uri.len) : NULL;
+    if (bracket) {
+        uri = view_skip(uri, (size_t)(bracket - uri.ptr));
+        field_unwrap(&uri, '<', '>');
+    }
+    return read_party(parsing, uri, address->a_url, party);
+}
+
+static bool read_from(struct parsing *parsing, struct view value)
+{
+    return read_address(parsing, value, &parsing->request->call.from);
+}
+
+static bool read_to(struct parsing *parsing, struct view value)
+{
+    struct party to;
+    return read_address(parsing, value, &to) &&
+           (parties_of(&to, &parsing->request->call.to) || FAIL(parsing->error, "out of memory"));
 }
 
 /* RFC 3325 allows a SIP URI and a tel URI together. The number is what the callee sees. */
-static bool read_asserted(const struct parsing *parsing, const char *value, struct party *asserted)
+static bool read_asserted(struct parsing *parsing, struct view values)
 {
-    const sip_p_asserted_identity_t *each = sip_p_asserted_identity_make(parsing->home, value);
-    if (!each) {
-        return FAIL(parsing->error, ASSERTED " is malformed");
-    }
-    for (; each; each = each->paid_next) {
+    struct party *asserted = &parsing->asserted;
+    while (parsing->rules->prefers_asserted && values.ptr) {
+        struct view value = field_take(&values, ',', NULL);
+        /* Unlike in From, the parameters of a bare URI are its own. */
+        if (!view_contains(value, '<')) {
+            value = view_of(su_sprintf(&parsing->home, "<%.*s>", VIEW_ARG(value)));
+        }
         struct party party;
-        if (!read_party(parsing, ASSERTED, each->paid_url, &party)) {
+        if (!read_address(parsing, value, &party)) {
             return false;
         }
         if (party_text(asserted)[0] && party_is_number(&party) == party_is_number(asserted) &&
             !party_equal(&party, asserted)) {
-            return FAIL(parsing->error, ASSERTED " names two different callers");
+            return FAIL(parsing->error, "it names two different callers");
         }
         *asserted = party_is_number(asserted) ? *asserted : party;
     }
     return true;
 }
 
-static bool read_extensions(const struct parsing *parsing, const sip_t *sip)
+static bool read_date(struct parsing *parsing, struct view value)
 {
-    struct call *call = &parsing->request->call;
-    struct party asserted = {0};
-    bool ok = true;
-    for (const sip_unknown_t *field = sip->sip_unknown; ok && field; field = field->un_next) {
-        struct view name = view_of(field->un_name);
-        const char *value = field->un_value ? field->un_value : "";
-        if (view_is_nocase(name, "Identity") || view_is_nocase(name, "y")) {
-            ok = call_add_identities(call, view_of(value), parsing->error);
-        } else if (view_is_nocase(name, "Resource-Priority")) {
-            ok = call_add_priorities(call, view_of(value), parsing->error) ||
-                 FAIL_IN(parsing->error, "Resource-Priority");
-        } else if (view_is_nocase(name, ASSERTED) && parsing->rules->prefers_asserted) {
-            ok = read_asserted(parsing, value, &asserted);
+    const int64_t unix_epoch = 2208988800; /* in Sofia-SIP's seconds since 1900 */
+    struct sip_request *request = parsing->request;
+    const sip_date_t *date = sip_date_make(&parsing->home, terminated(parsing, value));
+    request->has_bad_date |= !date || request->call.has_date;
+    request->call.has_date = !request->has_bad_date;
+    request->call.time = date && !request->has_bad_date ? (int64_t)date->d_time - unix_epoch : 0;
+    return true;
+}
+
+static bool read_type(struct parsing *parsing, struct view value)
+{
+    parsing->body_type = value;
+    return value.len == 0 || sip_content_type_make(&parsing->home, terminated(parsing, value)) ||
+           FAIL(parsing->error, "it is malformed");
+}
+
+static bool read_length(struct parsing *parsing, struct view value)
+{
+    return view_to_int(value, &parsing->body_len) || FAIL(parsing->error, "it is malformed");
+}
+
+static bool read_identities(struct parsing *parsing, struct view value)
+{
+    return call_add_identities(&parsing->request->call, value, parsing->error);
+}
+
+static bool read_priorities(struct parsing *parsing, struct view value)
+{
+    return call_add_priorities(&parsing->request->call, value, parsing->error);
+}
+
+static bool read_priority(struct parsing *parsing, struct view value)
+{
+    parsing->request->call.is_callback |= view_is_nocase(value, "psap-callback");
+    return true;
+}
+
+static const struct header_field {
+    const char *name;
+    const char *short_name;
+    bool (*read)(struct parsing *parsing, struct view value);
+    enum {
+        ANY_NUMBER,
+        AT_MOST_ONE,
+        EXACTLY_ONE
+    } count;
+} FIELDS[] = {
+    {"From", "f", read_from, EXACTLY_ONE},
+    {"To", "t", read_to, EXACTLY_ONE},
+    {"Content-Type", "c", read_type, AT_MOST_ONE},
+    {"Content-Length", "l", read_length, AT_MOST_ONE},
+    {"Identity", "y", read_identities},
+    {ASSERTED, NULL, read_asserted},
+    {"Date", NULL, read_date},
+    {"Resource-Priority", NULL, read_priorities},
+    {"Priority", NULL, read_priority},
+};
+
+static bool read_field(struct parsing *parsing, struct view line)
+{
+    struct view name = view_trim(view_split(&line, ':'));
+    /* It might be a From to a more lenient parser. */
+    if (!line.ptr || name.len == 0 || !view_only(name, TOKEN)) {
+        return FAIL(parsing->error, "a line is not a header field");
+    }
+    for (size_t i = 0; i < ARRAY_LEN(FIELDS); i++) {
+        const struct header_field *field = &FIELDS[i];
+        if (view_is_nocase(name, field->name) ||
+            (field->short_name && view_is_nocase(name, field->short_name))) {
+            if (field->count != ANY_NUMBER && parsing->seen & 1U << i) {
+                return FAIL(parsing->error, "%s is repeated", field->name);
+            }
+            if (line.len > FIELD_LEN_MAX && field->read != read_identities) {
+                return FAIL(parsing->error, "%s is longer than the limit of %d bytes", field->name,
+                            FIELD_LEN_MAX);
+            }
+            parsing->seen |= 1U << i;
+            return field->read(parsing, view_trim(line)) ||
+                   FAIL_IN(parsing->error, "%s", field->name);
         }
     }
-    if (party_text(&asserted)[0]) {
-        call->from = asserted;
-        parsing->request->caller_field = ASSERTED;
+    return true;
+}
+
+static bool read_first_line(struct parsing *parsing, struct view line)
+{
+    if (view_starts_with(line, "SIP/2.0 ")) {
+        return FAIL(parsing->error, "it is a response, not a request");
     }
+    const sip_request_t *first = sip_request_make(&parsing->home, terminated(parsing, line));
+    struct view method = view_split(&line, ' ');
+    struct view uri = view_split(&line, ' ');
+    if (!first || !view_is(view_trim(line), "SIP/2.0")) {
+        return FAIL(parsing->error, "the first line is not that of a SIP request");
+    }
+    parsing->request->is_cancel = view_is(method, "CANCEL");
+    return read_party(parsing, uri, first->rq_url, &parsing->request->call.target) ||
+           FAIL_IN(parsing->error, "the Request-URI");
+}
+
+static bool read_head(struct parsing *parsing, struct view lines)
+{
+    bool ok = read_first_line(parsing, view_split(&lines, '\n'));
+    while (ok && lines.len > 0) {
+        ok = read_field(parsing, view_split(&lines, '\n'));
+    }
+    for (size_t i = 0; ok && i < ARRAY_LEN(FIELDS); i++) {
+        ok = FIELDS[i].count != EXACTLY_ONE || parsing->seen & 1U << i ||
+             FAIL(parsing->error, "there is no %s", FIELDS[i].name);
+    }
+    struct sip_request *request = parsing->request;
+    bool is_asserted = party_text(&parsing->asserted)[0] != '\0';
+    request->call.from = is_asserted ? parsing->asserted : request->call.from;
+    request->caller_field = is_asserted ? ASSERTED : "From";
     return ok;
 }
 
-static bool read_parties(const struct parsing *parsing, const sip_t *sip)
-{
-    struct call *call = &parsing->request->call;
-    struct party to;
-    parsing->request->caller_field = "From";
-    return read_party(parsing, "From", sip->sip_from->a_url, &call->from) &&
-           read_party(parsing, "To", sip->sip_to->a_url, &to) &&
-           (parties_of(&to, &call->to) || FAIL(parsing->error, "out of memory")) &&
-           read_party(parsing, "the Request-URI", sip->sip_request->rq_url, &call->target);
-}
-
-static void read_date(const sip_t *sip, struct sip_request *request)
-{
-    const int64_t unix_epoch = 2208988800; /* in Sofia-SIP's seconds since 1900 */
-    request->call.has_date = sip->sip_date && !request->has_bad_date;
-    request->call.time = request->call.has_date ? (int64_t)sip->sip_date->d_time - unix_epoch : 0;
-}
-
 /* A trace pasted with LF line ends is shorter than its Content-Length says. */
-static bool read_body(const struct parsing *parsing, const sip_t *sip, struct view body,
-                      bool is_exact)
+static bool read_body(const struct parsing *parsing, struct view body, bool is_exact)
 {
-    size_t declared = sip->sip_content_length ? sip->sip_content_length->l_length : body.len;
+    size_t declared = parsing->body_len < 0 ? body.len : (size_t)parsing->body_len;
     if (is_exact && body.len < declared) {
         return FAIL(parsing->error,
                     "the body has %zu bytes, and Content-Length says %zu; send a binary body in "
@@ -134,58 +246,29 @@ static bool read_body(const struct parsing *parsing, const sip_t *sip, struct vi
                     body.len, declared);
     }
     body.len = body.len < declared ? body.len : declared;
-    const char *type =
-        sip->sip_content_type
-            ? sip_header_as_string(parsing->home, (const sip_header_t *)sip->sip_content_type)
-            : "";
-    return (type || FAIL(parsing->error, "out of memory")) &&
-           sip_find_fingerprints(view_of(type), body, &parsing->request->call.mky, parsing->error);
-}
-
-static const sip_t *parse_head(struct view *message, struct sip_request *request,
-                               struct error *error)
-{
-    while (view_starts_with(*message, "\r\n") || view_starts_with(*message, "\n")) {
-        view_split(message, '\n');
-    }
-    struct buffer head = {0};
-    if (!sip_take_head(message, &head, error)) {
-        buffer_free(&head);
-        return NULL;
-    }
-    buffer_add_text(&head, "\n");
-    request->message =
-        head.failed ? NULL : msg_make(sip_default_mclass(), 0, head.data, (ssize_t)head.len);
-    buffer_free(&head);
-    const sip_t *sip = request->message ? sip_object(request->message) : NULL;
-    if (!sip || !sip->sip_request || !view_is(view_of(sip->sip_request->rq_version), "SIP/2.0")) {
-        error_set(error, sip && sip->sip_status ? "it is a response, not a request"
-                                                : "the first line is not that of a SIP request");
-        return NULL;
-    }
-    return sip;
+    return sip_find_fingerprints(parsing->body_type, body, &parsing->request->call.mky,
+                                 parsing->error);
 }
 
 bool sip_request_read(struct view message, const struct sip_rules *rules,
                       struct sip_request *request, struct error *error)
 {
-    bool is_exact = message.len > 0 && memmem(message.ptr, message.len, "\r\n\r\n", 4);
-    const sip_t *sip = parse_head(&message, request, error);
-    if (!sip || !check_errors(sip, request, error)) {
-        return false;
+    while (view_starts_with(message, "\r\n") || view_starts_with(message, "\n")) {
+        view_split(&message, '\n');
     }
+    bool is_exact = sip_has_crlf(message);
     request->call.source = CALL_SIP;
-    request->is_cancel = sip->sip_request->rq_method == sip_method_cancel;
-    request->call.is_callback =
-        sip->sip_priority && view_is_nocase(view_of(sip->sip_priority->g_string), "psap-callback");
-    read_date(sip, request);
-    struct parsing parsing = {rules, request, msg_home(request->message), error};
-    return read_parties(&parsing, sip) && read_extensions(&parsing, sip) &&
-           read_body(&parsing, sip, message, is_exact);
+    struct parsing parsing = {rules, request, error, .body_len = -1};
+    bool ok = (su_home_init(&parsing.home) == 0 || FAIL(error, "out of memory")) &&
+              sip_take_head(&message, &request->head, error) &&
+              read_head(&parsing, buffer_view(&request->head)) &&
+              read_body(&parsing, message, is_exact);
+    su_home_deinit(&parsing.home);
+    return ok;
 }
 
 void sip_request_free(struct sip_request *request)
 {
     call_free(&request->call);
-    msg_destroy(request->message);
+    buffer_free(&request->head);
 }

@@ -14,9 +14,25 @@ static struct view take_line(struct view *text)
     return line;
 }
 
+bool sip_has_crlf(struct view text)
+{
+    struct view line = view_split(&text, '\n');
+    return line.len > 0 && line.ptr[line.len - 1] == '\r';
+}
+
 bool sip_take_head(struct view *text, struct buffer *head, struct error *error)
 {
-    for (struct view line = take_line(text); line.len > 0; line = take_line(text)) {
+    bool has_crlf = sip_has_crlf(*text);
+    while (text->len > 0) {
+        bool is_odd = sip_has_crlf(*text) != has_crlf;
+        struct view line = take_line(text);
+        /* Parsers differ on whether a lone LF ends a line, and so on which fields there are. */
+        if (is_odd && text->len > 0) {
+            return FAIL(error, "some lines end in CRLF, and some in LF");
+        }
+        if (line.len == 0) {
+            break;
+        }
         for (size_t i = 0; i < line.len; i++) {
             if (((unsigned char)line.ptr[i] < ' ' && line.ptr[i] != '\t') || line.ptr[i] == 0x7F) {
                 return FAIL(error, "a header field has a control character");
@@ -31,10 +47,12 @@ bool sip_take_head(struct view *text, struct buffer *head, struct error *error)
     return !head->failed || FAIL(error, "out of memory");
 }
 
+/* Some parsers of SDP end a line at a lone CR, so a key could hide behind one. */
 static bool read_sdp(struct view sdp, json_t **mky, struct error *error)
 {
-    while (sdp.ptr) {
-        struct view value = view_trim(take_line(&sdp));
+    for (struct view line = {0}; line.ptr || sdp.ptr;) {
+        line = line.ptr ? line : take_line(&sdp);
+        struct view value = view_trim(view_split(&line, '\r'));
         if (view_is_nocase(view_split(&value, ':'), "a=fingerprint")) {
             value = view_trim(value);
             struct view algorithm = view_split(&value, ' ');
@@ -106,13 +124,16 @@ static bool read_part(struct view part, struct parts *parts, json_t **mky, struc
 {
     struct buffer head = {0};
     bool ok = sip_take_head(&part, &head, error) || FAIL_IN(error, "a part of the body");
+    struct view type = {0};
     for (struct view lines = buffer_view(&head); ok && lines.ptr;) {
         struct view value = take_line(&lines);
         struct view name = view_trim(view_split(&value, ':'));
         if (view_is_nocase(name, "Content-Type") || view_is_nocase(name, "c")) {
-            ok = read_body(value, part, parts, mky, error);
+            ok = !type.ptr || FAIL(error, "a part of the body repeats Content-Type");
+            type = value;
         }
     }
+    ok = ok && read_body(type, part, parts, mky, error);
     buffer_free(&head);
     return ok;
 }

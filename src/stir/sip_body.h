@@ -3,8 +3,11 @@
 
 #include "stirvault/json.h"
 
+/* Whether the first line ends in CRLF. */
+bool sip_has_crlf(struct view text);
+
 /* Appends the lines before the first empty one, unfolded and each ended by LF, and leaves in `text`
- * what follows it. Fails on a control character. */
+ * what follows it. Fails on a control character, and on a mixture of line ends. */
 bool sip_take_head(struct view *text, struct buffer *head, struct error *error);
 
 /* Adds every a=fingerprint of a body of this Content-Type, through any multipart layers. */
