@@ -7,6 +7,8 @@
 #include <string.h>
 
 #define DOMAIN_LEN_MAX 253
+/* 1.3.6.1.5.5.7.3.20, which OpenSSL 3.0 has no name for. */
+#define SIP_DOMAIN_DER "\x2B\x06\x01\x05\x05\x07\x03\x14"
 
 /* A wildcard is not a domain here (RFC 5922 section 7.2), and nor is a name for people to read. */
 static bool add_domain(struct authority *authority, struct view name)
@@ -46,8 +48,30 @@ static bool add_names(struct authority *authority, const GENERAL_NAMES *names, i
     return ok;
 }
 
+/* RFC 5924. A certificate for mail or for code may bear a domain's name, and yet not speak for it.
+ */
+static bool may_serve_sip(const X509 *leaf)
+{
+    int found = 0;
+    EXTENDED_KEY_USAGE *purposes = X509_get_ext_d2i(leaf, NID_ext_key_usage, &found, NULL);
+    bool allowed = found == -1;
+    for (int i = 0; i < sk_ASN1_OBJECT_num(purposes); i++) {
+        const ASN1_OBJECT *oid = sk_ASN1_OBJECT_value(purposes, i);
+        int nid = OBJ_obj2nid(oid);
+        allowed |= nid == NID_server_auth || nid == NID_client_auth ||
+                   nid == NID_anyExtendedKeyUsage ||
+                   view_is((struct view){(const char *)OBJ_get0_data(oid), OBJ_length(oid)},
+                           SIP_DOMAIN_DER);
+    }
+    EXTENDED_KEY_USAGE_free(purposes);
+    return allowed;
+}
+
 bool authority_read_domains(const X509 *leaf, struct authority *authority)
 {
+    if (!may_serve_sip(leaf)) {
+        return true;
+    }
     if (X509_get_ext_by_NID(leaf, NID_subject_alt_name, -1) < 0) {
         struct name_text name = name_part(X509_get_subject_name(leaf), NID_commonName);
         return add_domain(authority, view_of(name.text));

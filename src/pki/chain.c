@@ -186,6 +186,7 @@ static struct chain *judge_for_domains(const struct evidence *evidence)
     }
     return chain;
 }
+
 static void keep_der(struct buffer *der, const certificate_list *served)
 {
     for (int i = 0; i < sk_X509_num(served); i++) {
@@ -317,6 +318,7 @@ int64_t chain_good_until(const struct chain *chain)
     }
     return until;
 }
+
 bool chain_is_outdated(const struct chain *chain, const struct trust *trust)
 {
     return chain->der.len > 0 && chain->trust_serial < trust_serial(trust);

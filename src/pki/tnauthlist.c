@@ -83,6 +83,13 @@ static bool encodes_to(const ASN1_VALUE *list, struct view der)
     return same;
 }
 
+static bool check_code(struct view code, struct error *error)
+{
+    return (code.len > 0 && code.len <= SPC_LEN_MAX && view_is_printable(code) &&
+            !view_contains(code, ' ')) ||
+           FAIL(error, "its SPC is not 1 to %d printable characters", SPC_LEN_MAX);
+}
+
 static bool take_spc(const OPENSSL_STACK *entries, struct spc *spc, struct error *error)
 {
     const TN_ENTRY *entry = OPENSSL_sk_value(entries, 0);
@@ -90,9 +97,8 @@ static bool take_spc(const OPENSSL_STACK *entries, struct spc *spc, struct error
         return FAIL(error, "its TNAuthList is not exactly one SPC");
     }
     struct view code = asn1_view(entry->value.spc);
-    if (code.len == 0 || code.len > SPC_LEN_MAX || !view_is_printable(code) ||
-        view_contains(code, ' ')) {
-        return FAIL(error, "its SPC is not 1 to %d printable characters", SPC_LEN_MAX);
+    if (!check_code(code, error)) {
+        return false;
     }
     snprintf(spc->text, sizeof spc->text, "%.*s", VIEW_ARG(code));
     return true;
@@ -156,7 +162,7 @@ static bool add_entry(struct tn_scope *scope, const TN_ENTRY *entry, struct erro
 {
     if (entry->type == ENTRY_SPC) {
         scope->has_spc = true;
-        return asn1_view(entry->value.spc).len > 0 || FAIL(error, "its SPC is empty");
+        return check_code(asn1_view(entry->value.spc), error);
     }
     scope->listed = scope->listed ? scope->listed : number_table_new();
     if (!scope->listed) {
@@ -189,6 +195,7 @@ bool tnauthlist_read_scope(const X509 *certificate, struct tn_scope *scope, stru
     }
     return ok;
 }
+
 X509_EXTENSION *tnauthlist_make(const char *spc)
 {
     TN_ENTRY entry = {.type = ENTRY_SPC, .value.spc = ASN1_IA5STRING_new()};
