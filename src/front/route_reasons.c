@@ -32,9 +32,24 @@ static bool is_ours(struct view reason, const json_t *identities)
 
 static void report(const struct exchange *exchange, struct view reason)
 {
+    counters_add_rejection(exchange->front->counters, reason_code(reason));
     LOG(WARNING, "signature-rejected-downstream", log_text("request_id", exchange->id),
         log_text("client", exchange->client ? exchange->client->name : NULL),
         log_number("code", reason_code(reason)));
+}
+
+/* Each string may join several values. */
+static bool check_count(struct exchange *exchange, const json_t *reasons)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < json_array_size(reasons); i++) {
+        for (struct view field = json_view(json_array_get(reasons, i)); field.len > 0; count++) {
+            reason_take(&field);
+        }
+    }
+    struct error why;
+    error_set(&why, "more than the limit of %d values", REASONS_MAX);
+    return count <= REASONS_MAX || exchange_refuse_value(exchange, "reasons", why.text);
 }
 
 void route_sip_reasons(struct exchange *exchange)
@@ -43,7 +58,7 @@ void route_sip_reasons(struct exchange *exchange)
                                    ? read_list(exchange, "identities", CALL_IDENTITIES_MAX)
                                    : NULL;
     const json_t *reasons = identities ? read_list(exchange, "reasons", REASONS_MAX) : NULL;
-    if (!reasons) {
+    if (!reasons || !check_count(exchange, reasons)) {
         return;
     }
     json_t *keep = json_array();

@@ -40,8 +40,7 @@ struct view reason_take(struct view *field)
 static struct view signature_of(struct view token)
 {
     struct jws jws;
-    jws_split(token, &jws);
-    return jws.signature;
+    return jws_split(token, &jws) ? jws.signature : view_of(NULL);
 }
 
 bool reason_names(struct view reason, struct view identity)
