@@ -75,6 +75,16 @@ static void choose_source(struct inspection *inspection)
     verification_free(&trial);
 }
 
+/* A trace puts a time and addresses above each message. Absent if there is no message. */
+static struct view find_message(struct view text)
+{
+    struct view rest = text;
+    while (rest.ptr && !sip_is_message(view_split(&rest, '\n'))) {
+        text = rest;
+    }
+    return text;
+}
+
 static bool read_call(const struct arguments *arguments, struct inspection *inspection,
                       struct error *error)
 {
@@ -84,12 +94,13 @@ static bool read_call(const struct arguments *arguments, struct inspection *insp
     if (!command_time(arguments, "at", &inspection->now, error)) {
         return false;
     }
-    if (sip_is_message(text)) {
+    struct view message = find_message(text);
+    if (message.ptr) {
         struct sip_rules rules = config_sip_rules(inspection->config);
         if (command_option(arguments, "from") || command_option(arguments, "to")) {
             return FAIL(error, "a SIP message names its own parties; leave out --from and --to");
         }
-        return sip_request_read(text, &rules, &inspection->request, error) ||
+        return sip_request_read(message, &rules, &inspection->request, error) ||
                FAIL_IN(error, "the SIP message");
     }
     call->time = inspection->now;
@@ -100,6 +111,7 @@ static bool read_call(const struct arguments *arguments, struct inspection *insp
     choose_source(inspection);
     return true;
 }
+
 static bool load_trust(const struct arguments *arguments, struct inspection *inspection,
                        struct error *error)
 {
@@ -159,6 +171,7 @@ static enum exit_status inspect(const struct arguments *arguments,
     judgement_free(&judgement);
     return passed ? EXIT_OK : EXIT_FAILED;
 }
+
 static enum exit_status run(const struct arguments *arguments)
 {
     struct inspection inspection = {0};

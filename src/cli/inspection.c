@@ -33,7 +33,7 @@ static json_t *describe_steps(const struct verification *v)
         }
         bool skipped = step == VERIFY_NUMBERS && !party_text(&v->call->from)[0];
         const char *result = step > v->step    ? "not-reached"
-                             : step == v->step ? "fail"
+                             : step == v->step ? verification_status(v)
                              : skipped         ? "skipped"
                                                : "pass";
         const char *text = step == v->step             ? v->verdict.detail.text
@@ -98,13 +98,15 @@ json_t *inspection_describe(const struct verification *verification)
     json_t *header = decode_part(verification->jws.header, &tolerated);
     json_t *claims = decode_part(verification->jws.payload, &tolerated);
     const struct claims *read = &verification->claims;
+    tolerated &= read->type == PASSPORT_BASE ? ~(unsigned)TOLERATED_NO_PPT_PARAMETER : ~0U;
+    bool has_code = info->word && !verification->is_ignored;
     bool gives_verstat =
         (read->type == PASSPORT_SHAKEN || read->type == PASSPORT_BASE) && !read->orig.uri[0];
     return json_pack(
         "{so ss ss ss? so? so? so? so? ss? so so so}", "ppt",
         json_text(verification_ppt(verification)), "status", verification_status(verification),
         "verstat", gives_verstat ? info->verstat : cause_info(CAUSE_NO_IDENTITY)->verstat, "cause",
-        info->word, "code", info->word ? json_integer(info->code) : NULL, "text",
+        info->word, "code", has_code ? json_integer(info->code) : NULL, "text",
         info->word ? json_text(view_of(verification->verdict.detail.text)) : NULL, "header", header,
         "claims", claims, "spc", chain && chain->spc.text[0] ? chain->spc.text : NULL, "chain",
         describe_chain(chain), "steps", describe_steps(verification), "tolerated",
@@ -158,7 +160,9 @@ void inspection_print(const json_t *report)
     printf("Verdict\n  %s",
            passed && !strstr(verstat, "Passed") ? "valid, though it gives no verstat" : verstat);
     const char *cause = json_string_value(json_object_get(report, "cause"));
-    if (cause) {
+    if (view_is(json_member(report, "status"), "ignored")) {
+        printf(": ignored, %s", cause);
+    } else if (cause) {
         printf(": %lld, %s", json_integer_value(json_object_get(report, "code")), cause);
     }
     putchar('\n');
