@@ -87,3 +87,9 @@ def base_identity(carrier, compact=False, **changes):
     token = str(base_passport(carrier, **changes))
     token = ".." + token.rpartition(".")[2] if compact else token
     return f"{token};info=<{carrier.x5u}>;alg=ES256"
+
+
+def range_entry(start, count):
+    """A TNAuthList's entry for that many numbers, to go with those of `pki`."""
+    fields = bytes([0x16, len(start)]) + start.encode() + bytes([0x02, 1, count])
+    return bytes([0xA1, len(fields) + 2, 0x30, len(fields)]) + fields

@@ -1,0 +1,86 @@
+/* A SIP request, from its bytes to the answer: the parties are those that were written, and no
+ * Reason header field holds more than its fixed words and a token.
+ * Brief runs: 6000 */
+#include "support.h"
+
+#include "stirvault/judgement.h"
+#include "stirvault/sip.h"
+
+#include <regex.h>
+#include <string.h>
+
+static void check_party(const struct party *party, struct view message)
+{
+    CHECK(party_is_number(party) != (party->uri[0] != '\0'));
+    if (!party_is_number(party)) {
+        /* The custodian reads it once more, and refuses to sign if it changes. */
+        struct party again;
+        struct error error;
+        CHECK(party_from_uri(view_of(party->uri), NULL, &again, &error));
+        CHECK(party_equal(party, &again));
+        return;
+    }
+    CHECK(is_canonical_number(party->tn.text));
+    bool has_escapes = view_contains(message, '%');
+    for (const char *digit = party->tn.text; !has_escapes && *digit; digit++) {
+        view_split(&message, *digit);
+        CHECK(message.ptr);
+    }
+}
+
+static void check_reasons(const json_t *lines)
+{
+    static regex_t shape;
+    static bool is_compiled;
+    is_compiled = is_compiled || regcomp(&shape,
+                                         "^Reason: STIR ;cause=4[0-9][0-9] ;text=\"[A-Za-z ]+\""
+                                         "( ;ppi=\"[A-Za-z0-9_.=-]+\")?$",
+                                         REG_EXTENDED | REG_NOSUB) == 0;
+    CHECK(is_compiled && json_is_array(lines));
+    for (size_t i = 0; i < json_array_size(lines); i++) {
+        CHECK(regexec(&shape, json_string_value(json_array_get(lines, i)), 0, NULL, 0) == 0);
+    }
+}
+
+/* Goes as far as is possible without a certificate, so nothing may pass. */
+static void judge(const struct config *config, const struct sip_request *request)
+{
+    struct judgement judgement = {0};
+    CHECK(judgement_begin(&judgement, config, &request->call, NOW));
+    for (size_t i = 0; i < judgement.count; i++) {
+        verification_begin(&judgement.each[i]);
+    }
+    judgement_conclude(&judgement);
+    json_t *answer = judgement_describe(&judgement, request->caller_field);
+    CHECK(answer && !strstr(judgement.verstat, "Passed"));
+    CHECK(json_array_size(json_object_get(answer, "results")) == request->call.identities_count);
+    check_reasons(json_object_get(answer, "reasonHeaders"));
+    json_decref(answer);
+    judgement_free(&judgement);
+}
+
+void fuzz(struct view input)
+{
+    static struct config *config;
+    struct error error;
+    config = config ? config : config_defaults(&error);
+    CHECK(config);
+    config->sip.ppi = input.len % 2 ? PPI_FULL : PPI_COMPACT;
+
+    struct buffer text = encode_backticks(input);
+    struct view message = buffer_view(&text);
+    struct sip_rules rules = config_sip_rules(config);
+    struct sip_request request = {0};
+    if (sip_request_read(message, &rules, &request, &error)) {
+        struct party to = parties_at(&request.call.to, 0);
+        CHECK(parties_count(&request.call.to) == 1);
+        check_party(&to, message);
+        check_party(&request.call.from, message);
+        check_party(&request.call.target, message);
+        judge(config, &request);
+    } else {
+        CHECK(view_is_printable(view_of(error.text)));
+    }
+    sip_request_free(&request);
+    buffer_free(&text);
+}
