@@ -66,6 +66,18 @@ static void print_rows(const char *title, const json_t *rows, const char *const 
     json_decref(shown);
 }
 
+static void print_other_counts(const json_t *status)
+{
+    static const char *const MEMBERS[] = {"connections", "downstream_rejections", "log_lines_lost",
+                                          "records_lost"};
+    json_t *counts = json_object();
+    for (size_t i = 0; i < ARRAY_LEN(MEMBERS); i++) {
+        json_object_set(counts, MEMBERS[i], json_object_get(status, MEMBERS[i]));
+    }
+    output_members("Other counts", counts);
+    json_decref(counts);
+}
+
 static void print_status(const json_t *status)
 {
     static const char *const TOKEN[] = {"name",     "up",         "sessions", "busy", "signatures",
@@ -97,6 +109,7 @@ static void print_status(const json_t *status)
         output_members("Causes of failure", json_object_get(status, "causes"));
     }
     output_members("Certificate cache", json_object_get(status, "cache"));
+    print_other_counts(status);
 }
 
 static enum exit_status run(const struct arguments *arguments)

@@ -6,6 +6,8 @@
 #include <string.h>
 
 #define COLUMNS_MAX 12
+#define LABEL_WIDTH_MIN 18
+#define LABEL_WIDTH_MAX 40 /* a longer one, as a stranger may send, moves only its own value */
 
 size_t output_escape(struct buffer *out, struct view text)
 {
@@ -97,11 +99,21 @@ void output_table(const json_t *rows, const char *const *members)
     }
 }
 
-static void print_line(const char *label, const json_t *value)
+static int label_width(json_t *object)
+{
+    size_t width = LABEL_WIDTH_MIN;
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
+        size_t len = strlen(json_object_iter_key(at));
+        width = len > width && len <= LABEL_WIDTH_MAX ? len : width;
+    }
+    return (int)width;
+}
+
+static void print_line(const char *label, int width, const json_t *value)
 {
     struct buffer text = {0};
     json_write(&text, value);
-    printf("  %-18s ", label);
+    printf("  %-*s ", width, label);
     output_text(stdout, json_is_string(value) ? json_view(value) : buffer_view(&text));
     putchar('\n');
     buffer_free(&text);
@@ -112,12 +124,13 @@ void output_members(const char *title, json_t *object)
     if (json_is_object(object)) {
         printf("%s\n", title);
     }
+    int width = label_width(object);
     for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
         const json_t *value = json_object_iter_value(at);
         const char *key = json_object_iter_key(at);
-        print_line(view_is_printable(view_of(key)) ? key : "?", value);
+        print_line(view_is_printable(view_of(key)) ? key : "?", width, value);
         if (view_is(view_of(key), "iat") && json_is_integer(value)) {
-            printf("  %-18s (%s)\n", "", clock_format(json_integer_value(value)).text);
+            printf("  %-*s (%s)\n", width, "", clock_format(json_integer_value(value)).text);
         }
     }
 }

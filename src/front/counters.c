@@ -134,6 +134,8 @@ void counters_add_judgement(struct counters *counters, const struct judgement *j
         counters
             ->verdicts[v->is_ignored ? PASSPORT_TYPE_COUNT : v->claims.type][v->verdict.cause]++;
     }
+    /* The one cause that belongs to a call, and to none of its values. */
+    counters->verdicts[PASSPORT_SHAKEN][CAUSE_NO_IDENTITY] += judgement->cause == CAUSE_NO_IDENTITY;
     pthread_mutex_unlock(&counters->mutex);
 }
 

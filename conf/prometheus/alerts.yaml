@@ -1,0 +1,145 @@
+# Alerts for stirvault. Scrape each node's admin.listen in a job named stirvault.
+# After a change: promtool test rules alerts.test.yaml
+groups:
+  - name: stirvault
+    rules:
+      - alert: StirvaultDown
+        expr: up{job="stirvault"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The node does not answer Prometheus.
+
+      - alert: StirvaultCannotSign
+        expr: stirvault_credential_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The credential cannot sign; stirvault status says why.
+
+      - alert: StirvaultCannotVerify
+        expr: stirvault_verification_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Trust is missing or past its grace period.
+
+      - alert: StirvaultAuditUnwritable
+        expr: stirvault_audit_writable == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The audit log cannot be written, so the token signs nothing.
+
+      - alert: StirvaultRequestsFailing
+        expr: |-
+          sum without (client, outcome) (
+            rate(stirvault_requests_total{outcome=~"error|unavailable"}[5m]))
+          / sum without (client, outcome) (rate(stirvault_requests_total[5m])) > 0.01
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Over 1% of requests get a 5xx answer.
+
+      - alert: StirvaultCertificateExpiresSoon
+        expr: stirvault_certificate_expiry_timestamp_seconds - time() < 86400
+        labels: {severity: critical}
+        annotations:
+          summary: The certificate has less than a day left.
+
+      - alert: StirvaultCertificateNotRenewed
+        expr: |-
+          (stirvault_certificate_expiry_timestamp_seconds - time())
+          / (stirvault_certificate_expiry_timestamp_seconds
+             - stirvault_certificate_start_timestamp_seconds) < 0.15
+        labels: {severity: warning}
+        annotations:
+          summary: The certificate is in the last 15% of its life.
+
+      - alert: StirvaultTokenDown
+        expr: stirvault_token_up == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The token is away, or lacks a key.
+
+      - alert: StirvaultTokenUnsteady
+        expr: increase(stirvault_token_recoveries_total[15m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: The token keeps losing its sessions.
+
+      - alert: StirvaultCustodianRestarting
+        expr: |-
+          increase(stirvault_token_custodian_starts_total[15m]) > 3
+          unless ignoring (token) changes(stirvault_config_timestamp_seconds[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The vendor's module keeps crashing or hanging.
+
+      - alert: StirvaultRestarting
+        expr: changes(stirvault_start_timestamp_seconds[15m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: The front keeps restarting.
+
+      - alert: StirvaultSigningQueued
+        expr: stirvault_signing_queue_length > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Requests keep waiting for a session.
+
+      - alert: StirvaultSlow
+        expr: |-
+          histogram_quantile(0.99,
+            rate(stirvault_request_duration_seconds_bucket[5m])) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One request in a hundred takes over half a second.
+
+      - alert: StirvaultAuditUnsealed
+        expr: stirvault_audit_unsealed_seconds > 900
+        labels: {severity: warning}
+        annotations:
+          summary: Audit records have had no seal for 15 minutes.
+
+      - alert: StirvaultTrustUpdateFailing
+        expr: stirvault_trust_update_ok == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Trust data cannot be updated; the last good copy serves.
+
+      - alert: StirvaultTrustExpired
+        expr: stirvault_trust_expiry_timestamp_seconds < time()
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Trust data has expired; verification stops after the grace period.
+
+      - alert: StirvaultReloadFailed
+        expr: stirvault_config_reload_ok == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The last reload failed, and so may the next start.
+
+      - alert: StirvaultRejectedDownstream
+        expr: sum without (code) (increase(stirvault_downstream_rejections_total[15m])) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: Other carriers reject our signatures; check the x5u.
+
+      - alert: StirvaultLogLinesLost
+        expr: increase(stirvault_log_lines_lost_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The log's reader is too slow.
+
+      - alert: StirvaultRecordsLost
+        expr: increase(stirvault_verification_records_lost_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Verification records cannot be written.
