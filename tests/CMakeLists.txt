@@ -23,3 +23,8 @@ target_link_libraries(fault-pkcs11 PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 # Tries, from inside the front's confinement, what the front must not be able to do.
 add_executable(confinement-probe probe/probe.c)
 target_link_libraries(confinement-probe PRIVATE confine)
+
+# A token's own signing rate, which the benchmark compares ours with.
+add_executable(sign-loop bench/sign_loop.c)
+target_include_directories(sign-loop SYSTEM PRIVATE ${p11_INCLUDE_DIRS})
+target_link_libraries(sign-loop PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

@@ -1,4 +1,4 @@
-"""Measures stirvault beside secsipidx. Run by scripts/bench; see docs/performance.md."""
+"""Measures stirvault against its targets. Run by scripts/bench; see docs/performance.md."""
 
 
 class BenchmarkError(Exception):

@@ -1,102 +1,66 @@
-"""Measures stirvault beside secsipidx on loopback. Fails if either gives a wrong answer."""
+"""Measures stirvault against its targets, on loopback. Fails if any answer is wrong."""
 
 import argparse
-import signal
 import sys
-import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from . import BenchmarkError, pki, report
-from .repository import Repository
-from .scenarios import SCENARIOS, World
-from .secsipidx import Secsipidx
-from .server import Server
-from .stirvault import Stirvault
-from .wrk import Load, Run
-
-
-def up_to(limit: int) -> Callable[[str], int]:
-    def number(text: str) -> int:
-        if not 1 <= int(text) <= limit:
-            raise argparse.ArgumentTypeError(f"must be from 1 to {limit}")
-        return int(text)
-
-    return number
+from . import BenchmarkError, chart, command, report
+from .scenarios import SCENARIOS, Figure, Results
+from .trials import Maker
+from .world import World
+from .wrk import Load
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
-    add = parser.add_argument
+    parser = command.new_parser("scripts/bench", __doc__)
+    add, between = parser.add_argument, command.between
     add("--scenario", action="append", choices=SCENARIOS, help="may be repeated (default: all)")
-    add("--rounds", type=up_to(25), default=5, help="runs per server and scenario (default: 5)")
-    add("--seconds", type=up_to(120), default=5, help="length of a run (default: 5)")
-    add("--connections", type=up_to(1000), default=64, help="kept alive (default: 64)")
-    add("--program", type=Path, required=True, help=argparse.SUPPRESS)
-    return parser.parse_args()
+    # These limits end the longest benchmark while its requests are still fresh.
+    add("--rounds", type=between(1, 15), default=5, help="runs of each trial (default: 5)")
+    add("--seconds", type=between(1, 10), default=2, help="length of a run (default: 2)")
+    add("--connections", type=between(1, 1000), default=32, help="kept alive (default: 32)")
+    add("--chart", type=Path, metavar="FILE", help="also draw the ratios, as SVG")
+    return command.parse(parser)
 
 
-def start_servers(stack: ExitStack, program: Path) -> tuple[World, list[Server]]:
-    directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stirvault-bench.")))
-    carrier = pki.shaken_chain("Benchmark")
-    roots = directory / "roots.pem"
-    roots.write_bytes(carrier.root.pem)
-    repository = stack.enter_context(closing(Repository(directory)))
-    ours = stack.enter_context(closing(Stirvault(program, directory / "lab", roots, repository)))
-    theirs = stack.enter_context(closing(Secsipidx(directory / "secsipidx", roots, repository)))
-    return World(carrier, repository), [ours, theirs]
+def measure(world: World, figures: list[Figure], load: Load, rounds: int) -> Results:
+    makers: dict[Maker, None] = {maker: None for figure in figures for maker in figure.needs}
+    trials = []
+    for maker in makers:
+        print(f"preparing {report.name_of(maker)}", file=sys.stderr)
+        trial = maker(world)
+        trial(replace(load, seconds=1))  # To warm up.
+        trials.append((maker, trial))
 
-
-def measure(name: str, program: Path, load: Load, rounds: int) -> dict[str, list[Run]]:
-    """Each scenario has new servers, so that its memory does not depend on what ran before."""
-    with ExitStack() as stack:
-        world, servers = start_servers(stack, program)
-        scenarios = [SCENARIOS[name](world, server) for server in servers]
-        for scenario in scenarios:
-            scenario.run(replace(load, seconds=1))  # To warm up.
-
-        runs: dict[str, list[Run]] = {server.name: [] for server in servers}
-        for number in range(1, rounds + 1):
-            for scenario in scenarios:
-                run, server = scenario.run(load), scenario.server.name
-                runs[server].append(run)
-                print(f"{name} {number}/{rounds}: {server} {run.rate:,.0f}/s", file=sys.stderr)
-            # A machine that slows down or speeds up over time then favours neither.
-            scenarios.reverse()
-    return runs
-
-
-def unwind_on_signals() -> None:
-    """The servers are in sessions of their own, so only unwinding the stack stops them."""
-    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-    def unwind(received: int, _frame: object) -> None:
-        # A second Ctrl-C must not cut the clean-up short.
-        for number in signals:
-            signal.signal(number, lambda *_: None)
-        sys.exit(128 + received)
-
-    for number in signals:
-        signal.signal(number, unwind)
+    results: Results = {maker: [] for maker in makers}
+    for number in range(1, rounds + 1):
+        for maker, trial in trials:
+            run = trial(load)
+            results[maker].append(run)
+            print(f"{number}/{rounds} {report.name_of(maker)}: {run.rate:,.0f}/s", file=sys.stderr)
+        # A machine that slows down or speeds up over time then favours none.
+        trials.reverse()
+    return results
 
 
 def main() -> int:
     arguments = parse_arguments()
-    unwind_on_signals()
+    command.unwind_on_signals()
 
+    chosen = arguments.scenario or SCENARIOS
+    figures = [figure for name in SCENARIOS if name in chosen for figure in SCENARIOS[name]]
     load = Load(arguments.seconds, arguments.connections)
     conditions = report.conditions(load, arguments.rounds)
     try:
-        results = {
-            name: measure(name, arguments.program, load, arguments.rounds)
-            for name in arguments.scenario or SCENARIOS
-        }
+        with World(arguments.build) as world:
+            results = measure(world, figures, load, arguments.rounds)
     except BenchmarkError as error:
         print(f"bench: {error}", file=sys.stderr)
         return 1
-    print(conditions, report.speed(results), report.memory(results), sep="\n\n")
+    print(conditions, report.targets(figures, results), sep="\n\n")
+    if arguments.chart:
+        arguments.chart.write_text(chart.draw(figures, results))
     return 0
 
 

@@ -15,6 +15,8 @@ from cryptography.hazmat.primitives.asymmetric import ec, utils
 from . import BenchmarkError
 
 ES256 = ec.ECDSA(hashes.SHA256())
+# The numbers that the client may claim.
+CALLERS = range(12_155_550_000, 12_155_560_000)
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,18 @@ class Call:
             "origid": self.origid,
         }
 
+    def signalled(self) -> dict[str, Any]:
+        """What a verification request says of the call."""
+        return {"from": {"tn": self.orig}, "to": {"tn": [self.dest]}, "time": self.iat}
+
+
+def nth_call(n: int) -> Call:
+    orig = str(CALLERS[n % len(CALLERS)])
+    return Call(orig, f"1202{orig[4:]}", "ABC"[n % 3], str(uuid.uuid4()), int(time.time()))
+
 
 def varied_calls(count: int) -> list[Call]:
-    now = int(time.time())
-    return [
-        Call(f"1215{n:07}", f"1202{n:07}", "ABC"[n % 3], str(uuid.uuid4()), now)
-        for n in range(5_550_000, 5_550_000 + count)
-    ]
+    return [nth_call(n) for n in range(count)]
 
 
 def compact_json(value: object) -> str:
@@ -64,17 +71,25 @@ def sign(call: Call, key: ec.EllipticCurvePrivateKey, x5u: str) -> str:
     return f"{signed}.{signature};info=<{x5u}>;alg=ES256;ppt=shaken"
 
 
-def check_signed(identity: str, key: ec.EllipticCurvePublicKey, calls: Mapping[str, Call]) -> None:
-    """Raises unless `key` signed the Identity value for one of the calls, given by origid."""
+def verified_claims(identity: str, key: ec.EllipticCurvePublicKey) -> dict[str, Any]:
+    """Raises unless `key` signed the Identity value."""
     try:
         header, payload, signature = identity.partition(";")[0].split(".")
         raw = _decode(signature)
+        if len(raw) != 64:
+            raise InvalidSignature
         r, s = int.from_bytes(raw[:32], "big"), int.from_bytes(raw[32:], "big")
         key.verify(utils.encode_dss_signature(r, s), f"{header}.{payload}".encode(), ES256)
-        claims = json.loads(_decode(payload))
-        # secsipidx takes iat from its own clock.
-        expected = calls[claims["origid"]].claims() | {"iat": claims["iat"]}
-    except (InvalidSignature, KeyError, ValueError) as error:
+        return dict(json.loads(_decode(payload)))
+    except (InvalidSignature, ValueError) as error:
         raise BenchmarkError(f"{error!r} in the signed Identity {identity}") from error
+
+
+def check_signed(identity: str, key: ec.EllipticCurvePublicKey, calls: Mapping[str, Call]) -> None:
+    """Raises unless `key` signed the Identity value for one of the calls, given by origid."""
+    claims = verified_claims(identity, key)
+    call = calls.get(claims.get("origid", ""))
+    # secsipidx takes iat from its own clock.
+    expected = call and call.claims() | {"iat": claims.get("iat")}
     if claims != expected:
         raise BenchmarkError(f"signed {claims} when asked for {expected}")

@@ -1,5 +1,5 @@
 -- wrk script: posts the lines of a file in turn, and checks every answer.
--- Arguments: the file, the content type, and text that a good answer contains.
+-- Arguments: the file, the content type, the Authorization value, and text that a good answer contains.
 -- Prints "KIND VALUE" lines for wrk.py.
 
 -- A prime, so that the samples do not keep falling on the same few requests.
@@ -13,10 +13,11 @@ function setup(thread)
 end
 
 function init(args)
+    local headers = { ["Content-Type"] = args[2], Authorization = args[3] }
     for body in io.lines(args[1]) do
-        table.insert(requests, wrk.format("POST", nil, { ["Content-Type"] = args[2] }, body))
+        table.insert(requests, wrk.format("POST", nil, headers, body))
     end
-    success = args[3]
+    success = args[4]
     -- Globals, since done() can read nothing else from a thread.
     good, bad, first_bad, samples = 0, 0, "", ""
 end

@@ -1,6 +1,6 @@
-"""Throw-away certificates: SHAKEN chains, and one for the repository's TLS."""
+"""Throw-away certificates: SHAKEN chains, a CRL, and one for the repository's TLS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
 from ipaddress import ip_address
 from pathlib import Path
@@ -46,6 +46,16 @@ class Chain:
         """What an x5u serves."""
         return self.leaf.pem + self.intermediate.pem
 
+    def with_new_leaf(self) -> "Chain":
+        return replace(self, leaf=_issue("SHAKEN 1234", self.intermediate, TN_AUTH_LIST))
+
+
+@dataclass(frozen=True)
+class Crl:
+    root: bytes
+    signer: bytes
+    der: bytes
+
 
 def _key_usage(ca: bool) -> x509.KeyUsage:
     return x509.KeyUsage(
@@ -85,6 +95,33 @@ def shaken_chain(name: str) -> Chain:
     root = _issue(f"{name} SHAKEN root", None)
     intermediate = _issue(f"{name} SHAKEN intermediate", root)
     return Chain(root, intermediate, _issue("SHAKEN 1234", intermediate, TN_AUTH_LIST))
+
+
+def crl(revoked: Holder, entries: int) -> Crl:
+    """An STI-PA's indirect CRL, which lists that certificate and others of the same issuer."""
+    root = _issue("Benchmark STI-PA root", None)
+    signer = _issue("STI-PA CRL", root)
+    issued = datetime.now(timezone.utc) - timedelta(hours=1)
+    issuer = x509.CertificateIssuer([x509.DirectoryName(revoked.certificate.issuer)])
+    first = x509.RevokedCertificateBuilder(revoked.certificate.serial_number, issued)
+    listed = [first.add_extension(issuer, True).build()]
+    listed += [x509.RevokedCertificateBuilder(x509.random_serial_number(), issued).build()
+               for _ in range(entries - 1)]
+    scope = x509.IssuingDistributionPoint(
+        full_name=None, relative_name=None, only_contains_user_certs=False,
+        only_contains_ca_certs=False, only_some_reasons=None, indirect_crl=True,
+        only_contains_attribute_certs=False,
+    )
+    # Given all at once, because adding an entry copies all those before it.
+    made = (
+        x509.CertificateRevocationListBuilder(revoked_certificates=listed)
+        .issuer_name(signer.certificate.subject)
+        .last_update(issued)
+        .next_update(issued + timedelta(days=7))
+        .add_extension(scope, True)
+        .sign(signer.key, hashes.SHA256())
+    )
+    return Crl(root.pem, signer.pem, made.public_bytes(serialization.Encoding.DER))
 
 
 def loopback_tls() -> tuple[Holder, Holder]:

@@ -1,27 +1,16 @@
-"""The results as Markdown tables, ready for docs/performance.md."""
+"""The results as Markdown, ready for docs/performance.md."""
 
 import os
 import re
 from pathlib import Path
-from statistics import median
 
-from .wrk import Load, Run
-
-Results = dict[str, dict[str, list[Run]]]
-"""By scenario and then by server, of which the last is the baseline."""
+from .scenarios import UNITS, Figure, Results
+from .trials import Maker
+from .wrk import Load
 
 
-def _table(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    rule = ["-" * width for width in widths]
-    return "\n".join(
-        "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |"
-        for row in [rows[0], rule, *rows[1:]]
-    )
-
-
-def _megabytes(count: int | None) -> str:
-    return "needs root" if count is None else f"{count / 1e6:.1f}"
+def name_of(maker: Maker) -> str:
+    return maker.__name__.replace("_", " ")
 
 
 def conditions(load: Load, rounds: int) -> str:
@@ -33,27 +22,21 @@ def conditions(load: Load, rounds: int) -> str:
     )
 
 
-def speed(results: Results) -> str:
-    rows = [["Scenario", "Server", "Requests/s", "Slowest to fastest run", "p99 ms", "Rate ratio"]]
-    for scenario, servers in results.items():
-        baseline = median(run.rate for run in list(servers.values())[-1])
-        for server, runs in servers.items():
-            rates = [run.rate for run in runs]
-            rows.append([
-                scenario, server, f"{median(rates):,.0f}",
-                f"{min(rates):,.0f} to {max(rates):,.0f}",
-                f"{median(run.p99_ms for run in runs):.1f}", f"{median(rates) / baseline:.2f}",
-            ])
-    return _table(rows)
+def _row(figure: Figure, results: Results) -> list[str]:
+    show = UNITS[figure.field].format
+    measured = show(figure.ours(results))
+    if figure.against:
+        measured = f"{figure.value(results):.2f} ({measured} to {show(figure.theirs(results))})"
+    readings = figure.readings(results, figure.trial)
+    spread = f"{show(min(readings))} to {show(max(readings))}"
+    if not figure.target:
+        return [figure.title, "", measured, "", spread]
+    bound, limit = figure.target
+    target = f"{bound} {limit if figure.against else show(limit)}"
+    return [figure.title, target, measured, "yes" if figure.is_met(results) else "**no**", spread]
 
 
-def memory(results: Results) -> str:
-    rows = [["Scenario", "Server", "Processes", "Summed RSS, MB", "Summed PSS, MB"]]
-    for scenario, servers in results.items():
-        for server, runs in servers.items():
-            peak = max((run.memory for run in runs), key=lambda reading: reading.rss_bytes)
-            rows.append([
-                scenario, server, str(peak.processes),
-                _megabytes(peak.rss_bytes), _megabytes(peak.pss_bytes),
-            ])
-    return _table(rows)
+def targets(figures: list[Figure], results: Results) -> str:
+    rows = [["Figure", "Target", "Measured", "Met", "Range of our runs"], ["---"] * 5]
+    rows += [_row(figure, results) for figure in figures]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -1,56 +1,53 @@
-"""An x5u repository: HTTPS on loopback, counting its downloads."""
+"""An x5u repository: nginx, with HTTPS on loopback."""
 
-import ssl
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import os
+import shutil
+import uuid
 from pathlib import Path
 
 from . import pki
+from .process import Process, free_port, is_listening
+
+# Without a master, nginx stays the user who started it, and so can read a private directory.
+CONFIGURATION = """
+daemon off; master_process off; pid pid;
+events {{}}
+http {{
+    access_log off;
+    client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp;
+    uwsgi_temp_path tmp; scgi_temp_path tmp;
+    default_type application/pem-certificate-chain;
+    server {{
+        listen 127.0.0.1:{port} ssl;
+        ssl_certificate tls.pem; ssl_certificate_key tls.pem;
+        root files;
+    }}
+}}
+"""
 
 
-class Repository:
+class Repository(Process):
+    name = "nginx"
+
     def __init__(self, directory: Path) -> None:
         ca, holder = pki.loopback_tls()
         self.ca_file = directory / "web-ca.pem"
         self.ca_file.write_bytes(ca.pem)
-        tls_file = directory / "repository.pem"
-        tls_file.write_bytes(holder.pem + holder.key_pem)
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(tls_file)
-
-        self.downloads: list[str] = []
-        self._files: dict[str, bytes] = {}
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
-        self._server.socket = context.wrap_socket(self._server.socket, server_side=True)
-        self.port = self._server.server_port
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
-
-    def _handler(self) -> type[BaseHTTPRequestHandler]:
-        files, downloads = self._files, self.downloads
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self) -> None:
-                if self.path not in files:
-                    self.send_error(404)
-                    return
-                downloads.append(self.path)
-                self.send_response(200)
-                self.send_header("Content-Type", "application/pem-certificate-chain")
-                self.send_header("Content-Length", str(len(files[self.path])))
-                self.end_headers()
-                self.wfile.write(files[self.path])
-
-            def log_message(self, format: str, *args: object) -> None:
-                pass
-
-        return Handler
+        (directory / "tls.pem").write_bytes(holder.pem + holder.key_pem)
+        self._files = directory / "files"
+        self._files.mkdir()
+        self.port = free_port()
+        (directory / "nginx.conf").write_text(CONFIGURATION.format(port=self.port))
+        program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin") or "nginx"
+        super().__init__([program, "-p", str(directory), "-c", "nginx.conf", "-e", "stderr"],
+                         directory / "log", {}, lambda: is_listening(self.port))
 
     def publish(self, chain: pki.Chain) -> str:
         """Returns a URL that no server has seen before."""
-        path = f"/{len(self._files)}.pem"
-        self._files[path] = chain.pem
-        return f"https://127.0.0.1:{self.port}{path}"
+        name = f"{uuid.uuid4().hex[:16]}.pem"
+        (self._files / name).write_bytes(chain.pem)
+        return f"https://127.0.0.1:{self.port}/{name}"
 
-    def close(self) -> None:
-        self._server.shutdown()
-        self._server.server_close()
+    def withdraw_all(self) -> None:
+        for file in self._files.iterdir():
+            file.unlink()

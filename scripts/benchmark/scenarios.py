@@ -1,84 +1,97 @@
-"""What is measured. To add a scenario, subclass Scenario and list it in SCENARIOS."""
+"""The figures that are reported, their targets, and the trials that each comes from."""
 
-from abc import ABC, abstractmethod
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import median
 
-from . import calls, pki, wrk
-from .repository import Repository
-from .server import Server
+from . import trials
+from .trials import Maker
+from .wrk import Run
 
-DISTINCT_CALLS = 2000
+Results = dict[Maker, list[Run]]
+
+UNITS = {"rate": "{:,.0f}/s", "p99_ms": "{:.1f} ms", "cpu_us": "{:.0f} µs",
+         "memory_mb": "{:.0f} MB"}
+BOUNDS: dict[str, Callable[[float, float], bool]] = {
+    "at least": operator.ge, "at most": operator.le, "over": operator.gt, "under": operator.lt}
 
 
 @dataclass(frozen=True)
-class World:
-    """What is outside the servers: a carrier whose root they trust, and its repository."""
+class Figure:
+    """A field of `Run`. With `against`, it is a ratio to the highest of those trials."""
 
-    carrier: pki.Chain
-    repository: Repository
+    title: str
+    field: str
+    trial: Maker
+    against: tuple[Maker, ...] = ()
+    target: tuple[str, float] | None = None
 
+    @property
+    def needs(self) -> tuple[Maker, ...]:
+        return (self.trial, *self.against)
 
-class Scenario(ABC):
-    """One kind of load on one server. Raises BenchmarkError rather than give a false figure."""
+    def readings(self, results: Results, trial: Maker) -> list[float]:
+        return [getattr(run, self.field) for run in results[trial]]
 
-    def __init__(self, world: World, server: Server) -> None:
-        self.world = world
-        self.server = server
+    def ours(self, results: Results) -> float:
+        readings = self.readings(results, self.trial)
+        return max(readings) if self.field == "memory_mb" else median(readings)
 
-    @abstractmethod
-    def run(self, load: wrk.Load) -> wrk.Run:
-        """Makes fresh requests, and measures once."""
+    def theirs(self, results: Results) -> float:
+        return max((median(self.readings(results, each)) for each in self.against), default=1)
 
+    def value(self, results: Results) -> float:
+        return self.ours(results) / self.theirs(results)
 
-class Signing(Scenario):
-    def run(self, load: wrk.Load) -> wrk.Run:
-        server = self.server
-        asked = {call.origid: call for call in calls.varied_calls(DISTINCT_CALLS)}
-        bodies = [server.signing_body(call) for call in asked.values()]
-        run = wrk.run(server, server.signing, bodies, load)
-        for answer in run.samples:
-            calls.check_signed(server.identity_in(answer), server.public_key, asked)
-        return run
-
-
-class Verification(Scenario):
-    """Another carrier's calls, with its chain already downloaded."""
-
-    def run(self, load: wrk.Load) -> wrk.Run:
-        server, repository = self.server, self.world.repository
-        # A new URL for each run, so that no cache entry can age out in the middle of one.
-        x5u = repository.publish(self.world.carrier)
-        self._prove_checks_are_on(x5u)
-
-        key = self.world.carrier.leaf.key
-        bodies = [
-            server.verification_body(call, calls.sign(call, key, x5u))
-            for call in calls.varied_calls(DISTINCT_CALLS)
-        ]
-        downloads = len(repository.downloads)
-        run = wrk.run(server, server.verification, bodies, load)
-        if len(repository.downloads) != downloads:
-            raise server.failure("downloaded the chain under load: its cache is off")
-        return run
-
-    def _prove_checks_are_on(self, x5u: str) -> None:
-        server, repository = self.server, self.world.repository
-        stranger = pki.shaken_chain("Untrusted")
-        stranger_x5u = repository.publish(stranger)
-        [call] = calls.varied_calls(1)
-        downloads = len(repository.downloads)
-
-        if not server.verifies(call, calls.sign(call, self.world.carrier.leaf.key, x5u)):
-            raise server.failure("refused a good call")
-        if server.verifies(call, calls.sign(call, stranger.leaf.key, x5u)):
-            raise server.failure("passed a signature by the wrong key")
-        # The second time, the chain comes from the cache, as it does under load.
-        for _ in range(2):
-            if server.verifies(call, calls.sign(call, stranger.leaf.key, stranger_x5u)):
-                raise server.failure("passed a chain from an unknown root: its chain check is off")
-        # Otherwise the refusal might only mean that the download had failed.
-        if len(set(repository.downloads[downloads:])) != 2:
-            raise server.failure("gave its verdicts without downloading both chains")
+    def is_met(self, results: Results) -> bool:
+        return not self.target or BOUNDS[self.target[0]](self.value(results), self.target[1])
 
 
-SCENARIOS: dict[str, type[Scenario]] = {"signing": Signing, "verification": Verification}
+SOFTHSM = (trials.softhsm_two_threads, trials.softhsm_two_processes)
+SLOW_CEILING = trials.SLOW_SESSIONS * 1e6 / trials.SLOW_LATENCY_US
+
+SCENARIOS = {
+    "signing": [
+        Figure("Signing rate, to secsipidx's", "rate", trials.signing,
+               (trials.secsipidx_signing,), ("at least", 0.8)),
+        Figure("Signing rate, to a bare SoftHSM loop's", "rate", trials.signing,
+               SOFTHSM, ("at least", 0.7)),
+        Figure("Signing p99, to secsipidx's", "p99_ms", trials.signing,
+               (trials.secsipidx_signing,), ("under", 1)),
+        Figure("CPU for a signature", "cpu_us", trials.signing),
+        Figure("Memory while signing", "memory_mb", trials.signing, target=("under", 64)),
+    ],
+    "auditing": [
+        Figure("Signing rate, to that with no audit records", "rate", trials.signing,
+               (trials.unaudited_signing,), ("over", 0.9)),
+    ],
+    "processes": [
+        Figure("Signing rate with two custodians, to one", "rate", trials.two_custodians,
+               (trials.one_custodian,)),
+    ],
+    "pool": [
+        Figure("Signing rate with a 5 ms token and 32 sessions", "rate", trials.slow_token,
+               target=("at least", 0.85 * SLOW_CEILING)),
+    ],
+    "verification": [
+        Figure("Verification rate, to secsipidx's", "rate", trials.verification,
+               (trials.secsipidx_verification,), ("at least", 3)),
+        Figure("Verification CPU, to bare OpenSSL's", "cpu_us", trials.verification,
+               (trials.openssl_verification,), ("at most", 1.6)),
+        Figure("Verification p99, to secsipidx's", "p99_ms", trials.verification,
+               (trials.secsipidx_verification,), ("under", 1)),
+        Figure("CPU for a verification", "cpu_us", trials.verification),
+        Figure("Memory while verifying", "memory_mb", trials.verification, target=("under", 64)),
+    ],
+    "certificates": [
+        Figure("Verification rate with 10,000 certificates, to one", "rate",
+               trials.many_certificates, (trials.verification,), ("at least", 0.85)),
+        Figure("Memory with 10,000 certificates", "memory_mb", trials.many_certificates),
+    ],
+    "crl": [
+        Figure("Verification rate with a CRL of 100,000, to none", "rate",
+               trials.large_crl, (trials.verification,), ("at least", 0.85)),
+        Figure("Memory with a CRL of 100,000", "memory_mb", trials.large_crl),
+    ],
+}

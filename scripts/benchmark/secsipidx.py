@@ -1,10 +1,10 @@
 """secsipidx's HTTP server, with a key in a file, and its cache and chain check on."""
 
-import socket
 from pathlib import Path
 
 from . import pki
 from .calls import Call
+from .process import free_port, is_listening
 from .repository import Repository
 from .server import FRESHNESS_SECONDS, Route, Server
 
@@ -17,25 +17,21 @@ CACHE_SECONDS = 7 * 24 * 3600
 X5U = "https://sti-cr.invalid/sec.pem"
 
 
-def _free_port() -> int:
-    """secsipidx would accept port 0, but not say which port it got."""
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
-
-
 class Secsipidx(Server):
     name = "secsipidx"
     signing = Route("/v1/sign-csv", "text/csv", ";info=<")
     verification = Route("/v1/check", "text/plain", "OK")
 
-    def __init__(self, directory: Path, roots: Path, repository: Repository) -> None:
+    def __init__(self, directory: Path, root: pki.Holder, repository: Repository) -> None:
         cache = directory / "cache"
-        cache.mkdir(parents=True)
+        cache.mkdir()
+        roots = directory / "roots.pem"
+        roots.write_bytes(root.pem)
         signer = pki.shaken_chain(self.name).leaf
         key_file = directory / "key.pem"
         key_file.write_bytes(signer.key_pem)
         self.public_key = signer.key.public_key()
-        self.port = _free_port()
+        self.port = free_port()
         command = [
             "secsipidx",
             f"-http-srv=127.0.0.1:{self.port}",
@@ -47,11 +43,8 @@ class Secsipidx(Server):
             f"-ca-file={roots}",
         ]
         environment = {"SSL_CERT_FILE": str(repository.ca_file)}
-        super().__init__(command, directory / "server.log", environment)
-
-    def listening_port(self) -> int | None:
-        with socket.socket() as probe:
-            return self.port if probe.connect_ex(("127.0.0.1", self.port)) == 0 else None
+        super().__init__(command, directory / "server.log", environment,
+                         lambda: is_listening(self.port))
 
     def signing_body(self, call: Call) -> str:
         return ",".join([call.orig, call.dest, call.attest, call.origid, X5U])

@@ -6,8 +6,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import BenchmarkError, memory
-from .server import TIMEOUT_SECONDS, Route, Server
+from . import BenchmarkError, usage
+from .process import TIMEOUT_SECONDS
+from .server import Route, Server
 
 SCRIPT = Path(__file__).with_name("load.lua")
 
@@ -21,27 +22,26 @@ class Load:
 @dataclass(frozen=True)
 class Run:
     rate: float
-    p99_ms: float
-    memory: memory.Memory
-    samples: list[str]
-    """Bodies of some of the good answers."""
+    p99_ms: float = 0
+    cpu_us: float = 0
+    memory_mb: float = 0
 
 
-def _execute(command: list[str], load: Load, server: Server) -> tuple[str, memory.Memory]:
-    """Returns wrk's output, and the server's largest memory while its connections were open."""
-    pids = memory.process_tree(server.process.pid)
-    readings = [memory.measure(pids)]
+def _execute(command: list[str], load: Load, server: Server) -> tuple[str, float, float]:
+    """Returns wrk's output, the server's CPU seconds, and its largest memory meanwhile."""
+    pids = usage.process_tree(server.process.pid)
+    before, peak = sum(map(usage.cpu_seconds, pids)), 0.0
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as wrk:
         try:
             for _ in range(2 * (load.seconds + TIMEOUT_SECONDS)):
+                peak = max(peak, sum(map(usage.resident_mb, pids)))
                 try:
                     output, _ = wrk.communicate(timeout=0.5)
                 except subprocess.TimeoutExpired:
-                    readings.append(memory.measure(pids))
                     continue
                 if wrk.returncode != 0:
                     raise BenchmarkError(f"wrk exited with status {wrk.returncode}")
-                return output, max(readings, key=lambda reading: reading.rss_bytes)
+                return output, sum(map(usage.cpu_seconds, pids)) - before, peak
             raise BenchmarkError("wrk did not finish")
         except (FileNotFoundError, ProcessLookupError) as error:
             raise server.failure("lost a process under load") from error
@@ -49,17 +49,17 @@ def _execute(command: list[str], load: Load, server: Server) -> tuple[str, memor
             wrk.kill()
 
 
-def run(server: Server, route: Route, bodies: list[str], load: Load) -> Run:
-    """Raises if a single request fails, since failing is often quicker than succeeding."""
+def run(server: Server, route: Route, bodies: list[str], load: Load) -> tuple[Run, list[str]]:
+    """Also returns some of the answers. Raises if one is bad, since failing is often quicker."""
     with tempfile.NamedTemporaryFile("w", dir=server.log.parent) as file:
         print(*bodies, sep="\n", file=file, flush=True)
         command = [
             "wrk", "--threads=1", f"--connections={load.connections}",
             f"--duration={load.seconds}s", f"--script={SCRIPT}",
             f"http://127.0.0.1:{server.port}{route.path}",
-            "--", file.name, route.content_type, route.success,
+            "--", file.name, route.content_type, server.authorization, route.success,
         ]
-        output, peak = _execute(command, load, server)
+        output, cpu_seconds, peak = _execute(command, load, server)
 
     values = defaultdict(list)
     for line in output.splitlines():
@@ -68,9 +68,10 @@ def run(server: Server, route: Route, bodies: list[str], load: Load) -> Run:
     good, bad, lost, duration_us, p99_us = (
         sum(map(int, values[kind])) for kind in ("good", "bad", "lost", "duration-us", "p99-us")
     )
+    samples = values["sample"]
     if bad or lost or not good:
         raise server.failure(
             f"gave {good} good answers and {bad} bad ones on {route.path}, with {lost} socket "
             f"errors and timeouts. {' '.join(values['first-bad'])}"
         )
-    return Run(good * 1e6 / duration_us, p99_us / 1e3, peak, values["sample"])
+    return Run(good * 1e6 / duration_us, p99_us / 1e3, cpu_seconds * 1e6 / good, peak), samples
