@@ -1,0 +1,1 @@
+"""A long run of mixed requests and faults. Run by scripts/soak; see docs/performance.md."""
