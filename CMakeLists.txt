@@ -22,7 +22,7 @@ add_compile_definitions(_GNU_SOURCE STIRVAULT_VERSION="${PROJECT_VERSION}")
 add_compile_options(
   -Wall -Wextra -Wpedantic -Werror -Wconversion -Wshadow -Wcast-qual -Wformat=2 -Wvla -Wundef
   -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings -Wno-missing-field-initializers
-  -fstack-protector-strong -fstack-clash-protection)
+  -fstack-protector-strong -fstack-clash-protection -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
 add_link_options(LINKER:-z,relro,-z,now,-z,noexecstack LINKER:--as-needed)
 if(STIRVAULT_SANITIZE)
   add_compile_options(-O1 -fsanitize=${STIRVAULT_SANITIZE} -fno-sanitize-recover=all
@@ -68,7 +68,7 @@ stirvault_library(confine src/confine PUBLIC base PRIVATE PkgConfig::seccomp)
 stirvault_library(fetch src/fetch PUBLIC config PRIVATE PkgConfig::curl)
 stirvault_library(verify src/verify PUBLIC fetch)
 stirvault_library(audit src/audit PUBLIC config)
-stirvault_library(enroll src/enroll PUBLIC audit fetch pkcs11)
+stirvault_library(enroll src/enroll PUBLIC audit confine fetch pkcs11)
 stirvault_library(front src/front PUBLIC verify confine wire
                   PRIVATE PkgConfig::microhttpd PkgConfig::gnutls)
 stirvault_library(custodian src/custodian PUBLIC audit confine pkcs11 wire)

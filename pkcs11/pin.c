@@ -1,6 +1,7 @@
 #include "pin.h"
 
 #include "stirvault/file.h"
+#include "stirvault/token.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -51,10 +52,24 @@ static char *find_path(const struct config_token *token, struct error *error)
                            : file_join(credentials, token->pin_credential);
 }
 
+static int credential_fd = -1;
+
+void token_open_credential(const struct config_token *token)
+{
+    struct error error;
+    char *path = token->pin_credential ? find_path(token, &error) : NULL;
+    credential_fd = path ? open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
+    free(path);
+}
+
 /* Straight into the locked page: buffered reading would leave copies behind. */
 static bool read_file(struct pin *pin, const char *path, struct error *error)
 {
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0 && credential_fd >= 0) {
+        fd = fcntl(credential_fd, F_DUPFD_CLOEXEC, 0);
+        lseek(fd, 0, SEEK_SET);
+    }
     struct stat status;
     ssize_t len =
         fd >= 0 && fstat(fd, &status) == 0 ? read(fd, pin->text, sizeof pin->text - 1) : -1;

@@ -18,6 +18,10 @@ bool confine_find_account(const char *name, struct account *account, struct erro
 /* Becomes that user, with its groups only if `with_groups`. The process must be root. */
 bool confine_become(const struct account *account, bool with_groups, struct error *error);
 
+/* The same by name, with the user's groups. Without a name, or if the process is not root, it does
+ * nothing. */
+bool confine_take_user(const char *name, struct error *error);
+
 /* One protection, and why it is not in force. */
 struct protection {
     bool in_force;

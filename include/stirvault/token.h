@@ -21,6 +21,10 @@ bool token_check_names(const struct config *config, struct error *error);
 /* Exports the token's `environment`. Call it before there are threads that read the environment. */
 bool token_set_environment(const struct config_token *config, struct error *error);
 
+/* Opens the token's systemd credential, if it has one, for the rest of the process. Only root may
+ * open one, so this comes before leaving root. */
+void token_open_credential(const struct config_token *token);
+
 /* [{"label", "manufacturer", "model", "serial", "uri"}] for the initialised tokens that the
  * configured URI matches, or for all of the module's if there is none. */
 json_t *token_list(const struct config_token *token, struct error *error);

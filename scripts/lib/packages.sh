@@ -15,7 +15,8 @@ declare -rA PACKAGES=(
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
     [fuzz]="clang libclang-rt-14-dev"
-    [bench]="softhsm2 wrk secsipidx python3 python3-cryptography python3-yaml"
+    [bench]="softhsm2 wrk secsipidx python3 python3-cryptography python3-yaml nginx-light
+             libcmocka-dev openssl"
 )
 
 package_installed() {

@@ -71,7 +71,7 @@ static void choose_source(struct inspection *inspection)
     call->source = CALL_UNKNOWN;
     struct verification trial = {inspection->config, call, call->identities[0], call->time};
     bool is_other = verification_read(&trial) && trial.claims.type != PASSPORT_SHAKEN;
-    call->source = is_other ? CALL_UNKNOWN : CALL_ATIS;
+    call->source = is_other || trial.is_ignored ? CALL_UNKNOWN : CALL_ATIS;
     verification_free(&trial);
 }
 

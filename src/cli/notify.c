@@ -23,7 +23,9 @@ void notify_open(void)
     struct view path = view_of(getenv("NOTIFY_SOCKET"));
     if (path.len > 1 && path.len < sizeof manager.address.sun_path) {
         memcpy(manager.address.sun_path, path.ptr, path.len);
-        manager.address.sun_path[0] = path.ptr[0] == '@' ? '\0' : path.ptr[0];
+        if (path.ptr[0] == '@') {
+            manager.address.sun_path[0] = '\0';
+        }
         manager.address_len = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + path.len);
         manager.fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     }

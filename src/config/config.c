@@ -54,7 +54,7 @@ static bool set_path(struct config *config, const char *path, struct error *erro
 static struct config *complete(struct config *config, bool begun, enum reading_mode mode,
                                struct error *error)
 {
-    if (!begun || !parse(config, mode, error)) {
+    if (!config || !begun || !parse(config, mode, error)) {
         config_release(config);
         return NULL;
     }

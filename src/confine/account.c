@@ -33,6 +33,13 @@ bool confine_become(const struct account *account, bool with_groups, struct erro
            FAIL(error, "cannot become the user '%s': %s", account->name, strerror(errno));
 }
 
+bool confine_take_user(const char *name, struct error *error)
+{
+    struct account account;
+    return !name || geteuid() != 0 ||
+           (confine_find_account(name, &account, error) && confine_become(&account, true, error));
+}
+
 static bool leave_root(const char *user, struct error *error)
 {
     struct account account;

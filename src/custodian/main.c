@@ -238,13 +238,12 @@ static void record_token_event(const char *event, json_t *members, void *journal
     journal_record_event(journal, event, members);
 }
 
-static bool take_user(const char *name, struct error *error)
+static bool prepare(const struct custodian *custodian, struct error *error)
 {
-    struct account account;
-    return !name || geteuid() != 0 ||
-           (confine_find_account(name, &account, error) && confine_become(&account, true, error));
+    token_open_credential(custodian->token);
+    return confine_take_user(custodian->config->containment.custodian_user, error) &&
+           token_set_environment(custodian->token, error);
 }
-
 /* Until the process ends, so that no command deletes a key from under it. */
 static void hold_keys(const struct custodian *custodian)
 {
@@ -303,8 +302,7 @@ int main(int argc, char **argv)
         .token = config ? config_find_token(config, view_of(argv[1])) : NULL,
         .report_mutex = PTHREAD_MUTEX_INITIALIZER,
     };
-    bool prepared = custodian.token && take_user(config->containment.custodian_user, &error) &&
-                    token_set_environment(custodian.token, &error);
+    bool prepared = custodian.token && prepare(&custodian, &error);
     log_open("custodian");
     bool started = prepared && start(&custodian, &error);
     if (started) {

@@ -3,6 +3,7 @@
 #include "stirvault/file.h"
 
 #include "stirvault/audit.h"
+#include "stirvault/confine.h"
 #include "stirvault/token.h"
 
 #include <errno.h>
@@ -12,6 +13,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -25,9 +27,12 @@ static int64_t time_limit_ms(const struct token_task *task)
     return task->token->setup_timeout_ms * SETUP_CALLS + task->extra_ms;
 }
 
+/* Who gave the command, once a task has left root. */
+static bool was_root;
+
 void isolate_record(const struct config *config, const char *event, json_t *members)
 {
-    json_object_set_new(members, "uid", json_integer(getuid()));
+    json_object_set_new(members, "uid", json_integer(was_root ? 0 : getuid()));
     struct error error;
     if (!audit_record(config, AUDIT_KIND_COMMAND, event, members, &error)) {
         fprintf(stderr, "stirvault: warning: '%s' is not in the audit log: %s\n", event,
@@ -42,9 +47,27 @@ static void record_event(const char *event, json_t *members, void *context)
     isolate_record(task->config, event, members);
 }
 
+/* So that a check sees what the server will, and SoftHSM's key files are the server's to read. It
+ * waits until the state directory is that user's, as the package or the first start makes it. */
+static bool act_as_custodian(const struct token_task *task, struct error *error)
+{
+    const char *user = task->config ? task->config->containment.custodian_user : NULL;
+    struct account account;
+    struct stat state;
+    if (!user || geteuid() != 0 || !confine_find_account(user, &account, error) ||
+        stat(task->config->state_dir, &state) != 0 || state.st_uid != account.uid) {
+        return true;
+    }
+    was_root = true;
+    token_open_credential(task->token);
+    return confine_take_user(user, error);
+}
+
 /* It leaves by _exit, since some modules crash in their exit handlers. */
 static void run_child(const struct token_task *task, int out)
 {
+    struct error error;
+    bool ready = act_as_custodian(task, &error);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     int64_t limit = time_limit_ms(task);
     signal(SIGALRM, SIG_DFL);
@@ -56,8 +79,10 @@ static void run_child(const struct token_task *task, int out)
     if (task->config) {
         token_observe(record_event, &observed);
     }
-    struct error error = {"out of memory"};
-    json_t *result = task->run(task, &error);
+    if (ready) {
+        error_set(&error, "out of memory");
+    }
+    json_t *result = ready ? task->run(task, &error) : NULL;
     struct buffer text = {0};
     json_write(&text, result ? json_pack("{so}", "result", result)
                              : json_pack("{so}", "error", json_text(view_of(error.text))));

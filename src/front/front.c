@@ -110,9 +110,10 @@ static void log_troubles(struct front *front, const struct config *config)
         const struct config_key *key = &config->keys[i];
         struct verdict verdict = {0};
         const char *event = key->tokens_count > 0 ? find_trouble(front, key, &verdict) : NULL;
-        struct log_field fields[] = {log_text("credential", key->name), log_text("x5u", key->x5u),
-                                     log_text("detail", verdict.detail.text)};
         if (event) {
+            struct log_field fields[] = {log_text("credential", key->name),
+                                         log_text("x5u", key->x5u),
+                                         log_text("detail", verdict.detail.text)};
             log_write(verdict.cause == CAUSE_NONE ? LOG_LEVEL_WARNING : LOG_LEVEL_ERROR, event,
                       fields, ARRAY_LEN(fields));
         }

@@ -56,13 +56,18 @@ static void *load(void *argument)
     struct error error;
     struct config *config = config_unpack(loading->pack, &error);
     file_close(&loading->pack);
-    /* The file comes before the first record for it, and goes after the last. */
-    if (loading->records >= 0) {
+    /* A first file comes before the first record for it. A later one waits for success. */
+    struct config *old = front_hold_config(&front);
+    bool is_first = loading->records >= 0 && !(old && old->verify.record_file);
+    config_release(old);
+    if (is_first) {
         recorder_redirect(loading->records);
     }
     bool ok = config && front_configure(&front, config, &error) && start_serving(&error);
-    if (ok && loading->records < 0) {
-        recorder_redirect(-1);
+    if (ok && !is_first) {
+        recorder_redirect(loading->records);
+    } else if (!is_first) {
+        file_close(&loading->records);
     }
     free(loading);
     config_release(config);

@@ -109,8 +109,11 @@ static void await_chains(struct exchange *exchange, struct verifying *verifying,
 {
     const struct judgement *judgement = &verifying->judgement;
     verifying->waiters = calloc(judgement->count, sizeof *verifying->waiters);
-    if (!(verifying->waiters || exchange_refuse_memory(exchange)) ||
-        !exchange_suspend(exchange, answer)) {
+    if (!verifying->waiters) {
+        exchange_refuse_memory(exchange);
+        return;
+    }
+    if (!exchange_suspend(exchange, answer)) {
         return;
     }
     verifying->pending = 1;

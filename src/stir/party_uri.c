@@ -90,7 +90,7 @@ static bool split_sip(struct view rest, struct sip_uri *uri, struct error *error
 
 static bool keep_uri(struct buffer *normal, struct party *party, struct error *error)
 {
-    bool fits = !normal->failed && normal->len <= PARTY_URI_MAX;
+    bool fits = normal->data && !normal->failed && normal->len <= PARTY_URI_MAX;
     if (fits) {
         memcpy(party->uri, normal->data, normal->len + 1);
     }

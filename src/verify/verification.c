@@ -96,7 +96,7 @@ static bool may_assert_priority(const struct verification *v)
 {
     const struct config_verify *settings = &v->config->verify;
     bool listed = !settings->priority_spcs;
-    for (size_t i = 0; i < settings->priority_spcs_count; i++) {
+    for (size_t i = 0; settings->priority_spcs && i < settings->priority_spcs_count; i++) {
         listed |= view_is(view_of(v->signer->spc.text), settings->priority_spcs[i]);
     }
     return listed;

@@ -107,6 +107,24 @@ def test_users_can_be_chosen_and_every_chain_is_still_sealed():
         assert (len(report["chains"]), report["signatures"], report["unsealed"]) == (3, 1, 0)
 
 
+def test_custodian_user_gets_the_credential_and_the_keys_that_root_makes(tmp_path):
+    with tempfile.TemporaryDirectory() as name, Lab(Path(name) / "lab") as lab:
+        tmp_path.chmod(0o700)
+        (Path(name) / "lab/pin").rename(tmp_path / "pin")
+        token = lab.config["tokens"][0]
+        del token["pin-file"]
+        token["pin-credential"] = "pin"
+        lab.config["containment"] = {"front-user": "bin", "custodian-user": "daemon"}
+        if IS_ROOT:
+            run("chown", "-R", "daemon:", name)
+        environment = {"CREDENTIALS_DIRECTORY": str(tmp_path)}
+        server = lab.serve(env=environment)
+        assert_passed(server.verify(server.sign().identity))
+        lab.run("key", "generate", "--label", "next", env=environment)
+        owners = {file.stat().st_uid for file in (Path(name) / "lab/tokens").rglob("*")}
+        assert owners == {Path(name).stat().st_uid}
+
+
 @pytest.mark.parametrize("program", ["stirvault", "stirvault-front", "stirvault-custodian"])
 def test_programs_are_hardened(program):
     elf = run("readelf", "--wide", "--segments", "--dynamic", "--dyn-syms", BUILD / program).stdout

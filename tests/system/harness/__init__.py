@@ -13,6 +13,12 @@ repository  a scripted HTTPS certificate repository
 sti_ca      an ACME certificate authority that checks all it is sent
 managed     a lab whose credential is in the store
 daemons     nginx and Pebble
+kamailio    Kamailio with the shipped configurations, and SIPp
+haproxy     HAProxy with the shipped configuration
+metrics     reading /metrics
+extensions  div and rph PASSporTs, and the 3GPP dialect
+fault       a PKCS#11 module that fails on request
+load        requests that keep coming
 token       SoftHSM tokens, through other people's tools
 audit       reading, verifying and forging audit logs
 wire        the frames between the programs, and a stand-in for the front
