@@ -51,6 +51,16 @@ static bool attempt(const struct pool *pool, struct session session, CK_OBJECT_H
            FAIL(&fault->error, "a signature does not match the certificate");
 }
 
+/* One at a time, each waking the next if there is still work. While the processors are busy, a
+ * running worker thus takes job after job, and the others sleep on. Called with the lock held. */
+static void wake_worker(struct pool *pool)
+{
+    if (pool->queue.count > 0 && pool->sleepers > 0 && !pool->waking) {
+        pool->waking = true;
+        pthread_cond_signal(&pool->work);
+    }
+}
+
 /* Entered and left with the lock held. */
 static void work_on(struct pool_worker *worker, struct pool_job *job)
 {
@@ -58,6 +68,9 @@ static void work_on(struct pool_worker *worker, struct pool_job *job)
     struct session session = {&worker->caller, pool->idle[--pool->idle_count]};
     CK_OBJECT_HANDLE key = key_of(pool, job)->handle;
     worker->caller.functions = pool->module.caller.functions;
+    if (pool->idle_count > 0) {
+        wake_worker(pool);
+    }
     pthread_mutex_unlock(&pool->mutex);
 
     struct pool_fault fault;
@@ -71,8 +84,8 @@ static void work_on(struct pool_worker *worker, struct pool_job *job)
     }
     if (pool->paused || pool->keeper_waiting) {
         pthread_cond_signal(&pool->attention);
-    } else if (pool->queue.count > 0) {
-        pthread_cond_signal(&pool->work);
+    } else if (pool->idle_count == 1) {
+        wake_worker(pool);
     }
     if (!ok && (fault.busy || ++job->failures < JOB_FAILURES_MAX)) {
         list_prepend(&pool->queue, &job->node);
@@ -92,7 +105,10 @@ static void *run_worker(void *argument)
         struct pool_job *job = may_work ? list_take(&pool->queue) : NULL;
         enum pool_result result = POOL_UNAVAILABLE;
         if (!job) {
+            pool->sleepers++;
             pthread_cond_wait(&pool->work, &pool->mutex);
+            pool->sleepers--;
+            pool->waking = false;
         } else if (is_hopeless(pool, job, &result)) {
             finish_unlocked(pool, job, result);
         } else {
@@ -111,12 +127,11 @@ void pool_submit(struct pool *pool, struct pool_job *job)
     bool hopeless = is_hopeless(pool, job, &result);
     if (!hopeless) {
         list_append(&pool->queue, &job->node);
+        wake_worker(pool);
     }
     pthread_mutex_unlock(&pool->mutex);
     if (hopeless) {
         job->done(job, result);
-    } else {
-        pthread_cond_signal(&pool->work);
     }
 }
 

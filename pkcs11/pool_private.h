@@ -44,7 +44,9 @@ struct pool {
     /* Guards the rest. The keeper alone writes `keys` and `open`, so it reads them freely. Nobody
      * calls the module or a callback while holding it. */
     pthread_mutex_t mutex;
-    pthread_cond_t work;      /* wakes workers */
+    pthread_cond_t work; /* wakes workers */
+    size_t sleepers;
+    bool waking;              /* one of those has been signalled, and has not run yet */
     pthread_cond_t attention; /* wakes the keeper */
     struct list queue;
     struct pool_key *keys; /* one for each of the configuration's keys, then the audit key */

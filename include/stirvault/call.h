@@ -20,9 +20,10 @@ struct call {
     struct party target; /* the Request-URI, if it is known */
     int64_t time;
     bool has_date;
-    json_t *mky;        /* the SDP's fingerprints, as the claim has them; null for none */
-    json_t *priorities; /* from Resource-Priority, in lower case; null for none */
-    bool is_callback;   /* Priority: psap-callback */
+    json_t *mky;           /* the SDP's fingerprints, as the claim has them; null for none */
+    json_t *priorities;    /* from Resource-Priority, in lower case; null for none */
+    bool has_bad_priority; /* which nobody can assert, and which spoils nothing else */
+    bool is_callback;      /* Priority: psap-callback */
 
     /* Borrowed from what the call was read from. */
     struct view identities[CALL_IDENTITIES_MAX];
@@ -31,6 +32,6 @@ struct call {
 
 /* These take a header field's value, which may join several with commas. */
 bool call_add_identities(struct call *call, struct view field, struct error *error);
-bool call_add_priorities(struct call *call, struct view field, struct error *error);
+void call_add_priorities(struct call *call, struct view field);
 
 void call_free(struct call *call);

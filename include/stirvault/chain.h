@@ -19,6 +19,7 @@ struct chain {
 
     /* Only when the verdict has no cause: */
     EVP_PKEY *key;
+    EVP_PKEY_CTX *prepared;   /* that key */
     struct validity validity; /* when the whole path is valid */
     struct authority authority;
 

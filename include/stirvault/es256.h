@@ -28,3 +28,9 @@ bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
 
 /* Verifies a base64url signature over the bytes of `input`. */
 bool es256_verify(EVP_PKEY *key, struct view input, struct view encoded_signature);
+
+/* The same for a key that is used often: setting OpenSSL up costs a tenth of a verification. A
+ * prepared key is only read, so threads may share it. Free it with EVP_PKEY_CTX_free. */
+EVP_PKEY_CTX *es256_prepare(EVP_PKEY *key);
+bool es256_verify_prepared(const EVP_PKEY_CTX *prepared, struct view input,
+                           struct view encoded_signature);

@@ -81,5 +81,5 @@ bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct c
                           struct verdict *verdict);
 
 /* Where the call's PASSporTs, unverified, say that it went last: the `div` of its next diversion.
- */
-struct party passport_find_last_dest(const struct call *call);
+ * That must copy their `orig` too (RFC 8946 section 3), whatever From says by now. */
+struct party passport_find_last_dest(const struct call *call, struct party *orig);

@@ -25,20 +25,15 @@ void base64url_encode(struct buffer *out, struct view bytes)
     }
 }
 
+/* Without branches, which a signature's random characters would mispredict. -1 outside the
+ * alphabet. */
 static int sextet_of(char character)
 {
-    if (character >= 'A' && character <= 'Z') {
-        return character - 'A';
-    }
-    if (character >= 'a' && character <= 'z') {
-        return character - 'a' + 26;
-    }
-    if (character >= '0' && character <= '9') {
-        return character - '0' + 52;
-    }
-    return character == '-' ? 62 : character == '_' ? 63 : -1;
+    return -1 + (character >= 'A' && character <= 'Z') * (character - 'A' + 1) +
+           (character >= 'a' && character <= 'z') * (character - 'a' + 27) +
+           (character >= '0' && character <= '9') * (character - '0' + 53) +
+           (character == '-') * 63 + (character == '_') * 64;
 }
-
 bool base64url_decode(struct buffer *out, struct view text)
 {
     if (text.len >= 4 && text.len % 4 == 0 && text.ptr[text.len - 1] == '=') {

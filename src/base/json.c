@@ -1,9 +1,22 @@
 #include "stirvault/json.h"
 #include "stirvault/encoding.h"
 
+static int count_up_to_limit(struct view text, char opener)
+{
+    int count = 0;
+    for (view_split(&text, opener); text.ptr && count <= JSON_DEPTH_MAX;
+         view_split(&text, opener)) {
+        count++;
+    }
+    return count;
+}
+
 /* Jansson's own limit is 2,048 levels of recursion, so depth is counted before it starts. */
 static bool is_too_deep(struct view text)
 {
+    if (count_up_to_limit(text, '{') + count_up_to_limit(text, '[') <= JSON_DEPTH_MAX) {
+        return false;
+    }
     int depth = 0;
     bool quoted = false;
     for (size_t i = 0; i < text.len && depth <= JSON_DEPTH_MAX; i++) {

@@ -61,7 +61,7 @@ struct token_status census_take(const struct dispatch *dispatch, const char *tok
         error_set(&status.problem, "%s",
                   link->stalled ? "no answer within timeout-ms" : link->problem.text);
         status.sessions += link->sessions;
-        status.busy += link->in_flight;
+        status.busy += link->in_flight < link->sessions ? link->in_flight : link->sessions;
         status.audit_failing |= link->counts.audit_failing != 0;
         int64_t since = link->counts.unsealed_since;
         if (since != 0 && (status.unsealed_since == 0 || since < status.unsealed_since)) {

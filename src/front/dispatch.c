@@ -70,7 +70,7 @@ static int64_t estimate_wait_ms(const struct dispatch *dispatch, const struct si
             if (link->service_us == 0) {
                 return 0;
             }
-            per_ms += (double)link->sessions * 1000 / (double)link->service_us;
+            per_ms += (double)link_window(link) * 1000 / (double)link->service_us;
         }
     }
     return per_ms > 0 ? (int64_t)((double)waiting / per_ms) : 0;
@@ -271,7 +271,7 @@ static bool advance(struct dispatch *dispatch, struct lane *lane)
         finish(dispatch, list_take(&lane->jobs), JOB_FAILED);
         return true;
     }
-    if (!link || link->in_flight >= link->sessions || !link_send(link, job)) {
+    if (!link || link->in_flight >= link_window(link) || !link_send(link, job)) {
         return false;
     }
     list_remove(&lane->jobs, &job->node);

@@ -9,6 +9,9 @@
 #include <sys/epoll.h>
 
 #define AVERAGE_WEIGHT 16
+#define QUICK_DEPTH 4
+#define QUICK_SHARE 10
+#define QUICK_MAX_US 50000
 
 struct link *link_new(int fd, struct view token, uint64_t serial)
 {
@@ -70,6 +73,14 @@ const struct config_key *link_key(const struct link *link, const struct sign_job
 bool link_is_open(const struct link *link)
 {
     return link->fd >= 0 && link->state != STATE_LEAVING && link->sessions > 0;
+}
+
+/* A quick token would idle while an answer and the next request cross the link, so some wait on its
+ * side. That wait counts against timeout-ms, so a slow one gets only what it can start at once. */
+size_t link_window(const struct link *link)
+{
+    size_t window = link->sessions * (link->is_quick && !link->stalled ? QUICK_DEPTH : 1);
+    return window < CONFIG_SESSIONS_MAX ? window : CONFIG_SESSIONS_MAX;
 }
 
 const struct config_token *link_token(const struct link *link,
@@ -135,6 +146,9 @@ struct sign_job *link_settle(struct link *link, const struct frame *frame)
     if (succeeded) {
         int64_t taken = clock_monotonic_us() - attempt.sent_us;
         link->service_us += (taken - link->service_us) / (link->service_us ? AVERAGE_WEIGHT : 1);
+        link->is_quick = link->service_us < QUICK_MAX_US &&
+                         link->service_us * QUICK_SHARE <
+                             link_token(link, attempt.job->credential)->timeout_ms * 1000;
     }
     link->stalled = link->stalled && !succeeded && link->overdue > 0;
     return attempt.job;

@@ -9,7 +9,7 @@
 struct attempt {
     uint64_t id; /* 0 for a free slot */
     /* Null once the attempt has timed out. The slot stays taken until the custodian answers, since
-     * so does the session: a hung token can swallow no more requests than it has sessions. */
+     * so does the session: a hung token can swallow no more requests than its window. */
     struct sign_job *job;
     int64_t sent_us;
     int64_t expires_ms;
@@ -36,6 +36,7 @@ struct link {
     size_t overdue;
     bool stalled;       /* an attempt has timed out, and none has succeeded since */
     int64_t service_us; /* a moving average of the time to an answer */
+    bool is_quick;      /* that is far below its timeout-ms */
     int64_t closed_ms;
 
     int64_t signatures;
@@ -54,12 +55,15 @@ void link_set_state(struct link *link, const struct frame *frame);
 const struct config_key *link_key(const struct link *link, const struct sign_job *job);
 /* Whether it still takes work. */
 bool link_is_open(const struct link *link);
+/* How many attempts it may have under way. */
+size_t link_window(const struct link *link);
 
 /* The configuration of the link's token, if the credential lists that token. */
 const struct config_token *link_token(const struct link *link,
                                       const struct config_credential *credential);
 
-/* Starts an attempt; the link must have a free session. False if the socket takes nothing now. */
+/* Starts an attempt; the link must have room in its window. False if the socket takes nothing now.
+ */
 bool link_send(struct link *link, struct sign_job *job);
 
 /* Ends the attempt that a FRAME_RESULT answers, and returns its job, if anyone still waits for it.

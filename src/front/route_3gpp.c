@@ -129,7 +129,11 @@ static bool add_protected_header(struct call *call, struct view value, struct er
     struct view name = view_trim(view_split(&value, ':'));
     call->is_callback |=
         view_is_nocase(name, "Priority") && view_is_nocase(view_trim(value), "psap-callback");
-    return !view_is_nocase(name, "Resource-Priority") || call_add_priorities(call, value, error);
+    if (view_is_nocase(name, "Resource-Priority")) {
+        call_add_priorities(call, value);
+    }
+    (void)error;
+    return true;
 }
 
 /* Clients send one string where a list belongs, and the other way round. */

@@ -60,6 +60,10 @@ static bool check_message(struct exchange *exchange, const struct signing *signi
                REFUSE(exchange, MISSING_PARAMETER, .variables = {"Identity"},
                       .detail = "a div PASSporT extends one that the request already has");
     }
+    if (type == PASSPORT_RPH && sip->call.has_bad_priority) {
+        return exchange_refuse_value(exchange, "Resource-Priority",
+                                     "must be up to 16 values such as ets.0");
+    }
     if (type == PASSPORT_RPH && !sip->call.priorities) {
         return REFUSE(exchange, MISSING_PARAMETER, .variables = {"Resource-Priority"});
     }
@@ -70,17 +74,17 @@ static bool check_message(struct exchange *exchange, const struct signing *signi
 static bool describe_diversion(struct exchange *exchange, const struct call *call, json_t *claims)
 {
     struct view given = exchange_query(exchange, "div");
-    struct party div = {0};
+    struct party orig;
+    struct party div = passport_find_last_dest(call, &orig);
     struct error error;
     struct number_rules rules = {.plan = &exchange->config->numbers};
-    if (!given.ptr) {
-        div = passport_find_last_dest(call);
-    } else if (!(view_contains(given, ':') ? party_from_uri(given, rules.plan, &div, &error)
-                                           : number_parse(given, &rules, &div.tn, &error))) {
+    if (given.ptr && !(view_contains(given, ':') ? party_from_uri(given, rules.plan, &div, &error)
+                                                 : number_parse(given, &rules, &div.tn, &error))) {
         return exchange_refuse_value(exchange, "div", error.text);
     }
-    json_t *members = json_pack("{so so sI}", "div", party_to_json(&div), "dest",
-                                party_to_json(&call->target), "iat", (json_int_t)clock_unix());
+    json_t *members =
+        json_pack("{so so so sI}", "orig", party_to_json(&orig), "div", party_to_json(&div), "dest",
+                  party_to_json(&call->target), "iat", (json_int_t)clock_unix());
     return json_object_update_new(claims, members) == 0 || exchange_refuse_memory(exchange);
 }
 

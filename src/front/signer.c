@@ -31,26 +31,24 @@ static void pump_and_unlock(struct signer *signer)
     }
 }
 
+/* The batch is taken in whole before anyone is woken, so that each thread wakes once for it. */
 static void read_link(struct signer *signer, struct link *link, char storage[WIRE_FRAME_MAX])
 {
     enum wire_status status = WIRE_OK;
     for (int i = 0; i < BATCH_MAX && status == WIRE_OK; i++) {
         struct frame frame;
         status = wire_receive(link->fd, storage, &frame, NULL);
-        if (status == WIRE_AGAIN) {
-            return;
-        }
         pthread_mutex_lock(&signer->mutex);
         if (status == WIRE_OK) {
             dispatch_frame(&signer->dispatch, link, &frame);
-        } else {
-
+        } else if (status != WIRE_AGAIN) {
             dispatch_close(&signer->dispatch, link);
         }
-        pump_and_unlock(signer);
+        pthread_mutex_unlock(&signer->mutex);
     }
+    pthread_mutex_lock(&signer->mutex);
+    pump_and_unlock(signer);
 }
-
 static void *run(void *argument)
 {
     static char storage[WIRE_FRAME_MAX];

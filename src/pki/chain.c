@@ -123,7 +123,8 @@ static void validate_path(struct chain *chain, const struct evidence *evidence, 
                  : reject_path(context, anchor, evidence->now, &chain->verdict);
     }
     X509_STORE_CTX_free(context);
-    chain->key = ok ? X509_get_pubkey(evidence->leaf) : NULL;
+    chain->prepared = ok ? es256_prepare(X509_get0_pubkey(evidence->leaf)) : NULL;
+    chain->key = chain->prepared ? X509_get_pubkey(evidence->leaf) : NULL;
     if (chain->key) {
         chain->verdict.cause = CAUSE_NONE;
     }
@@ -272,6 +273,7 @@ static void free_judgement(struct chain *chain)
 {
     if (chain) {
         EVP_PKEY_free(chain->key);
+        EVP_PKEY_CTX_free(chain->prepared);
         authority_free(&chain->authority);
         buffer_free(&chain->der);
         free(chain);

@@ -78,13 +78,23 @@ bool signature_from_der(struct view der, struct signature *signature)
     return ok;
 }
 
-bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
-                         const struct signature *signature)
+EVP_PKEY_CTX *es256_prepare(EVP_PKEY *key)
+{
+    EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_from_pkey(NULL, key, NULL);
+    if (context && EVP_PKEY_verify_init(context) != 1) {
+        EVP_PKEY_CTX_free(context);
+        return NULL;
+    }
+    return context;
+}
+
+/* Frees `context`, which may be null. */
+static bool verify_once(EVP_PKEY_CTX *context, const struct digest *digest,
+                        const struct signature *signature)
 {
     uint8_t der[DER_SIGNATURE_MAX];
     size_t len = to_der(signature, der);
-    EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_from_pkey(NULL, key, NULL);
-    bool ok = len > 0 && context && EVP_PKEY_verify_init(context) == 1 &&
+    bool ok = len > 0 && context &&
               EVP_PKEY_verify(context, der, len, digest->bytes, sizeof digest->bytes) == 1;
     EVP_PKEY_CTX_free(context);
     if (!ok) {
@@ -93,6 +103,11 @@ bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
     return ok;
 }
 
+bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
+                         const struct signature *signature)
+{
+    return verify_once(es256_prepare(key), digest, signature);
+}
 bool signature_decode(struct view base64url, struct signature *signature)
 {
     struct buffer decoded = {0};
@@ -104,10 +119,20 @@ bool signature_decode(struct view base64url, struct signature *signature)
     return ok;
 }
 
-bool es256_verify(EVP_PKEY *key, struct view input, struct view encoded_signature)
+bool es256_verify_prepared(const EVP_PKEY_CTX *prepared, struct view input,
+                           struct view encoded_signature)
 {
     struct signature signature;
     struct digest digest;
-    return signature_decode(encoded_signature, &signature) && digest_compute(input, &digest) &&
-           es256_verify_digest(key, &digest, &signature);
+    return prepared && signature_decode(encoded_signature, &signature) &&
+           digest_compute(input, &digest) &&
+           verify_once(EVP_PKEY_CTX_dup(prepared), &digest, &signature);
+}
+
+bool es256_verify(EVP_PKEY *key, struct view input, struct view encoded_signature)
+{
+    EVP_PKEY_CTX *prepared = es256_prepare(key);
+    bool ok = es256_verify_prepared(prepared, input, encoded_signature);
+    EVP_PKEY_CTX_free(prepared);
+    return ok;
 }

@@ -14,16 +14,14 @@ bool call_add_identities(struct call *call, struct view field, struct error *err
     return true;
 }
 
-bool call_add_priorities(struct call *call, struct view field, struct error *error)
+void call_add_priorities(struct call *call, struct view field)
 {
-    while (field.ptr) {
-        if (!priorities_add(&call->priorities, field_take(&field, ',', NULL), error)) {
-            return false;
-        }
-    }
-    return true;
+    struct error error;
+    do {
+        call->has_bad_priority |=
+            !priorities_add(&call->priorities, field_take(&field, ',', NULL), &error);
+    } while (field.ptr);
 }
-
 void call_free(struct call *call)
 {
     parties_free(&call->to);

@@ -56,7 +56,7 @@ const struct passport_kind KIND_DIV = {
     .claims = {&CLAIM_DEST, &DIV, &CLAIM_IAT, &OPT, &CLAIM_ORIG},
 };
 
-/* Reads `dest` and any `div`, whatever the type. */
+/* Reads `orig`, `dest` and any `div`, whatever the type. */
 static void peek(struct view value, struct claims *claims)
 {
     struct identity identity;
@@ -69,18 +69,27 @@ static void peek(struct view value, struct claims *claims)
     if (!parties_from_json(json_object_get(payload, "dest"), &rules, &claims->dest, &error)) {
         parties_free(&claims->dest);
     }
+    if (!party_from_json(json_object_get(payload, "orig"), &rules, &claims->orig, &error)) {
+        claims->orig = (struct party){0};
+    }
     bool diverts = party_from_json(json_object_get(payload, "div"), &rules, &claims->div, &error);
     claims->type = diverts ? PASSPORT_DIV : PASSPORT_BASE;
     json_decref(payload);
 }
 
-struct party passport_find_last_dest(const struct call *call)
+struct party passport_find_last_dest(const struct call *call, struct party *orig)
 {
+    *orig = call->from;
+    bool is_caller_named = false;
     struct claims links[CALL_IDENTITIES_MAX] = {0};
     size_t count = call->identities_count;
     struct party last = parties_at(&call->to, 0);
     for (size_t i = 0; i < count; i++) {
         peek(call->identities[i], &links[i]);
+        if (!is_caller_named && links[i].type != PASSPORT_DIV && party_text(&links[i].orig)[0]) {
+            *orig = links[i].orig;
+            is_caller_named = party_equal(orig, &call->from);
+        }
         /* Someone may have rewritten To. */
         if (links[i].type != PASSPORT_DIV && parties_count(&links[i].dest) == 1) {
             last = parties_at(&links[i].dest, 0);

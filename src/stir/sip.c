@@ -146,7 +146,8 @@ static bool read_identities(struct parsing *parsing, struct view value)
 
 static bool read_priorities(struct parsing *parsing, struct view value)
 {
-    return call_add_priorities(&parsing->request->call, value, parsing->error);
+    call_add_priorities(&parsing->request->call, value);
+    return true;
 }
 
 static bool read_priority(struct parsing *parsing, struct view value)

@@ -86,9 +86,9 @@ static const char *judge_priority(const struct judgement *judgement)
         unjudged |= v->verdict.cause == CAUSE_STALE_TRUST;
     }
     if (!any || unjudged) {
-        return any || asked ? "No-RPH-Validation" : NULL;
+        return any || asked || judgement->call->has_bad_priority ? "No-RPH-Validation" : NULL;
     }
-    bool all = asked != NULL;
+    bool all = asked && !judgement->call->has_bad_priority;
     for (size_t i = 0; i < json_array_size(asked); i++) {
         all &= is_asserted(judgement, json_string_value(json_array_get(asked, i)));
     }
@@ -104,7 +104,12 @@ static void apply_policy(struct judgement *judgement)
         judgement->cause = CAUSE_NO_IDENTITY;
     }
     /* Trust that we failed to keep current is not the caller's fault. */
-    judgement->rejects = judgement->cause != CAUSE_NONE && judgement->cause != CAUSE_STALE_TRUST &&
+    bool unjudged = false;
+    for (size_t i = 0; i < judgement->count; i++) {
+        const struct verification *v = &judgement->each[i];
+        unjudged |= weigh(v) > 0 && v->verdict.cause == CAUSE_STALE_TRUST;
+    }
+    judgement->rejects = judgement->cause != CAUSE_NONE && !unjudged &&
                          (policy->on_failure == SIP_REJECT || !judgement->decisive) &&
                          !config_is_emergency(judgement->config, &judgement->call->target);
 }

@@ -127,7 +127,7 @@ static bool check_certificate(struct verification *v)
 
 static bool check_signature(struct verification *v)
 {
-    return es256_verify(v->signer->key, v->jws.signing_input, v->jws.signature) ||
+    return es256_verify_prepared(v->signer->prepared, v->jws.signing_input, v->jws.signature) ||
            REJECT(&v->verdict, CAUSE_BAD_SIGNATURE, "Signature validation failed");
 }
 

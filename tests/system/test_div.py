@@ -248,6 +248,13 @@ def test_sip_signing_of_a_late_transfer_is_fresh(shared, first):
     assert call.judge(shared).outcome == (PASSED, None, None)
 
 
+def test_sip_signing_copies_orig_from_the_original(shared, first):
+    message = sip.request(identities=[first.identity()], target=sip.uri(C),
+                          From="<sip:anonymous@anonymous.invalid>;tag=1")
+    value = sip.sign(shared, message, ppt="div")["Identity"]
+    assert Passport.parse(value).payload["orig"] == {"tn": CALLER}
+
+
 def test_sip_signing_can_be_told_who_diverts(shared, first):
     message = Call([first.identity(dest={"tn": [B, OTHER]})], C).as_sip()
     for query, number in [({}, B), ({"div": OTHER}, OTHER), ({"div": sip.uri(OTHER)}, OTHER)]:

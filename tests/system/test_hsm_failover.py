@@ -123,7 +123,8 @@ def test_hung_token_does_not_hold_up_another_credential(lab, pair):
     keys = {hsm.name: add_credential(lab, hsm.name, hsm) for hsm in pair}
     lab.config["api"]["queue"] = 2
     server = serve(lab)
-    with Load(server, keys["a"], "a", clients=7, may_fail=True) as stalled:
+    # More than the window of a quick token, four for each session, and the queue.
+    with Load(server, keys["a"], "a", clients=4 * 4 + 3, may_fail=True) as stalled:
         a.device.C_Sign.hangs = 4
         wait_for(lambda: a.device.C_Sign.hung == 4, "every session to hang")
         refused = len(stalled.failures)

@@ -167,6 +167,14 @@ def test_sip_signing_needs_a_priority(shared):
     atis.assert_exception(response, "SVC4001", "Resource-Priority")
 
 
+def test_malformed_priority_costs_only_the_priority(shared, signer):
+    call = Call([signer.identity(), rph(signer, "ets.0")], lines=asking("ets.0, urgent"))
+    verdict = call.judge(shared)
+    assert (verdict.outcome, verdict.priority) == ((sip.PASSED, None, None), DENIED)
+    response = sip.post(shared, sip.SIGNING, call.as_sip(), ppt="rph")
+    atis.assert_exception(response, "SVC4005", "Resource-Priority")
+
+
 def test_compact_form_is_refused(shared, signer):
     call = Call([".." + rph(signer, "ets.0").split(".", 2)[2]],
                 lines=[*asking("ets.0"), f"Date: {sip.date(now())}"])
