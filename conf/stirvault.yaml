@@ -1,5 +1,5 @@
-# A starting point for /etc/stirvault/stirvault.yaml. Commented settings show their defaults, and
-# docs/configuration.md has all of them. Relative paths are relative to this file.
+# A starting point for /etc/stirvault/stirvault.yaml. docs/configuration.md has every setting
+# and its default. Relative paths are relative to this file.
 # After a change, run `stirvault check`, then send the server SIGHUP.
 
 # What must outlive a restart.
