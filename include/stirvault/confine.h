@@ -15,11 +15,7 @@ struct account {
 /* A null name means the front's default: stirvault-front if that user exists, or else nobody. */
 bool confine_find_account(const char *name, struct account *account, struct error *error);
 
-/* Becomes that user, with its groups only if `with_groups`. The process must be root. */
-bool confine_become(const struct account *account, bool with_groups, struct error *error);
-
-/* The same by name, with the user's groups. Without a name, or if the process is not root, it does
- * nothing. */
+/* Becomes that user, with its groups. It does nothing without a name, or unless run as root. */
 bool confine_take_user(const char *name, struct error *error);
 
 /* One protection, and why it is not in force. */

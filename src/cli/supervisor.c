@@ -39,7 +39,8 @@ void supervisor_stop(struct supervisor *supervisor, enum exit_status status)
     child_stop(supervisor->front, FRONT_STOP_MS + (config ? config->api.deadline_ms : 0));
 }
 
-void supervisor_hand_over_links(struct supervisor *supervisor, const struct list *custodians)
+/* Gives the front the links of these custodians that it does not have yet. */
+static void hand_over_links(struct supervisor *supervisor, const struct list *custodians)
 {
     for (struct child *child = list_first(custodians); child; child = list_next(&child->node)) {
         struct frame frame = {.type = FRAME_LINK, .key = view_of(child->token)};
@@ -86,8 +87,8 @@ bool supervisor_configure_front(struct supervisor *supervisor, const struct gene
         return false;
     }
     pass_to_front(supervisor, &(struct frame){.type = FRAME_RECORDS}, generation->records);
-    supervisor_hand_over_links(supervisor, &supervisor->custodians);
-    supervisor_hand_over_links(supervisor, &supervisor->candidates);
+    hand_over_links(supervisor, &supervisor->custodians);
+    hand_over_links(supervisor, &supervisor->candidates);
     front->state = STATE_STARTING;
     return wire_send(front->control, &(struct frame){.type = FRAME_CONFIG}, generation->pack) ==
                WIRE_OK ||
@@ -258,7 +259,7 @@ static void tend(struct supervisor *supervisor)
          child = list_next(&child->node)) {
         tend_custodian(supervisor, child);
     }
-    supervisor_hand_over_links(supervisor, &supervisor->custodians);
+    hand_over_links(supervisor, &supervisor->custodians);
     for (struct child *child = list_first(&supervisor->candidates); child;
          child = list_next(&child->node)) {
         watch_custodian(supervisor, child);

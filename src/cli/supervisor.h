@@ -58,9 +58,6 @@ enum exit_status supervisor_run(const char *path);
 
 void supervisor_stop(struct supervisor *supervisor, enum exit_status status);
 
-/* Gives the front the links of these custodians that it does not have yet. */
-void supervisor_hand_over_links(struct supervisor *supervisor, const struct list *custodians);
-
 /* Starts the front if it is not running, and sends it a configuration. */
 bool supervisor_configure_front(struct supervisor *supervisor, const struct generation *generation,
                                 struct error *error);

@@ -25,7 +25,7 @@ bool confine_find_account(const char *name, struct account *account, struct erro
     return true;
 }
 
-bool confine_become(const struct account *account, bool with_groups, struct error *error)
+static bool become(const struct account *account, bool with_groups, struct error *error)
 {
     return ((with_groups ? initgroups(account->name, account->gid) : setgroups(0, NULL)) == 0 &&
             setresgid(account->gid, account->gid, account->gid) == 0 &&
@@ -37,7 +37,7 @@ bool confine_take_user(const char *name, struct error *error)
 {
     struct account account;
     return !name || geteuid() != 0 ||
-           (confine_find_account(name, &account, error) && confine_become(&account, true, error));
+           (confine_find_account(name, &account, error) && become(&account, true, error));
 }
 
 static bool leave_root(const char *user, struct error *error)
@@ -47,7 +47,7 @@ static bool leave_root(const char *user, struct error *error)
         return FAIL(error,
                     "the server is not started as root, so the front has the custodians' user");
     }
-    return confine_find_account(user, &account, error) && confine_become(&account, false, error);
+    return confine_find_account(user, &account, error) && become(&account, false, error);
 }
 
 /* A service manager may grant capabilities to any user, and root may have been unable to leave. */
