@@ -51,8 +51,7 @@ bool library_open(struct library *library, const struct config_token *token, str
 
 void library_close(struct library *library)
 {
-    /* libp11 leaves a slot's sessions open once it has listed keys, but closes them to change mode.
-     */
+    /* libp11 leaves a slot's sessions open after listing keys, but closes them to change mode. */
     for (unsigned i = 0; i < library->slot_count; i++) {
         if (library->slots[i].token) {
             PKCS11_open_session(&library->slots[i], library->slots[i].token->readOnly);

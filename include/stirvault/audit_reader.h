@@ -6,8 +6,7 @@
 #include "stirvault/keys.h"
 
 /* The raw value of a record's member, at any depth: a string without its quotes and still escaped,
- * or a number. Absent if there is none. It relies on the compact form in which records are written.
- */
+ * or a number. Absent if there is none. It relies on records being written in compact form. */
 struct view audit_member(struct view record, const char *name);
 
 /* Checks the whole log: {"ok", "records", "signatures", "unsealed", "chains", "problems", "notes"}.

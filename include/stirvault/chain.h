@@ -1,5 +1,4 @@
-/* The judgement of what an x5u serves. The server and `cert verify` both use this and nothing else.
- */
+/* The judgement of what an x5u serves. The server and `cert verify` both use only this. */
 #pragma once
 
 #include "stirvault/authority.h"
@@ -56,7 +55,6 @@ bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error);
 /* Those of them that hold for every type of PASSporT. */
 bool chain_check_signer(X509 *leaf, struct error *error);
 
-/* Gives the cause `expired` or `not-yet-valid` unless `time`, which `what` names, is in `validity`.
- */
+/* Gives `expired` or `not-yet-valid` unless `time`, which `what` names, is in `validity`. */
 bool chain_check_time(struct validity validity, int64_t time, const char *what,
                       struct verdict *verdict);

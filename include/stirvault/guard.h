@@ -8,8 +8,7 @@
 /* HTTPS, on an allowed port, with no user, query or fragment. The error never quotes the URL. */
 bool guard_check_url(const struct config_fetch *rules, struct view url, struct error *error);
 
-/* Whether a connection may be opened: to a public or expressly allowed address, on an allowed port.
- */
+/* Whether we may connect: to a public or expressly allowed address, on an allowed port. */
 bool guard_allows(const struct config_fetch *rules, const struct endpoint *endpoint);
 
 /* The same for a URL's host, where a proxy makes the connection: a name passes, unless it is

@@ -18,6 +18,5 @@ struct token_task {
 json_t *isolate(const struct token_task *task, struct error *error);
 
 /* Records what a command has done, with its user, and releases `members`. What is done cannot be
- * undone, so a failure is only a warning. What a task does in a token is recorded without asking.
- */
+ * undone, so a failure is only a warning. What a task does in a token is recorded unasked. */
 void isolate_record(const struct config *config, const char *event, json_t *members);

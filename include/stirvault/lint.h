@@ -1,6 +1,5 @@
 /* The certificate profile of ATIS-1000080, as a lint for our own certificates. It is never a gate
- * on inbound calls. The rules are from public linters that quote the standard up to its version 5.
- */
+ * on inbound calls. The rules are from public linters that quote the standard up to version 5. */
 #pragma once
 
 #include "stirvault/json.h"

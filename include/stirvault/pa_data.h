@@ -38,8 +38,8 @@ struct pa_data {
     X509_CRL *crl;
 };
 
-/* A CA list is a compact JWS, bare or in the US wrapper, or a flattened JWS. A CRL is PEM or DER.
- */
+/* A CA list is a compact JWS, bare or in the US wrapper, or a flattened JWS.
+ * A CRL is PEM or DER. */
 bool pa_data_parse(enum pa_kind kind, struct view bytes, struct pa_data *data, struct error *error);
 
 /* Checks the signature, the signer's path to a PA root and the signer's role. Expiry is left to the

@@ -37,8 +37,7 @@ json_t *token_list_keys(const struct config_token *token, const char *state_dir,
 json_t *token_generate_key(const struct config_token *token, const char *state_dir,
                            const char *label, struct error *error);
 
-/* The public half as PEM, once a test signature has matched it; JSON null if there is no such key.
- */
+/* The public half as PEM, once a test signature has matched it; JSON null for no such key. */
 json_t *token_find_key(const struct config_token *token, const char *state_dir, const char *label,
                        struct error *error);
 
@@ -66,8 +65,7 @@ bool token_sign_request(const struct config_token *token, const char *state_dir,
                         X509_REQ *request, struct error *error);
 
 /* Takes the server's own steps up to a test signature with each credential's key:
- * [{"credential", "problem": text or null, "unprotected": bool}]. Null if the token itself fails.
- */
+ * [{"credential", "problem": text or null, "unprotected": bool}]. Null if the token fails. */
 json_t *token_check(const struct config *config, const struct config_token *token,
                     struct error *error);
 

@@ -2,8 +2,7 @@
  * a message, so any thread may send and a frame arrives whole or not at all. Nothing here blocks.
  *
  * In the machine's byte order: version (1 byte), type (1), code (2), the length of `caller` (4), id
- * (8), value (8), the length of `key` (4) and of `body` (4), and then `key`, `body` and `caller`.
- */
+ * (8), value (8), the length of `key` (4) and of `body` (4), then `key`, `body` and `caller`. */
 #pragma once
 
 #include "stirvault/bytes.h"

@@ -25,8 +25,7 @@ static bool open_next_file(struct cursor *cursor)
     return cursor->fd >= 0 || fail(cursor);
 }
 
-/* Moves what is unread to the front, and reads on after it. At the file's end it closes the file.
- */
+/* Moves what is unread to the front, and reads on after it. It closes the file at its end. */
 static bool refill(struct cursor *cursor)
 {
     cursor->buffer = cursor->buffer ? cursor->buffer : malloc(2 * AUDIT_LINE_MAX);

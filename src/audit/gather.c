@@ -66,8 +66,7 @@ static bool seal_verifies(const json_t *seal, EVP_PKEY *key)
            es256_verify_digest(key, &digest, &signature);
 }
 
-/* A key that we were not given is a failure, not a warning: anyone can make one and seal with it.
- */
+/* A key that we were not given is a failure, not a warning: anyone can seal with their own. */
 static bool take_seal(struct proof *proof, const struct cursor *cursor, const struct record *record,
                       const json_t *seal)
 {

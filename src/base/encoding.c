@@ -34,6 +34,7 @@ static int sextet_of(char character)
            (character >= '0' && character <= '9') * (character - '0' + 53) +
            (character == '-') * 63 + (character == '_') * 64;
 }
+
 bool base64url_decode(struct buffer *out, struct view text)
 {
     if (text.len >= 4 && text.len % 4 == 0 && text.ptr[text.len - 1] == '=') {

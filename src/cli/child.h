@@ -41,8 +41,7 @@ struct child *child_new(const char *token);
 void child_free(struct child *child);
 
 /* Start the process. The front gets the listening socket and any directory for trust, and a
- * custodian a packed configuration.
- */
+ * custodian a packed configuration. */
 bool child_start_front(struct child *child, const char *user, int listener, int trust_dir,
                        struct error *error);
 bool child_start_custodian(struct child *child, int pack, struct error *error);
@@ -57,6 +56,5 @@ void child_stop(struct child *child, int64_t patience_ms);
  * return true. */
 bool child_tend(struct child *child, bool *exited_cleanly);
 
-/* The supervisor has been paused, and perhaps its children with it: their silence proves nothing.
- */
+/* The supervisor was paused, and perhaps its children with it: their silence proves nothing. */
 void child_excuse_silence(void);

@@ -133,8 +133,7 @@ static bool provide_custodian(struct supervisor *supervisor, const struct config
                               const struct digest *digest, bool only_live_files,
                               struct error *error)
 {
-    /* A changed PIN is tried now, while the old custodian still signs, and not at the next fault.
-     */
+    /* A changed PIN is tried now, while the old custodian still signs, not at the next fault. */
     uint64_t pin_stamp = token->pin_file && !only_live_files ? file_stamp(token->pin_file) : 0;
     for (struct child *child = list_first(&supervisor->custodians); child;
          child = list_next(&child->node)) {
@@ -335,8 +334,7 @@ static void judge_custodians(struct supervisor *supervisor)
         fail(supervisor, EXIT_USAGE, &error);
         return;
     }
-    /* A front that has just been restarted must answer for its first configuration before the next.
-     */
+    /* A newly restarted front must answer for its first configuration before the next. */
     bool front_is_busy = supervisor->front->pid > 0 && supervisor->front->state != STATE_READY;
     if (front_is_busy || (find_in_state(&supervisor->candidates, STATE_STARTING) &&
                           clock_monotonic_ms() < supervisor->phase_deadline_ms)) {

@@ -216,8 +216,7 @@ static bool check_known(struct reader *reader, const struct section *section, st
     return false;
 }
 
-/* The present node must be a mapping with no repeated key, nor one unknown to `section`, if given.
- */
+/* The present node must be a mapping with no key repeated, or unknown to `section` if given. */
 static bool check_keys(struct reader *reader, const struct section *section)
 {
     const yaml_node_t *mapping = reader->node;

@@ -28,8 +28,7 @@ extern const struct section CONFIG_SCHEMA;
 extern const struct section TOKEN_SECTION;
 extern const struct section CREDENTIAL_SECTION;
 extern const struct section AUDIT_SECTION;
-/* Moves every credential's keys into the snapshot's one array, once the entries have their digests.
- */
+/* Moves all credentials' keys into the snapshot's one array, once the entries have digests. */
 bool signing_gather_keys(struct reader *reader);
 /* schema_managed.c */
 extern const struct section MANAGED_SECTION;

@@ -1,5 +1,4 @@
-/* The files that the front may open: what name look-ups and the web's CAs need, and its own state.
- */
+/* Files that the front may open: what name look-ups and the web's CAs need, and its own state. */
 #include "confine_private.h"
 
 #include "stirvault/bytes.h"

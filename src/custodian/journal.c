@@ -54,6 +54,7 @@ static void note_record(struct journal *journal)
     journal->records++;
     note_unsealed(journal);
 }
+
 void journal_count(const struct journal *journal, struct custodian_counts *counts)
 {
     counts->audit_records = journal->records;
@@ -241,8 +242,7 @@ static bool seal_if_needed(struct journal *journal, struct error *error)
     return ok;
 }
 
-/* Files go only once a seal covers the record that says so; else a thief could write that record.
- */
+/* Files go only once a seal covers the record that says so; else a thief could write it. */
 static bool prune(struct journal *journal, struct error *error)
 {
     char cutoff[AUDIT_TIME_SIZE];

@@ -21,8 +21,7 @@ struct journal *journal_open(const struct config *config, const struct config_to
 /* Starts the thread, which seals through `pool`. */
 bool journal_start(struct journal *journal, struct pool *pool);
 
-/* Writes the last records and seals them. The pool must still be running, and have no other work.
- */
+/* Writes the last records and seals them. The pool must still run, and have no other work. */
 void journal_finish(struct journal *journal);
 void journal_free(struct journal *journal);
 

@@ -1,4 +1,4 @@
-/* stirvault-custodian: the one process that holds a token's PIN and loads its module. This thread
+/* stirvault-custodian: a process that holds a token's PIN and loads its module. This thread
  * never enters the module, so it can always answer, and can always end the process. */
 #include "gate.h"
 #include "journal.h"
@@ -27,8 +27,8 @@ struct custodian {
     struct pool *pool;
     struct journal *journal;
     atomic_uint jobs;
-    pthread_mutex_t
-        report_mutex;    /* keeps reports in order; guards `pool`, `journal` and `leave_by_ms` */
+    /* Keeps reports in order, and guards `pool`, `journal` and `leave_by_ms`. */
+    pthread_mutex_t report_mutex;
     int64_t leave_by_ms; /* 0 until the supervisor says to stop */
 };
 
@@ -140,8 +140,7 @@ static void report(void *context)
     buffer_free(&status.usable);
 }
 
-/* False once the link has ended. It reads a bounded batch, so that a flood cannot starve the rest.
- */
+/* False once the link has ended. The batch is bounded, so that a flood cannot starve the rest. */
 static bool read_link(struct custodian *custodian)
 {
     static char storage[WIRE_FRAME_MAX];
@@ -244,6 +243,7 @@ static bool prepare(const struct custodian *custodian, struct error *error)
     return confine_take_user(custodian->config->containment.custodian_user, error) &&
            token_set_environment(custodian->token, error);
 }
+
 /* Until the process ends, so that no command deletes a key from under it. */
 static void hold_keys(const struct custodian *custodian)
 {

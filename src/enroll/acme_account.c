@@ -97,8 +97,7 @@ static bool save_account(const struct acme *acme, struct error *error)
     return store_save(acme->enrollment->credential, STORE_ACCOUNT, acme->account, error);
 }
 
-/* While the record says "making", whatever has the label may be half a key, and has signed nothing.
- */
+/* While the record says "making", what has the label may be half a key, and has signed nothing. */
 static bool provide_key(struct acme *acme, struct error *error)
 {
     const struct custody *key = &acme->account_key;

@@ -158,8 +158,7 @@ static bool make_request(struct order *order, struct buffer *der, struct error *
 {
     const struct enrollment *enrollment = order->acme->enrollment;
     const struct acme_profile *profile = order->acme->profile;
-    /* A CA that reuses an authorization sets no challenge, and then the STI-PA has not been asked.
-     */
+    /* A CA that reuses an authorization sets no challenge, so the STI-PA has not been asked. */
     if (profile->wants_distribution_point && !json_object_get(order->key, "crl")) {
         json_t *answer = get_spc_token(order, error);
         json_decref(answer);

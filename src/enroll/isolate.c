@@ -1,9 +1,8 @@
 #include "stirvault/isolate.h"
 
-#include "stirvault/file.h"
-
 #include "stirvault/audit.h"
 #include "stirvault/confine.h"
+#include "stirvault/file.h"
 #include "stirvault/token.h"
 
 #include <errno.h>
@@ -27,7 +26,7 @@ static int64_t time_limit_ms(const struct token_task *task)
     return task->token->setup_timeout_ms * SETUP_CALLS + task->extra_ms;
 }
 
-/* Who gave the command, once a task has left root. */
+/* The task has left root, but the audit log must still name who gave the command. */
 static bool was_root;
 
 void isolate_record(const struct config *config, const char *event, json_t *members)
@@ -48,7 +47,7 @@ static void record_event(const char *event, json_t *members, void *context)
 }
 
 /* So that a check sees what the server will, and SoftHSM's key files are the server's to read. It
- * waits until the state directory is that user's, as the package or the first start makes it. */
+ * stays root unless the state directory is that user's, as the package or a start makes it. */
 static bool act_as_custodian(const struct token_task *task, struct error *error)
 {
     const char *user = task->config ? task->config->containment.custodian_user : NULL;

@@ -1,5 +1,4 @@
-/* The SPC token: the STI-PA's word that the holder of an account key may have this SPC certified.
- */
+/* The SPC token: the STI-PA's word that an account key's holder may have this SPC certified. */
 #include "acme.h"
 
 #include "stirvault/sti_pa.h"

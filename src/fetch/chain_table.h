@@ -35,8 +35,7 @@ struct chain_entry *chain_table_find(const struct chain_table *table, struct vie
 struct chain_entry *chain_table_add(struct chain_table *table, struct view url);
 void chain_table_remove(struct chain_table *table, struct chain_entry *entry);
 
-/* Gives the entry a chain, of which it takes its own hold, and makes it the last to go in its tier.
- */
+/* Gives the entry its own hold on a chain, and makes it the last to go in its tier. */
 void chain_table_update(struct chain_table *table, struct chain_entry *entry, struct chain *chain,
                         bool proven);
 void chain_table_touch(struct chain_table *table, struct chain_entry *entry);

@@ -78,6 +78,7 @@ bool exchange_parse_json(struct exchange *exchange)
     return exchange->document || REFUSE(exchange, UNPARSABLE_BODY,
                                         .variables = {"invalid JSON body"}, .detail = error.text);
 }
+
 const json_t *exchange_read_json(struct exchange *exchange, const char *name)
 {
     if (!exchange_parse_json(exchange)) {
@@ -89,6 +90,7 @@ const json_t *exchange_read_json(struct exchange *exchange, const char *name)
         (json_is_object(wrapper) || exchange_refuse_value(exchange, name, "must be an object"));
     return ok ? wrapper : NULL;
 }
+
 void *exchange_make_state(struct exchange *exchange, size_t size, void (*release)(void *state))
 {
     exchange->state = calloc(1, size);

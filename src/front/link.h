@@ -62,12 +62,10 @@ size_t link_window(const struct link *link);
 const struct config_token *link_token(const struct link *link,
                                       const struct config_credential *credential);
 
-/* Starts an attempt; the link must have room in its window. False if the socket takes nothing now.
- */
+/* Starts an attempt, for which the window must have room. False if the socket takes nothing now. */
 bool link_send(struct link *link, struct sign_job *job);
 
-/* Ends the attempt that a FRAME_RESULT answers, and returns its job, if anyone still waits for it.
- */
+/* Ends the attempt that a FRAME_RESULT answers, and returns its job if that still waits. */
 struct sign_job *link_settle(struct link *link, const struct frame *frame);
 
 /* Moves the jobs whose attempts expire by `now_ms` to `jobs`. */

@@ -75,6 +75,7 @@ static void *load(void *argument)
     answer_supervisor(ok, &error);
     return NULL;
 }
+
 static void begin_loading(struct loading given)
 {
     struct loading *loading = malloc(sizeof given);
@@ -117,6 +118,7 @@ static void obey(const struct frame *frame, int fd)
         file_close(&fd);
     }
 }
+
 static void follow_supervisor(void)
 {
     static char storage[WIRE_FRAME_MAX];

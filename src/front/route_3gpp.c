@@ -126,13 +126,13 @@ static bool add_identity(struct call *call, struct view value, struct error *err
 
 static bool add_protected_header(struct call *call, struct view value, struct error *error)
 {
+    (void)error;
     struct view name = view_trim(view_split(&value, ':'));
     call->is_callback |=
         view_is_nocase(name, "Priority") && view_is_nocase(view_trim(value), "psap-callback");
     if (view_is_nocase(name, "Resource-Priority")) {
         call_add_priorities(call, value);
     }
-    (void)error;
     return true;
 }
 

@@ -36,6 +36,7 @@ static void note_verification(const struct exchange *exchange, json_t *unready)
         json_array_append_new(unready, json_string("verification"));
     }
 }
+
 void route_ready(struct exchange *exchange)
 {
     const struct config *config = exchange->config;

@@ -49,6 +49,7 @@ static void read_link(struct signer *signer, struct link *link, char storage[WIR
     pthread_mutex_lock(&signer->mutex);
     pump_and_unlock(signer);
 }
+
 static void *run(void *argument)
 {
     static char storage[WIRE_FRAME_MAX];

@@ -77,8 +77,7 @@ static gnutls_session_t session_of(struct MHD_Connection *connection)
 }
 
 /* libmicrohttpd cannot reload a certificate, so each session is given the present one. A client's
- * certificate is asked for and not required: other clients use secrets, and health checks nothing.
- */
+ * certificate is asked for, not required: other clients use secrets, and health checks nothing. */
 void tls_peer_begin(struct tls_peer *peer, struct MHD_Connection *connection,
                     struct tls_identity *identity)
 {

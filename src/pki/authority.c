@@ -48,8 +48,7 @@ static bool add_names(struct authority *authority, const GENERAL_NAMES *names, i
     return ok;
 }
 
-/* RFC 5924. A certificate for mail or for code may bear a domain's name, and yet not speak for it.
- */
+/* RFC 5924. A certificate for mail or code may bear a domain's name, yet not speak for it. */
 static bool may_serve_sip(const X509 *leaf)
 {
     int found = 0;

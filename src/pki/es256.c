@@ -108,6 +108,7 @@ bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
 {
     return verify_once(es256_prepare(key), digest, signature);
 }
+
 bool signature_decode(struct view base64url, struct signature *signature)
 {
     struct buffer decoded = {0};

@@ -22,6 +22,7 @@ void call_add_priorities(struct call *call, struct view field)
             !priorities_add(&call->priorities, field_take(&field, ',', NULL), &error);
     } while (field.ptr);
 }
+
 void call_free(struct call *call)
 {
     parties_free(&call->to);

@@ -23,8 +23,7 @@ bool wire_become_child(const char *program)
     for (size_t i = 0; i < ARRAY_LEN(IGNORED); i++) {
         signal(IGNORED[i], SIG_IGN);
     }
-    /* OpenSSL's exit handler would free what other threads, and a module's destructors, still use.
-     */
+    /* OpenSSL's exit handler would free what other threads and a module's destructors use. */
     OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
 
     return true;
