@@ -31,7 +31,7 @@
 
 static enum outcome take_lock(struct pin_guard *guard, const char *path, struct error *error)
 {
-    guard->lock = open(path, O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0644);
+    guard->lock = file_open_for_append(path, 0600);
     if (guard->lock < 0) {
         return FAIL_AS(OUTCOME_REFUSED, error, "cannot open %s: %s", path, strerror(errno));
     }

@@ -3,8 +3,11 @@
 #include "sockets.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/file.h"
 
 #include <curl/curl.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #define TIMEOUT_SECONDS 5L
 #define ANSWER_MAX (4 * 1024 * 1024)
@@ -15,10 +18,32 @@ static size_t take(const char *bytes, size_t size, size_t count, void *body)
     return ((struct buffer *)body)->len <= ANSWER_MAX ? size * count : 0;
 }
 
+static int copy_socket(void *copy, curl_socket_t fd, curlsocktype purpose)
+{
+    (void)purpose;
+    file_close(copy);
+    *(int *)copy = dup(fd);
+    return CURL_SOCKOPT_OK;
+}
+
+/* Anyone can take an abstract name that is free. */
+static bool check_peer(int fd, const char *config_path, struct error *error)
+{
+    struct ucred peer = {.uid = (uid_t)-1};
+    socklen_t len = sizeof peer;
+    struct stat file;
+    getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &len);
+    return peer.uid == 0 || peer.uid == geteuid() ||
+           (stat(config_path, &file) == 0 && peer.uid == file.st_uid) ||
+           FAIL(error, "the answer comes from user %u, who is not root, you or the owner of %s",
+                peer.uid, config_path);
+}
+
 static json_t *ask(const char *config_path, struct error *error)
 {
     struct socket_name name = sockets_local_name(config_path);
     struct buffer body = {0};
+    int peer = -1;
     CURL *curl = curl_easy_init();
     CURLcode result = CURLE_OUT_OF_MEMORY;
     if (curl && curl_easy_setopt(curl, CURLOPT_ABSTRACT_UNIX_SOCKET, name.text) == CURLE_OK) {
@@ -27,10 +52,15 @@ static json_t *ask(const char *config_path, struct error *error)
         curl_easy_setopt(curl, CURLOPT_TIMEOUT, TIMEOUT_SECONDS);
         curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take);
         curl_easy_setopt(curl, CURLOPT_WRITEDATA, &body);
+        curl_easy_setopt(curl, CURLOPT_SOCKOPTFUNCTION, copy_socket);
+        curl_easy_setopt(curl, CURLOPT_SOCKOPTDATA, &peer);
         result = curl_easy_perform(curl);
     }
     curl_easy_cleanup(curl);
-    json_t *status = result == CURLE_OK ? json_parse_object(buffer_view(&body), error) : NULL;
+    json_t *status = result == CURLE_OK && check_peer(peer, config_path, error)
+                         ? json_parse_object(buffer_view(&body), error)
+                         : NULL;
+    file_close(&peer);
     buffer_free(&body);
     if (result == CURLE_COULDNT_CONNECT) {
         error_set(error, "no server is running on this host with %s", config_path);

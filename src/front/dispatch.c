@@ -210,8 +210,8 @@ static bool is_better(const struct link *link, const struct link *than, const st
     if (is_doubtful(link, job) != is_doubtful(than, job)) {
         return !is_doubtful(link, job);
     }
-    size_t load = link->in_flight * than->sessions;
-    size_t other_load = than->in_flight * link->sessions;
+    size_t load = link->in_flight * link_window(than);
+    size_t other_load = than->in_flight * link_window(link);
     return load != other_load ? load < other_load : link->sent < than->sent;
 }
 

@@ -34,6 +34,8 @@ static void set_up(void)
     config->verify.div_freshness = DIV_FRESHNESS;
     EVP_PKEY_free(chain->key);
     chain->key = EVP_EC_gen("P-256");
+    EVP_PKEY_CTX_free(chain->prepared);
+    chain->prepared = es256_prepare(chain->key);
     buffer_free(&pem);
     trust_release(trust);
     certificates_free(roots);

@@ -1,6 +1,12 @@
 """`stirvault status`."""
 
+from concurrent.futures import ThreadPoolExecutor
+import hashlib
+import os
 import re
+import socket
+
+import pytest
 
 from harness import sip
 from harness.fault import Hsm
@@ -80,3 +86,26 @@ def test_second_server_of_one_file_serves_and_warns(lab, server):
     second = lab.serve()
     assert second.sign().status == 200 and second.events("status-unavailable")
     assert lab.run("status", "--json").json["requests"]["ok"] == 0
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as a second user")
+def test_does_not_believe_a_stranger(lab):
+    config = lab.save()
+    digest = hashlib.sha256(str(config.resolve()).encode()).hexdigest()
+    with socket.socket(socket.AF_UNIX) as squatter:
+        squatter.bind(f"\0stirvault/{digest}")
+        os.seteuid(65534)
+        try:
+            squatter.listen()
+        finally:
+            os.seteuid(0)
+        squatter.settimeout(30)
+
+        def answer():
+            with squatter.accept()[0] as connection:
+                connection.recv(4096)
+                connection.sendall(b'HTTP/1.0 200 OK\r\n\r\n{"ready":true}')
+
+        with ThreadPoolExecutor() as pool:
+            pool.submit(answer)
+            assert "user 65534" in lab.run("status", status=1).stderr

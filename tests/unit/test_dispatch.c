@@ -57,6 +57,9 @@ static int tear_down(void **state __attribute__((unused)))
     for (void *lane = list_take(&dispatch.lanes); lane; lane = list_take(&dispatch.lanes)) {
         free(lane);
     }
+    for (void *grave = list_take(&dispatch.graves); grave; grave = list_take(&dispatch.graves)) {
+        free(grave);
+    }
     file_close(&peers[A]);
     file_close(&peers[B]);
     return 0;
