@@ -2,9 +2,20 @@
 
 #include <fcntl.h>
 #include <openssl/crypto.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/socket.h>
+
+/* A request passes through four threads. If each ran as soon as it was woken, busy processors would
+ * spend a tenth of their time switching; this way each finds a batch. An idle processor still runs
+ * it at once. A policy that the operator chose is left alone. */
+static void work_in_batches(void)
+{
+    if (sched_getscheduler(0) == SCHED_OTHER) {
+        sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+    }
+}
 
 bool wire_become_child(const char *program)
 {
@@ -26,5 +37,6 @@ bool wire_become_child(const char *program)
     /* OpenSSL's exit handler would free what other threads and a module's destructors use. */
     OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
 
+    work_in_batches();
     return true;
 }
