@@ -184,9 +184,8 @@ void fuzz(struct view input)
     }
     struct call call = {CALL_3GPP, .from.tn = {"12155550101"}, .target = party_at(first, 1),
                         .time = NOW, .is_callback = true};
-    struct error error;
-    CHECK(parties_of(&to, &call.to) &&
-          call_add_priorities(&call, view_of("ets.0,esnet.0"), &error));
+    CHECK(parties_of(&to, &call.to));
+    call_add_priorities(&call, view_of("ets.0,esnet.0"));
     struct value values[CALL_IDENTITIES_MAX] = {0};
     for (size_t i = 0; input.len > 0 && i < CALL_IDENTITIES_MAX; i++) {
         values[i] = make_value(view_split(&input, '\n'));
@@ -197,7 +196,8 @@ void fuzz(struct view input)
     judge(&judgement, &call);
     check(&judgement, values);
     check_reversed(&judgement);
-    passport_find_last_dest(&call);
+    struct party orig;
+    passport_find_last_dest(&call, &orig);
 
     judgement_free(&judgement);
     for (size_t i = 0; i < call.identities_count; i++) {
