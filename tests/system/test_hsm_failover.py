@@ -78,7 +78,9 @@ def test_no_request_fails_when_either_token(lab, pair, key, mishap):
         for hsm in pair:
             calls = hsm.device.C_SignInit.calls
             MISHAPS[mishap](hsm.device, True)
-            wait_for(lambda: hsm.device.C_SignInit.calls > calls, "a request to meet the fault")
+            # A signature that had begun already may take the token down before another begins.
+            wait_for(lambda: hsm.device.C_SignInit.calls > calls
+                     or server.events("token-down", token=hsm.name), "a request to meet the fault")
             load.advance(10)
             MISHAPS[mishap](hsm.device, False)
             hsm.device.cause("end_hangs")

@@ -39,8 +39,8 @@ def serve(lab, **sip):
     return lab.serve()
 
 
-def free_address(host=None):
-    host = host or "127." + ".".join(str(1 + secrets.randbelow(254)) for _ in range(3))
+def free_address():
+    host = "127." + ".".join(str(1 + secrets.randbelow(254)) for _ in range(3))
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind((host, 0))
         return probe.getsockname()
@@ -181,9 +181,10 @@ class Network(contextlib.ExitStack):
 
     def _sipp(self, scenario, address, *arguments):
         host, port = address
+        control, media = free_address(), free_address()  # on hosts of their own, so none collides
         return self._start(
             "sipp", "-sf", scenario, "-m", 1, "-i", host, "-p", port, "-bind_local", "-nostdin",
-            "-ci", host, "-cp", free_address(host)[1], "-mi", host, "-mp", free_address(host)[1],
+            "-ci", control[0], "-cp", control[1], "-mi", media[0], "-mp", media[1],
             "-trace_msg", "-message_file", "messages", *arguments)
 
     @staticmethod
