@@ -48,6 +48,48 @@ json_t *token_find_key(const struct config_token *token, const char *state_dir, 
     return pem;
 }
 
+static json_t *identify_key(struct session session, const char *text, struct error *error)
+{
+    struct key_name name;
+    struct key_pair pair;
+    CK_ULONG count = 0;
+    if (!names_parse_key(text, &name, error) ||
+        key_search(session, CKO_PRIVATE_KEY, &name, &pair.private_half, &count, error) !=
+            OUTCOME_OK) {
+        return NULL;
+    }
+    if (count != 1) {
+        return json_object();
+    }
+    char label[KEY_NAME_PART_MAX];
+    char point[KEY_POINT_MAX];
+    size_t label_len = sizeof label;
+    size_t point_len = sizeof point;
+    bool is_paired = false;
+    if (!key_read_if_present(session, pair.private_half, CKA_LABEL, label, &label_len, error) ||
+        !key_pair_search_public(session, &name, &pair, &is_paired, error) ||
+        (is_paired &&
+         !key_read_if_present(session, pair.public_half, CKA_EC_POINT, point, &point_len, error))) {
+        return NULL;
+    }
+    EVP_PKEY *public_key = is_paired ? es256_key_from_point((struct view){point, point_len}) : NULL;
+    json_t *identity = json_pack("{soso}", "label", json_text((struct view){label, label_len}),
+                                 "public_key", public_key ? pem_of(public_key) : json_null());
+    EVP_PKEY_free(public_key);
+    return identity;
+}
+
+json_t *token_identify_key(const struct config_token *token, const char *state_dir,
+                           const char *label, struct error *error)
+{
+    struct connection connection;
+    json_t *identity = connection_open(&connection, token, state_dir, error)
+                           ? identify_key(connection.session, label, error)
+                           : NULL;
+    connection_close(&connection);
+    return identity;
+}
+
 bool token_prove_key(const struct config_token *token, const char *state_dir,
                      const struct config_key *key, struct error *error)
 {

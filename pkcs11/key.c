@@ -47,6 +47,15 @@ CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE t
     return result;
 }
 
+bool key_read_if_present(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type,
+                         void *value, size_t *len, struct error *error)
+{
+    CK_RV result = key_read(session, key, type, value, len);
+    return result == CKR_OK || result == CKR_ATTRIBUTE_TYPE_INVALID ||
+           result == CKR_ATTRIBUTE_SENSITIVE || result == CKR_BUFFER_TOO_SMALL ||
+           caller_fail(session.caller, result, error) == OUTCOME_OK;
+}
+
 enum outcome key_sign(struct session session, CK_OBJECT_HANDLE key, const struct digest *digest,
                       struct signature *signature, bool *busy, struct error *error)
 {

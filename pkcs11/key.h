@@ -25,6 +25,11 @@ enum outcome key_search(struct session session, CK_OBJECT_CLASS class, struct ke
 CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type, void *value,
                size_t *len);
 
+/* Likewise, but an attribute that the key does not give, or that has no room, is empty. False only
+ * if the token fails. */
+bool key_read_if_present(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type,
+                         void *value, size_t *len, struct error *error);
+
 /* One C_SignInit and one C_Sign. Anything but 64 bytes is a failure. `*busy` tells
  * whether the failure is one with which tokens say that they are overloaded. */
 enum outcome key_sign(struct session session, CK_OBJECT_HANDLE key, const struct digest *digest,

@@ -44,6 +44,26 @@ bool key_pair_generate(struct session session, struct key_name *name, bool lasti
     return result == CKR_OK || caller_fail(session.caller, result, error) == OUTCOME_OK;
 }
 
+bool key_pair_search_public(struct session session, struct key_name *name, struct key_pair *pair,
+                            bool *found, struct error *error)
+{
+    /* The halves share an id. Some tools give the public one another label, or give no id. */
+    struct key_name by_id = {.id_len = sizeof by_id.id};
+    if (!key_read_if_present(session, pair->private_half, CKA_ID, by_id.id, &by_id.id_len, error)) {
+        return false;
+    }
+    struct key_name *names[] = {&by_id, name};
+    CK_ULONG count = 0;
+    for (size_t i = by_id.id_len > 0 ? 0 : 1; i < ARRAY_LEN(names) && count != 1; i++) {
+        if (key_search(session, CKO_PUBLIC_KEY, names[i], &pair->public_half, &count, error) !=
+            OUTCOME_OK) {
+            return false;
+        }
+    }
+    *found = count == 1;
+    return true;
+}
+
 bool key_pair_find(struct session session, const char *text, struct key_pair *pair,
                    struct error *error)
 {
@@ -57,20 +77,9 @@ bool key_pair_find(struct session session, const char *text, struct key_pair *pa
     if (count != 1) {
         return FAIL(error, "%s private key is named '%s'", count ? "more than one" : "no", text);
     }
-    /* The halves share an id. Some tools give the public one another label, or give no id. */
-    struct key_name by_id = {.id_len = sizeof by_id.id};
-    key_read(session, pair->private_half, CKA_ID, by_id.id, &by_id.id_len);
-    struct key_name *names[] = {&by_id, &name};
-    for (size_t i = by_id.id_len > 0 ? 0 : 1; i < ARRAY_LEN(names); i++) {
-        if (key_search(session, CKO_PUBLIC_KEY, names[i], &pair->public_half, &count, error) !=
-            OUTCOME_OK) {
-            return false;
-        }
-        if (count == 1) {
-            return true;
-        }
-    }
-    return FAIL(error, "the token has no single public half for the key '%s'", text);
+    bool found = false;
+    return key_pair_search_public(session, &name, pair, &found, error) &&
+           (found || FAIL(error, "the token has no single public half for the key '%s'", text));
 }
 
 EVP_PKEY *key_pair_prove(struct session session, struct key_pair pair, struct error *error)
@@ -79,7 +88,7 @@ EVP_PKEY *key_pair_prove(struct session session, struct key_pair pair, struct er
     CK_KEY_TYPE type = CKK_EC;
     size_t type_len = sizeof type;
     key_read(session, pair.private_half, CKA_KEY_TYPE, &type, &type_len);
-    char point[160];
+    char point[KEY_POINT_MAX];
     size_t len = sizeof point;
     CK_RV result = key_read(session, pair.public_half, CKA_EC_POINT, point, &len);
     EVP_PKEY *public_key = type == CKK_EC ? es256_key_from_point((struct view){point, len}) : NULL;

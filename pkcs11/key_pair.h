@@ -3,6 +3,8 @@
 
 #include "key.h"
 
+#define KEY_POINT_MAX 160
+
 struct key_pair {
     CK_OBJECT_HANDLE public_half;
     CK_OBJECT_HANDLE private_half;
@@ -11,6 +13,10 @@ struct key_pair {
 /* Gives `name` a random id. A key that is not `lasting` ends with the session. */
 bool key_pair_generate(struct session session, struct key_name *name, bool lasting,
                        struct key_pair *pair, struct error *error);
+
+/* Looks for the public half of `pair->private_half`. False only if the token fails. */
+bool key_pair_search_public(struct session session, struct key_name *name, struct key_pair *pair,
+                            bool *found, struct error *error);
 
 /* Finds the one private key of a label or URI, and its public half. */
 bool key_pair_find(struct session session, const char *text, struct key_pair *pair,

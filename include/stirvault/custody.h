@@ -13,9 +13,11 @@ struct custody {
     const char *label;
 };
 
-/* As token_list_keys and token_generate_key give them. The first needs no label. */
+/* As token_list_keys, token_generate_key and token_identify_key give them. The first needs no
+ * label. */
 json_t *custody_list(const struct custody *key, struct error *error);
 json_t *custody_generate(const struct custody *key, struct error *error);
+json_t *custody_identify(const struct custody *key, struct error *error);
 
 /* Sets `*public_key`, which the caller frees, or null if there is no such key. */
 bool custody_find(const struct custody *key, EVP_PKEY **public_key, struct error *error);

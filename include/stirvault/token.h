@@ -41,6 +41,12 @@ json_t *token_generate_key(const struct config_token *token, const char *state_d
 json_t *token_find_key(const struct config_token *token, const char *state_dir, const char *label,
                        struct error *error);
 
+/* {"label", "public_key"} of the key that a label or URI names, even one that cannot sign. The
+ * second is null without a P-256 public half, and both are absent unless one private key has the
+ * name. What a failing token does not tell is a failure, never an absence. */
+json_t *token_identify_key(const struct config_token *token, const char *state_dir,
+                           const char *label, struct error *error);
+
 /* Takes the server's own steps up to a test signature with one key. */
 bool token_prove_key(const struct config_token *token, const char *state_dir,
                      const struct config_key *key, struct error *error);

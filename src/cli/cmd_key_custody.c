@@ -91,20 +91,21 @@ const struct command COMMAND_KEY_REPORT = {
     .run_configured = report,
 };
 
-/* The store knows keys by label, and --label may be a URI. */
-static bool check_spare(const struct custody *key, const EVP_PKEY *public_key, struct error *error)
+/* --label may be a URI, while the store knows keys by label, and a server by their public half. */
+static bool delete_if_spare(const struct custody *key, struct error *error)
 {
-    bool by_uri = public_key && view_starts_with(view_of(key->label), "pkcs11:");
-    json_t *keys = by_uri ? custody_list(key, error) : json_array();
-    bool ok = keys && enroll_check_key_is_spare(key->config, key->label, error);
-    for (size_t i = 0; ok && i < json_array_size(keys); i++) {
-        const json_t *listed = json_array_get(keys, i);
-        EVP_PKEY *half = key_read_public(json_member(listed, "public_key"), error);
-        ok = !half || EVP_PKEY_eq(half, public_key) != 1 ||
-             enroll_check_key_is_spare(key->config, json_member(listed, "label").ptr, error);
-        EVP_PKEY_free(half);
-    }
-    json_decref(keys);
+    json_t *identity = custody_identify(key, error);
+    const char *label = json_member(identity, "label").ptr;
+    struct view pem = json_member(identity, "public_key");
+    EVP_PKEY *public_key = pem.ptr ? key_read_public(pem, error) : NULL;
+    int64_t count = 0;
+    bool ok = identity && (public_key || !pem.ptr) &&
+              enroll_check_key_is_spare(key->config, key->label, error) &&
+              (!label || enroll_check_key_is_spare(key->config, label, error)) &&
+              custody_delete(key, public_key, &count, error) &&
+              (count > 0 || FAIL(error, "token '%s' has no key of that label", key->token->name));
+    EVP_PKEY_free(public_key);
+    json_decref(identity);
     return ok;
 }
 
@@ -117,15 +118,7 @@ static enum exit_status delete_key(const struct arguments *arguments, struct con
         !command_confirm(arguments, "Deleting a key cannot be undone", key.label, &error)) {
         return command_fail(EXIT_USAGE, &error);
     }
-    /* A key that cannot be read, such as half of one, can still be deleted. */
-    EVP_PKEY *public_key = NULL;
-    custody_find(&key, &public_key, &error);
-    int64_t count = 0;
-    bool ok = check_spare(&key, public_key, &error) &&
-              custody_delete(&key, public_key, &count, &error) &&
-              (count > 0 || FAIL(&error, "token '%s' has no key of that label", key.token->name));
-    EVP_PKEY_free(public_key);
-    if (!ok) {
+    if (!delete_if_spare(&key, &error)) {
         error_prefix(&error, "not deleted");
         return command_fail(EXIT_FAILED, &error);
     }

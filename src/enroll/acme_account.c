@@ -97,14 +97,14 @@ static bool save_account(const struct acme *acme, struct error *error)
     return store_save(acme->enrollment->credential, STORE_ACCOUNT, acme->account, error);
 }
 
-/* While the record says "making", what has the label may be half a key, and has signed nothing. */
+/* While the record says "making", a public half may have been left under the label. A private one
+ * is never deleted, even if it fails to sign: another credential or node may have taken it up. */
 static bool provide_key(struct acme *acme, struct error *error)
 {
     const struct custody *key = &acme->account_key;
     int64_t deleted = 0;
-    if (!custody_find(key, &acme->account_public_key, error) &&
-        !json_object_get(acme->account, "making")) {
-        return false;
+    if (!custody_find(key, &acme->account_public_key, error)) {
+        return FAIL_IN(error, "the ACME account key '%s' (acme.account-key)", key->label);
     }
     if (!acme->account_public_key) {
         enroll_say(acme->enrollment, "making the ACME account key '%s' in token '%s'", key->label,

@@ -52,6 +52,17 @@ json_t *custody_generate(const struct custody *key, struct error *error)
     return run(key, generate_task, (struct errand){0}, error);
 }
 
+static json_t *identify_task(const struct token_task *task, struct error *error)
+{
+    const struct errand *errand = task->argument;
+    return token_identify_key(task->token, task->config->state_dir, errand->label, error);
+}
+
+json_t *custody_identify(const struct custody *key, struct error *error)
+{
+    return run(key, identify_task, (struct errand){0}, error);
+}
+
 static json_t *find_task(const struct token_task *task, struct error *error)
 {
     const struct errand *errand = task->argument;

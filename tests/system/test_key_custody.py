@@ -7,7 +7,8 @@ import subprocess
 import pytest
 from cryptography.hazmat.primitives.asymmetric import utils
 
-from harness import audit, passport, pki, programs
+from harness import audit, fault, passport, pki, programs
+from harness.fault import Hsm
 from harness.managed import ACCOUNT_KEY, Managed, labels
 from harness.token import MODULE
 from harness.wait import TIMEOUT
@@ -118,3 +119,36 @@ def test_keys_that_the_store_needs_are_not_deleted_by_label_or_uri(lab, authorit
     managed.cert("revoke", "--locally", "--yes")
     delete(lab, "current")
     assert labels(lab.token, "privkey") == ["pending", "previous", ACCOUNT_KEY]
+
+
+@pytest.mark.parametrize("holder", ["server", "store"])
+def test_token_that_fails_once_does_not_let_a_needed_key_be_deleted(lab, authority, holder):
+    hsm = Hsm.of(lab)
+    if holder == "server":
+        lab.token.generate_key("needed")
+        lab.use_key("needed")
+        lab.serve()
+        lab.token.generate_key("next")
+        lab.use_key("next")
+    else:
+        managed = Managed(lab, authority)
+        managed.install_new("needed")
+        managed.install_new("next")
+    for name in ("C_OpenSession", "C_FindObjectsInit", "C_GetAttributeValue", "C_Sign"):
+        function = getattr(hsm.device, name)
+        function.fail(fault.CKR_DEVICE_ERROR, 1)
+        assert "not deleted" in delete(lab, "pkcs11:object=needed", status=1).stderr
+        function.failures = 0
+    assert labels(lab.token, "privkey") == ["needed", "next"]
+
+
+def test_key_without_a_public_half_is_deleted_only_if_spare(lab, authority):
+    managed = Managed(lab, authority)
+    managed.install_new("previous")
+    managed.install_new("current")
+    managed.new_key("spare")
+    for label in ("previous", "spare"):
+        lab.token.tool("--delete-object", "--type", "pubkey", "--label", label)
+    assert "'lab'" in delete(lab, "pkcs11:object=previous", status=1).stderr
+    delete(lab, "pkcs11:object=spare")
+    assert labels(lab.token, "privkey") == ["current", "previous"]

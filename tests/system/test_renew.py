@@ -338,6 +338,26 @@ def test_token_that_fails_once_does_not_cost_the_account_key(lab, managed):
     assert len(managed.ca.accounts) == 1
 
 
+def test_account_key_is_never_replaced_for_failing_to_sign(lab, managed):
+    """Another credential or node may have taken up the key since the run that made it crashed."""
+    hsm = Hsm.of(lab)
+    hsm.device.C_GenerateKeyPair.late_crashes = 1
+    managed.renew(status=1)
+    made = lab.token.public_key(ACCOUNT_KEY)
+    hsm.device.C_Sign.fail(fault.CKR_DEVICE_ERROR, 1)
+    assert "CKR_DEVICE_ERROR" in managed.renew(status=1).stderr
+    managed.renew()
+    assert lab.token.public_key(ACCOUNT_KEY).public_numbers() == made.public_numbers()
+
+
+def test_public_half_left_by_a_crash_is_cleared_away(lab, managed):
+    Hsm.of(lab).device.C_GenerateKeyPair.late_crashes = 1
+    managed.renew(status=1)
+    lab.token.tool("--delete-object", "--type", "privkey", "--label", ACCOUNT_KEY)
+    managed.renew()
+    assert_current_is_the_last_issued(managed)
+
+
 def test_revoking_stops_signing_until_the_next_renewal(lab, managed):
     managed.renew()
     server = lab.serve()
