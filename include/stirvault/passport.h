@@ -80,6 +80,10 @@ bool passport_check_header(const json_t *header, enum passport_type type, struct
 bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct claims *claims,
                           struct verdict *verdict);
 
+/* Whichever of `orig`, `dest` and `div` can be read in an unverified JWS of any type. The result's
+ * type is div if it has that claim, and else base. Only its `dest` needs freeing. */
+struct claims passport_peek(struct view token);
+
 /* Where the call's PASSporTs, unverified, say that it went last: the `div` of its next diversion.
  * That must copy their `orig` too (RFC 8946 section 3), whatever From says by now. */
 struct party passport_find_last_dest(const struct call *call, struct party *orig);

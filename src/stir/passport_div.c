@@ -56,25 +56,11 @@ const struct passport_kind KIND_DIV = {
     .claims = {&CLAIM_DEST, &DIV, &CLAIM_IAT, &OPT, &CLAIM_ORIG},
 };
 
-/* Reads `orig`, `dest` and any `div`, whatever the type. */
-static void peek(struct view value, struct claims *claims)
+static struct claims peek(struct view value)
 {
     struct identity identity;
-    struct jws jws;
     struct error error;
-    json_t *payload = identity_parse(value, &identity, &error) && jws_split(identity.token, &jws)
-                          ? jws_decode_part(jws.payload, &error)
-                          : NULL;
-    struct party_rules rules = {{.cuts_parameters = true, .takes_single = true}, URIS_CLAIMED};
-    if (!parties_from_json(json_object_get(payload, "dest"), &rules, &claims->dest, &error)) {
-        parties_free(&claims->dest);
-    }
-    if (!party_from_json(json_object_get(payload, "orig"), &rules, &claims->orig, &error)) {
-        claims->orig = (struct party){0};
-    }
-    bool diverts = party_from_json(json_object_get(payload, "div"), &rules, &claims->div, &error);
-    claims->type = diverts ? PASSPORT_DIV : PASSPORT_BASE;
-    json_decref(payload);
+    return passport_peek(identity_parse(value, &identity, &error) ? identity.token : view_of(""));
 }
 
 struct party passport_find_last_dest(const struct call *call, struct party *orig)
@@ -85,7 +71,7 @@ struct party passport_find_last_dest(const struct call *call, struct party *orig
     size_t count = call->identities_count;
     struct party last = parties_at(&call->to, 0);
     for (size_t i = 0; i < count; i++) {
-        peek(call->identities[i], &links[i]);
+        links[i] = peek(call->identities[i]);
         if (!is_caller_named && links[i].type != PASSPORT_DIV && party_text(&links[i].orig)[0]) {
             *orig = links[i].orig;
             is_caller_named = party_equal(orig, &call->from);

@@ -3,6 +3,8 @@
 
 #include "stirvault/tolerance.h"
 
+static const struct number_rules LENIENT = {.cuts_parameters = true, .takes_single = true};
+
 static const json_t *find_value(const json_t *object, const char *name)
 {
     const json_t *value = json_object_get(object, name);
@@ -57,9 +59,8 @@ bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct c
         }
     }
     struct error error;
-    struct number_rules numbers = {
-        .cuts_parameters = true, .takes_single = true, .tolerated = &claims->tolerated};
-    struct reading reading = {{numbers, uris}, true, claims, &error};
+    struct reading reading = {{LENIENT, uris}, true, claims, &error};
+    reading.rules.numbers.tolerated = &claims->tolerated;
     size_t known = 0;
     for (const struct claim *const *each = list; *each; each++) {
         const json_t *value = find_value(payload, (*each)->name);
@@ -75,4 +76,23 @@ bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct c
     }
     claims->tolerated |= json_object_size(payload) > known ? TOLERATED_EXTRA_CLAIM : 0U;
     return true;
+}
+
+struct claims passport_peek(struct view token)
+{
+    struct jws jws;
+    struct error error;
+    json_t *payload = jws_split(token, &jws) ? jws_decode_part(jws.payload, &error) : NULL;
+    struct party_rules rules = {LENIENT, URIS_CLAIMED};
+    struct claims claims = {0};
+    if (!parties_from_json(json_object_get(payload, "dest"), &rules, &claims.dest, &error)) {
+        parties_free(&claims.dest);
+    }
+    if (!party_from_json(json_object_get(payload, "orig"), &rules, &claims.orig, &error)) {
+        claims.orig = (struct party){0};
+    }
+    bool diverts = party_from_json(json_object_get(payload, "div"), &rules, &claims.div, &error);
+    claims.type = diverts ? PASSPORT_DIV : PASSPORT_BASE;
+    json_decref(payload);
+    return claims;
 }

@@ -32,26 +32,13 @@ static void find_ancestors(struct graph *graph)
     }
 }
 
-/* Nothing of an unsupported type is trusted. Its `dest` only tells which links hang from it. */
-static void read_ignored_dest(struct verification *v)
-{
-    struct jws jws;
-    struct error error;
-    struct party_rules rules = {{.cuts_parameters = true, .takes_single = true}, URIS_CLAIMED};
-    json_t *payload =
-        jws_split(v->identity.token, &jws) ? jws_decode_part(jws.payload, &error) : NULL;
-    if (!parties_from_json(json_object_get(payload, "dest"), &rules, &v->claims.dest, &error)) {
-        parties_free(&v->claims.dest);
-    }
-    json_decref(payload);
-}
-
 static void build(struct graph *graph)
 {
     for (size_t i = 0; i < graph->count; i++) {
         struct verification *earlier = &graph->tokens[i];
         if (earlier->is_ignored) {
-            read_ignored_dest(earlier);
+            /* Nothing of it is trusted. Its `dest` only tells which links hang from it. */
+            earlier->claims.dest = passport_peek(earlier->identity.token).dest;
         } else if (earlier->step <= VERIFY_CLAIMS) {
             continue;
         }
