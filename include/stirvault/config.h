@@ -333,6 +333,9 @@ const struct config_credential *config_find_credential(const struct config *conf
                                                        struct view name);
 
 bool config_key_uses(const struct config_key *key, const struct config_token *token);
+/* The first key that the token serves. Null if it serves none, and so needs no custodian. */
+const struct config_key *config_first_key(const struct config *config,
+                                          const struct config_token *token);
 /* Whether verifiers could take its certificate, for the types that its credential may sign. `spc`
  * is empty for one that is not SHAKEN's. */
 bool config_key_check_leaf(const struct config_key *key, struct spc *spc, struct error *error);

@@ -46,11 +46,7 @@ static enum exit_status probe(const struct arguments *arguments, struct config *
         !command_integer(arguments, "step-ms", 10, 60000, &plan.step_ms, &error)) {
         return command_fail(EXIT_USAGE, &error);
     }
-    for (size_t i = 0; !plan.key && !plan.configured && i < config->keys_count; i++) {
-        if (config_key_uses(&config->keys[i], token)) {
-            plan.configured = &config->keys[i];
-        }
-    }
+    plan.configured = plan.key ? NULL : config_first_key(config, token);
     /* A token that signs one at a time needs a turn for each session before a step can end. */
     int64_t extra_ms = STEPS_MAX * plan.step_ms + 2 * plan.max_sessions * token->timeout_ms;
     json_t *report =

@@ -105,9 +105,7 @@ static bool check_reloadable(const struct config *old, const struct config *new,
     return !fixed || FAIL(error, "%s: %s can be changed only by a restart", new->path, fixed);
 }
 
-/* False if the token serves no credential, and so needs no custodian. */
-static bool digest_custodian(const struct config *config, const struct config_token *token,
-                             struct digest *digest)
+static struct digest digest_custodian(const struct config *config, const struct config_token *token)
 {
     struct buffer parts = {0};
     const struct config_audit *audit = &config->audit;
@@ -116,17 +114,15 @@ static bool digest_custodian(const struct config *config, const struct config_to
                                 audit->rotate_kb,      audit->retention_days};
     buffer_add(&parts, (struct view){(const char *)settings, sizeof settings});
     buffer_add(&parts, digest_view(&token->digest));
-    bool used = false;
     for (size_t i = 0; i < config->keys_count; i++) {
         if (config_key_uses(&config->keys[i], token)) {
             buffer_add(&parts, digest_view(&config->keys[i].digest));
-            used = true;
         }
     }
-    *digest = (struct digest){{0}};
-    digest_compute(buffer_view(&parts), digest);
+    struct digest digest = {{0}};
+    digest_compute(buffer_view(&parts), &digest);
     buffer_free(&parts);
-    return used;
+    return digest;
 }
 
 static bool provide_custodian(struct supervisor *supervisor, const struct config_token *token,
@@ -163,9 +159,9 @@ static bool provide_custodians(struct supervisor *supervisor, bool only_live_fil
     }
     const struct config *config = supervisor->next.config;
     for (size_t i = 0; i < config->tokens_count; i++) {
-        struct digest digest;
         const struct config_token *token = &config->tokens[i];
-        int64_t needed = digest_custodian(config, token, &digest) ? token->processes : 0;
+        struct digest digest = digest_custodian(config, token);
+        int64_t needed = config_first_key(config, token) ? token->processes : 0;
         for (; needed > 0; needed--) {
             if (!provide_custodian(supervisor, token, &digest, only_live_files, error)) {
                 return false;

@@ -130,6 +130,17 @@ bool config_key_uses(const struct config_key *key, const struct config_token *to
     return false;
 }
 
+const struct config_key *config_first_key(const struct config *config,
+                                          const struct config_token *token)
+{
+    for (size_t i = 0; i < config->keys_count; i++) {
+        if (config_key_uses(&config->keys[i], token)) {
+            return &config->keys[i];
+        }
+    }
+    return NULL;
+}
+
 const struct config_credential *config_find_credential(const struct config *config,
                                                        struct view name)
 {

@@ -3,16 +3,6 @@
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
 
-static bool is_used(const struct config *config, const struct config_token *token)
-{
-    for (size_t i = 0; i < config->keys_count; i++) {
-        if (config_key_uses(&config->keys[i], token)) {
-            return true;
-        }
-    }
-    return false;
-}
-
 static json_t *describe_token(struct front *front, const struct config_token *token)
 {
     struct token_status status = signer_token_status(front->signer, token->name);
@@ -84,7 +74,7 @@ json_t *status_describe(struct front *front, const struct config *config)
     json_t *tokens = json_array();
     json_t *credentials = json_array();
     for (size_t i = 0; i < config->tokens_count; i++) {
-        if (is_used(config, &config->tokens[i])) {
+        if (config_first_key(config, &config->tokens[i])) {
             json_array_append_new(tokens, describe_token(front, &config->tokens[i]));
         }
     }
