@@ -17,8 +17,7 @@ struct chain {
     struct spc spc;         /* empty unless the leaf has a well-formed one */
 
     /* Only when the verdict has no cause: */
-    EVP_PKEY *key;
-    EVP_PKEY_CTX *prepared;   /* that key */
+    EVP_PKEY_CTX *prepared;   /* the leaf's key */
     struct validity validity; /* when the whole path is valid */
     struct authority authority;
 

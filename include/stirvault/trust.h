@@ -34,8 +34,5 @@ bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct
 bool trust_check_all(const struct trust *trust, const certificate_list *list,
                      struct verdict *verdict);
 
-/* When the first of the STI-PA's data expires; INT64_MAX if there is none. */
-int64_t trust_expiry(const struct trust *trust);
-
-/* Gives the cause `stale-trust` once that is more than the grace period ago. */
+/* Gives the cause `stale-trust` once any of the STI-PA's data has outlived its grace period. */
 bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict);

@@ -124,8 +124,7 @@ static void validate_path(struct chain *chain, const struct evidence *evidence, 
     }
     X509_STORE_CTX_free(context);
     chain->prepared = ok ? es256_prepare(X509_get0_pubkey(evidence->leaf)) : NULL;
-    chain->key = chain->prepared ? X509_get_pubkey(evidence->leaf) : NULL;
-    if (chain->key) {
+    if (chain->prepared) {
         chain->verdict.cause = CAUSE_NONE;
     }
 }
@@ -272,7 +271,6 @@ struct chain *chain_hold(struct chain *chain)
 static void free_judgement(struct chain *chain)
 {
     if (chain) {
-        EVP_PKEY_free(chain->key);
         EVP_PKEY_CTX_free(chain->prepared);
         authority_free(&chain->authority);
         buffer_free(&chain->der);
@@ -301,7 +299,7 @@ const struct chain *chain_for(const struct chain *chain, enum chain_use use,
                                 : use == USE_NUMBERS ? chain->for_numbers
                                                      : NULL;
     const struct chain *judged = other ? other : chain;
-    if (!judged->key) {
+    if (!judged->prepared) {
         *verdict = judged->verdict;
         return NULL;
     }

@@ -137,11 +137,6 @@ bool trust_check_all(const struct trust *trust, const certificate_list *list,
     return true;
 }
 
-int64_t trust_expiry(const struct trust *trust)
-{
-    return trust->expiry;
-}
-
 bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict)
 {
     return now - trust->grace_seconds <= trust->expiry ||

@@ -10,7 +10,8 @@ static void check_passed(const struct chain *chain)
     struct error error;
     certificate_list *served = certificates_parse(buffer_view(&chain->der), &error);
     X509 *leaf = served ? certificates_find_leaf(served, &error) : NULL;
-    CHECK(leaf && EVP_PKEY_eq(chain->key, X509_get0_pubkey(leaf)) == 1);
+    CHECK(leaf &&
+          EVP_PKEY_eq(EVP_PKEY_CTX_get0_pkey(chain->prepared), X509_get0_pubkey(leaf)) == 1);
     unsigned char *der = NULL;
     int len = i2d_re_X509_tbs(leaf, &der);
     CHECK(len > 0 && was_signed((struct view){(const char *)der, (size_t)len}));
@@ -36,8 +37,8 @@ void fuzz(struct view input)
         certificates_free(roots);
     }
     struct chain *chain = chain_judge(input, trust, NOW);
-    CHECK(chain && (chain->verdict.cause == CAUSE_NONE) == (chain->key != NULL));
-    if (chain->key) {
+    CHECK(chain && (chain->verdict.cause == CAUSE_NONE) == (chain->prepared != NULL));
+    if (chain->prepared) {
         check_passed(chain);
     }
     if (chain->der.len > 0) {

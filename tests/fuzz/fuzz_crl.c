@@ -21,8 +21,10 @@ static bool revokes_leaf(const struct pa_data *data)
         chain = fixture_certificates("chain.pem");
     }
     struct trust *trust = trust_new(NULL);
-    CHECK(trust && trust_add_pa_data(trust, data, 0) && trust_expiry(trust) == data->expires);
+    CHECK(trust && trust_add_pa_data(trust, data, 0));
     struct verdict verdict;
+    CHECK(trust_check_age(trust, data->expires, &verdict));
+    CHECK(!trust_check_age(trust, data->expires + 1, &verdict));
     bool revoked = !trust_check_revocation(trust, sk_X509_value(chain, 0), &verdict);
     trust_release(trust);
     return revoked;

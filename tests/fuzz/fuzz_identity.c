@@ -13,14 +13,8 @@ static void set_up(void)
 {
     struct error error;
     config = config_defaults(&error);
-    certificate_list *roots = fixture_certificates("root.pem");
-    struct trust *trust = trust_new(roots);
-    struct buffer pem = fixture("chain.pem");
-    chain = chain_judge(buffer_view(&pem), trust, NOW);
-    CHECK(config && chain && chain->verdict.cause == CAUSE_NONE);
-    buffer_free(&pem);
-    trust_release(trust);
-    certificates_free(roots);
+    CHECK(config);
+    chain = fixture_chain();
 }
 
 static void check_begun(const struct verification *v)

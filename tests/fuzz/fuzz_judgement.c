@@ -20,25 +20,19 @@ struct value {
 
 static struct config *config;
 static struct chain *chain;
+static EVP_PKEY *key;
 
 /* The fixtures' keys no longer exist, so their chain is given a new one. */
 static void set_up(void)
 {
     struct error error;
     config = config_defaults(&error);
-    certificate_list *roots = fixture_certificates("root.pem");
-    struct trust *trust = trust_new(roots);
-    struct buffer pem = fixture("chain.pem");
-    chain = chain_judge(buffer_view(&pem), trust, NOW);
-    CHECK(config && chain && chain->key);
+    key = EVP_EC_gen("P-256");
+    CHECK(config && key);
     config->verify.div_freshness = DIV_FRESHNESS;
-    EVP_PKEY_free(chain->key);
-    chain->key = EVP_EC_gen("P-256");
+    chain = fixture_chain();
     EVP_PKEY_CTX_free(chain->prepared);
-    chain->prepared = es256_prepare(chain->key);
-    buffer_free(&pem);
-    trust_release(trust);
-    certificates_free(roots);
+    chain->prepared = es256_prepare(key);
 }
 
 static struct signature sign(struct view input)
@@ -47,7 +41,7 @@ static struct signature sign(struct view input)
     size_t len = sizeof der;
     struct digest digest;
     struct signature signature;
-    EVP_PKEY_CTX *context = EVP_PKEY_CTX_new(chain->key, NULL);
+    EVP_PKEY_CTX *context = EVP_PKEY_CTX_new(key, NULL);
     CHECK(context && digest_compute(input, &digest) && EVP_PKEY_sign_init(context) == 1);
     CHECK(EVP_PKEY_sign(context, der, &len, digest.bytes, sizeof digest.bytes) == 1);
     CHECK(signature_from_der((struct view){(const char *)der, len}, &signature));

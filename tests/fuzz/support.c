@@ -53,6 +53,19 @@ certificate_list *fixture_certificates(const char *name)
     return list;
 }
 
+struct chain *fixture_chain(void)
+{
+    certificate_list *roots = fixture_certificates("root.pem");
+    struct trust *trust = trust_new(roots);
+    struct buffer pem = fixture("chain.pem");
+    struct chain *chain = chain_judge(buffer_view(&pem), trust, NOW);
+    CHECK(chain && chain->verdict.cause == CAUSE_NONE);
+    buffer_free(&pem);
+    trust_release(trust);
+    certificates_free(roots);
+    return chain;
+}
+
 const struct pa_authority *fixture_authority(void)
 {
     static struct pa_authority authority = {.list_signer_name = "STI-PA CA List", .now = NOW};

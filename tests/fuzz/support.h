@@ -1,6 +1,7 @@
 /* What the fuzz targets share. make_seeds.py writes the fixtures and the signed seeds. */
 #pragma once
 
+#include "stirvault/chain.h"
 #include "stirvault/pa_data.h"
 
 /* When the fixtures and the seeds are valid. */
@@ -20,6 +21,8 @@ struct buffer encode_backticks(struct view input);
 struct buffer fixture(const char *name);
 certificate_list *fixture_certificates(const char *name);
 const struct pa_authority *fixture_authority(void);
+/* Judged valid. The caller holds it. */
+struct chain *fixture_chain(void);
 
 /* Whether a key of the fixtures signed these very bytes. The keys no longer exist, so whatever
  * else passes for signed is a forgery. */

@@ -71,7 +71,7 @@ static enum cause cause_of(struct view body, const struct trust *trust)
     struct chain *chain = chain_judge(body, trust, NOW);
     REQUIRE(chain);
     enum cause cause = chain->verdict.cause;
-    REQUIRE((chain->key != NULL) == (cause == CAUSE_NONE));
+    REQUIRE((chain->prepared != NULL) == (cause == CAUSE_NONE));
     chain_release(chain);
     return cause;
 }
@@ -153,7 +153,7 @@ TEST(a_chain_lasts_only_while_its_whole_path_does)
     assert_int_equal(chain->validity.not_before, NOW - DAY);
     assert_int_equal(chain->validity.not_after, NOW + DAY);
     assert_string_equal(chain->spc.text, "1234");
-    assert_int_equal(EVP_PKEY_eq(chain->key, pki.leaf.key), 1);
+    assert_int_equal(EVP_PKEY_eq(EVP_PKEY_CTX_get0_pkey(chain->prepared), pki.leaf.key), 1);
     chain_release(chain);
     buffer_free(&body);
     pki_free(&pki);
