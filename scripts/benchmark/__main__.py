@@ -5,7 +5,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from . import BenchmarkError, chart, command, report
+from . import BenchmarkError, chart, command, report, usage
 from .scenarios import SCENARIOS, Figure, Results
 from .trials import Maker
 from .world import World
@@ -36,9 +36,11 @@ def measure(world: World, figures: list[Figure], load: Load, rounds: int) -> Res
     results: Results = {maker: [] for maker in makers}
     for number in range(1, rounds + 1):
         for maker, trial in trials:
-            run = trial(load)
+            steal = usage.StealMeter()
+            run = replace(trial(load), stolen=steal.share())
             results[maker].append(run)
-            print(f"{number}/{rounds} {report.name_of(maker)}: {run.rate:,.0f}/s", file=sys.stderr)
+            print(f"{number}/{rounds} {report.name_of(maker)}: {run.rate:,.0f}/s, "
+                  f"{run.stolen:.0%} stolen", file=sys.stderr)
         # A machine that slows down or speeds up over time then favours none.
         trials.reverse()
     return results
@@ -58,7 +60,7 @@ def main() -> int:
     except BenchmarkError as error:
         print(f"bench: {error}", file=sys.stderr)
         return 1
-    print(conditions, report.targets(figures, results), sep="\n\n")
+    print(conditions, report.steal(results), "", report.targets(figures, results), sep="\n")
     if arguments.chart:
         arguments.chart.write_text(chart.draw(figures, results))
     return 0

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from statistics import median
 
 from .scenarios import UNITS, Figure, Results
 from .trials import Maker
@@ -20,6 +21,12 @@ def conditions(load: Load, rounds: int) -> str:
         f"shared with wrk; load average {os.getloadavg()[0]:.2f} at the start.\n"
         f"Medians of {rounds} x {load.seconds} s, over {load.connections} connections."
     )
+
+
+def steal(results: Results) -> str:
+    shares = [run.stolen for runs in results.values() for run in runs]
+    return (f"The host took {median(shares):.0%} of the processors' time in the median run, "
+            f"and {max(shares):.0%} in the worst.")
 
 
 def _row(figure: Figure, results: Results) -> list[str]:

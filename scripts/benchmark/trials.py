@@ -69,19 +69,18 @@ def _output(command: list[str], given: str = "") -> str:
     return done.stdout
 
 
-def _sign_loop(world: World, processes: int, threads: int) -> Trial:
-    # A token each, because two logins at once to one SoftHSM token can fail.
-    labs = [world.new_lab() for _ in range(processes)]
+def _sign_loop(world: World, labs: list[Lab], threads: int) -> Trial:
+    """A process for each lab's token: two logins at once to one SoftHSM token can fail."""
 
     def loop(lab: Lab, seconds: int) -> float:
-        command = ["env", f"SOFTHSM2_CONF={lab.token['environment']['SOFTHSM2_CONF']}",
+        command = ["env", *(f"{name}={value}" for name, value in lab.token["environment"].items()),
                    str(world.build / "tests" / "sign-loop"), lab.token["module"],
                    str(threads), str(seconds)]
         return float(_output(command, (lab.directory / lab.token["pin-file"]).read_text()))
 
     def trial(load: Load) -> Run:
-        with ThreadPoolExecutor(processes) as pool:
-            return Run(sum(pool.map(loop, labs, [load.seconds] * processes)))
+        with ThreadPoolExecutor(len(labs)) as pool:
+            return Run(sum(pool.map(loop, labs, [load.seconds] * len(labs))))
 
     return trial
 
@@ -101,11 +100,11 @@ def secsipidx_signing(world: World) -> Trial:
 
 
 def softhsm_two_threads(world: World) -> Trial:
-    return _sign_loop(world, processes=1, threads=2)
+    return _sign_loop(world, [world.new_lab()], threads=2)
 
 
 def softhsm_two_processes(world: World) -> Trial:
-    return _sign_loop(world, processes=2, threads=1)
+    return _sign_loop(world, [world.new_lab(), world.new_lab()], threads=1)
 
 
 def one_custodian(world: World) -> Trial:
@@ -122,14 +121,22 @@ def unaudited_signing(world: World) -> Trial:
     return _signing(world.serve(lab))
 
 
-def slow_token(world: World) -> Trial:
+def _slow_lab(world: World) -> Lab:
     lab = world.new_lab()
     # One custodian, since each would have that many sessions.
     lab.token |= {"module": str(lab.fault_module), "sessions": SLOW_SESSIONS, "processes": 1}
     lab.token["environment"]["FAULT_PKCS11_LATENCY_US"] = str(SLOW_LATENCY_US)
-    trial = _signing(world.serve(lab))
+    return lab
+
+
+def slow_token(world: World) -> Trial:
+    trial = _signing(world.serve(_slow_lab(world)))
     # A session stays busy only if a request is waiting for it.
     return lambda load: trial(replace(load, connections=max(load.connections, 2 * SLOW_SESSIONS)))
+
+
+def slow_token_bare_loop(world: World) -> Trial:
+    return _sign_loop(world, [_slow_lab(world)], threads=SLOW_SESSIONS)
 
 
 def verification(world: World) -> Trial:

@@ -32,6 +32,22 @@ def cpu_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+class StealMeter:
+    """How much of the processors' time a virtual machine's host has taken since this was made."""
+
+    def __init__(self) -> None:
+        self._start = self._ticks()
+
+    def share(self) -> float:
+        spent = [now - then for now, then in zip(self._ticks(), self._start)]
+        return spent[-1] / max(sum(spent), 1)
+
+    @staticmethod
+    def _ticks() -> list[int]:
+        """From user time to stolen time. The fields after that are counted in these too."""
+        return [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
+
+
 def descriptors(pid: int) -> int:
     try:
         return len(os.listdir(f"/proc/{pid}/fd"))

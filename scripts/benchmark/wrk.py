@@ -25,6 +25,7 @@ class Run:
     p99_ms: float = 0
     cpu_us: float = 0
     memory_mb: float = 0
+    stolen: float = 0
 
 
 def _execute(command: list[str], load: Load, server: Server) -> tuple[str, float, float]:
