@@ -1,7 +1,7 @@
 /* OpenSSL's base64 has neither the URL alphabet nor a strict decoder, hence this one. */
 #include "stirvault/encoding.h"
 
-#include <openssl/rand.h>
+#include <sys/random.h>
 
 static const char BASE64URL[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 static const char HEX[] = "0123456789abcdef";
@@ -25,14 +25,22 @@ void base64url_encode(struct buffer *out, struct view bytes)
     }
 }
 
-/* Without branches, which a signature's random characters would mispredict. -1 outside the
- * alphabet. */
+/* -1 outside the alphabet. */
 static int sextet_of(char character)
 {
-    return -1 + (character >= 'A' && character <= 'Z') * (character - 'A' + 1) +
-           (character >= 'a' && character <= 'z') * (character - 'a' + 27) +
-           (character >= '0' && character <= '9') * (character - '0' + 53) +
-           (character == '-') * 63 + (character == '_') * 64;
+    static const uint8_t PLUS_ONE[256] = {
+        ['A'] = 1,  ['B'] = 2,  ['C'] = 3,  ['D'] = 4,  ['E'] = 5,  ['F'] = 6,  ['G'] = 7,
+        ['H'] = 8,  ['I'] = 9,  ['J'] = 10, ['K'] = 11, ['L'] = 12, ['M'] = 13, ['N'] = 14,
+        ['O'] = 15, ['P'] = 16, ['Q'] = 17, ['R'] = 18, ['S'] = 19, ['T'] = 20, ['U'] = 21,
+        ['V'] = 22, ['W'] = 23, ['X'] = 24, ['Y'] = 25, ['Z'] = 26, ['a'] = 27, ['b'] = 28,
+        ['c'] = 29, ['d'] = 30, ['e'] = 31, ['f'] = 32, ['g'] = 33, ['h'] = 34, ['i'] = 35,
+        ['j'] = 36, ['k'] = 37, ['l'] = 38, ['m'] = 39, ['n'] = 40, ['o'] = 41, ['p'] = 42,
+        ['q'] = 43, ['r'] = 44, ['s'] = 45, ['t'] = 46, ['u'] = 47, ['v'] = 48, ['w'] = 49,
+        ['x'] = 50, ['y'] = 51, ['z'] = 52, ['0'] = 53, ['1'] = 54, ['2'] = 55, ['3'] = 56,
+        ['4'] = 57, ['5'] = 58, ['6'] = 59, ['7'] = 60, ['8'] = 61, ['9'] = 62, ['-'] = 63,
+        ['_'] = 64,
+    };
+    return PLUS_ONE[(uint8_t)character] - 1;
 }
 
 bool base64url_decode(struct buffer *out, struct view text)
@@ -126,7 +134,8 @@ bool uuid_generate(char text[UUID_SIZE])
 {
     uint8_t random[16];
     text[0] = '\0';
-    if (RAND_bytes(random, sizeof random) != 1) {
+    /* Most requests need one, and the kernel's generator is quicker at this size than OpenSSL's. */
+    if (getrandom(random, sizeof random, 0) != (ssize_t)sizeof random) {
         return false;
     }
     random[6] = (uint8_t)(0x40 | (random[6] & 0x0F));

@@ -51,6 +51,24 @@ TEST(base64url_agrees_with_openssl_on_every_byte)
     buffer_free(&expected);
 }
 
+TEST(base64url_reads_its_64_characters_and_no_other)
+{
+    size_t taken = 0;
+    for (int byte = 0; byte <= UINT8_MAX; byte++) {
+        const char text[] = {(char)byte, 'A', 'A', 'A', '\0'};
+        struct buffer out = {0};
+        struct buffer again = {0};
+        if (base64url_decode(&out, (struct view){text, 4})) {
+            taken++;
+            reference_base64url(&again, buffer_view(&out));
+            CHECK_VIEW(buffer_view(&again), text);
+        }
+        buffer_free(&out);
+        buffer_free(&again);
+    }
+    assert_int_equal(taken, 64);
+}
+
 TEST(base64url_has_no_second_spelling)
 {
     static const struct view BAD[] = {
@@ -112,6 +130,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(base64url_matches_the_rfcs),
         cmocka_unit_test(base64url_agrees_with_openssl_on_every_byte),
+        cmocka_unit_test(base64url_reads_its_64_characters_and_no_other),
         cmocka_unit_test(base64url_has_no_second_spelling),
         cmocka_unit_test(hex_is_lower_case),
         cmocka_unit_test(a_uuid_is_known_by_its_shape),
