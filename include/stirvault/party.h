@@ -39,6 +39,8 @@ bool party_from_json(const json_t *identity, const struct party_rules *rules, st
                      struct error *error);
 /* A new object; null without memory. */
 json_t *party_to_json(const struct party *party);
+/* Appends that object's one member, as canonical JSON. */
+void party_write_member(struct buffer *out, const struct party *party);
 
 bool party_is_number(const struct party *party);
 /* The number or the URI; empty for nobody. */
@@ -53,6 +55,8 @@ bool parties_from_json(const json_t *identity, const struct party_rules *rules,
 /* Makes a set of one. False without memory. */
 bool parties_of(const struct party *party, struct parties *parties);
 json_t *parties_to_json(const struct parties *parties);
+/* Appends the same as canonical JSON. */
+void parties_write(struct buffer *out, const struct parties *parties);
 
 size_t parties_count(const struct parties *parties);
 /* Numbers come first. Nobody, past the end. */

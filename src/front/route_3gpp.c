@@ -16,10 +16,11 @@ static json_t *echo_request_id(const struct exchange *exchange, const char *wrap
     return id.ptr ? json_text(id) : NULL;
 }
 
-static json_t *wrap_identity(const struct exchange *exchange, const char *identity)
+static void answer_identity(struct exchange *exchange, const char *identity)
 {
-    return json_pack("{s{ss so*}}", "signingResponse", "identityHeader", identity, "requestId",
-                     echo_request_id(exchange, "signingRequest"));
+    exchange_answer(exchange, 200,
+                    json_pack("{s{ss so*}}", "signingResponse", "identityHeader", identity,
+                              "requestId", echo_request_id(exchange, "signingRequest")));
 }
 
 /* Claims that we make and check only in a PASSporT of one type. */
@@ -52,7 +53,7 @@ void route_3gpp_signing(struct exchange *exchange)
     struct party_rules rules = {{&exchange->config->numbers, .takes_single = true}, URIS_SIGNALLED};
     if (request && read_type(exchange, request, &signing->claims.type) &&
         signing_read_claims(exchange, request, &rules)) {
-        signing->wrap = wrap_identity;
+        signing->answer = answer_identity;
         signing_submit(exchange);
     }
 }

@@ -3,10 +3,12 @@
 #include "signing.h"
 #include "verifying.h"
 
-static json_t *wrap_identity(const struct exchange *exchange, const char *identity)
+static void answer_identity(struct exchange *exchange, const char *identity)
 {
-    (void)exchange;
-    return json_pack("{s{ss}}", "signingResponse", "identity", identity);
+    exchange->status = 200;
+    buffer_add_text(&exchange->answer, "{\"signingResponse\":{\"identity\":");
+    json_write_text(&exchange->answer, view_of(identity));
+    buffer_add_text(&exchange->answer, "}}");
 }
 
 /* Not in the standard, but SBCs send it, and another type must not come back as SHAKEN. */
@@ -23,7 +25,7 @@ void route_atis_signing(struct exchange *exchange)
     struct party_rules rules = {{.plan = &exchange->config->numbers}, URIS_UNSEEN};
     if (request && signing_read_claims(exchange, request, &rules) &&
         check_ppt(exchange, json_object_get(request, "ppt"))) {
-        signing->wrap = wrap_identity;
+        signing->answer = answer_identity;
         signing_submit(exchange);
     }
 }

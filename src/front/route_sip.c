@@ -107,14 +107,15 @@ static json_t *describe_call(const struct exchange *exchange, const struct call 
                      call->priorities, "sph", call->is_callback ? "psap-callback" : NULL);
 }
 
-static json_t *wrap_headers(const struct exchange *exchange, const char *identity)
+static void answer_headers(struct exchange *exchange, const char *identity)
 {
     const struct signing *signing = exchange->state;
     json_t *date = signing->sip.call.has_date || signing->sip.has_bad_date
                        ? NULL
                        : json_sprintf("Date: %s", clock_format_http(signing->claims.iat).text);
-    return json_pack("{s{s[o*o]}}", "sipSigningResponse", "headers", date,
-                     json_sprintf("Identity: %s", identity));
+    exchange_answer(exchange, 200,
+                    json_pack("{s{s[o*o]}}", "sipSigningResponse", "headers", date,
+                              json_sprintf("Identity: %s", identity)));
 }
 
 void route_sip_signing(struct exchange *exchange)
@@ -131,7 +132,7 @@ void route_sip_signing(struct exchange *exchange)
     if ((claims || exchange_refuse_memory(exchange)) &&
         (signing->claims.type != PASSPORT_DIV || describe_diversion(exchange, call, claims)) &&
         signing_read_claims(exchange, claims, &rules)) {
-        signing->wrap = wrap_headers;
+        signing->answer = answer_headers;
         signing_submit(exchange);
     }
 }

@@ -125,7 +125,11 @@ static void answer(struct exchange *exchange)
     }
     struct buffer identity = {0};
     write_identity(&identity, signing, exchange->config->api.quote_ppt);
-    exchange_answer(exchange, 200, identity.failed ? NULL : signing->wrap(exchange, identity.data));
+    if (identity.failed) {
+        exchange_refuse_memory(exchange);
+    } else {
+        signing->answer(exchange, identity.data);
+    }
     buffer_free(&identity);
 }
 

@@ -9,8 +9,8 @@ struct signing {
     struct claims claims;
     bool is_compact;
     struct sip_request sip; /* for the route that has one */
-    /* Makes the route's answer around the Identity value; null without memory. */
-    json_t *(*wrap)(const struct exchange *exchange, const char *identity);
+    /* Gives the route's answer, around the Identity value. */
+    void (*answer)(struct exchange *exchange, const char *identity);
 
     /* Its own: */
     struct buffer payload;

@@ -14,8 +14,8 @@ struct reading {
 struct claim {
     const char *name;
     bool (*read)(const json_t *value, struct reading *reading);
-    /* A new value: JSON's null to leave the claim out, and a null pointer without memory. */
-    json_t *(*write)(const struct claims *claims);
+    /* Appends the value as canonical JSON, or nothing to leave the claim out. */
+    void (*write)(struct buffer *out, const struct claims *claims);
     bool optional;
 };
 
@@ -24,7 +24,8 @@ struct claim {
 struct passport_kind {
     const char *name;
     const char *ppt;
-    const struct claim *claims[KIND_CLAIMS_MAX + 1]; /* read in this order, up to a null */
+    /* Up to a null, and sorted by name: they are read and written in this order. */
+    const struct claim *claims[KIND_CLAIMS_MAX + 1];
     /* See claims_check_extension. May be null. */
     bool (*check)(const struct claims *claims, const struct call *call, struct verdict *verdict);
 };

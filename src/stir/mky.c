@@ -64,9 +64,11 @@ static bool read_mky(const json_t *value, struct reading *reading)
     return json_is_array(value) || FAIL(reading->error, "must be a list");
 }
 
-static json_t *write_mky(const struct claims *claims)
+static void write_mky(struct buffer *out, const struct claims *claims)
 {
-    return claims->mky ? json_incref(claims->mky) : json_null();
+    if (claims->mky) {
+        json_write(out, claims->mky);
+    }
 }
 
 const struct claim CLAIM_MKY = {"mky", read_mky, write_mky, .optional = true};

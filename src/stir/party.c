@@ -50,6 +50,12 @@ json_t *party_to_json(const struct party *party)
     return json_pack("{ss}", party_is_number(party) ? "tn" : "uri", party_text(party));
 }
 
+void party_write_member(struct buffer *out, const struct party *party)
+{
+    buffer_add_text(out, party_is_number(party) ? "\"tn\":" : "\"uri\":");
+    json_write_text(out, view_of(party_text(party)));
+}
+
 static bool add_party(struct parties *parties, const struct party *party)
 {
     if (party_is_number(party)) {
@@ -112,6 +118,23 @@ json_t *parties_to_json(const struct parties *parties)
         return NULL;
     }
     return object;
+}
+
+void parties_write(struct buffer *out, const struct parties *parties)
+{
+    buffer_add_text(out, "{");
+    for (size_t i = 0; i < parties->tns.count; i++) {
+        buffer_add_text(out, i == 0 ? "\"tn\":[" : ",");
+        json_write_text(out, view_of(parties->tns.numbers[i].text));
+    }
+    if (parties->tns.count > 0) {
+        buffer_add_text(out, parties->uris ? "]," : "]");
+    }
+    if (parties->uris) {
+        buffer_add_text(out, "\"uri\":");
+        json_write(out, parties->uris);
+    }
+    buffer_add_text(out, "}");
 }
 
 size_t parties_count(const struct parties *parties)

@@ -3,14 +3,16 @@
 
 #include "stirvault/tolerance.h"
 
+#include <inttypes.h>
+
 static bool read_dest(const json_t *value, struct reading *reading)
 {
     return parties_from_json(value, &reading->rules, &reading->claims->dest, reading->error);
 }
 
-static json_t *write_dest(const struct claims *claims)
+static void write_dest(struct buffer *out, const struct claims *claims)
 {
-    return parties_to_json(&claims->dest);
+    parties_write(out, &claims->dest);
 }
 
 static bool read_iat(const json_t *value, struct reading *reading)
@@ -24,9 +26,9 @@ static bool read_iat(const json_t *value, struct reading *reading)
     return json_is_integer(value) || FAIL(reading->error, "must be an integer");
 }
 
-static json_t *write_iat(const struct claims *claims)
+static void write_iat(struct buffer *out, const struct claims *claims)
 {
-    return json_integer(claims->iat);
+    buffer_printf(out, "%" PRId64, claims->iat);
 }
 
 static bool read_orig(const json_t *value, struct reading *reading)
@@ -37,9 +39,11 @@ static bool read_orig(const json_t *value, struct reading *reading)
             FAIL(reading->error, "SHAKEN needs a telephone number, not a URI"));
 }
 
-static json_t *write_orig(const struct claims *claims)
+static void write_orig(struct buffer *out, const struct claims *claims)
 {
-    return party_to_json(&claims->orig);
+    buffer_add_text(out, "{");
+    party_write_member(out, &claims->orig);
+    buffer_add_text(out, "}");
 }
 
 const struct claim CLAIM_DEST = {"dest", read_dest, write_dest};

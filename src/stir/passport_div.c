@@ -24,15 +24,16 @@ static bool read_div(const json_t *value, struct reading *reading)
            FAIL(reading->error, "is the new destination too, so the call is not diverted");
 }
 
-static json_t *write_div(const struct claims *claims)
+static void write_div(struct buffer *out, const struct claims *claims)
 {
-    json_t *div = party_to_json(&claims->div);
-    if (claims->history_index.ptr &&
-        json_object_set_new(div, "hi", json_text(claims->history_index)) != 0) {
-        json_decref(div);
-        return NULL;
+    buffer_add_text(out, "{");
+    if (claims->history_index.ptr) {
+        buffer_add_text(out, "\"hi\":");
+        json_write_text(out, claims->history_index);
+        buffer_add_text(out, ",");
     }
-    return div;
+    party_write_member(out, &claims->div);
+    buffer_add_text(out, "}");
 }
 
 static bool refuse_opt(const json_t *value, struct reading *reading)
@@ -41,10 +42,9 @@ static bool refuse_opt(const json_t *value, struct reading *reading)
     return FAIL(reading->error, "belongs only in div-o, which is not supported");
 }
 
-static json_t *leave_out(const struct claims *claims)
+static void leave_out(struct buffer *out, const struct claims *claims)
 {
-    (void)claims;
-    return json_null();
+    (void)out, (void)claims;
 }
 
 static const struct claim DIV = {"div", read_div, write_div};

@@ -57,9 +57,11 @@ static bool read_rph(const json_t *value, struct reading *reading)
            FAIL(reading->error, "must be an object whose 'auth' lists one or more priorities");
 }
 
-static json_t *write_rph(const struct claims *claims)
+static void write_rph(struct buffer *out, const struct claims *claims)
 {
-    return json_pack("{sO}", "auth", claims->priorities);
+    buffer_add_text(out, "{\"auth\":");
+    json_write(out, claims->priorities);
+    buffer_add_text(out, "}");
 }
 
 static bool read_sph(const json_t *value, struct reading *reading)
@@ -72,9 +74,11 @@ static bool read_sph(const json_t *value, struct reading *reading)
            FAIL(reading->error, "can only be " CALLBACK ", and only with an esnet priority");
 }
 
-static json_t *write_sph(const struct claims *claims)
+static void write_sph(struct buffer *out, const struct claims *claims)
 {
-    return claims->is_callback ? json_string(CALLBACK) : json_null();
+    if (claims->is_callback) {
+        json_write_text(out, view_of(CALLBACK));
+    }
 }
 
 static bool check(const struct claims *claims, const struct call *call, struct verdict *verdict)

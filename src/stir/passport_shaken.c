@@ -14,9 +14,9 @@ static bool read_attest(const json_t *value, struct reading *reading)
     return true;
 }
 
-static json_t *write_attest(const struct claims *claims)
+static void write_attest(struct buffer *out, const struct claims *claims)
 {
-    return json_stringn(&claims->attest, 1);
+    json_write_text(out, (struct view){&claims->attest, 1});
 }
 
 static bool read_origid(const json_t *value, struct reading *reading)
@@ -30,9 +30,9 @@ static bool read_origid(const json_t *value, struct reading *reading)
                                 : FAIL(reading->error, "must be a UUID");
 }
 
-static json_t *write_origid(const struct claims *claims)
+static void write_origid(struct buffer *out, const struct claims *claims)
 {
-    return json_text(claims->origid);
+    json_write_text(out, claims->origid);
 }
 
 /* Few SHAKEN signers see the SDP, so only a claim that is there is compared. */

@@ -2,6 +2,7 @@
 #include "claims.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/encoding.h"
 
 #include <inttypes.h>
 
@@ -35,17 +36,26 @@ void passport_write_header(struct buffer *out, enum passport_type type, struct v
     json_decref(header);
 }
 
+/* As text, because every signature is written twice, and building a tree of Jansson's to print it
+ * costs several times as much. */
 void passport_write_payload(struct buffer *out, const struct claims *claims)
 {
-    json_t *payload = json_object();
+    struct buffer text = {0};
     for (const struct claim *const *each = passport_kind(claims->type)->claims; *each; each++) {
-        json_t *value = (*each)->write(claims);
-        if (!json_is_null(value)) {
-            out->failed |= json_object_set_new_nocheck(payload, (*each)->name, value) != 0;
+        size_t before_name = text.len;
+        buffer_add_text(&text, before_name == 0 ? "{" : ",");
+        json_write_text(&text, view_of((*each)->name));
+        buffer_add_text(&text, ":");
+        size_t before_value = text.len;
+        (*each)->write(&text, claims);
+        if (text.len == before_value) {
+            buffer_truncate(&text, before_name);
         }
     }
-    jws_write_part(out, payload);
-    json_decref(payload);
+    buffer_add_text(&text, "}");
+    out->failed |= text.failed;
+    base64url_encode(out, buffer_view(&text));
+    buffer_free(&text);
 }
 
 /* Writing the claims again and comparing leaves no room for an extra member, or for bytes that

@@ -15,14 +15,15 @@
 #define ATTEST "'attest':'A'"
 #define DEST "'dest':{'tn':['12','13']}"
 #define TIME "'iat':1443208345"
+#define MKY "'mky':[{'dig':'0A1B','alg':'sha-256'}]"
 #define ORIG "'orig':{'tn':'11'}"
 #define ORIGID "'origid':'" UUID "'"
 #define OBJECT(a, b, c, d, e) "{" a "," b "," c "," d "," e "}"
 #define PAYLOAD OBJECT(ATTEST, DEST, TIME, ORIG, ORIGID)
 
-/* Valid until the next call. */
 static const struct party_rules NUMBERS_ONLY = {.uris = URIS_UNSEEN};
 
+/* Valid until the next call. */
 static const char *requote(const char *text)
 {
     static char json[400];
@@ -89,6 +90,41 @@ TEST(an_untidy_request_gives_canonical_bytes)
     buffer_free(&expected);
     claims_free(&claims);
     json_decref(request);
+}
+
+TEST(every_type_is_written_as_jansson_would_write_it)
+{
+    static const struct {
+        enum passport_type type;
+        const char *payload;
+    } CASES[] = {
+        {PASSPORT_SHAKEN, "{" MKY "," ORIGID "," ORIG "," TIME "," DEST "," ATTEST "}"},
+        {PASSPORT_BASE, "{" ORIG ",'iat':-1," DEST "}"},
+        {PASSPORT_BASE, "{'orig':{'uri':'sip:a@h'}," MKY "," TIME ",'dest':{'uri':['sip:b@h']}}"},
+        {PASSPORT_BASE, "{" ORIG "," TIME ",'dest':{'uri':['sip:b@h','sip:c@h'],'tn':['12']}}"},
+        {PASSPORT_DIV, "{'div':{'tn':'14'}," ORIG "," TIME "," DEST "}"},
+        {PASSPORT_DIV, "{'div':{'uri':'sip:a@h','hi':'1.2'}," ORIG "," TIME "," DEST "}"},
+        {PASSPORT_RPH, "{'rph':{'auth':['ets.0','wps.0']}," ORIG "," TIME "," DEST "}"},
+        {PASSPORT_RPH,
+         "{'sph':'psap-callback','rph':{'auth':['esnet.0']}," ORIG "," TIME "," DEST "}"},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(CASES); i++) {
+        json_t *payload = load(CASES[i].payload);
+        struct claims claims = {.type = CASES[i].type};
+        struct party_rules rules = {.uris = URIS_SIGNALLED};
+        struct member_fault fault;
+        CHECK(claims_read_strictly(payload, &rules, &claims, &fault), "row %zu: %s", i,
+              fault.detail.text);
+        struct buffer out = {0};
+        struct buffer expected = {0};
+        passport_write_payload(&out, &claims);
+        jws_write_part(&expected, payload);
+        CHECK_VIEW(buffer_view(&out), expected.data);
+        buffer_free(&out);
+        buffer_free(&expected);
+        claims_free(&claims);
+        json_decref(payload);
+    }
 }
 
 TEST(a_bad_request_names_its_member)
@@ -228,6 +264,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_untidy_request_gives_canonical_bytes),
+        cmocka_unit_test(every_type_is_written_as_jansson_would_write_it),
         cmocka_unit_test(a_bad_request_names_its_member),
         cmocka_unit_test(vetting_holds_iat_to_the_window_both_ways),
         cmocka_unit_test(vetting_refuses_all_but_our_own_bytes),
