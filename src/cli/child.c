@@ -28,6 +28,13 @@ void child_excuse_silence(void)
     excused_until_ms = clock_monotonic_ms() + SILENCE_MAX_MS;
 }
 
+/* A request frees dozens of small blocks of one size, and glibc keeps only seven for each thread.
+ * It reads this setting only as a program starts. */
+void child_tune_allocator(void)
+{
+    setenv("GLIBC_TUNABLES", "glibc.malloc.tcache_count=64", 0);
+}
+
 struct child *child_new(const char *token)
 {
     struct child *child = calloc(1, sizeof *child);

@@ -58,3 +58,7 @@ bool child_tend(struct child *child, bool *exited_cleanly);
 
 /* The supervisor was paused, and perhaps its children with it: their silence proves nothing. */
 void child_excuse_silence(void);
+
+/* Sets the environment that children inherit, unless the operator has. Call it before any thread
+ * starts. */
+void child_tune_allocator(void);

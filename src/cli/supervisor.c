@@ -336,6 +336,7 @@ enum exit_status supervisor_run(const char *path)
 {
     int signals = open_signals();
     raise_descriptor_limit();
+    child_tune_allocator();
     notify_open();
     log_open("supervisor");
     struct supervisor supervisor = {
