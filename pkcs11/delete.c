@@ -5,29 +5,57 @@
 #include "stirvault/token.h"
 
 /* The configuration may name a key by label, by id or by both, so handles are compared. */
-static bool check_not_named(struct session session, const struct config_key *key,
+static bool check_not_named(struct session session, const char *user, const char *text,
                             CK_OBJECT_HANDLE doomed, struct error *error)
 {
     struct key_name name;
     CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
     CK_ULONG count = 0;
-    return names_parse_key(key->key.text, &name, error) &&
+    return names_parse_key(text, &name, error) &&
            key_search(session, CKO_PRIVATE_KEY, &name, &handle, &count, error) == OUTCOME_OK &&
-           (count == 0 || (count == 1 && handle != doomed) ||
-            FAIL(error, "'%s' uses that key", key->name));
+           (count < 2 ||
+            FAIL(error, "'%s' may use that key: several are named '%s'", user, text)) &&
+           (count == 0 || handle != doomed || FAIL(error, "'%s' uses that key", user));
 }
 
+/* The keys of every token count, since two entries may be two ways to one device. */
 static bool check_unused(struct session session, const struct config *config,
-                         const struct config_token *token, CK_OBJECT_HANDLE doomed,
-                         struct error *error)
+                         CK_OBJECT_HANDLE doomed, struct error *error)
 {
-    bool ok = !token->audit_key || check_not_named(session, token->audit_key, doomed, error);
-    /* Any token's, since two entries may be two ways to one device. */
+    bool ok = true;
+    for (size_t i = 0; ok && i < config->tokens_count; i++) {
+        const struct config_token *token = &config->tokens[i];
+        ok = !token->audit_key ||
+             check_not_named(session, token->name, token->audit_key->key.text, doomed, error);
+    }
     for (size_t i = 0; ok && i < config->keys_count; i++) {
-        ok = config->keys[i].tokens_count == 0 ||
-             check_not_named(session, &config->keys[i], doomed, error);
+        const struct config_key *key = &config->keys[i];
+        ok = key->tokens_count == 0 ||
+             check_not_named(session, key->name, key->key.text, doomed, error);
+    }
+    for (size_t i = 0; ok && i < config->credentials_count; i++) {
+        const struct config_credential *credential = &config->credentials[i];
+        const struct config_acme *acme = &credential->managed.acme;
+        ok = !acme->directory ||
+             check_not_named(session, credential->name, acme->account_key, doomed, error);
     }
     return ok;
+}
+
+/* A public half may have another label than its private one, and is then no leftover. */
+static bool check_orphaned(struct session session, struct key_name *name, struct error *error)
+{
+    CK_OBJECT_HANDLE half = CK_INVALID_HANDLE;
+    CK_ULONG count = 0;
+    if (key_search(session, CKO_PUBLIC_KEY, name, &half, &count, error) != OUTCOME_OK) {
+        return false;
+    }
+    struct key_name by_id = {.id_len = sizeof by_id.id};
+    return count != 1 ||
+           (key_read_if_present(session, half, CKA_ID, by_id.id, &by_id.id_len, error) &&
+            (by_id.id_len == 0 ||
+             (key_search(session, CKO_PRIVATE_KEY, &by_id, &half, &count, error) == OUTCOME_OK &&
+              (count == 0 || FAIL(error, "that is the public half of a key with another label")))));
 }
 
 /* With none there is nothing to do, and with several nothing is safe to do. */
@@ -45,8 +73,8 @@ static bool destroy_one(struct session session, CK_OBJECT_CLASS class, struct ke
     return result == CKR_OK || caller_fail(session.caller, result, error) == OUTCOME_OK;
 }
 
-static json_t *delete_key(struct session session, const struct config *config,
-                          const struct config_token *token, const char *label, struct error *error)
+static json_t *delete_key(struct session session, const struct config *config, const char *label,
+                          struct error *error)
 {
     static const CK_OBJECT_CLASS CLASSES[] = {CKO_PRIVATE_KEY, CKO_PUBLIC_KEY, CKO_CERTIFICATE};
     struct key_name name;
@@ -56,7 +84,8 @@ static json_t *delete_key(struct session session, const struct config *config,
               key_search(session, CKO_PRIVATE_KEY, &name, &key, &count, error) == OUTCOME_OK &&
               (count < 2 ||
                FAIL(error, "more than one private key has that label; use a URI with id=")) &&
-              (count == 0 || check_unused(session, config, token, key, error));
+              (count == 0 ? check_orphaned(session, &name, error)
+                          : check_unused(session, config, key, error));
     json_int_t destroyed = 0;
     for (size_t i = 0; ok && i < ARRAY_LEN(CLASSES); i++) {
         ok = destroy_one(session, CLASSES[i], &name, &destroyed, error);
@@ -72,8 +101,9 @@ json_t *token_delete_key(const struct config *config, const struct config_token 
                          const char *label, struct error *error)
 {
     struct connection connection;
-    json_t *count = connection_open(&connection, token, config->state_dir, error)
-                        ? delete_key(connection.session, config, token, label, error)
+    json_t *count = connection_open(&connection, token, config->state_dir, error) &&
+                            names_check_private_key(label, &connection.module.info, error)
+                        ? delete_key(connection.session, config, label, error)
                         : NULL;
     connection_close(&connection);
     return count;

@@ -54,14 +54,16 @@ bool key_pair_search_public(struct session session, struct key_name *name, struc
     }
     struct key_name *names[] = {&by_id, name};
     CK_ULONG count = 0;
+    bool are_several = false;
     for (size_t i = by_id.id_len > 0 ? 0 : 1; i < ARRAY_LEN(names) && count != 1; i++) {
         if (key_search(session, CKO_PUBLIC_KEY, names[i], &pair->public_half, &count, error) !=
             OUTCOME_OK) {
             return false;
         }
+        are_several |= count > 1;
     }
     *found = count == 1;
-    return true;
+    return *found || !are_several || FAIL(error, "the token has several public halves for the key");
 }
 
 bool key_pair_find(struct session session, const char *text, struct key_pair *pair,
@@ -79,7 +81,7 @@ bool key_pair_find(struct session session, const char *text, struct key_pair *pa
     }
     bool found = false;
     return key_pair_search_public(session, &name, pair, &found, error) &&
-           (found || FAIL(error, "the token has no single public half for the key '%s'", text));
+           (found || FAIL(error, "the token has no public half for the key '%s'", text));
 }
 
 EVP_PKEY *key_pair_prove(struct session session, struct key_pair pair, struct error *error)

@@ -14,7 +14,7 @@ struct key_pair {
 bool key_pair_generate(struct session session, struct key_name *name, bool lasting,
                        struct key_pair *pair, struct error *error);
 
-/* Looks for the public half of `pair->private_half`. False only if the token fails. */
+/* Looks for the public half of `pair->private_half`. False if the token fails or has several. */
 bool key_pair_search_public(struct session session, struct key_name *name, struct key_pair *pair,
                             bool *found, struct error *error);
 

@@ -56,6 +56,24 @@ bool names_parse_key(const char *text, struct key_name *name, struct error *erro
                   FAIL(error, "a key is named by a label, or by a URI with object= or id="));
 }
 
+bool names_check_private_key(const char *text, const CK_TOKEN_INFO *token, struct error *error)
+{
+    if (!view_starts_with(view_of(text), "pkcs11:")) {
+        return true;
+    }
+    const CK_OBJECT_CLASS private_key = CKO_PRIVATE_KEY;
+    P11KitUri *uri = parse(text, P11_KIT_URI_FOR_OBJECT_ON_TOKEN, error);
+    struct view class = uri ? attribute_of(uri, CKA_CLASS) : view_of(NULL);
+    bool ok =
+        uri &&
+        (p11_kit_uri_match_token_info(uri, token) || FAIL(error, "the URI names another token")) &&
+        (!class.ptr ||
+         view_equal(class, (struct view){(const char *)&private_key, sizeof private_key}) ||
+         FAIL(error, "the URI's type is not private"));
+    p11_kit_uri_free(uri);
+    return ok;
+}
+
 static P11KitUri *parse_token(const char *text, struct error *error)
 {
     return parse(text,

@@ -8,6 +8,7 @@
 #include "stirvault/log.h"
 #include "stirvault/token.h"
 
+#include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
@@ -245,13 +246,24 @@ static bool prepare(const struct custodian *custodian, struct error *error)
 }
 
 /* Until the process ends, so that no command deletes a key from under it. */
+static void hold_key(const struct custodian *custodian, const struct config_key *key)
+{
+    int lock = config_open_key_lock(custodian->config, key->public_key);
+    if (lock < 0 || flock(lock, LOCK_SH | LOCK_NB) != 0) {
+        LOG(WARNING, "key-not-held", log_text("token", custodian->token->name),
+            log_text("key", key->key.text), log_text("detail", strerror(errno)));
+    }
+}
+
 static void hold_keys(const struct custodian *custodian)
 {
     for (size_t i = 0; i < custodian->config->keys_count; i++) {
-        const struct config_key *key = &custodian->config->keys[i];
-        if (config_key_uses(key, custodian->token)) {
-            flock(config_open_key_lock(custodian->config, key->public_key), LOCK_SH | LOCK_NB);
+        if (config_key_uses(&custodian->config->keys[i], custodian->token)) {
+            hold_key(custodian, &custodian->config->keys[i]);
         }
+    }
+    if (custodian->token->audit_key) {
+        hold_key(custodian, custodian->token->audit_key);
     }
 }
 

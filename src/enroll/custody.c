@@ -6,6 +6,7 @@
 #include "stirvault/token.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/file.h>
 
 /* What a task needs beyond the key. */
@@ -152,17 +153,27 @@ static json_t *delete_task(const struct token_task *task, struct error *error)
     return token_delete_key(task->config, task->token, errand->label, error);
 }
 
+/* Without the directory of locks, no server has run. */
+static bool take_from_servers(const struct custody *key, const EVP_PKEY *public_key, int *lock,
+                              struct error *error)
+{
+    *lock = config_open_key_lock(key->config, public_key);
+    if (*lock >= 0 ? flock(*lock, LOCK_EX | LOCK_NB) == 0 : errno == ENOENT) {
+        return true;
+    }
+    return errno == EWOULDBLOCK
+               ? FAIL(error, "a running server signs with the key '%s'", key->label)
+               : FAIL(error, "cannot tell from %s whether a server signs with the key: %s",
+                      key->config->locks_dir, strerror(errno));
+}
+
 bool custody_delete(const struct custody *key, const EVP_PKEY *public_key, int64_t *count,
                     struct error *error)
 {
-    int lock = public_key ? config_open_key_lock(key->config, public_key) : -1;
-    bool held = lock >= 0 && flock(lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
-    json_t *result = NULL;
-    if (held) {
-        error_set(error, "a running server signs with the key '%s'", key->label);
-    } else {
-        result = run(key, delete_task, (struct errand){0}, error);
-    }
+    int lock = -1;
+    json_t *result = !public_key || take_from_servers(key, public_key, &lock, error)
+                         ? run(key, delete_task, (struct errand){0}, error)
+                         : NULL;
     file_close(&lock);
     *count = json_integer_value(result);
     return succeeded(result);

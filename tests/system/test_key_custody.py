@@ -1,5 +1,6 @@
 """`key generate`, `key report` and `key delete`."""
 
+import copy
 import os
 import re
 import subprocess
@@ -152,3 +153,65 @@ def test_key_without_a_public_half_is_deleted_only_if_spare(lab, authority):
     assert "'lab'" in delete(lab, "pkcs11:object=previous", status=1).stderr
     delete(lab, "pkcs11:object=spare")
     assert labels(lab.token, "privkey") == ["current", "previous"]
+
+
+def copy_public_half(lab, label, as_label, key_id):
+    file = lab.directory / "half.der"
+    lab.token.tool("--read-object", "--type", "pubkey", "--label", label, "--output-file", file)
+    lab.token.tool("--write-object", file, "--type", "pubkey", "--label", as_label, "--id", key_id)
+
+
+def test_audit_key_is_kept_through_any_entry_and_while_a_server_has_it(lab):
+    lab.token.generate_key("audit")
+    (lab.directory / "audit.pem").write_text(report(lab, "audit", "--json").json["public_key"])
+    plain = lab.config["tokens"][0]
+    lab.config["tokens"] = [plain | {"audit-key": "audit", "audit-public-key": "audit.pem"},
+                            copy.deepcopy(plain) | {"name": "again"}]
+    refused = lab.run("key", "delete", "--token", "again", "--label", "audit", "--yes", status=1)
+    assert "'lab' uses that key" in refused.stderr
+    lab.serve()
+    lab.config["tokens"] = [plain]
+    assert "running server" in delete(lab, "audit", status=1).stderr
+
+
+def test_account_key_that_is_named_by_uri_is_not_deleted(lab, authority):
+    managed = Managed(lab, authority).use_acme()
+    managed.new_key("account")
+    managed.acme["account-key"] = "pkcs11:object=account"
+    assert "'lab' uses that key" in delete(lab, "account", status=1).stderr
+
+
+def test_key_is_not_deleted_when_its_lock_cannot_be_opened(lab):
+    lab.token.generate_key("spare")
+    locks = lab.directory / lab.config["state-dir"] / "locks"
+    (locks / f"key-{report(lab, 'spare', '--json').json['fingerprint']}").mkdir(parents=True)
+    assert "cannot tell" in delete(lab, "spare", status=1).stderr
+
+
+def test_key_with_two_public_halves_is_not_deleted(lab):
+    lab.token.generate_key("twice", key_id="55")
+    copy_public_half(lab, "twice", "twice", "55")
+    assert "several public halves" in delete(lab, "twice", status=1).stderr
+
+
+def test_public_half_with_a_label_of_its_own_is_no_leftover(lab):
+    lab.token.generate_key("whole", key_id="55")
+    copy_public_half(lab, "whole", "half", "55")
+    assert "public half of a key" in delete(lab, "half", status=1).stderr
+    lab.token.tool("--delete-object", "--type", "privkey", "--label", "whole")
+    delete(lab, "half")
+
+
+def test_whole_uri_must_fit_the_key(lab):
+    lab.token.generate_key("spare")
+    for rest, why in (("type=cert", "not private"), ("type=public", "not private"),
+                      ("token=other", "another token"), ("slot-id=7", "out of place")):
+        assert why in delete(lab, f"pkcs11:object=spare;{rest}", status=1).stderr
+    delete(lab, f"pkcs11:token={lab.token.label};object=spare;type=private")
+    assert labels(lab.token, "privkey") == []
+
+
+def test_name_that_fits_several_keys_is_given_as_the_reason(lab):
+    lab.token.generate_key("lab-key")
+    lab.token.generate_key("spare")
+    assert "several are named 'lab-key'" in delete(lab, "spare", status=1).stderr
