@@ -71,8 +71,8 @@ SCENARIOS = {
                (trials.one_custodian,)),
     ],
     "pool": [
-        Figure("Signing rate with a 5 ms token and 32 sessions", "rate", trials.slow_token,
-               target=("at least", 0.85 * SLOW_CEILING)),
+        Figure("Signing rate with a 5 ms token, 32 sessions and 64 or more connections", "rate",
+               trials.slow_token, target=("at least", 0.85 * SLOW_CEILING)),
         Figure("The same, to a bare loop's on that token", "rate", trials.slow_token,
                (trials.slow_token_bare_loop,)),
     ],
