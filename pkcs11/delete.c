@@ -11,8 +11,7 @@ static bool check_not_named(struct session session, const char *user, const char
     struct key_name name;
     CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
     CK_ULONG count = 0;
-    return names_parse_key(text, &name, error) &&
-           key_search(session, CKO_PRIVATE_KEY, &name, &handle, &count, error) == OUTCOME_OK &&
+    return key_search_private(session, text, &name, &handle, &count, error) &&
            (count < 2 ||
             FAIL(error, "'%s' may use that key: several are named '%s'", user, text)) &&
            (count == 0 || handle != doomed || FAIL(error, "'%s' uses that key", user));
@@ -80,8 +79,7 @@ static json_t *delete_key(struct session session, const struct config *config, c
     struct key_name name;
     CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
     CK_ULONG count = 0;
-    bool ok = names_parse_key(label, &name, error) &&
-              key_search(session, CKO_PRIVATE_KEY, &name, &key, &count, error) == OUTCOME_OK &&
+    bool ok = key_search_private(session, label, &name, &key, &count, error) &&
               (count < 2 ||
                FAIL(error, "more than one private key has that label; use a URI with id=")) &&
               (count == 0 ? check_orphaned(session, &name, error)

@@ -22,9 +22,7 @@ static json_t *find_key(struct session session, const char *label, struct error 
     struct key_name name;
     struct key_pair pair;
     CK_ULONG count = 0;
-    if (!names_parse_key(label, &name, error) ||
-        key_search(session, CKO_PRIVATE_KEY, &name, &pair.private_half, &count, error) !=
-            OUTCOME_OK) {
+    if (!key_search_private(session, label, &name, &pair.private_half, &count, error)) {
         return NULL;
     }
     if (count == 0) {
@@ -53,9 +51,7 @@ static json_t *identify_key(struct session session, const char *text, struct err
     struct key_name name;
     struct key_pair pair;
     CK_ULONG count = 0;
-    if (!names_parse_key(text, &name, error) ||
-        key_search(session, CKO_PRIVATE_KEY, &name, &pair.private_half, &count, error) !=
-            OUTCOME_OK) {
+    if (!key_search_private(session, text, &name, &pair.private_half, &count, error)) {
         return NULL;
     }
     if (count != 1) {

@@ -38,6 +38,13 @@ enum outcome key_search(struct session session, CK_OBJECT_CLASS class, struct ke
     return outcome;
 }
 
+bool key_search_private(struct session session, const char *text, struct key_name *name,
+                        CK_OBJECT_HANDLE *first, CK_ULONG *count, struct error *error)
+{
+    return names_parse_key(text, name, error) &&
+           key_search(session, CKO_PRIVATE_KEY, name, first, count, error) == OUTCOME_OK;
+}
+
 CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type, void *value,
                size_t *len)
 {

@@ -21,6 +21,10 @@ struct session {
 enum outcome key_search(struct session session, CK_OBJECT_CLASS class, struct key_name *name,
                         CK_OBJECT_HANDLE *first, CK_ULONG *count, struct error *error);
 
+/* The same for the private keys of a label or URI, which is read into `name`. */
+bool key_search_private(struct session session, const char *text, struct key_name *name,
+                        CK_OBJECT_HANDLE *first, CK_ULONG *count, struct error *error);
+
 /* Reads one attribute into `value`, which has room for `*len` bytes. */
 CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type, void *value,
                size_t *len);

@@ -71,9 +71,7 @@ bool key_pair_find(struct session session, const char *text, struct key_pair *pa
 {
     struct key_name name;
     CK_ULONG count = 0;
-    if (!names_parse_key(text, &name, error) ||
-        key_search(session, CKO_PRIVATE_KEY, &name, &pair->private_half, &count, error) !=
-            OUTCOME_OK) {
+    if (!key_search_private(session, text, &name, &pair->private_half, &count, error)) {
         return false;
     }
     if (count != 1) {
