@@ -1,6 +1,7 @@
 /* `key delete`. */
 #include "connection.h"
 #include "events.h"
+#include "key_pair.h"
 
 #include "stirvault/token.h"
 
@@ -44,17 +45,25 @@ static bool check_unused(struct session session, const struct config *config,
 /* A public half may have another label than its private one, and is then no leftover. */
 static bool check_orphaned(struct session session, struct key_name *name, struct error *error)
 {
-    CK_OBJECT_HANDLE half = CK_INVALID_HANDLE;
+    struct key_pair pair;
     CK_ULONG count = 0;
-    if (key_search(session, CKO_PUBLIC_KEY, name, &half, &count, error) != OUTCOME_OK) {
+    if (key_search(session, CKO_PUBLIC_KEY, name, &pair.public_half, &count, error) != OUTCOME_OK) {
         return false;
     }
+    if (count != 1) {
+        return true;
+    }
     struct key_name by_id = {.id_len = sizeof by_id.id};
-    return count != 1 ||
-           (key_read_if_present(session, half, CKA_ID, by_id.id, &by_id.id_len, error) &&
-            (by_id.id_len == 0 ||
-             (key_search(session, CKO_PRIVATE_KEY, &by_id, &half, &count, error) == OUTCOME_OK &&
-              (count == 0 || FAIL(error, "that is the public half of a key with another label")))));
+    if (!key_read_if_present(session, pair.public_half, CKA_ID, by_id.id, &by_id.id_len, error)) {
+        return false;
+    }
+    if (by_id.id_len == 0) {
+        return true;
+    }
+    CK_ULONG owners = 0;
+    return key_search(session, CKO_PRIVATE_KEY, &by_id, &pair.private_half, &owners, error) ==
+               OUTCOME_OK &&
+           (owners == 0 || FAIL(error, "that is the public half of a key with another label"));
 }
 
 /* With none there is nothing to do, and with several nothing is safe to do. */

@@ -19,8 +19,7 @@ struct key_name {
 /* Reads a label, or a URI with object= or id=. */
 bool names_parse_key(const char *text, struct key_name *name, struct error *error);
 
-/* Fails if the parts of a URI that names_parse_key passes over rule out a private key on `token`.
- */
+/* Fails if what names_parse_key ignores in a URI rules out a private key on `token`. */
 bool names_check_private_key(const char *text, const CK_TOKEN_INFO *token, struct error *error);
 
 /* A null `uri` matches every token. */

@@ -95,13 +95,14 @@ const struct command COMMAND_KEY_REPORT = {
 static bool delete_if_spare(const struct custody *key, struct error *error)
 {
     json_t *identity = custody_identify(key, error);
-    const char *label = json_member(identity, "label").ptr;
+    struct view label = json_member(identity, "label");
+    bool has_other_name = label.ptr && !view_is(label, key->label);
     struct view pem = json_member(identity, "public_key");
     EVP_PKEY *public_key = pem.ptr ? key_read_public(pem, error) : NULL;
     int64_t count = 0;
     bool ok = identity && (public_key || !pem.ptr) &&
               enroll_check_key_is_spare(key->config, key->label, error) &&
-              (!label || enroll_check_key_is_spare(key->config, label, error)) &&
+              (!has_other_name || enroll_check_key_is_spare(key->config, label.ptr, error)) &&
               custody_delete(key, public_key, &count, error) &&
               (count > 0 || FAIL(error, "token '%s' has no key of that label", key->token->name));
     EVP_PKEY_free(public_key);
