@@ -117,7 +117,10 @@ static bool add_extensions(X509_REQ *request, const struct request_fields *field
 X509_REQ *request_make(const struct request_fields *fields, struct error *error)
 {
     X509_REQ *request = X509_REQ_new();
-    if ((request || FAIL(error, "out of memory")) && spc_check(fields->spc, error) &&
+    /* OpenSSL 3.5 leaves the version unset, and then refuses to verify the request. */
+    if (((request && X509_REQ_set_version(request, X509_REQ_VERSION_1) == 1) ||
+         FAIL(error, "out of memory")) &&
+        spc_check(fields->spc, error) &&
         (!fields->organization || set_subject(request, fields, error)) &&
         add_extensions(request, fields, error)) {
         return request;

@@ -1,6 +1,7 @@
 """`csr` and `cert lint`."""
 
 import json
+import re
 
 import pytest
 from cryptography import x509
@@ -25,6 +26,7 @@ def test_request_follows_the_profile(lab):
     pem = csr(lab).stdout
     request = x509.load_pem_x509_csr(pem.encode())
     assert request.is_signature_valid and pki.same_key(request.public_key(), lab.public_key)
+    assert re.match(rb"\x30(\x81.|\x82..)\x02\x01\x00", request.tbs_certrequest_bytes, re.S), "v1"
     assert request.signature_algorithm_oid == x509.SignatureAlgorithmOID.ECDSA_WITH_SHA256
     assert [(each.rfc4514_attribute_name, each.value) for each in request.subject] == [
         ("C", "US"), ("O", "Télécom, Inc."), ("CN", "SHAKEN 1234")]
