@@ -44,7 +44,8 @@ pkg_check_modules(curl REQUIRED IMPORTED_TARGET libcurl>=7.85)
 pkg_check_modules(gnutls REQUIRED IMPORTED_TARGET gnutls)
 pkg_check_modules(jansson REQUIRED IMPORTED_TARGET jansson>=2.14)
 pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.75)
-pkg_check_modules(p11 REQUIRED IMPORTED_TARGET libp11 p11-kit-1)
+pkg_check_modules(libp11 REQUIRED IMPORTED_TARGET libp11)
+pkg_check_modules(p11kit REQUIRED IMPORTED_TARGET p11-kit-1)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
 pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
 pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
@@ -62,17 +63,20 @@ stirvault_library(base src/base PUBLIC PkgConfig::crypto PkgConfig::jansson Thre
 stirvault_library(stir src/stir PUBLIC base PRIVATE PkgConfig::sofia)
 stirvault_library(pki src/pki PUBLIC stir)
 stirvault_library(config src/config PUBLIC pki PRIVATE PkgConfig::yaml)
-stirvault_library(pkcs11 pkcs11 PUBLIC config PRIVATE PkgConfig::p11 ${CMAKE_DL_LIBS})
+stirvault_library(module pkcs11/module PUBLIC config PkgConfig::p11kit PRIVATE ${CMAKE_DL_LIBS})
+target_include_directories(module INTERFACE pkcs11)
+stirvault_library(pool pkcs11/pool PRIVATE module)
+stirvault_library(tools pkcs11/tools PRIVATE module PkgConfig::libp11)
 stirvault_library(wire src/wire PUBLIC base)
 stirvault_library(confine src/confine PUBLIC base PRIVATE PkgConfig::seccomp)
 stirvault_library(fetch src/fetch PUBLIC config PRIVATE PkgConfig::curl)
 stirvault_library(verify src/verify PUBLIC fetch)
 stirvault_library(audit src/audit PUBLIC config)
-stirvault_library(enroll src/enroll PUBLIC audit confine fetch pkcs11)
+stirvault_library(enroll src/enroll PUBLIC audit confine fetch tools)
 stirvault_library(front src/front PUBLIC verify confine wire
                   PRIVATE PkgConfig::microhttpd PkgConfig::gnutls)
-stirvault_library(custodian src/custodian PUBLIC audit confine pkcs11 wire)
-stirvault_library(cli src/cli PUBLIC enroll audit verify confine pkcs11 wire
+stirvault_library(custodian src/custodian PUBLIC audit confine pool wire)
+stirvault_library(cli src/cli PUBLIC enroll audit verify confine tools wire
                   PRIVATE PkgConfig::curl)
 
 function(stirvault_program name library destination)
@@ -90,8 +94,8 @@ file(RELATIVE_PATH helpers_from_bin ${CMAKE_INSTALL_FULL_BINDIR}
      ${CMAKE_INSTALL_FULL_LIBEXECDIR}/stirvault)
 string(JOIN ", " libraries
   "OpenSSL ${crypto_VERSION}" "libcurl ${curl_VERSION}" "libmicrohttpd ${microhttpd_VERSION}"
-  "GnuTLS ${gnutls_VERSION}" "Jansson ${jansson_VERSION}" "libp11 ${p11_libp11_VERSION}"
-  "p11-kit ${p11_p11-kit-1_VERSION}" "libseccomp ${seccomp_VERSION}" "Sofia-SIP ${sofia_VERSION}"
+  "GnuTLS ${gnutls_VERSION}" "Jansson ${jansson_VERSION}" "libp11 ${libp11_VERSION}"
+  "p11-kit ${p11kit_VERSION}" "libseccomp ${seccomp_VERSION}" "Sofia-SIP ${sofia_VERSION}"
   "libyaml ${yaml_VERSION}")
 target_compile_definitions(cli PUBLIC STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}"
                                       STIRVAULT_LIBRARIES="${libraries}")

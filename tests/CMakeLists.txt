@@ -17,7 +17,7 @@ file(GLOB fault_sources CONFIGURE_DEPENDS fault/*.c)
 add_library(fault-pkcs11 MODULE ${fault_sources})
 set_target_properties(fault-pkcs11 PROPERTIES C_VISIBILITY_PRESET hidden)
 target_compile_definitions(fault-pkcs11 PRIVATE SOFTHSM_MODULE="${STIRVAULT_SOFTHSM}")
-target_include_directories(fault-pkcs11 SYSTEM PRIVATE ${p11_INCLUDE_DIRS})
+target_include_directories(fault-pkcs11 SYSTEM PRIVATE ${p11kit_INCLUDE_DIRS})
 target_link_libraries(fault-pkcs11 PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 
 # Tries, from inside the front's confinement, what the front must not be able to do.
@@ -26,5 +26,5 @@ target_link_libraries(confinement-probe PRIVATE confine)
 
 # A token's own signing rate, which the benchmark compares ours with.
 add_executable(sign-loop bench/sign_loop.c)
-target_include_directories(sign-loop SYSTEM PRIVATE ${p11_INCLUDE_DIRS})
+target_include_directories(sign-loop SYSTEM PRIVATE ${p11kit_INCLUDE_DIRS})
 target_link_libraries(sign-loop PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

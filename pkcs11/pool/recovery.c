@@ -1,5 +1,5 @@
 #include "recovery.h"
-#include "events.h"
+#include "module/events.h"
 
 #include "stirvault/log.h"
 

@@ -1,7 +1,7 @@
 /* A command's way into a token through libp11. */
 #pragma once
 
-#include "login.h"
+#include "module/login.h"
 
 #include <libp11.h>
 

@@ -1,6 +1,6 @@
 /* `key generate`. */
 #include "connection.h"
-#include "events.h"
+#include "module/events.h"
 #include "key_pair.h"
 
 #include "stirvault/encoding.h"

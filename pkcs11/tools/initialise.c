@@ -1,6 +1,6 @@
 /* Making a blank token into one with a label and a PIN, for labs. */
-#include "module.h"
-#include "pin.h"
+#include "module/module.h"
+#include "module/pin.h"
 
 #include "stirvault/token.h"
 

@@ -3,8 +3,8 @@
 
 #include "stirvault/pool.h"
 
-#include "key.h"
-#include "login.h"
+#include "module/key.h"
+#include "module/login.h"
 
 #include <pthread.h>
 

@@ -1,6 +1,6 @@
 /* `key delete`. */
 #include "connection.h"
-#include "events.h"
+#include "module/events.h"
 #include "key_pair.h"
 
 #include "stirvault/token.h"

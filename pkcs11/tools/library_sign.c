@@ -1,7 +1,7 @@
 /* Signing through OpenSSL with a token's key, and keeping a certificate beside it. */
-#include "events.h"
+#include "module/events.h"
 #include "library.h"
-#include "names.h"
+#include "module/names.h"
 
 #include "stirvault/token.h"
 

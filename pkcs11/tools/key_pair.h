@@ -1,7 +1,7 @@
 /* Both halves of a P-256 key in a token. */
 #pragma once
 
-#include "key.h"
+#include "module/key.h"
 
 #define KEY_POINT_MAX 160
 

@@ -1,6 +1,6 @@
 /* `token list` and `key list`. */
 #include "library.h"
-#include "names.h"
+#include "module/names.h"
 
 #include "stirvault/encoding.h"
 #include "stirvault/token.h"

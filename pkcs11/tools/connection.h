@@ -1,8 +1,8 @@
 /* A command's direct way into a token, for the work that libp11 cannot do. */
 #pragma once
 
-#include "key.h"
-#include "login.h"
+#include "module/key.h"
+#include "module/login.h"
 
 struct connection {
     struct module module;
