@@ -55,7 +55,7 @@ function(stirvault_library name directory)
   file(GLOB sources CONFIGURE_DEPENDS ${directory}/*.c)
   list(FILTER sources EXCLUDE REGEX "/main\\.c$")
   add_library(${name} STATIC ${sources})
-  target_include_directories(${name} PUBLIC include)
+  target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR}/include)
   target_link_libraries(${name} ${ARGN})
 endfunction()
 
@@ -73,10 +73,11 @@ stirvault_library(fetch src/fetch PUBLIC config PRIVATE PkgConfig::curl)
 stirvault_library(verify src/verify PUBLIC fetch)
 stirvault_library(audit src/audit PUBLIC config)
 stirvault_library(enroll src/enroll PUBLIC audit confine fetch tools)
-stirvault_library(front src/front PUBLIC verify confine wire
-                  PRIVATE PkgConfig::microhttpd PkgConfig::gnutls)
+add_subdirectory(src/front)
 stirvault_library(custodian src/custodian PUBLIC audit confine pool wire)
-stirvault_library(cli src/cli PUBLIC enroll audit verify confine tools wire
+stirvault_library(supervisor src/supervisor PUBLIC audit confine wire)
+target_include_directories(supervisor PUBLIC src/supervisor PRIVATE src/cli)
+stirvault_library(cli src/cli PUBLIC enroll audit verify confine supervisor tools wire
                   PRIVATE PkgConfig::curl)
 
 function(stirvault_program name library destination)
@@ -97,8 +98,8 @@ string(JOIN ", " libraries
   "GnuTLS ${gnutls_VERSION}" "Jansson ${jansson_VERSION}" "libp11 ${libp11_VERSION}"
   "p11-kit ${p11kit_VERSION}" "libseccomp ${seccomp_VERSION}" "Sofia-SIP ${sofia_VERSION}"
   "libyaml ${yaml_VERSION}")
-target_compile_definitions(cli PUBLIC STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}"
-                                      STIRVAULT_LIBRARIES="${libraries}")
+target_compile_definitions(supervisor PUBLIC STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}")
+target_compile_definitions(cli PUBLIC STIRVAULT_LIBRARIES="${libraries}")
 
 include(conf/packaging/install.cmake)
 
