@@ -6,8 +6,8 @@ from harness.programs import CHECKOUT
 
 
 def exists(file, name):
-    path = CHECKOUT / "tests" / ("unit" if file.endswith(".c") else "system") / file
-    return path.exists() and re.search(rf"^(def {name}\(|TEST\({name}\))", path.read_text(), re.M)
+    return any(re.search(rf"^(def {name}\(|TEST\({name}\))", path.read_text(), re.M)
+               for path in (CHECKOUT / "tests").rglob(file))
 
 
 def test_every_named_test_exists():
