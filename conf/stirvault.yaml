@@ -1,5 +1,5 @@
-# A starting point for /etc/stirvault/stirvault.yaml. docs/configuration.md has every setting
-# and its default. Relative paths are relative to this file.
+# A starting point for /etc/stirvault/stirvault.yaml. docs/reference/configuration.md has every
+# setting and its default. Relative paths are relative to this file.
 # After a change, run `stirvault check`, then send the server SIGHUP.
 
 # What must outlive a restart.
@@ -30,7 +30,7 @@ credentials:
     key: shaken-2026           # a label, or a pkcs11: URI
     certificate: chain.pem     # the leaf and its intermediates
     x5u: https://cr.example.net/shaken-2026.pem   # where others download that chain
-    # Or, in place of those three, let `stirvault cert` keep them (docs/certificates.md):
+    # Or, in place of those three, let `stirvault cert` keep them (docs/guides/certificates.md):
     # managed:
     #   spc: "1234"
     #   repository-dir: /var/www/sti-cr

@@ -35,7 +35,7 @@ install(FILES ${generated}/stirvault.yaml DESTINATION ${examples_dir})
 install(DIRECTORY conf/ DESTINATION ${examples_dir}
         REGEX "/conf/(packaging|systemd|stirvault\\.yaml)$" EXCLUDE)
 
-# The pages link to ../conf, as in the source tree.
+# The pages link to ../../conf, as in the source tree.
 file(RELATIVE_PATH examples_from_docs ${CMAKE_INSTALL_FULL_DOCDIR}
      ${CMAKE_INSTALL_FULL_DATADIR}/stirvault)
 file(CREATE_LINK ${examples_from_docs} ${generated}/conf SYMBOLIC)

@@ -1,4 +1,4 @@
-/* Writing the audit log. docs/audit.md has the format. */
+/* Writing the audit log. docs/reference/audit.md has the format. */
 #pragma once
 
 #include "stirvault/config.h"

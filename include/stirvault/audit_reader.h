@@ -1,5 +1,5 @@
 /* Reading the audit log, with no token and no PIN. Memory does not grow with the number of
- * signatures. docs/audit.md has the format. */
+ * signatures. docs/reference/audit.md has the format. */
 #pragma once
 
 #include "stirvault/audit.h"

@@ -1,6 +1,6 @@
 /* The configuration, as a checked snapshot: the file and the certificates it names, read once.
  * It is immutable and counted, so any thread may hold it, and owns all that it points to. Every
- * path in it is absolute. docs/configuration.md describes each setting. */
+ * path in it is absolute. docs/reference/configuration.md describes each setting. */
 #pragma once
 
 #include "stirvault/address.h"

@@ -1,5 +1,5 @@
 /* A managed credential's life: getting certificates, and moving from one to the next. These calls
- * block, and are for a command's one thread. docs/certificates.md has the store's format. */
+ * block, and are for a command's one thread. docs/guides/certificates.md has the store's format. */
 #pragma once
 
 #include "stirvault/config.h"

@@ -1,4 +1,7 @@
-"""Measures stirvault against its targets. Run by scripts/bench; see docs/performance.md."""
+"""Measures stirvault against its targets.
+
+Run by scripts/bench; see docs/reference/performance.md.
+"""
 
 
 class BenchmarkError(Exception):

@@ -1,4 +1,4 @@
-"""The results as Markdown, ready for docs/performance.md."""
+"""The results as Markdown, ready for docs/reference/performance.md."""
 
 import os
 import re

@@ -1,1 +1,4 @@
-"""A long run of mixed requests and faults. Run by scripts/soak; see docs/performance.md."""
+"""A long run of mixed requests and faults.
+
+Run by scripts/soak; see docs/reference/performance.md.
+"""

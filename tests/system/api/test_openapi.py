@@ -1,4 +1,4 @@
-"""docs/openapi.yaml describes what the server really answers, and little else."""
+"""docs/reference/openapi.yaml describes what the server really answers, and little else."""
 
 import json
 import re
@@ -17,7 +17,7 @@ from harness.metrics import Admin
 from harness.programs import CHECKOUT
 from harness.sti_pa import StiPa
 
-SPEC = yaml.load((CHECKOUT / "docs" / "openapi.yaml").read_text(), yaml.CSafeLoader)
+SPEC = yaml.load((CHECKOUT / "docs/reference/openapi.yaml").read_text(), yaml.CSafeLoader)
 SOURCES = {"atis": "127.0.0.1", "3gpp": "127.0.0.2", "stranger": "127.0.0.3",
            "limited": "127.0.0.4"}
 POSTS = [path for path, item in SPEC["paths"].items() if "post" in item]

@@ -1,4 +1,4 @@
-"""docs/conformance.md names only tests that exist."""
+"""docs/reference/conformance.md names only tests that exist."""
 
 import re
 
@@ -11,7 +11,7 @@ def exists(file, name):
 
 
 def test_every_named_test_exists():
-    page = (CHECKOUT / "docs" / "conformance.md").read_text()
+    page = (CHECKOUT / "docs/reference/conformance.md").read_text()
     named = re.findall(r"`([\w.]+)::(\w+)`", page)
     assert len(named) == page.count("::") > 0
     assert [each for each in named if not exists(*each)] == []

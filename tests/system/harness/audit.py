@@ -1,4 +1,4 @@
-"""A reader, a verifier and a forger of audit logs, which follow docs/audit.md and nothing else."""
+"""A reader, a verifier and a forger of audit logs, which follow only docs/reference/audit.md."""
 
 import hashlib
 import json

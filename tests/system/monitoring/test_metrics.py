@@ -52,7 +52,7 @@ def test_promtool_the_rules_and_the_manual_agree_with_the_server(lab, pa, carrie
 
     series = {name for name, _, _ in admin.samples()}
     assert set(re.findall(r"stirvault_(\w+)", (RULES / "alerts.yaml").read_text())) <= series
-    manual = (CHECKOUT / "docs" / "operations.md").read_text()
+    manual = (CHECKOUT / "docs/guides/operations.md").read_text()
     table = manual.partition("## Metrics")[2].partition("\n## ")[0]
     documented = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|.*?\|", table, re.MULTILINE)))
     families = {re.sub(r"(?<=seconds)_(bucket|sum|count)$", "", name) for name in series}

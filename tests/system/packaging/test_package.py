@@ -74,8 +74,8 @@ def test_the_manual_has_every_command_and_option(prefix, helps):
 
 
 def test_the_manual_of_the_configuration_has_every_section(prefix):
-    documented = re.findall(r"^## `(.+)`", (CHECKOUT / "docs/configuration.md").read_text(),
-                            re.MULTILINE)
+    page = (CHECKOUT / "docs/reference/configuration.md").read_text()
+    documented = re.findall(r"^## `(.+)`", page, re.MULTILINE)
     listed = re.findall(r"^ {7}([a-z-]+)", manual(prefix, "stirvault.yaml"), re.MULTILINE)
     assert "tokens" in documented
     assert set(documented) <= set(listed)

@@ -227,7 +227,7 @@ paths:
       security: []
       responses:
         "200":
-          description: operations.md lists them
+          description: ../guides/operations.md lists them
           content:
             text/plain:
               schema: {type: string, pattern: "^# HELP stirvault_"}
