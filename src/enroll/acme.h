@@ -42,6 +42,14 @@ struct acme_reply {
 
 void acme_reply_free(struct acme_reply *reply);
 
+/* acme_jwk.c */
+
+/* The account key as a new JWK. */
+json_t *acme_jwk(const struct acme *acme);
+
+/* Appends "SHA256 AB:CD:...", as the SPC token names the account key. */
+void acme_write_fingerprint(const struct acme *acme, struct buffer *out);
+
 /* acme_transport.c */
 
 bool acme_get_directory(struct acme *acme, struct error *error);
@@ -64,12 +72,6 @@ void acme_describe_problem(const json_t *problem, struct error *error);
 /* Gets the directory, and makes the account key and the account where they do not exist yet. */
 bool acme_open(struct acme *acme, const struct enrollment *enrollment, struct error *error);
 void acme_close(struct acme *acme);
-
-/* The account key as a new JWK. */
-json_t *acme_jwk(const struct acme *acme);
-
-/* Appends "SHA256 AB:CD:...", as the SPC token names the account key. */
-void acme_write_fingerprint(const struct acme *acme, struct buffer *out);
 
 /* acme_order.c */
 
