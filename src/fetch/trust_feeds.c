@@ -13,11 +13,6 @@
 /* With a copy to fall back on, an outage may hold up a start or a reload only this long. */
 #define HURRIED_TIMEOUT_MS 2000
 
-const char *trust_feed_kind(const struct trust_feed *feed)
-{
-    return feed->kind == PA_CRL ? "crl" : "ca-list";
-}
-
 static void log_feed(enum log_level level, const char *event, const struct trust_feed *feed,
                      const char *detail)
 {

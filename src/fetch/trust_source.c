@@ -8,6 +8,11 @@
 
 #define REFUSED_LOGIN_WAIT_MS 3600000
 
+const char *trust_feed_kind(const struct trust_feed *feed)
+{
+    return feed->kind == PA_CRL ? "crl" : "ca-list";
+}
+
 static struct download plan_download(const struct trust_feeds *feeds, const char *url,
                                      int64_t timeout_ms)
 {
