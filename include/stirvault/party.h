@@ -54,6 +54,8 @@ bool parties_from_json(const json_t *identity, const struct party_rules *rules,
                        struct parties *parties, struct error *error);
 /* Makes a set of one. False without memory. */
 bool parties_of(const struct party *party, struct parties *parties);
+/* False without memory, or if the set has no room for another number. */
+bool parties_add(struct parties *parties, const struct party *party);
 json_t *parties_to_json(const struct parties *parties);
 /* Appends the same as canonical JSON. */
 void parties_write(struct buffer *out, const struct parties *parties);
