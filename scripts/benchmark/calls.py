@@ -71,6 +71,14 @@ def sign(call: Call, key: ec.EllipticCurvePrivateKey, x5u: str) -> str:
     return f"{signed}.{signature};info=<{x5u}>;alg=ES256;ppt=shaken"
 
 
+def x5u_of(identity: str) -> str:
+    """As the signed header gives it. Nothing is verified."""
+    try:
+        return str(json.loads(_decode(identity.partition(".")[0]))["x5u"])
+    except (LookupError, ValueError) as error:
+        raise BenchmarkError(f"{error!r} in the signed Identity {identity}") from error
+
+
 def verified_claims(identity: str, key: ec.EllipticCurvePublicKey) -> dict[str, Any]:
     """Raises unless `key` signed the Identity value."""
     try:

@@ -49,6 +49,12 @@ class Chain:
     def with_new_leaf(self) -> "Chain":
         return replace(self, leaf=_issue("SHAKEN 1234", self.intermediate, TN_AUTH_LIST))
 
+    def pem_for(self, key: ec.EllipticCurvePublicKey) -> bytes:
+        """The chain with a new leaf, for a key whose private half is elsewhere."""
+        issuer = self.intermediate
+        leaf = _certify("SHAKEN 1234", key, issuer.certificate.subject, issuer.key, TN_AUTH_LIST)
+        return leaf.public_bytes(serialization.Encoding.PEM) + issuer.pem
+
 
 @dataclass(frozen=True)
 class Crl:
@@ -65,30 +71,36 @@ def _key_usage(ca: bool) -> x509.KeyUsage:
     )
 
 
-def _issue(name: str, issuer: Holder | None, leaf: x509.ExtensionType | None = None) -> Holder:
-    """Makes a CA, unless `leaf` gives the extension that says what the certificate is for."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    signer = issuer.key if issuer else key
+def _certify(name: str, key: ec.EllipticCurvePublicKey, issuer: x509.Name | None,
+             signer: ec.EllipticCurvePrivateKey,
+             leaf: x509.ExtensionType | None) -> x509.Certificate:
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     now = datetime.now(timezone.utc)
     builder = (
         x509.CertificateBuilder()
         .subject_name(subject)
-        .issuer_name(issuer.certificate.subject if issuer else subject)
-        .public_key(key.public_key())
+        .issuer_name(issuer or subject)
+        .public_key(key)
         .serial_number(x509.random_serial_number())
         .not_valid_before(now - timedelta(hours=1))
         .not_valid_after(now + timedelta(days=7))
         .add_extension(x509.BasicConstraints(ca=leaf is None, path_length=None), True)
         .add_extension(_key_usage(ca=leaf is None), True)
-        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key), False)
         .add_extension(
             x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()), False
         )
     )
     if leaf is not None:
         builder = builder.add_extension(leaf, False)
-    return Holder(key, builder.sign(signer, hashes.SHA256()))
+    return builder.sign(signer, hashes.SHA256())
+
+
+def _issue(name: str, issuer: Holder | None, leaf: x509.ExtensionType | None = None) -> Holder:
+    """Makes a CA, unless `leaf` gives the extension that says what the certificate is for."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    issuer_name, signer = (issuer.certificate.subject, issuer.key) if issuer else (None, key)
+    return Holder(key, _certify(name, key.public_key(), issuer_name, signer, leaf))
 
 
 def shaken_chain(name: str) -> Chain:

@@ -29,12 +29,14 @@ class Process:
     """Serves from the end of construction until close()."""
 
     name: str
+    patience_seconds = TIMEOUT_SECONDS
 
     def __init__(self, command: list[str], log: Path, environment: Mapping[str, str],
                  has_started: Callable[[], object]) -> None:
         self.log = log
         # A proxy would take the x5u downloads off loopback.
         inherited = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
+        self.started_at = time.monotonic()
         with log.open("wb") as stderr:
             # secsipidx prints two lines a request, which must not cost it a file write.
             self.process = subprocess.Popen(
@@ -48,7 +50,7 @@ class Process:
             raise
 
     def wait_until(self, condition: Callable[[], object], what: str) -> None:
-        deadline = time.monotonic() + TIMEOUT_SECONDS
+        deadline = time.monotonic() + self.patience_seconds
         while not condition():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 raise self.failure(f"did not {what}")

@@ -14,11 +14,14 @@ def name_of(maker: Maker) -> str:
     return maker.__name__.replace("_", " ")
 
 
-def conditions(load: Load, rounds: int) -> str:
+def processors() -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return f"{len(os.sched_getaffinity(0))} cores of {model[1] if model else os.uname().machine}"
+
+
+def conditions(load: Load, rounds: int) -> str:
     return (
-        f"{len(os.sched_getaffinity(0))} cores of {model[1] if model else os.uname().machine}, "
-        f"shared with wrk; load average {os.getloadavg()[0]:.2f} at the start.\n"
+        f"{processors()}, shared with wrk; load average {os.getloadavg()[0]:.2f} at the start.\n"
         f"Medians of {rounds} x {load.seconds} s, over {load.connections} connections."
     )
 
@@ -43,7 +46,10 @@ def _row(figure: Figure, results: Results) -> list[str]:
     return [figure.title, target, measured, "yes" if figure.is_met(results) else "**no**", spread]
 
 
+def table(headings: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headings, ["---"] * len(headings), *rows])
+
+
 def targets(figures: list[Figure], results: Results) -> str:
-    rows = [["Figure", "Target", "Measured", "Met", "Range of our runs"], ["---"] * 5]
-    rows += [_row(figure, results) for figure in figures]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return table(["Figure", "Target", "Measured", "Met", "Range of our runs"],
+                 [_row(figure, results) for figure in figures])

@@ -31,8 +31,10 @@ class Lab:
             roots.write(root.pem)
 
         self.file = directory / "stirvault.yaml"
+        self.log = directory / "server.log"
         self.config: dict[str, Any] = yaml.safe_load(self.file.read_text())
         self.token: dict[str, Any] = self.config["tokens"][0]
+        self.softhsm_module: str = self.token["module"]
         self.config["api"]["freshness"] = FRESHNESS_SECONDS
         self.config["fetch"] = {"allow-addresses": ["127.0.0.1/32"], "allow-ports": [site.port],
                                 "tls-ca-file": str(site.ca_file), "timeout-ms": 20_000}
@@ -70,7 +72,7 @@ class Stirvault(Server):
         self.public_key = pki.leaf_key(lab.directory / "chain.pem")
         self.authorization = lab.authorization
         command = [str(lab.program), "serve", "-c", lab.save()]
-        super().__init__(command, lab.directory / "server.log", {}, self._announced_port)
+        super().__init__(command, lab.log, {}, self._announced_port)
         self.port = self._announced_port()
 
     def _announced_port(self) -> int:

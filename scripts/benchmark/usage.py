@@ -26,6 +26,12 @@ def resident_mb(pid: int) -> float:
     return _status(pid, "VmRSS") * 1024 / 1e6
 
 
+def proportional_mb(pid: int) -> float:
+    """PSS. Raises PermissionError for an undumpable process, unless root asks."""
+    lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("Pss:")) * 1024 / 1e6
+
+
 def cpu_seconds(pid: int) -> float:
     """User and system time, of all threads."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()

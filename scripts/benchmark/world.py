@@ -20,15 +20,15 @@ class World(ExitStack):
         self.carrier = pki.shaken_chain("Benchmark")
         self._root = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="stirvault.")))
 
-    def _new_directory(self) -> Path:
+    def new_directory(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self._root))
 
     @cached_property
     def repository(self) -> Repository:
-        return self.enter_context(closing(Repository(self._new_directory())))
+        return self.enter_context(closing(Repository(self.new_directory())))
 
     def new_lab(self) -> Lab:
-        return Lab(self.build, self._new_directory() / "lab", self.carrier.root, self.repository)
+        return Lab(self.build, self.new_directory() / "lab", self.carrier.root, self.repository)
 
     def serve(self, lab: Lab) -> Stirvault:
         return self.enter_context(closing(Stirvault(lab)))
@@ -40,5 +40,5 @@ class World(ExitStack):
 
     @cached_property
     def secsipidx(self) -> Secsipidx:
-        server = Secsipidx(self._new_directory(), self.carrier.root, self.repository)
+        server = Secsipidx(self.new_directory(), self.carrier.root, self.repository)
         return self.enter_context(closing(server))
