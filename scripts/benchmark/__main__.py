@@ -14,6 +14,7 @@ from .wrk import Load
 
 def parse_arguments() -> argparse.Namespace:
     parser = command.new_parser("scripts/bench", __doc__)
+    parser.epilog = "For a server with many credentials, see scripts/bench tenants --help."
     add, between = parser.add_argument, command.between
     add("--scenario", action="append", choices=SCENARIOS, help="may be repeated (default: all)")
     # These limits end the longest benchmark while its requests are still fresh.
