@@ -39,6 +39,15 @@ quietly() {
     return "$status"
 }
 
+# The tests run in other directories, and a mistyped path must not pass for "no corpus".
+resolve_corpus() {
+    if [[ -n ${STIRVAULT_CORPUS-} ]]; then
+        [[ -d $STIRVAULT_CORPUS ]] || die "STIRVAULT_CORPUS is not a directory: $STIRVAULT_CORPUS"
+        STIRVAULT_CORPUS=$(realpath -- "$STIRVAULT_CORPUS")
+        export STIRVAULT_CORPUS
+    fi
+}
+
 # shellcheck source=scripts/lib/packages.sh
 source "$ROOT/scripts/lib/packages.sh"
 # shellcheck source=scripts/lib/build.sh

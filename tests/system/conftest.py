@@ -12,6 +12,9 @@ from harness.carrier import Carrier  # noqa: E402
 from harness.lab import Lab  # noqa: E402
 from harness.repository import Repository  # noqa: E402
 
+# These need a released build as well, and are run by scripts/check-upgrade.
+collect_ignore = ["upgrade"]
+
 
 @pytest.fixture(scope="session")
 def corpus():

@@ -2,6 +2,7 @@
 
 programs    running a command, and catching sanitizer reports
 lab         a directory with a token and a configuration, and the servers started from it
+release     a lab that a released build runs, until it is upgraded
 server      a running `stirvault serve`, its children and its log
 client      HTTP, both well-formed and byte by byte
 atis        request bodies, and the answers that ATIS-1000082 prescribes

@@ -19,7 +19,7 @@ class Lab(contextlib.ExitStack):
 
     def __init__(self, directory):
         super().__init__()
-        stirvault("lab", directory, "--port", 0)
+        self._create(directory)
         self.directory = directory
         self.config_file = directory / "stirvault.yaml"
         self.config = yaml.safe_load(self.config_file.read_text())
@@ -32,6 +32,9 @@ class Lab(contextlib.ExitStack):
         self.config["api"]["deadline-ms"] = TIMEOUT * 1000
         self.config["tokens"][0]["timeout-ms"] = TIMEOUT * 500
         self.config["fetch"] = {"timeout-ms": TIMEOUT * 500}
+
+    def _create(self, directory):
+        stirvault("lab", directory, "--port", 0)
 
     def _append(self, name, certificate):
         with open(self.directory / name, "ab") as file:
