@@ -1,6 +1,6 @@
 pkg_check_modules(cmocka REQUIRED IMPORTED_TARGET cmocka)
 
-# A unit test may include a directory's private headers, as "front/dispatch.h".
+# A unit test may include a directory's private headers, as "front/service/dispatch.h".
 file(GLOB unit_tests CONFIGURE_DEPENDS unit/test_*.c)
 file(GLOB unit_support CONFIGURE_DEPENDS unit/support*.c)
 foreach(source ${unit_tests})

@@ -1,13 +1,13 @@
 /* What all of the front's threads share. It lasts as long as the process. */
 #pragma once
 
-#include "clients.h"
-#include "connections.h"
-#include "counters.h"
-#include "recorder.h"
-#include "signer.h"
-#include "tls.h"
-#include "trust_keeper.h"
+#include "http/connections.h"
+#include "http/tls.h"
+#include "service/clients.h"
+#include "service/recorder.h"
+#include "service/signer.h"
+#include "service/trust_keeper.h"
+#include "watch/counters.h"
 
 #include "stirvault/verifier.h"
 

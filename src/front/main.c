@@ -1,7 +1,7 @@
 /* stirvault-front: the one process that talks to the network. This thread only follows the
  * supervisor, and never waits for anything else. */
-#include "admin.h"
-#include "http.h"
+#include "http/http.h"
+#include "watch/admin.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/confine.h"

@@ -1,7 +1,7 @@
 /* The table of routes. */
 #pragma once
 
-#include "exchange.h"
+#include "http/exchange.h"
 
 /* All but the first take a POST under the base path, from an admitted client. */
 enum route_kind {

@@ -1,4 +1,4 @@
-#include "front/clients.h"
+#include "front/service/clients.h"
 
 #include "support.h"
 

@@ -1,4 +1,4 @@
-#include "front/dispatch.h"
+#include "front/service/dispatch.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/file.h"

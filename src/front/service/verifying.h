@@ -1,7 +1,7 @@
 /* The one way to a call's judgement, whichever route asks. */
 #pragma once
 
-#include "exchange.h"
+#include "http/exchange.h"
 
 #include "stirvault/judgement.h"
 #include "stirvault/sip.h"

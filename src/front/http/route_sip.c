@@ -1,7 +1,7 @@
 /* The authentication and verification services of RFC 8224, on whole SIP requests. */
 #include "routes.h"
-#include "signing.h"
-#include "verifying.h"
+#include "service/signing.h"
+#include "service/verifying.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"

@@ -1,7 +1,7 @@
 /* Signing and verification in the dialect of ATIS-1000082, sections 8.1 and 8.2. */
 #include "routes.h"
-#include "signing.h"
-#include "verifying.h"
+#include "service/signing.h"
+#include "service/verifying.h"
 
 static void answer_identity(struct exchange *exchange, const char *identity)
 {

@@ -1,7 +1,7 @@
 /* The one way to a signature, whichever route asks: credential, policy, authority, custodian. */
 #pragma once
 
-#include "exchange.h"
+#include "http/exchange.h"
 
 #include "stirvault/sip.h"
 

@@ -1,7 +1,7 @@
 /* Signing and verification in the dialect of 3GPP TS 24.229, annex V. */
 #include "routes.h"
-#include "signing.h"
-#include "verifying.h"
+#include "service/signing.h"
+#include "service/verifying.h"
 
 static const json_t *find_given(const json_t *request, const char *name)
 {
