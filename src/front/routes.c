@@ -13,14 +13,14 @@ static void route_verification(struct exchange *exchange)
 }
 
 static const struct route ROUTES[] = {
-    {"/stir/v1/signing", ROUTE_DIALECTS, route_signing, SERVICE_SIGNING},
-    {"/stir/v1/verification", ROUTE_DIALECTS, route_verification, SERVICE_VERIFICATION},
-    {"/stir/v1/sip/signing", ROUTE_SIP, route_sip_signing, SERVICE_SIP_SIGNING},
-    {"/stir/v1/sip/verification", ROUTE_SIP, route_sip_verification, SERVICE_SIP_VERIFICATION},
-    {"/stir/v1/sip/reasons", ROUTE_JSON, route_sip_reasons, SERVICE_SIP_REASONS},
+    {"/stir/v1/signing", ROUTE_DIALECTS, route_signing, OPERATION_SIGNING},
+    {"/stir/v1/verification", ROUTE_DIALECTS, route_verification, OPERATION_VERIFICATION},
+    {"/stir/v1/sip/signing", ROUTE_SIP, route_sip_signing, OPERATION_SIP_SIGNING},
+    {"/stir/v1/sip/verification", ROUTE_SIP, route_sip_verification, OPERATION_SIP_VERIFICATION},
+    {"/stir/v1/sip/reasons", ROUTE_JSON, route_sip_reasons, OPERATION_SIP_REASONS},
     /* Oracle's SBC puts these two after its server's root. */
-    {"/v1/signing", ROUTE_DIALECTS, route_signing, SERVICE_SIGNING},
-    {"/v1/verification", ROUTE_DIALECTS, route_verification, SERVICE_VERIFICATION},
+    {"/v1/signing", ROUTE_DIALECTS, route_signing, OPERATION_SIGNING},
+    {"/v1/verification", ROUTE_DIALECTS, route_verification, OPERATION_VERIFICATION},
     {"/healthz", ROUTE_OPEN, route_health},
     {"/readyz", ROUTE_OPEN, route_ready},
     {"/readyz/verification", ROUTE_OPEN, route_ready_verification},

@@ -15,7 +15,7 @@ struct route {
     const char *path; /* one that ends in a slash takes an argument after it */
     enum route_kind kind;
     exchange_step *begin;
-    enum service service; /* of an API route */
+    enum operation operation; /* of an API route */
 };
 
 /* Null if there is none. */

@@ -28,49 +28,50 @@ static const struct {
                                "Error: Service unavailable. Please try again later."},
 };
 
-unsigned exception_status(enum exception exception)
+unsigned exception_status(enum exception_kind kind)
 {
-    return EXCEPTIONS[exception].status;
+    return EXCEPTIONS[kind].status;
 }
 
-const char *exception_id(enum exception exception)
+const char *exception_id(enum exception_kind kind)
 {
-    return EXCEPTIONS[exception].id;
+    return EXCEPTIONS[kind].id;
 }
 
-json_t *refusal_to_json(const struct refusal *refusal)
+json_t *exception_to_json(const struct exception *exception)
 {
-    json_t *variables = refusal->variables[0] ? json_array() : NULL;
-    for (size_t i = 0; i < ARRAY_LEN(refusal->variables) && refusal->variables[i]; i++) {
-        json_array_append_new(variables, json_text(view_of(refusal->variables[i])));
+    json_t *variables = exception->variables[0] ? json_array() : NULL;
+    for (size_t i = 0; i < ARRAY_LEN(exception->variables) && exception->variables[i]; i++) {
+        json_array_append_new(variables, json_text(view_of(exception->variables[i])));
     }
-    const char *id = exception_id(refusal->exception);
+    const char *id = exception_id(exception->kind);
     return json_pack("{s{s{ss ss so* so*}}}", "requestError",
                      id[0] == 'S' ? "serviceException" : "policyException", "messageId", id, "text",
-                     EXCEPTIONS[refusal->exception].text, "variables", variables, "detail",
-                     refusal->detail ? json_text(view_of(refusal->detail)) : NULL);
+                     EXCEPTIONS[exception->kind].text, "variables", variables, "detail",
+                     exception->detail ? json_text(view_of(exception->detail)) : NULL);
 }
 
-void refusal_describe(const struct refusal *refusal, struct buffer *out)
+void exception_describe(const struct exception *exception, struct buffer *out)
 {
-    struct view rest = view_skip(view_of(EXCEPTIONS[refusal->exception].text), sizeof "Error:");
+    struct view rest = view_skip(view_of(EXCEPTIONS[exception->kind].text), sizeof "Error:");
     buffer_add(out, view_split(&rest, '%'));
     while (rest.len > 0) {
-        buffer_add_text(out, refusal->variables[rest.ptr[0] == '2']);
+        buffer_add_text(out, exception->variables[rest.ptr[0] == '2']);
         rest = view_skip(rest, 1);
         buffer_add(out, view_split(&rest, '%'));
     }
-    if (refusal->detail || refusal->private_detail) {
-        buffer_printf(out, " (%s)", refusal->detail ? refusal->detail : refusal->private_detail);
+    if (exception->detail || exception->private_detail) {
+        buffer_printf(out, " (%s)",
+                      exception->detail ? exception->detail : exception->private_detail);
     }
 }
 
-json_t *refusal_to_3gpp(const struct refusal *refusal)
+json_t *exception_to_3gpp(const struct exception *exception)
 {
-    struct refusal shown = *refusal;
+    struct exception shown = *exception;
     shown.private_detail = NULL;
     struct buffer text = {0};
-    refusal_describe(&shown, &text);
+    exception_describe(&shown, &text);
     json_t *answer = json_pack("{so}", "error", json_text(buffer_view(&text)));
     buffer_free(&text);
     return answer;

@@ -3,7 +3,7 @@
 
 #include "stirvault/json.h"
 
-enum exception {
+enum exception_kind {
     EXCEPTION_MISSING_BODY,
     EXCEPTION_MISSING_PARAMETER, /* %1: its name */
     EXCEPTION_NOT_ACCEPTABLE,    /* %1: the type asked for */
@@ -21,20 +21,20 @@ enum exception {
     EXCEPTION_UNAVAILABLE,
 };
 
-struct refusal {
-    enum exception exception;
+struct exception {
+    enum exception_kind kind;
     const char *variables[2];
     const char *detail; /* ours, for what the standard's fixed texts cannot say; may be null */
     const char *private_detail; /* only for the log; may be null */
 };
 
-unsigned exception_status(enum exception exception);
-const char *exception_id(enum exception exception);
+unsigned exception_status(enum exception_kind kind);
+const char *exception_id(enum exception_kind kind);
 
 /* A new requestError object; null without memory. */
-json_t *refusal_to_json(const struct refusal *refusal);
+json_t *exception_to_json(const struct exception *exception);
 /* The same as 3GPP TS 24.229 has it: one sentence. */
-json_t *refusal_to_3gpp(const struct refusal *refusal);
+json_t *exception_to_3gpp(const struct exception *exception);
 
 /* One sentence for the log, with the variables filled in. */
-void refusal_describe(const struct refusal *refusal, struct buffer *out);
+void exception_describe(const struct exception *exception, struct buffer *out);

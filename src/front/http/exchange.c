@@ -36,11 +36,11 @@ void exchange_answer(struct exchange *exchange, unsigned status, json_t *body)
     json_decref(body);
 }
 
-void exchange_refuse(struct exchange *exchange, const struct refusal *refusal)
+void exchange_refuse(struct exchange *exchange, const struct exception *exception)
 {
-    unsigned status = exception_status(refusal->exception);
+    unsigned status = exception_status(exception->kind);
     struct buffer description = {0};
-    refusal_describe(refusal, &description);
+    exception_describe(exception, &description);
     struct address_text address = address_format(&exchange->address);
     /* The route is logged and the URL is not, since a URL may carry a secret. */
     struct log_field fields[] = {
@@ -50,15 +50,15 @@ void exchange_refuse(struct exchange *exchange, const struct refusal *refusal)
         log_text("instance_id", exchange_header(exchange, "X-InstanceID")),
         log_text("route", exchange->route ? exchange->route->path : NULL),
         log_number("status", status),
-        log_text("message_id", exception_id(refusal->exception)),
+        log_text("message_id", exception_id(exception->kind)),
         log_text("detail", description.data),
     };
     log_write(status >= 500 ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING, "request-failed", fields,
               ARRAY_LEN(fields));
     buffer_free(&description);
     exchange_answer(exchange, status,
-                    exchange_speaks_3gpp(exchange) ? refusal_to_3gpp(refusal)
-                                                   : refusal_to_json(refusal));
+                    exchange_speaks_3gpp(exchange) ? exception_to_3gpp(exception)
+                                                   : exception_to_json(exception));
 }
 
 bool exchange_refuse_value(struct exchange *exchange, const char *name, const char *why)

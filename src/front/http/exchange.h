@@ -49,12 +49,11 @@ bool exchange_speaks_3gpp(const struct exchange *exchange);
 void exchange_answer(struct exchange *exchange, unsigned status, json_t *body);
 
 /* Answers with an exception, and writes the failure's one log line. */
-void exchange_refuse(struct exchange *exchange, const struct refusal *refusal);
+void exchange_refuse(struct exchange *exchange, const struct exception *exception);
 
 /* REFUSE(exchange, NOT_FOUND, .detail = "..."), as an expression whose value is false. */
-#define REFUSE(exchange, kind, ...)                                                              \
-    (exchange_refuse((exchange), &(struct refusal){.exception = EXCEPTION_##kind, __VA_ARGS__}), \
-     false)
+#define REFUSE(exchange, which, ...) \
+    (exchange_refuse((exchange), &(struct exception){EXCEPTION_##which, __VA_ARGS__}), false)
 
 /* Two common refusals. Both return false. */
 bool exchange_refuse_value(struct exchange *exchange, const char *name, const char *why);

@@ -102,7 +102,7 @@ static enum MHD_Result send_answer(struct exchange *exchange)
     const struct route *route = exchange->route;
     if (!route || route_is_api(route)) {
         counters_add_request(exchange->front->counters, exchange->client,
-                             route ? route->service : SERVICE_NONE, exchange->status,
+                             route ? route->operation : OPERATION_NONE, exchange->status,
                              clock_monotonic_us() - exchange->begun_us);
     }
     struct buffer *answer = &exchange->answer;

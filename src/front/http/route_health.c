@@ -62,8 +62,8 @@ void route_ready_signing(struct exchange *exchange)
     const struct config_credential *credential =
         config_find_credential(exchange->config, exchange->path_argument);
     if (!credential) {
-        exchange_refuse(exchange, &(struct refusal){EXCEPTION_NOT_FOUND,
-                                                    .detail = "no credential has that name"});
+        exchange_refuse(exchange, &(struct exception){EXCEPTION_NOT_FOUND,
+                                                      .detail = "no credential has that name"});
         return;
     }
     json_t *unready = json_array();

@@ -118,9 +118,9 @@ static void answer(struct exchange *exchange)
         return;
     }
     if (job->result != JOB_SIGNED) {
-        enum exception exception =
+        enum exception_kind exception =
             job->result == JOB_OVERLOADED ? EXCEPTION_UNAVAILABLE : EXCEPTION_INTERNAL;
-        exchange_refuse(exchange, &(struct refusal){exception, .detail = job->error.text});
+        exchange_refuse(exchange, &(struct exception){exception, .detail = job->error.text});
         return;
     }
     struct buffer identity = {0};

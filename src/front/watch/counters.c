@@ -23,7 +23,7 @@ enum outcome {
 
 static const char *const OUTCOMES[OUTCOME_COUNT] = {
     "ok", "bad-request", "unknown-client", "not-permitted", "rate-limited", "unavailable", "error"};
-static const char *const SERVICES[SERVICE_COUNT] = {
+static const char *const OPERATIONS[OPERATION_COUNT] = {
     "signing", "verification", "sip-signing", "sip-verification", "sip-reasons", "none"};
 static const char *const VERSTATS[] = {"TN-Validation-Passed", "TN-Validation-Failed",
                                        "No-TN-Validation"};
@@ -34,7 +34,7 @@ static const int64_t BUCKETS_US[] = {100,   250,   500,    1000,   2500,   5000,
 struct client_counts {
     struct list_node node;
     char name[72]; /* empty for no client */
-    uint64_t requests[SERVICE_COUNT][OUTCOME_COUNT];
+    uint64_t requests[OPERATION_COUNT][OUTCOME_COUNT];
     bool is_configured;
 };
 
@@ -48,7 +48,7 @@ struct counters {
     void *tree;            /* the same clients as the list */
     struct list clients;
     uint64_t outcomes[OUTCOME_COUNT];
-    struct histogram durations[SERVICE_COUNT];
+    struct histogram durations[OPERATION_COUNT];
     uint64_t verstats[ARRAY_LEN(VERSTATS)];
     uint64_t verdicts[PASSPORT_TYPE_COUNT + 1][CAUSE_COUNT]; /* the last is for the ignored */
     uint64_t rejections[ARRAY_LEN(REJECTION_CODES)];
@@ -106,7 +106,7 @@ static enum outcome outcome_of(unsigned status)
 }
 
 void counters_add_request(struct counters *counters, const struct config_client *client,
-                          enum service service, unsigned status, int64_t microseconds)
+                          enum operation operation, unsigned status, int64_t microseconds)
 {
     size_t bucket = 0;
     while (bucket < ARRAY_LEN(BUCKETS_US) && microseconds > BUCKETS_US[bucket]) {
@@ -115,11 +115,11 @@ void counters_add_request(struct counters *counters, const struct config_client 
     pthread_mutex_lock(&counters->mutex);
     struct client_counts *counts = find_client(counters, client ? client->name : "");
     if (counts) {
-        counts->requests[service][outcome_of(status)]++;
+        counts->requests[operation][outcome_of(status)]++;
     }
     counters->outcomes[outcome_of(status)]++;
-    counters->durations[service].buckets[bucket]++;
-    counters->durations[service].sum_us += microseconds;
+    counters->durations[operation].buckets[bucket]++;
+    counters->durations[operation].sum_us += microseconds;
     pthread_mutex_unlock(&counters->mutex);
 }
 
@@ -178,13 +178,13 @@ static void write_requests(const struct counters *counters, struct buffer *out)
     exposition_family(out, "requests_total", "counter", "Requests to the API.");
     for (const struct client_counts *client = list_first(&counters->clients); client;
          client = list_next(&client->node)) {
-        for (size_t i = 0; i < SERVICE_COUNT * OUTCOME_COUNT; i++) {
+        for (size_t i = 0; i < OPERATION_COUNT * OUTCOME_COUNT; i++) {
             uint64_t count = client->requests[i / OUTCOME_COUNT][i % OUTCOME_COUNT];
             if (count > 0) {
                 buffer_printf(out,
                               "stirvault_requests_total{client=\"%s\",route=\"%s\",outcome=\"%s\"} "
                               "%" PRIu64 "\n",
-                              client->name, SERVICES[i / OUTCOME_COUNT],
+                              client->name, OPERATIONS[i / OUTCOME_COUNT],
                               OUTCOMES[i % OUTCOME_COUNT], count);
             }
         }
@@ -245,8 +245,8 @@ void counters_write(struct counters *counters, const struct config *config, stru
     write_requests(counters, out);
     exposition_family(out, "request_duration_seconds", "histogram",
                       "From the end of a request's headers to its answer.");
-    for (enum service service = 0; service < SERVICE_NONE; service++) {
-        write_histogram(&counters->durations[service], SERVICES[service], out);
+    for (enum operation operation = 0; operation < OPERATION_NONE; operation++) {
+        write_histogram(&counters->durations[operation], OPERATIONS[operation], out);
     }
     write_verdicts(counters, out);
     pthread_mutex_unlock(&counters->mutex);

@@ -6,14 +6,14 @@
 
 #include <pthread.h>
 
-enum service {
-    SERVICE_SIGNING,
-    SERVICE_VERIFICATION,
-    SERVICE_SIP_SIGNING,
-    SERVICE_SIP_VERIFICATION,
-    SERVICE_SIP_REASONS,
-    SERVICE_NONE, /* a path that is no route */
-    SERVICE_COUNT,
+enum operation {
+    OPERATION_SIGNING,
+    OPERATION_VERIFICATION,
+    OPERATION_SIP_SIGNING,
+    OPERATION_SIP_VERIFICATION,
+    OPERATION_SIP_REASONS,
+    OPERATION_NONE, /* a path that is no route */
+    OPERATION_COUNT,
 };
 
 struct counters;
@@ -23,7 +23,7 @@ struct counters *counters_new(void);
 
 /* `client` may be null. */
 void counters_add_request(struct counters *counters, const struct config_client *client,
-                          enum service service, unsigned status, int64_t microseconds);
+                          enum operation operation, unsigned status, int64_t microseconds);
 void counters_add_judgement(struct counters *counters, const struct judgement *judgement);
 /* A Reason header with this code named one of our PASSporTs. */
 void counters_add_rejection(struct counters *counters, int code);
