@@ -1,140 +1,37 @@
 #include "front.h"
 
+#include "routes.h"
+#include "service/recorder.h"
+
 #include "stirvault/clock.h"
-#include "stirvault/log.h"
 
-#define REMINDER_MS 3600000
-
-struct config *front_hold_config(struct front *front)
+bool front_open(struct front *front, const char *trust_directory)
 {
-    pthread_mutex_lock(&front->mutex);
-    struct config *config = front->config ? config_hold(front->config) : NULL;
-    pthread_mutex_unlock(&front->mutex);
-    return config;
-}
-
-struct tls_identity *front_hold_tls(struct front *front)
-{
-    pthread_mutex_lock(&front->mutex);
-    struct tls_identity *tls = tls_identity_hold(front->tls);
-    pthread_mutex_unlock(&front->mutex);
-    return tls;
+    struct service *service = &front->service;
+    front->http.service = service;
+    front->http.routes = ROUTES;
+    front->watch.service = service;
+    front->watch.connections = &front->http.connections;
+    front->watch.started_at = clock_unix();
+    front->watch.counters = counters_new();
+    service->observer = counters_observer(front->watch.counters);
+    service->signer = signer_new();
+    service->verifier = verifier_new();
+    service->trust_keeper = trust_keeper_new(service->verifier, trust_directory);
+    return front->watch.counters && service->signer && service->verifier && service->trust_keeper &&
+           recorder_start();
 }
 
 bool front_configure(struct front *front, struct config *config, struct error *error)
 {
     struct tls_identity *tls = config->api.tls_key ? tls_identity_new(&config->api, error) : NULL;
     if ((config->api.tls_key && !tls) ||
-        !trust_keeper_configure(front->trust_keeper, config, error)) {
+        !trust_keeper_configure(front->service.trust_keeper, config, error)) {
         tls_identity_release(tls);
         return false;
     }
-    front->configured_at = clock_unix();
-    front->connections.read_timeout_ms = config->api.read_timeout_ms;
-    pthread_mutex_lock(&front->mutex);
-    struct config *old = front->config;
-    struct tls_identity *old_tls = front->tls;
-    front->config = config_hold(config);
-    front->tls = tls;
-    pthread_mutex_unlock(&front->mutex);
-    config_release(old);
-    tls_identity_release(old_tls);
+    front->watch.configured_at = clock_unix();
+    service_set_config(&front->service, config);
+    server_configure(&front->http, &config->api, tls);
     return true;
-}
-
-static bool check_key(struct front *front, const struct config_key *key, int64_t iat,
-                      struct verdict *verdict)
-{
-    return chain_check_time(key->validity, clock_unix(), "now", verdict) &&
-           chain_check_time(key->validity, iat, "'iat'", verdict) &&
-           verifier_check_own(front->verifier, key, verdict);
-}
-
-bool front_find_fit_keys(struct front *front, const struct config_credential *credential,
-                         int64_t iat, uint64_t *unfit, struct error *error)
-{
-    error_set(error, credential->has_revoked_key ? "its certificate has been revoked"
-                                                 : "it has no certificate yet");
-    bool any = false;
-    *unfit = 0;
-    for (size_t i = 0; i < credential->keys_count; i++) {
-        struct verdict verdict;
-        if (credential->keys[i].tokens_count == 0) {
-            continue;
-        }
-        if (check_key(front, &credential->keys[i], iat, &verdict)) {
-            any = true;
-        } else {
-            *unfit |= (uint64_t)1 << i;
-            *error = verdict.detail;
-        }
-    }
-    return any || FAIL_IN(error, "credential '%s'", credential->name);
-}
-
-bool front_can_sign(struct front *front, const struct config_credential *credential,
-                    struct error *why_not)
-{
-    struct sign_job job = {.credential = credential};
-    return front_find_fit_keys(front, credential, clock_unix(), &job.unfit_keys, why_not) &&
-           signer_is_ready(front->signer, &job, why_not);
-}
-
-bool front_can_verify(struct front *front, const struct config *config)
-{
-    struct trust *trust = verifier_hold_trust(front->verifier);
-    struct verdict verdict;
-    bool can = config->trust.present && trust_check_age(trust, clock_unix(), &verdict);
-    trust_release(trust);
-    return can;
-}
-
-/* The log event that a key's certificate calls for, or null. */
-static const char *find_trouble(struct front *front, const struct config_key *key,
-                                struct verdict *verdict)
-{
-    struct spc spc;
-    if (!check_key(front, key, clock_unix(), verdict)) {
-        return verdict->cause == CAUSE_REVOKED ? "certificate-revoked" : "certificate-unfit";
-    }
-    if (!config_key_check_leaf(key, &spc, &verdict->detail)) {
-        return "certificate-unfit";
-    }
-    error_set(&verdict->detail, "it expires at %s", clock_format(key->validity.not_after).text);
-    return validity_ends_soon(key->validity, clock_unix()) ? "certificate-expiring" : NULL;
-}
-
-static void log_troubles(struct front *front, const struct config *config)
-{
-    for (size_t i = 0; i < config->keys_count; i++) {
-        const struct config_key *key = &config->keys[i];
-        struct verdict verdict = {0};
-        const char *event = key->tokens_count > 0 ? find_trouble(front, key, &verdict) : NULL;
-        if (event) {
-            struct log_field fields[] = {log_text("credential", key->name),
-                                         log_text("x5u", key->x5u),
-                                         log_text("detail", verdict.detail.text)};
-            log_write(verdict.cause == CAUSE_NONE ? LOG_LEVEL_WARNING : LOG_LEVEL_ERROR, event,
-                      fields, ARRAY_LEN(fields));
-        }
-    }
-}
-
-void front_watch_certificates(struct front *front, struct certificate_watch *watch)
-{
-    struct config *config = front_hold_config(front);
-    struct trust *trust = verifier_hold_trust(front->verifier);
-    /* Each of these only grows, so the sum changes whenever there is something new to say. */
-    uint64_t state = config ? config->serial + trust_serial(trust) : 0;
-    for (size_t i = 0; config && i < config->keys_count; i++) {
-        struct validity validity = config->keys[i].validity;
-        state += (uint64_t)validity_ends_soon(validity, clock_unix()) +
-                 (clock_unix() >= validity.not_after);
-    }
-    if (config && (state != watch->state || clock_monotonic_ms() >= watch->remind_ms)) {
-        *watch = (struct certificate_watch){state, clock_monotonic_ms() + REMINDER_MS};
-        log_troubles(front, config);
-    }
-    trust_release(trust);
-    config_release(config);
 }

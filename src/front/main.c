@@ -1,6 +1,9 @@
 /* stirvault-front: the one process that talks to the network. This thread only follows the
  * supervisor, and never waits for anything else. */
+#include "front.h"
 #include "http/http.h"
+#include "service/fitness.h"
+#include "service/recorder.h"
 #include "watch/admin.h"
 
 #include "stirvault/clock.h"
@@ -14,9 +17,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static struct front front = {.rates.mutex = PTHREAD_MUTEX_INITIALIZER,
-                             .connections.mutex = PTHREAD_MUTEX_INITIALIZER,
-                             .mutex = PTHREAD_MUTEX_INITIALIZER};
+static struct front front = FRONT_INITIALIZER;
 
 /* Held while the server is started or stopped. */
 static pthread_mutex_t server_mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -37,7 +38,7 @@ static bool start_serving(struct error *error)
 {
     pthread_mutex_lock(&server_mutex);
     if (!server && !stopped) {
-        server = http_start(&front, WIRE_FD_SOCKET, error);
+        server = http_start(&front.http, WIRE_FD_SOCKET, error);
     }
     bool ok = server || stopped;
     pthread_mutex_unlock(&server_mutex);
@@ -57,7 +58,7 @@ static void *load(void *argument)
     struct config *config = config_unpack(loading->pack, &error);
     file_close(&loading->pack);
     /* A first file comes before the first record for it. A later one waits for success. */
-    struct config *old = front_hold_config(&front);
+    struct config *old = service_hold_config(&front.service);
     bool is_first = loading->records >= 0 && !(old && old->verify.record_file);
     config_release(old);
     if (is_first) {
@@ -104,15 +105,15 @@ static void obey(const struct frame *frame, int fd)
         records = -1;
         break;
     case FRAME_LINK:
-        signer_add_link(front.signer, fd, frame->key);
+        signer_add_link(front.service.signer, fd, frame->key);
         break;
     case FRAME_ADMIN:
-        if (!admin_start(&front, fd, frame->code != 0, (uid_t)frame->value)) {
+        if (!admin_start(&front.watch, fd, frame->code != 0, (uid_t)frame->value)) {
             LOG(ERROR, "admin-failed", log_text("detail", "cannot start its HTTP server"));
         }
         break;
     case FRAME_RELOADED:
-        front.reload_failed = frame->code != 0;
+        front.watch.reload_failed = frame->code != 0;
         break;
     default:
         file_close(&fd);
@@ -123,7 +124,7 @@ static void follow_supervisor(void)
 {
     static char storage[WIRE_FRAME_MAX];
     for (struct certificate_watch watch = {0};;) {
-        front_watch_certificates(&front, &watch);
+        fitness_watch_certificates(&front.service, &watch);
         wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_HEARTBEAT}, -1);
         poll(&(struct pollfd){.fd = WIRE_FD_CONTROL, .events = POLLIN}, 1, WIRE_HEARTBEAT_MS);
         struct frame frame;
@@ -167,13 +168,7 @@ int main(int argc, char **argv)
         return EXIT_USAGE;
     }
     bool has_directory = confine(argc > 1 ? argv[1] : NULL);
-    front.started_at = clock_unix();
-    front.counters = counters_new();
-    front.signer = signer_new();
-    front.verifier = verifier_new();
-    front.trust_keeper = trust_keeper_new(front.verifier, has_directory ? "." : "/nonexistent");
-    if (!front.counters || !front.signer || !front.verifier || !front.trust_keeper ||
-        !recorder_start()) {
+    if (!front_open(&front, has_directory ? "." : "/nonexistent")) {
         LOG(ERROR, "front-failed", log_text("detail", "cannot start its threads"));
         log_flush();
         return EXIT_FAILED;
@@ -182,7 +177,7 @@ int main(int argc, char **argv)
     pthread_mutex_lock(&server_mutex);
     stopped = true;
     if (server) {
-        http_stop(&front, server);
+        http_stop(&front.http, server);
     }
     pthread_mutex_unlock(&server_mutex);
     recorder_flush();

@@ -2,8 +2,6 @@
 
 #include "stirvault/clock.h"
 
-#include "routes.h"
-
 #include <inttypes.h>
 #include <microhttpd.h>
 #include <string.h>
@@ -183,7 +181,7 @@ bool admission_identify(struct exchange *exchange)
 bool admission_check_rate(struct exchange *exchange)
 {
     if (!exchange->client ||
-        rates_admit(&exchange->front->rates, exchange->client, clock_monotonic_us())) {
+        rates_admit(&exchange->server->service->rates, exchange->client, clock_monotonic_us())) {
         return true;
     }
     struct error limit;
@@ -204,7 +202,7 @@ bool admission_check_request(struct exchange *exchange, const char *method)
     if (!route_is_api(route)) {
         return true;
     }
-    if (exchange->front->draining) {
+    if (exchange->server->service->draining) {
         return REFUSE(exchange, UNAVAILABLE, .detail = "the server is stopping");
     }
     if (!admission_identify(exchange)) {

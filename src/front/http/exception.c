@@ -2,35 +2,49 @@
 
 static const struct {
     unsigned status;
+    enum outcome outcome;
     const char *id;
     const char *text;
 } EXCEPTIONS[] = {
-    [EXCEPTION_MISSING_BODY] = {400, "SVC4000", "Error: Missing request body."},
-    [EXCEPTION_MISSING_PARAMETER] = {400, "SVC4001", "Error: Missing mandatory parameter '%1'."},
-    [EXCEPTION_NOT_ACCEPTABLE] = {406, "SVC4002",
+    [EXCEPTION_MISSING_BODY] = {400, OUTCOME_BAD_REQUEST, "SVC4000",
+                                "Error: Missing request body."},
+    [EXCEPTION_MISSING_PARAMETER] = {400, OUTCOME_BAD_REQUEST, "SVC4001",
+                                     "Error: Missing mandatory parameter '%1'."},
+    [EXCEPTION_NOT_ACCEPTABLE] = {406, OUTCOME_BAD_REQUEST, "SVC4002",
                                   "Error: Requested response body type '%1' is not supported."},
-    [EXCEPTION_NOT_FOUND] = {404, "SVC4003", "Error: Requested resource was not found."},
-    [EXCEPTION_UNSUPPORTED_TYPE] = {415, "SVC4004",
+    [EXCEPTION_NOT_FOUND] = {404, OUTCOME_BAD_REQUEST, "SVC4003",
+                             "Error: Requested resource was not found."},
+    [EXCEPTION_UNSUPPORTED_TYPE] = {415, OUTCOME_BAD_REQUEST, "SVC4004",
                                     "Error: Unsupported request body type, expected '%1'."},
-    [EXCEPTION_INVALID_PARAMETER] = {400, "SVC4005", "Error: Invalid '%1' parameter value: %2."},
-    [EXCEPTION_UNPARSABLE_BODY] = {400, "SVC4006",
+    [EXCEPTION_INVALID_PARAMETER] = {400, OUTCOME_BAD_REQUEST, "SVC4005",
+                                     "Error: Invalid '%1' parameter value: %2."},
+    [EXCEPTION_UNPARSABLE_BODY] = {400, OUTCOME_BAD_REQUEST, "SVC4006",
                                    "Error: Failed to parse received message body: %1."},
-    [EXCEPTION_MISSING_LENGTH] = {411, "SVC4007", "Error: Missing mandatory Content-Length header"},
-    [EXCEPTION_TOO_LARGE] = {413, "SVC4130", "Error: Request body is larger than the limit of %1."},
-    [EXCEPTION_UNKNOWN_CLIENT] = {401, "POL4010", "Error: Unknown client."},
-    [EXCEPTION_NOT_PERMITTED] = {403, "POL4030", "Error: Not permitted: %1."},
-    [EXCEPTION_RATE_LIMITED] = {429, "POL4290",
+    [EXCEPTION_MISSING_LENGTH] = {411, OUTCOME_BAD_REQUEST, "SVC4007",
+                                  "Error: Missing mandatory Content-Length header"},
+    [EXCEPTION_TOO_LARGE] = {413, OUTCOME_BAD_REQUEST, "SVC4130",
+                             "Error: Request body is larger than the limit of %1."},
+    [EXCEPTION_UNKNOWN_CLIENT] = {401, OUTCOME_UNKNOWN_CLIENT, "POL4010", "Error: Unknown client."},
+    [EXCEPTION_NOT_PERMITTED] = {403, OUTCOME_NOT_PERMITTED, "POL4030",
+                                 "Error: Not permitted: %1."},
+    [EXCEPTION_RATE_LIMITED] = {429, OUTCOME_RATE_LIMITED, "POL4290",
                                 "Error: Over the rate-limit of %1 requests a second."},
-    [EXCEPTION_METHOD_NOT_ALLOWED] = {405, "POL4050", "Error: Method not allowed"},
-    [EXCEPTION_INTERNAL] = {500, "POL5000",
+    [EXCEPTION_METHOD_NOT_ALLOWED] = {405, OUTCOME_BAD_REQUEST, "POL4050",
+                                      "Error: Method not allowed"},
+    [EXCEPTION_INTERNAL] = {500, OUTCOME_ERROR, "POL5000",
                             "Error: Internal Server Error. Please try again later."},
-    [EXCEPTION_UNAVAILABLE] = {503, "POL5030",
+    [EXCEPTION_UNAVAILABLE] = {503, OUTCOME_UNAVAILABLE, "POL5030",
                                "Error: Service unavailable. Please try again later."},
 };
 
 unsigned exception_status(enum exception_kind kind)
 {
     return EXCEPTIONS[kind].status;
+}
+
+enum outcome exception_outcome(enum exception_kind kind)
+{
+    return EXCEPTIONS[kind].outcome;
 }
 
 const char *exception_id(enum exception_kind kind)

@@ -1,6 +1,8 @@
 /* The exceptions of ATIS-1000082 section 7, and ours in the same shape. */
 #pragma once
 
+#include "service/observer.h"
+
 #include "stirvault/json.h"
 
 enum exception_kind {
@@ -29,6 +31,7 @@ struct exception {
 };
 
 unsigned exception_status(enum exception_kind kind);
+enum outcome exception_outcome(enum exception_kind kind);
 const char *exception_id(enum exception_kind kind);
 
 /* A new requestError object; null without memory. */

@@ -1,7 +1,5 @@
 #include "exchange.h"
 
-#include "routes.h"
-
 #include "stirvault/log.h"
 
 #include <microhttpd.h>
@@ -56,6 +54,7 @@ void exchange_refuse(struct exchange *exchange, const struct exception *exceptio
     log_write(status >= 500 ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING, "request-failed", fields,
               ARRAY_LEN(fields));
     buffer_free(&description);
+    exchange->outcome = exception_outcome(exception->kind);
     exchange_answer(exchange, status,
                     exchange_speaks_3gpp(exchange) ? exception_to_3gpp(exception)
                                                    : exception_to_json(exception));
@@ -105,9 +104,9 @@ void *exchange_make_state(struct exchange *exchange, size_t size, void (*release
  * `closed` means that whoever sets it and then sees no count has seen the last suspension. */
 bool exchange_suspend(struct exchange *exchange, exchange_step *next_step)
 {
-    exchange->front->suspended++;
-    if (exchange->front->closed) {
-        exchange->front->suspended--;
+    exchange->server->suspended++;
+    if (exchange->server->closed) {
+        exchange->server->suspended--;
         return REFUSE(exchange, UNAVAILABLE, .detail = "the server is stopping");
     }
     exchange->next_step = next_step;
@@ -117,7 +116,7 @@ bool exchange_suspend(struct exchange *exchange, exchange_step *next_step)
 
 void exchange_resume(struct exchange *exchange)
 {
-    struct front *front = exchange->front;
+    struct http_server *server = exchange->server;
     MHD_resume_connection(exchange->connection);
-    front->suspended--;
+    server->suspended--;
 }

@@ -3,16 +3,12 @@
 #pragma once
 
 #include "exception.h"
-#include "front.h"
+#include "server.h"
 
 struct MHD_Connection;
-struct exchange;
-
-/* Ends by answering, refusing or suspending. */
-typedef void exchange_step(struct exchange *exchange);
 
 struct exchange {
-    struct front *front;
+    struct http_server *server;
     struct MHD_Connection *connection;
     struct connection *tracked;
     struct config *config; /* one snapshot from start to end */
@@ -34,6 +30,7 @@ struct exchange {
 
     exchange_step *next_step;
     unsigned status; /* 0 until there is an answer */
+    enum outcome outcome;
     struct buffer answer;
     char generated_id[40];
 };

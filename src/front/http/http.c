@@ -1,8 +1,6 @@
 #include "http.h"
 
 #include "admission.h"
-#include "listener.h"
-#include "routes.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
@@ -30,8 +28,8 @@ static bool can_echo(const char *id)
     return len > 0 && len <= REQUEST_ID_MAX;
 }
 
-static struct exchange *begin_exchange(struct front *front, struct MHD_Connection *connection,
-                                       const char *path)
+static struct exchange *begin_exchange(struct http_server *server,
+                                       struct MHD_Connection *connection, const char *path)
 {
     struct connection *tracked =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
@@ -39,15 +37,15 @@ static struct exchange *begin_exchange(struct front *front, struct MHD_Connectio
     if (!exchange) {
         return NULL;
     }
-    front->exchanges++;
-    exchange->front = front;
+    server->exchanges++;
+    exchange->server = server;
     exchange->begun_us = clock_monotonic_us();
     exchange->connection = connection;
     exchange->tracked = tracked;
     connection_enter(tracked, CONNECTION_ACTIVE);
-    exchange->config = front_hold_config(front);
-    exchange->route =
-        routes_find(view_of(path), exchange->config->api.base_path, &exchange->path_argument);
+    exchange->config = service_hold_config(server->service);
+    exchange->route = route_find(server->routes, view_of(path), exchange->config->api.base_path,
+                                 &exchange->path_argument);
     exchange->id = exchange_header(exchange, "X-RequestID");
     if (!can_echo(exchange->id)) {
         uuid_generate(exchange->generated_id);
@@ -76,7 +74,7 @@ static void end_exchange(void *context, struct MHD_Connection *connection, void 
     config_release(exchange->config);
     free(exchange);
     *slot = NULL;
-    ((struct front *)context)->exchanges--;
+    ((struct http_server *)context)->exchanges--;
 }
 
 static bool add_header(struct MHD_Response *response, const char *name, const char *value)
@@ -93,7 +91,7 @@ static bool add_headers(const struct exchange *exchange, struct MHD_Response *re
            (exchange->status != 401 || add_header(response, "WWW-Authenticate", "Bearer")) &&
            ((exchange->status != 429 && exchange->status != 503) ||
             add_header(response, "Retry-After", "1")) &&
-           (!exchange->front->draining || add_header(response, "Connection", "close"));
+           (!exchange->server->service->draining || add_header(response, "Connection", "close"));
 }
 
 static enum MHD_Result send_answer(struct exchange *exchange)
@@ -101,9 +99,10 @@ static enum MHD_Result send_answer(struct exchange *exchange)
     connection_enter(exchange->tracked, CONNECTION_ACTIVE);
     const struct route *route = exchange->route;
     if (!route || route_is_api(route)) {
-        counters_add_request(exchange->front->counters, exchange->client,
-                             route ? route->operation : OPERATION_NONE, exchange->status,
-                             clock_monotonic_us() - exchange->begun_us);
+        const struct observer *observer = &exchange->server->service->observer;
+        observer->answered(observer->context, exchange->client,
+                           route ? route->operation : OPERATION_NONE, exchange->outcome,
+                           clock_monotonic_us() - exchange->begun_us);
     }
     struct buffer *answer = &exchange->answer;
     struct MHD_Response *response =
@@ -129,7 +128,7 @@ static enum MHD_Result take_headers(struct exchange *exchange, const char *metho
         admission_check_request(exchange, method);
         return MHD_YES;
     }
-    listener_linger(exchange->front->listener, exchange->tracked->fd);
+    listener_linger(exchange->server->listener, exchange->tracked->fd);
     return send_answer(exchange);
 }
 
@@ -138,7 +137,7 @@ static void run_route(struct exchange *exchange)
     connection_enter(exchange->tracked, CONNECTION_WAITING);
     exchange->tracked->served = exchange->tracked->served || route_is_api(exchange->route);
     /* The body may have been slow, and the clients and credentials of its time may have gone. */
-    struct config *config = front_hold_config(exchange->front);
+    struct config *config = service_hold_config(exchange->server->service);
     bool reloaded = config != exchange->config;
     exchange->client = reloaded ? NULL : exchange->client;
     config_release(exchange->config);
@@ -183,18 +182,18 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
 static void track_connection(void *context, struct MHD_Connection *connection, void **slot,
                              enum MHD_ConnectionNotificationCode event)
 {
-    struct front *front = context;
+    struct http_server *server = context;
     if (event == MHD_CONNECTION_NOTIFY_STARTED) {
         *slot = connections_add(
-            &front->connections,
+            &server->connections,
             MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
         struct connection *tracked = *slot;
-        struct tls_identity *tls = tracked ? front_hold_tls(front) : NULL;
+        struct tls_identity *tls = tracked ? server_hold_tls(server) : NULL;
         if (tls) {
             tls_peer_begin(&tracked->tls, connection, tls);
         }
     } else {
-        connections_remove(&front->connections, *slot);
+        connections_remove(&server->connections, *slot);
         *slot = NULL;
     }
 }
@@ -221,10 +220,10 @@ static void add_connection(void *daemon, int fd, const struct sockaddr *peer, so
     MHD_add_connection(daemon, fd, peer, peer_len);
 }
 
-static struct MHD_Daemon *start_daemon(struct front *front)
+static struct MHD_Daemon *start_daemon(struct http_server *server)
 {
-    struct config *config = front_hold_config(front);
-    struct tls_identity *tls = front_hold_tls(front);
+    struct config *config = service_hold_config(server->service);
+    struct tls_identity *tls = server_hold_tls(server);
     unsigned threads = count_threads(config);
     /* It wants a certificate to start with, though each session is given its own. */
     struct MHD_OptionItem tls_options[] = {
@@ -241,9 +240,9 @@ static struct MHD_Daemon *start_daemon(struct front *front)
     unsigned flags = MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
                      MHD_USE_NO_LISTEN_SOCKET | (tls ? MHD_USE_TLS : 0);
     struct MHD_Daemon *daemon =
-        MHD_start_daemon(flags, 0, NULL, NULL, handle, front,                    //
-                         MHD_OPTION_NOTIFY_COMPLETED, end_exchange, front,       //
-                         MHD_OPTION_NOTIFY_CONNECTION, track_connection, front,  //
+        MHD_start_daemon(flags, 0, NULL, NULL, handle, server,                   //
+                         MHD_OPTION_NOTIFY_COMPLETED, end_exchange, server,      //
+                         MHD_OPTION_NOTIFY_CONNECTION, track_connection, server, //
                          MHD_OPTION_UNESCAPE_CALLBACK, unescape, NULL,           //
                          MHD_OPTION_THREAD_POOL_SIZE, threads > 1 ? threads : 0, //
                          MHD_OPTION_CONNECTION_LIMIT, INT_MAX, // the listener keeps the limit
@@ -254,33 +253,33 @@ static struct MHD_Daemon *start_daemon(struct front *front)
     return daemon;
 }
 
-struct MHD_Daemon *http_start(struct front *front, int socket, struct error *error)
+struct MHD_Daemon *http_start(struct http_server *server, int socket, struct error *error)
 {
-    front->listener = listener_new(socket, &front->connections, listener_connection_limit());
-    struct MHD_Daemon *daemon = front->listener ? start_daemon(front) : NULL;
-    if (!daemon || !listener_start(front->listener, add_connection, daemon)) {
+    server->listener = listener_new(socket, &server->connections, listener_connection_limit());
+    struct MHD_Daemon *daemon = server->listener ? start_daemon(server) : NULL;
+    if (!daemon || !listener_start(server->listener, add_connection, daemon)) {
         error_set(error, "cannot start the HTTP server");
         return NULL;
     }
     return daemon;
 }
 
-void http_stop(struct front *front, struct MHD_Daemon *daemon)
+void http_stop(struct http_server *server, struct MHD_Daemon *daemon)
 {
-    listener_stop(front->listener);
+    listener_stop(server->listener);
     /* Requests that were sent before the stop, and are not read yet, get their turn first. */
     clock_sleep_ms(QUIET_MS);
-    front->draining = true;
+    server->service->draining = true;
     int64_t give_up_ms = clock_monotonic_ms() + DRAIN_MS;
-    while (front->exchanges > 0 && clock_monotonic_ms() < give_up_ms) {
+    while (server->exchanges > 0 && clock_monotonic_ms() < give_up_ms) {
         clock_sleep_ms(1);
     }
-    front->closed = true;
+    server->closed = true;
     do {
         clock_sleep_ms(QUIET_MS); /* the last of them are sent their answers meanwhile */
-    } while (front->suspended > 0);
+    } while (server->suspended > 0);
     give_up_ms = clock_monotonic_ms() + 10 * QUIET_MS;
-    while (front->exchanges > 0 && clock_monotonic_ms() < give_up_ms) {
+    while (server->exchanges > 0 && clock_monotonic_ms() < give_up_ms) {
         clock_sleep_ms(1);
     }
     MHD_stop_daemon(daemon);

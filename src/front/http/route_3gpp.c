@@ -1,5 +1,5 @@
 /* Signing and verification in the dialect of 3GPP TS 24.229, annex V. */
-#include "routes.h"
+#include "handlers.h"
 #include "service/signing.h"
 #include "service/verifying.h"
 

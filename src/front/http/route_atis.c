@@ -1,5 +1,5 @@
 /* Signing and verification in the dialect of ATIS-1000082, sections 8.1 and 8.2. */
-#include "routes.h"
+#include "handlers.h"
 #include "service/signing.h"
 #include "service/verifying.h"
 

@@ -1,5 +1,7 @@
 /* Liveness and readiness, for load balancers. */
-#include "routes.h"
+#include "handlers.h"
+
+#include "service/fitness.h"
 
 void route_health(struct exchange *exchange)
 {
@@ -9,7 +11,7 @@ void route_health(struct exchange *exchange)
 /* These routes are open to all, so they say which service is down and leave the why to the log. */
 static void answer_readiness(struct exchange *exchange, json_t *unready)
 {
-    if (exchange->front->draining) {
+    if (exchange->server->service->draining) {
         json_array_append_new(unready, json_string("draining"));
     }
     if (unready && json_array_size(unready) == 0) {
@@ -25,14 +27,14 @@ static void note_signing(struct exchange *exchange, const struct config_credenti
                          json_t *unready)
 {
     struct error why;
-    if (!front_can_sign(exchange->front, credential, &why)) {
+    if (!fitness_can_sign(exchange->server->service, credential, &why)) {
         json_array_append_new(unready, json_sprintf("signing/%s", credential->name));
     }
 }
 
 static void note_verification(const struct exchange *exchange, json_t *unready)
 {
-    if (!front_can_verify(exchange->front, exchange->config)) {
+    if (!fitness_can_verify(exchange->server->service, exchange->config)) {
         json_array_append_new(unready, json_string("verification"));
     }
 }

@@ -1,5 +1,5 @@
 /* Which Reason header fields of a response speak of our own PASSporTs: RFC 9410 section 7. */
-#include "routes.h"
+#include "handlers.h"
 
 #include "stirvault/log.h"
 #include "stirvault/reason.h"
@@ -32,7 +32,8 @@ static bool is_ours(struct view reason, const json_t *identities)
 
 static void report(const struct exchange *exchange, struct view reason)
 {
-    counters_add_rejection(exchange->front->counters, reason_code(reason));
+    const struct observer *observer = &exchange->server->service->observer;
+    observer->rejected_downstream(observer->context, reason_code(reason));
     LOG(WARNING, "signature-rejected-downstream", log_text("request_id", exchange->id),
         log_text("client", exchange->client ? exchange->client->name : NULL),
         log_number("code", reason_code(reason)));

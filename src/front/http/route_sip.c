@@ -1,5 +1,5 @@
 /* The authentication and verification services of RFC 8224, on whole SIP requests. */
-#include "routes.h"
+#include "handlers.h"
 #include "service/signing.h"
 #include "service/verifying.h"
 

@@ -1,5 +1,7 @@
 #include "signing.h"
 
+#include "fitness.h"
+
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
 #include "stirvault/wire.h"
@@ -141,8 +143,8 @@ static void resume(struct sign_job *job)
 static bool build_input(struct exchange *exchange, struct signing *signing)
 {
     struct error error;
-    if (!front_find_fit_keys(exchange->front, signing->job.credential, signing->claims.iat,
-                             &signing->job.unfit_keys, &error)) {
+    if (!fitness_find_keys(exchange->server->service, signing->job.credential, signing->claims.iat,
+                           &signing->job.unfit_keys, &error)) {
         return REFUSE(exchange, INTERNAL, .detail = error.text);
     }
     passport_write_payload(&signing->payload, &signing->claims);
@@ -167,6 +169,7 @@ void signing_submit(struct exchange *exchange)
         signing->job.deadline_ms = exchange->deadline_ms;
         signing->job.done = resume;
         signing->job.context = exchange;
-        signer_submit(exchange->front->signer, &signing->job, (size_t)exchange->config->api.queue);
+        signer_submit(exchange->server->service->signer, &signing->job,
+                      (size_t)exchange->config->api.queue);
     }
 }

@@ -1,5 +1,7 @@
 #include "verifying.h"
 
+#include "recorder.h"
+
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
 
@@ -74,11 +76,13 @@ static void answer(struct exchange *exchange)
     struct judgement *judgement = &verifying->judgement;
     for (size_t i = 0; verifying->waiters && i < judgement->count; i++) {
         if (verifying->waiters[i].done) {
-            verifier_resume(exchange->front->verifier, &judgement->each[i], &verifying->waiters[i]);
+            verifier_resume(exchange->server->service->verifier, &judgement->each[i],
+                            &verifying->waiters[i]);
         }
     }
     judgement_conclude(judgement);
-    counters_add_judgement(exchange->front->counters, judgement);
+    const struct observer *observer = &exchange->server->service->observer;
+    observer->judged(observer->context, judgement);
     if (exchange->config->verify.record_file) {
         recorder_add(judgement, exchange->id, exchange->client);
     }
@@ -122,7 +126,8 @@ static void await_chains(struct exchange *exchange, struct verifying *verifying,
             verifying->pending++;
             verifying->waiters[i] = (struct chain_waiter){
                 .deadline_ms = exchange->deadline_ms, .done = take_chain, .context = exchange};
-            verifier_wait(exchange->front->verifier, &judgement->each[i], &verifying->waiters[i]);
+            verifier_wait(exchange->server->service->verifier, &judgement->each[i],
+                          &verifying->waiters[i]);
         }
     }
     count_down(exchange);
@@ -138,7 +143,8 @@ void verifying_run(struct exchange *exchange)
     }
     unsigned waiting = 0;
     for (size_t i = 0; i < judgement->count; i++) {
-        waiting |= verifier_run(exchange->front->verifier, &judgement->each[i]) ? 0 : 1U << i;
+        waiting |=
+            verifier_run(exchange->server->service->verifier, &judgement->each[i]) ? 0 : 1U << i;
     }
     if (waiting) {
         await_chains(exchange, verifying, waiting);

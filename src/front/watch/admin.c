@@ -10,7 +10,7 @@
 #define TIMEOUT_SECONDS 5
 
 struct admin {
-    struct front *front;
+    struct watch *watch;
     bool is_local;
     uid_t owner;
 };
@@ -36,15 +36,15 @@ static bool is_allowed(const struct admin *admin, struct MHD_Connection *connect
                                 (peer.uid == 0 || peer.uid == admin->owner));
 }
 
-static void report(struct front *front, bool as_metrics, struct answer *answer)
+static void report(struct watch *watch, bool as_metrics, struct answer *answer)
 {
-    struct config *config = front_hold_config(front);
-    json_t *status = config ? status_describe(front, config) : NULL;
+    struct config *config = service_hold_config(watch->service);
+    json_t *status = config ? status_describe(watch, config) : NULL;
     if (!status) {
         refuse(answer, 503, "the server is starting");
     } else if (as_metrics) {
         answer->type = "text/plain; version=0.0.4; charset=utf-8";
-        counters_write(front->counters, config, &answer->body);
+        counters_write(watch->counters, config, &answer->body);
         exposition_write_status(&answer->body, status);
     } else {
         json_write(&answer->body, status);
@@ -85,16 +85,16 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     } else if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
         refuse(&answer, 405, "only GET and HEAD are allowed");
     } else {
-        report(admin->front, is_metrics, &answer);
+        report(admin->watch, is_metrics, &answer);
     }
     return send_answer(connection, &answer);
 }
 
-bool admin_start(struct front *front, int socket, bool is_local, uid_t owner)
+bool admin_start(struct watch *watch, int socket, bool is_local, uid_t owner)
 {
     static struct admin admins[2];
     static struct MHD_Daemon *daemons[2];
-    admins[is_local] = (struct admin){front, is_local, owner};
+    admins[is_local] = (struct admin){watch, is_local, owner};
     daemons[is_local] =
         MHD_start_daemon(MHD_USE_EPOLL_INTERNAL_THREAD, 0, NULL, NULL, handle, &admins[is_local], //
                          MHD_OPTION_LISTEN_SOCKET, socket,                                        //

@@ -5,21 +5,11 @@
 #include "stirvault/list.h"
 
 #include <inttypes.h>
+#include <pthread.h>
 #include <search.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum outcome {
-    OUTCOME_OK,
-    OUTCOME_BAD_REQUEST,
-    OUTCOME_UNKNOWN_CLIENT,
-    OUTCOME_NOT_PERMITTED,
-    OUTCOME_RATE_LIMITED,
-    OUTCOME_UNAVAILABLE,
-    OUTCOME_ERROR,
-    OUTCOME_COUNT,
-};
 
 static const char *const OUTCOMES[OUTCOME_COUNT] = {
     "ok", "bad-request", "unknown-client", "not-permitted", "rate-limited", "unavailable", "error"};
@@ -87,27 +77,10 @@ static struct client_counts *find_client(struct counters *counters, const char *
     return client;
 }
 
-static enum outcome outcome_of(unsigned status)
+static void add_request(void *context, const struct config_client *client, enum operation operation,
+                        enum outcome outcome, int64_t microseconds)
 {
-    switch (status) {
-    case 200:
-        return OUTCOME_OK;
-    case 401:
-        return OUTCOME_UNKNOWN_CLIENT;
-    case 403:
-        return OUTCOME_NOT_PERMITTED;
-    case 429:
-        return OUTCOME_RATE_LIMITED;
-    case 503:
-        return OUTCOME_UNAVAILABLE;
-    default:
-        return status >= 500 ? OUTCOME_ERROR : OUTCOME_BAD_REQUEST;
-    }
-}
-
-void counters_add_request(struct counters *counters, const struct config_client *client,
-                          enum operation operation, unsigned status, int64_t microseconds)
-{
+    struct counters *counters = context;
     size_t bucket = 0;
     while (bucket < ARRAY_LEN(BUCKETS_US) && microseconds > BUCKETS_US[bucket]) {
         bucket++;
@@ -115,16 +88,17 @@ void counters_add_request(struct counters *counters, const struct config_client 
     pthread_mutex_lock(&counters->mutex);
     struct client_counts *counts = find_client(counters, client ? client->name : "");
     if (counts) {
-        counts->requests[operation][outcome_of(status)]++;
+        counts->requests[operation][outcome]++;
     }
-    counters->outcomes[outcome_of(status)]++;
+    counters->outcomes[outcome]++;
     counters->durations[operation].buckets[bucket]++;
     counters->durations[operation].sum_us += microseconds;
     pthread_mutex_unlock(&counters->mutex);
 }
 
-void counters_add_judgement(struct counters *counters, const struct judgement *judgement)
+static void add_judgement(void *context, const struct judgement *judgement)
 {
+    struct counters *counters = context;
     pthread_mutex_lock(&counters->mutex);
     for (size_t i = 0; i < ARRAY_LEN(VERSTATS); i++) {
         counters->verstats[i] += strcmp(judgement->verstat, VERSTATS[i]) == 0;
@@ -139,8 +113,9 @@ void counters_add_judgement(struct counters *counters, const struct judgement *j
     pthread_mutex_unlock(&counters->mutex);
 }
 
-void counters_add_rejection(struct counters *counters, int code)
+static void add_rejection(void *context, int code)
 {
+    struct counters *counters = context;
     size_t at = 0;
     while (REJECTION_CODES[at] != 0 && REJECTION_CODES[at] != code) {
         at++;
@@ -148,6 +123,11 @@ void counters_add_rejection(struct counters *counters, int code)
     pthread_mutex_lock(&counters->mutex);
     counters->rejections[at]++;
     pthread_mutex_unlock(&counters->mutex);
+}
+
+struct observer counters_observer(struct counters *counters)
+{
+    return (struct observer){counters, add_request, add_judgement, add_rejection};
 }
 
 static void follow_configuration(struct counters *counters, const struct config *config)

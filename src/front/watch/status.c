@@ -1,11 +1,14 @@
 #include "status.h"
 
+#include "service/fitness.h"
+#include "service/recorder.h"
+
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
 
-static json_t *describe_token(struct front *front, const struct config_token *token)
+static json_t *describe_token(struct service *service, const struct config_token *token)
 {
-    struct token_status status = signer_token_status(front->signer, token->name);
+    struct token_status status = signer_token_status(service->signer, token->name);
     const struct token_totals *totals = &status.totals;
     json_int_t unsealed = status.unsealed_since ? clock_unix() - status.unsealed_since : 0;
     return json_pack("{ss sb sI sI sI sI sI sI sb sI sI so?}", "name", token->name, "up", status.up,
@@ -18,8 +21,8 @@ static json_t *describe_token(struct front *front, const struct config_token *to
                      status.up ? NULL : json_text(view_of(status.problem.text)));
 }
 
-static json_t *describe_credential(struct front *front, const struct config_credential *credential,
-                                   bool *all_ready)
+static json_t *describe_credential(struct service *service,
+                                   const struct config_credential *credential, bool *all_ready)
 {
     const struct config_key *first = NULL;
     for (size_t i = 0; i < credential->keys_count; i++) {
@@ -30,10 +33,10 @@ static json_t *describe_credential(struct front *front, const struct config_cred
         }
     }
     struct error why;
-    bool ready = front_can_sign(front, credential, &why);
+    bool ready = fitness_can_sign(service, credential, &why);
     *all_ready &= ready;
     return json_pack("{ss sb sI ss? so? so? so?}", "name", credential->name, "ready", ready,
-                     "queued", (json_int_t)signer_count_queued(front->signer, credential), "x5u",
+                     "queued", (json_int_t)signer_count_queued(service->signer, credential), "x5u",
                      first ? first->x5u : NULL, "valid_from",
                      first ? json_integer(first->validity.not_before) : NULL, "expires_at",
                      first ? json_integer(first->validity.not_after) : NULL, "problem",
@@ -67,30 +70,31 @@ static json_t *describe_cache(struct verifier *verifier)
                      "download_failures", (json_int_t)cache.download_failures);
 }
 
-json_t *status_describe(struct front *front, const struct config *config)
+json_t *status_describe(struct watch *watch, const struct config *config)
 {
-    bool verifies = front_can_verify(front, config);
-    bool ready = !front->draining && (verifies || !config->trust.present);
+    struct service *service = watch->service;
+    bool verifies = fitness_can_verify(service, config);
+    bool ready = !service->draining && (verifies || !config->trust.present);
     json_t *tokens = json_array();
     json_t *credentials = json_array();
     for (size_t i = 0; i < config->tokens_count; i++) {
         if (config_first_key(config, &config->tokens[i])) {
-            json_array_append_new(tokens, describe_token(front, &config->tokens[i]));
+            json_array_append_new(tokens, describe_token(service, &config->tokens[i]));
         }
     }
     for (size_t i = 0; i < config->credentials_count; i++) {
         json_array_append_new(credentials,
-                              describe_credential(front, &config->credentials[i], &ready));
+                              describe_credential(service, &config->credentials[i], &ready));
     }
     json_t *status = json_pack(
         "{ss sb so? sI sI sb sI sI sI so so so so}", "version", STIRVAULT_VERSION, "ready", ready,
         "verification_ready", config->trust.present ? json_boolean(verifies) : NULL, "started_at",
-        (json_int_t)front->started_at, "configured_at", (json_int_t)front->configured_at,
-        "last_reload_ok", !front->reload_failed, "connections",
-        (json_int_t)connections_count(&front->connections), "log_lines_lost",
+        (json_int_t)watch->started_at, "configured_at", (json_int_t)watch->configured_at,
+        "last_reload_ok", !watch->reload_failed, "connections",
+        (json_int_t)connections_count(watch->connections), "log_lines_lost",
         (json_int_t)log_count_lost(), "records_lost", (json_int_t)recorder_count_lost(), "tokens",
-        tokens, "credentials", credentials, "trust", describe_trust(front->trust_keeper), "cache",
-        describe_cache(front->verifier));
-    json_object_update_new(status, counters_describe(front->counters));
+        tokens, "credentials", credentials, "trust", describe_trust(service->trust_keeper), "cache",
+        describe_cache(service->verifier));
+    json_object_update_new(status, counters_describe(watch->counters));
     return status;
 }

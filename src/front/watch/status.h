@@ -1,7 +1,7 @@
 /* The state of the running server, as one document. */
 #pragma once
 
-#include "front.h"
+#include "watch.h"
 
 /* A new object; null without memory. */
-json_t *status_describe(struct front *front, const struct config *config);
+json_t *status_describe(struct watch *watch, const struct config *config);

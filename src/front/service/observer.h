@@ -1,0 +1,36 @@
+/* What the service tells of its work, to whoever counts it. */
+#pragma once
+
+#include "stirvault/judgement.h"
+
+enum operation {
+    OPERATION_SIGNING,
+    OPERATION_VERIFICATION,
+    OPERATION_SIP_SIGNING,
+    OPERATION_SIP_VERIFICATION,
+    OPERATION_SIP_REASONS,
+    OPERATION_NONE, /* a request for none of them */
+    OPERATION_COUNT,
+};
+
+enum outcome {
+    OUTCOME_OK,
+    OUTCOME_BAD_REQUEST,
+    OUTCOME_UNKNOWN_CLIENT,
+    OUTCOME_NOT_PERMITTED,
+    OUTCOME_RATE_LIMITED,
+    OUTCOME_UNAVAILABLE,
+    OUTCOME_ERROR,
+    OUTCOME_COUNT,
+};
+
+/* Each is called on the request's own thread, must not wait, and keeps no pointer. */
+struct observer {
+    void *context;
+    /* A request is being answered. `client` may be null. */
+    void (*answered)(void *context, const struct config_client *client, enum operation operation,
+                     enum outcome outcome, int64_t microseconds);
+    void (*judged)(void *context, const struct judgement *judgement);
+    /* A Reason value with this code named one of our PASSporTs. */
+    void (*rejected_downstream)(void *context, int code);
+};

@@ -1,0 +1,17 @@
+/* What the status and the metrics are read from. It lasts as long as the process. */
+#pragma once
+
+#include "counters.h"
+
+#include "http/connections.h"
+#include "service/service.h"
+
+struct watch {
+    struct service *service;
+    struct connections *connections;
+    struct counters *counters;
+
+    int64_t started_at;
+    _Atomic int64_t configured_at;
+    atomic_bool reload_failed;
+};
