@@ -5,18 +5,12 @@
 #include "service/service.h"
 #include "watch/watch.h"
 
+/* Starts zeroed, with the mutexes of its parts initialised. */
 struct front {
     struct service service;
     struct http_server http;
     struct watch watch;
 };
-
-#define FRONT_INITIALIZER                                                                          \
-    {                                                                                              \
-        .service.mutex = PTHREAD_MUTEX_INITIALIZER,                                                \
-        .service.rates.mutex = PTHREAD_MUTEX_INITIALIZER, .http.mutex = PTHREAD_MUTEX_INITIALIZER, \
-        .http.connections.mutex = PTHREAD_MUTEX_INITIALIZER,                                       \
-    }
 
 /* Joins the parts, and starts the service's threads. False without resources. */
 bool front_open(struct front *front, const char *trust_directory);

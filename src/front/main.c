@@ -17,7 +17,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static struct front front = FRONT_INITIALIZER;
+static struct front front = {.service.mutex = PTHREAD_MUTEX_INITIALIZER,
+                             .service.rates.mutex = PTHREAD_MUTEX_INITIALIZER,
+                             .http.mutex = PTHREAD_MUTEX_INITIALIZER,
+                             .http.connections.mutex = PTHREAD_MUTEX_INITIALIZER};
 
 /* Held while the server is started or stopped. */
 static pthread_mutex_t server_mutex = PTHREAD_MUTEX_INITIALIZER;

@@ -1,8 +1,5 @@
 #include "admission.h"
 
-#include "stirvault/clock.h"
-
-#include <inttypes.h>
 #include <microhttpd.h>
 #include <string.h>
 #include <strings.h>
@@ -142,51 +139,37 @@ static struct view gather(const struct exchange *exchange, struct gathering *gat
                                     : (struct view){gathering->values.data, gathering->values.len};
 }
 
-static bool find_client(struct exchange *exchange, struct error *error)
+static bool find_client(struct exchange *exchange)
 {
     struct endpoint peer = {0};
     endpoint_from_socket(
         MHD_get_connection_info(exchange->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)
             ->client_addr,
         &peer);
-    exchange->address = peer.address;
-    exchange->has_address = true;
     struct gathering forwarded_for = {"X-Forwarded-For"};
     struct gathering authorization = {"Authorization"};
     struct caller_facts facts = {peer.address, gather(exchange, &forwarded_for),
                                  gather(exchange, &authorization)};
-    if (tls_peer_check(&exchange->tracked->tls, exchange->connection, exchange->config,
-                       &facts.certificate, error)) {
-        exchange->client = clients_identify(exchange->config, &facts, &exchange->address, error);
-    }
+    struct request *request = &exchange->request;
+    struct error error;
+    bool found = tls_peer_check(&exchange->tracked->tls, exchange->connection, request->config,
+                                &facts.certificate, &error)
+                     ? request_identify(request, &facts)
+                     : request_refuse_peer(request, &peer.address, error.text);
     buffer_free(&forwarded_for.values);
     buffer_free(&authorization.values);
-    return exchange->client != NULL;
+    return found;
 }
 
 bool admission_identify(struct exchange *exchange)
 {
-    if (!exchange->config->clients) {
+    if (!exchange->request.config->clients) {
         return !survey_headers(exchange).forwarded ||
                REFUSE(exchange, NOT_PERMITTED,
                       .variables = {"with no clients configured, a request that came through a "
                                     "proxy or from a web page is refused"});
     }
-    /* A stranger is not told which condition failed. */
-    struct error error;
-    return find_client(exchange, &error) ||
-           REFUSE(exchange, UNKNOWN_CLIENT, .private_detail = error.text);
-}
-
-bool admission_check_rate(struct exchange *exchange)
-{
-    if (!exchange->client ||
-        rates_admit(&exchange->server->service->rates, exchange->client, clock_monotonic_us())) {
-        return true;
-    }
-    struct error limit;
-    error_set(&limit, "%" PRId64, exchange->client->rate_limit);
-    return REFUSE(exchange, RATE_LIMITED, .variables = {limit.text});
+    return find_client(exchange);
 }
 
 bool admission_check_request(struct exchange *exchange, const char *method)
@@ -202,7 +185,7 @@ bool admission_check_request(struct exchange *exchange, const char *method)
     if (!route_is_api(route)) {
         return true;
     }
-    if (exchange->server->service->draining) {
+    if (exchange->request.service->draining) {
         return REFUSE(exchange, UNAVAILABLE, .detail = "the server is stopping");
     }
     if (!admission_identify(exchange)) {

@@ -1,5 +1,5 @@
-/* What is decided from a request's headers alone: ATIS-1000082 section 5, and the limits. Each
- * check refuses the exchange itself, and returns false. */
+/* What is decided from a request's headers alone: ATIS-1000082 section 5, and the limits. A check
+ * that returns false has refused the exchange, or the service has refused its request. */
 #pragma once
 
 #include "exchange.h"
@@ -11,8 +11,5 @@ bool admission_check_framing(struct exchange *exchange);
 
 bool admission_check_request(struct exchange *exchange, const char *method);
 
-/* Sets the exchange's client. It is part of admission_check_request. */
+/* Sets the request's client. It is part of admission_check_request. */
 bool admission_identify(struct exchange *exchange);
-
-/* Counts the request against its client's rate. */
-bool admission_check_rate(struct exchange *exchange);

@@ -37,6 +37,46 @@ static const struct {
                                "Error: Service unavailable. Please try again later."},
 };
 
+/* Where the text of a refusal goes. Its name, if it has one, is the first variable. */
+enum place {
+    IN_VARIABLE,
+    IN_DETAIL,
+    IN_LOG,
+};
+
+static const struct {
+    enum exception_kind kind;
+    enum place place;
+} REFUSALS[REFUSAL_KIND_COUNT] = {
+    [REFUSAL_MISSING] = {EXCEPTION_MISSING_PARAMETER, IN_DETAIL},
+    [REFUSAL_INVALID] = {EXCEPTION_INVALID_PARAMETER, IN_VARIABLE},
+    [REFUSAL_UNREADABLE] = {EXCEPTION_UNPARSABLE_BODY, IN_DETAIL},
+    [REFUSAL_NOT_OFFERED] = {EXCEPTION_NOT_FOUND, IN_DETAIL},
+    [REFUSAL_UNKNOWN_CLIENT] = {EXCEPTION_UNKNOWN_CLIENT, IN_LOG},
+    [REFUSAL_NOT_PERMITTED] = {EXCEPTION_NOT_PERMITTED, IN_VARIABLE},
+    [REFUSAL_RATE_LIMITED] = {EXCEPTION_RATE_LIMITED, IN_VARIABLE},
+    [REFUSAL_UNAVAILABLE] = {EXCEPTION_UNAVAILABLE, IN_DETAIL},
+    [REFUSAL_INTERNAL] = {EXCEPTION_INTERNAL, IN_DETAIL},
+};
+
+struct exception exception_from_refusal(const struct refusal *refusal)
+{
+    struct exception exception = {REFUSALS[refusal->kind].kind, {refusal->name}};
+    const char *why = refusal->why.text;
+    switch (REFUSALS[refusal->kind].place) {
+    case IN_VARIABLE:
+        exception.variables[refusal->name ? 1 : 0] = why;
+        break;
+    case IN_DETAIL:
+        exception.detail = why[0] ? why : NULL;
+        break;
+    case IN_LOG:
+        exception.private_detail = why;
+        break;
+    }
+    return exception;
+}
+
 unsigned exception_status(enum exception_kind kind)
 {
     return EXCEPTIONS[kind].status;

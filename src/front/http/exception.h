@@ -2,6 +2,7 @@
 #pragma once
 
 #include "service/observer.h"
+#include "service/refusal.h"
 
 #include "stirvault/json.h"
 
@@ -29,6 +30,9 @@ struct exception {
     const char *detail; /* ours, for what the standard's fixed texts cannot say; may be null */
     const char *private_detail; /* only for the log; may be null */
 };
+
+/* The result points into the refusal. */
+struct exception exception_from_refusal(const struct refusal *refusal);
 
 unsigned exception_status(enum exception_kind kind);
 enum outcome exception_outcome(enum exception_kind kind);

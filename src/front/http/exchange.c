@@ -3,7 +3,6 @@
 #include "stirvault/log.h"
 
 #include <microhttpd.h>
-#include <stdlib.h>
 #include <string.h>
 
 const char *exchange_header(const struct exchange *exchange, const char *name)
@@ -21,9 +20,9 @@ struct view exchange_query(const struct exchange *exchange, const char *name)
 
 bool exchange_speaks_3gpp(const struct exchange *exchange)
 {
-    const struct config_client *client = exchange->client;
+    const struct config_client *client = exchange->request.client;
     enum dialect dialect =
-        client && client->dialect ? client->dialect : exchange->config->api.dialect;
+        client && client->dialect ? client->dialect : exchange->request.config->api.dialect;
     return dialect == DIALECT_3GPP && (!exchange->route || exchange->route->kind == ROUTE_DIALECTS);
 }
 
@@ -39,13 +38,13 @@ void exchange_refuse(struct exchange *exchange, const struct exception *exceptio
     unsigned status = exception_status(exception->kind);
     struct buffer description = {0};
     exception_describe(exception, &description);
-    struct address_text address = address_format(&exchange->address);
+    struct address_text address = address_format(&exchange->request.address);
     /* The route is logged and the URL is not, since a URL may carry a secret. */
     struct log_field fields[] = {
-        log_text("request_id", exchange->id),
-        log_text("client", exchange->client ? exchange->client->name : NULL),
-        log_text("address", exchange->has_address ? address.text : NULL),
-        log_text("instance_id", exchange_header(exchange, "X-InstanceID")),
+        log_text("request_id", exchange->request.id),
+        log_text("client", request_client_name(&exchange->request)),
+        log_text("address", exchange->request.has_address ? address.text : NULL),
+        log_text("instance_id", exchange->request.instance_id),
         log_text("route", exchange->route ? exchange->route->path : NULL),
         log_number("status", status),
         log_text("message_id", exception_id(exception->kind)),
@@ -58,6 +57,14 @@ void exchange_refuse(struct exchange *exchange, const struct exception *exceptio
     exchange_answer(exchange, status,
                     exchange_speaks_3gpp(exchange) ? exception_to_3gpp(exception)
                                                    : exception_to_json(exception));
+}
+
+void exchange_relay_refusal(struct exchange *exchange)
+{
+    if (exchange->request.refusal.kind != REFUSAL_NONE) {
+        struct exception exception = exception_from_refusal(&exchange->request.refusal);
+        exchange_refuse(exchange, &exception);
+    }
 }
 
 bool exchange_refuse_value(struct exchange *exchange, const char *name, const char *why)
@@ -90,33 +97,26 @@ const json_t *exchange_read_json(struct exchange *exchange, const char *name)
     return ok ? wrapper : NULL;
 }
 
-void *exchange_make_state(struct exchange *exchange, size_t size, void (*release)(void *state))
-{
-    exchange->state = calloc(1, size);
-    exchange->release_state = release;
-    if (!exchange->state) {
-        exchange_refuse_memory(exchange);
-    }
-    return exchange->state;
-}
-
 /* libmicrohttpd aborts if it is stopped with a connection suspended. Counting before looking at
  * `closed` means that whoever sets it and then sees no count has seen the last suspension. */
-bool exchange_suspend(struct exchange *exchange, exchange_step *next_step)
+static bool suspend(struct request *request)
 {
+    struct exchange *exchange = (struct exchange *)request;
     exchange->server->suspended++;
     if (exchange->server->closed) {
         exchange->server->suspended--;
-        return REFUSE(exchange, UNAVAILABLE, .detail = "the server is stopping");
+        return false;
     }
-    exchange->next_step = next_step;
     MHD_suspend_connection(exchange->connection);
     return true;
 }
 
-void exchange_resume(struct exchange *exchange)
+static void resume(struct request *request)
 {
+    struct exchange *exchange = (struct exchange *)request;
     struct http_server *server = exchange->server;
     MHD_resume_connection(exchange->connection);
     server->suspended--;
 }
+
+const struct transport EXCHANGE_TRANSPORT = {suspend, resume};

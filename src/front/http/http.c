@@ -39,17 +39,17 @@ static struct exchange *begin_exchange(struct http_server *server,
     }
     server->exchanges++;
     exchange->server = server;
-    exchange->begun_us = clock_monotonic_us();
+    request_begin(&exchange->request, server->service, &EXCHANGE_TRANSPORT);
     exchange->connection = connection;
     exchange->tracked = tracked;
     connection_enter(tracked, CONNECTION_ACTIVE);
-    exchange->config = service_hold_config(server->service);
-    exchange->route = route_find(server->routes, view_of(path), exchange->config->api.base_path,
-                                 &exchange->path_argument);
-    exchange->id = exchange_header(exchange, "X-RequestID");
-    if (!can_echo(exchange->id)) {
+    exchange->route = route_find(server->routes, view_of(path),
+                                 exchange->request.config->api.base_path, &exchange->path_argument);
+    exchange->request.instance_id = exchange_header(exchange, "X-InstanceID");
+    exchange->request.id = exchange_header(exchange, "X-RequestID");
+    if (!can_echo(exchange->request.id)) {
         uuid_generate(exchange->generated_id);
-        exchange->id = exchange->generated_id;
+        exchange->request.id = exchange->generated_id;
     }
     return exchange;
 }
@@ -64,14 +64,12 @@ static void end_exchange(void *context, struct MHD_Connection *connection, void 
         return;
     }
     connection_enter(exchange->tracked, CONNECTION_IDLE);
-    if (exchange->state) {
-        exchange->release_state(exchange->state);
-        free(exchange->state);
-    }
+    signing_free(exchange->signing);
+    verifying_free(exchange->verifying);
     json_decref(exchange->document);
     buffer_free(&exchange->body);
     buffer_free(&exchange->answer);
-    config_release(exchange->config);
+    request_end(&exchange->request);
     free(exchange);
     *slot = NULL;
     ((struct http_server *)context)->exchanges--;
@@ -85,13 +83,13 @@ static bool add_header(struct MHD_Response *response, const char *name, const ch
 static bool add_headers(const struct exchange *exchange, struct MHD_Response *response)
 {
     return add_header(response, "Content-Type", "application/json") &&
-           add_header(response, "X-RequestID", exchange->id) &&
+           add_header(response, "X-RequestID", exchange->request.id) &&
            (exchange->status != 405 ||
             add_header(response, "Allow", route_is_api(exchange->route) ? "POST" : "GET, HEAD")) &&
            (exchange->status != 401 || add_header(response, "WWW-Authenticate", "Bearer")) &&
            ((exchange->status != 429 && exchange->status != 503) ||
             add_header(response, "Retry-After", "1")) &&
-           (!exchange->server->service->draining || add_header(response, "Connection", "close"));
+           (!exchange->request.service->draining || add_header(response, "Connection", "close"));
 }
 
 static enum MHD_Result send_answer(struct exchange *exchange)
@@ -99,10 +97,8 @@ static enum MHD_Result send_answer(struct exchange *exchange)
     connection_enter(exchange->tracked, CONNECTION_ACTIVE);
     const struct route *route = exchange->route;
     if (!route || route_is_api(route)) {
-        const struct observer *observer = &exchange->server->service->observer;
-        observer->answered(observer->context, exchange->client,
-                           route ? route->operation : OPERATION_NONE, exchange->outcome,
-                           clock_monotonic_us() - exchange->begun_us);
+        request_report(&exchange->request, route ? route->operation : OPERATION_NONE,
+                       exchange->outcome);
     }
     struct buffer *answer = &exchange->answer;
     struct MHD_Response *response =
@@ -126,6 +122,7 @@ static enum MHD_Result take_headers(struct exchange *exchange, const char *metho
     if (admission_check_framing(exchange)) {
         /* A refusal from here waits for the end of the body, which keeps the connection alive. */
         admission_check_request(exchange, method);
+        exchange_relay_refusal(exchange);
         return MHD_YES;
     }
     listener_linger(exchange->server->listener, exchange->tracked->fd);
@@ -137,16 +134,11 @@ static void run_route(struct exchange *exchange)
     connection_enter(exchange->tracked, CONNECTION_WAITING);
     exchange->tracked->served = exchange->tracked->served || route_is_api(exchange->route);
     /* The body may have been slow, and the clients and credentials of its time may have gone. */
-    struct config *config = service_hold_config(exchange->server->service);
-    bool reloaded = config != exchange->config;
-    exchange->client = reloaded ? NULL : exchange->client;
-    config_release(exchange->config);
-    exchange->config = config;
+    bool reloaded = request_renew(&exchange->request);
     if (route_is_api(exchange->route) &&
-        !((!reloaded || admission_identify(exchange)) && admission_check_rate(exchange))) {
+        !((!reloaded || admission_identify(exchange)) && request_admit(&exchange->request))) {
         return;
     }
-    exchange->deadline_ms = clock_monotonic_ms() + exchange->config->api.deadline_ms;
     if (exchange->body.failed) {
         exchange_refuse_memory(exchange);
     } else {
@@ -175,6 +167,7 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     }
     if (exchange->status == 0) {
         (exchange->next_step ? exchange->next_step : run_route)(exchange);
+        exchange_relay_refusal(exchange);
     }
     return exchange->status == 0 ? MHD_YES : send_answer(exchange);
 }

@@ -5,7 +5,7 @@
 
 struct exchange;
 
-/* Ends by answering, refusing or suspending. */
+/* Ends by answering or refusing, or once the service has refused or suspended the request. */
 typedef void exchange_step(struct exchange *exchange);
 
 /* All but the first take a POST under the base path, from an admitted client. */

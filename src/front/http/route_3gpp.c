@@ -1,7 +1,6 @@
 /* Signing and verification in the dialect of 3GPP TS 24.229, annex V. */
 #include "handlers.h"
-#include "service/signing.h"
-#include "service/verifying.h"
+#include "steps.h"
 
 static const json_t *find_given(const json_t *request, const char *name)
 {
@@ -16,8 +15,12 @@ static json_t *echo_request_id(const struct exchange *exchange, const char *wrap
     return id.ptr ? json_text(id) : NULL;
 }
 
-static void answer_identity(struct exchange *exchange, const char *identity)
+static void answer_identity(struct exchange *exchange)
 {
+    const char *identity = signing_finish(exchange->signing);
+    if (!identity) {
+        return;
+    }
     exchange_answer(exchange, 200,
                     json_pack("{s{ss so*}}", "signingResponse", "identityHeader", identity,
                               "requestId", echo_request_id(exchange, "signingRequest")));
@@ -48,13 +51,13 @@ static bool read_type(struct exchange *exchange, const json_t *request, enum pas
 
 void route_3gpp_signing(struct exchange *exchange)
 {
-    struct signing *signing = signing_begin(exchange);
+    struct signing *signing = steps_begin_signing(exchange);
     const json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
-    struct party_rules rules = {{&exchange->config->numbers, .takes_single = true}, URIS_SIGNALLED};
+    struct party_rules rules = {{&exchange->request.config->numbers, .takes_single = true},
+                                URIS_SIGNALLED};
     if (request && read_type(exchange, request, &signing->claims.type) &&
-        signing_read_claims(exchange, request, &rules)) {
-        signing->answer = answer_identity;
-        signing_submit(exchange);
+        signing_read_claims(signing, request, &rules)) {
+        steps_sign(exchange, answer_identity);
     }
 }
 
@@ -106,18 +109,19 @@ static json_t *describe_diversions(const struct judgement *judgement)
     return results;
 }
 
-static json_t *describe(const struct exchange *exchange, const struct verifying *verifying)
+static void answer_verdict(struct exchange *exchange)
 {
-    const struct judgement *judgement = &verifying->judgement;
+    const struct judgement *judgement = verifying_finish(exchange->verifying);
     json_t *results = json_array();
     for (size_t i = 0; i < judgement->count; i++) {
         json_array_append_new(
             results, json_pack("{so}", "verifyResult", describe_result(&judgement->each[i])));
     }
-    return json_pack("{s{ss ss* so* so so*}}", "verificationResponse", "verstatValue",
-                     judgement->verstat, "verstatPriority", judgement->priority_verstat,
-                     "divResult", describe_diversions(judgement), "verifyResults", results,
-                     "requestId", echo_request_id(exchange, "verificationRequest"));
+    exchange_answer(exchange, 200,
+                    json_pack("{s{ss ss* so* so so*}}", "verificationResponse", "verstatValue",
+                              judgement->verstat, "verstatPriority", judgement->priority_verstat,
+                              "divResult", describe_diversions(judgement), "verifyResults", results,
+                              "requestId", echo_request_id(exchange, "verificationRequest")));
 }
 
 static bool add_identity(struct call *call, struct view value, struct error *error)
@@ -141,13 +145,12 @@ static bool add_protected_header(struct call *call, struct view value, struct er
 static bool read_texts(struct exchange *exchange, const json_t *request, const char *name,
                        bool (*add)(struct call *call, struct view text, struct error *error))
 {
-    struct verifying *verifying = exchange->state;
     const json_t *value = find_given(request, name);
     size_t count = json_is_array(value) ? json_array_size(value) : value != NULL;
     struct error error = {"must be a string or a list of them"};
     for (size_t i = 0; i < count; i++) {
         struct view text = json_view(json_is_array(value) ? json_array_get(value, i) : value);
-        if (!text.ptr || !add(&verifying->request.call, text, &error)) {
+        if (!text.ptr || !add(&exchange->verifying->sip.call, text, &error)) {
             return exchange_refuse_value(exchange, name, error.text);
         }
     }
@@ -168,22 +171,21 @@ static bool read_target(struct exchange *exchange, const json_t *dest,
 
 void route_3gpp_verification(struct exchange *exchange)
 {
-    struct verifying *verifying = verifying_begin(exchange);
+    struct verifying *verifying = steps_begin_verifying(exchange);
     const json_t *request = verifying ? exchange_read_json(exchange, "verificationRequest") : NULL;
     if (!request) {
         return;
     }
-    struct call *call = &verifying->request.call;
+    struct call *call = &verifying->sip.call;
     call->source = CALL_3GPP;
     struct party_rules rules = {
-        {&exchange->config->numbers, .cuts_parameters = true, .takes_single = true},
+        {&exchange->request.config->numbers, .cuts_parameters = true, .takes_single = true},
         URIS_SIGNALLED};
-    if (verifying_read_call(exchange, request, &rules) &&
+    if (steps_read_call(exchange, request, &rules) &&
         read_target(exchange, find_given(request, "dest"), &rules, &call->target) &&
         read_texts(exchange, request, "identityHeader", add_identity) &&
         read_texts(exchange, request, "identityHeaders", add_identity) &&
         read_texts(exchange, request, "protectedHeaders", add_protected_header)) {
-        verifying->describe = describe;
-        verifying_run(exchange);
+        steps_verify(exchange, answer_verdict);
     }
 }

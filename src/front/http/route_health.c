@@ -11,7 +11,7 @@ void route_health(struct exchange *exchange)
 /* These routes are open to all, so they say which service is down and leave the why to the log. */
 static void answer_readiness(struct exchange *exchange, json_t *unready)
 {
-    if (exchange->server->service->draining) {
+    if (exchange->request.service->draining) {
         json_array_append_new(unready, json_string("draining"));
     }
     if (unready && json_array_size(unready) == 0) {
@@ -27,21 +27,21 @@ static void note_signing(struct exchange *exchange, const struct config_credenti
                          json_t *unready)
 {
     struct error why;
-    if (!fitness_can_sign(exchange->server->service, credential, &why)) {
+    if (!fitness_can_sign(exchange->request.service, credential, &why)) {
         json_array_append_new(unready, json_sprintf("signing/%s", credential->name));
     }
 }
 
 static void note_verification(const struct exchange *exchange, json_t *unready)
 {
-    if (!fitness_can_verify(exchange->server->service, exchange->config)) {
+    if (!fitness_can_verify(exchange->request.service, exchange->request.config)) {
         json_array_append_new(unready, json_string("verification"));
     }
 }
 
 void route_ready(struct exchange *exchange)
 {
-    const struct config *config = exchange->config;
+    const struct config *config = exchange->request.config;
     json_t *unready = json_array();
     for (size_t i = 0; i < config->credentials_count; i++) {
         note_signing(exchange, &config->credentials[i], unready);
@@ -62,7 +62,7 @@ void route_ready_verification(struct exchange *exchange)
 void route_ready_signing(struct exchange *exchange)
 {
     const struct config_credential *credential =
-        config_find_credential(exchange->config, exchange->path_argument);
+        config_find_credential(exchange->request.config, exchange->path_argument);
     if (!credential) {
         exchange_refuse(exchange, &(struct exception){EXCEPTION_NOT_FOUND,
                                                       .detail = "no credential has that name"});

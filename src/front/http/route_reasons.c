@@ -1,7 +1,8 @@
-/* Which Reason header fields of a response speak of our own PASSporTs: RFC 9410 section 7. */
+/* Sorts a response's Reason header fields into those to keep and those to remove. */
 #include "handlers.h"
 
-#include "stirvault/log.h"
+#include "service/reasons.h"
+
 #include "stirvault/reason.h"
 
 #define REASONS_MAX 64
@@ -18,25 +19,6 @@ static const json_t *read_list(struct exchange *exchange, const char *name, size
     ok = (list || REFUSE(exchange, MISSING_PARAMETER, .variables = {name})) &&
          (ok || exchange_refuse_value(exchange, name, why.text));
     return ok ? list : NULL;
-}
-
-static bool is_ours(struct view reason, const json_t *identities)
-{
-    for (size_t i = 0; i < json_array_size(identities); i++) {
-        if (reason_names(reason, json_view(json_array_get(identities, i)))) {
-            return true;
-        }
-    }
-    return false;
-}
-
-static void report(const struct exchange *exchange, struct view reason)
-{
-    const struct observer *observer = &exchange->server->service->observer;
-    observer->rejected_downstream(observer->context, reason_code(reason));
-    LOG(WARNING, "signature-rejected-downstream", log_text("request_id", exchange->id),
-        log_text("client", exchange->client ? exchange->client->name : NULL),
-        log_number("code", reason_code(reason)));
 }
 
 /* Each string may join several values. */
@@ -62,17 +44,17 @@ void route_sip_reasons(struct exchange *exchange)
     if (!reasons || !check_count(exchange, reasons)) {
         return;
     }
+    struct reasons response = {.identities_count = json_array_size(identities)};
+    for (size_t i = 0; i < response.identities_count; i++) {
+        response.identities[i] = json_view(json_array_get(identities, i));
+    }
     json_t *keep = json_array();
     json_t *remove = json_array();
     for (size_t i = 0; i < json_array_size(reasons); i++) {
         for (struct view field = json_view(json_array_get(reasons, i)); field.len > 0;) {
             struct view reason = reason_take(&field);
-            bool ours = is_ours(reason, identities);
+            bool ours = reasons_claim(&response, &exchange->request, reason);
             json_array_append_new(ours ? remove : keep, json_text(reason));
-            /* One for each PASSporT is all that an honest verifier sends. */
-            if (ours && json_array_size(remove) <= CALL_IDENTITIES_MAX) {
-                report(exchange, reason);
-            }
         }
     }
     exchange_answer(exchange, 200, json_pack("{soso}", "keep", keep, "remove", remove));

@@ -1,30 +1,46 @@
-/* The one way to a signature, whichever route asks: credential, policy, authority, custodian. */
+/* The one way to a signature, whichever transport asks: credential, policy, authority, custodian.
+ * In order: signing_new; signing_read_claims, or sip_signing.h; signing_submit; and once the
+ * request is resumed, signing_finish. */
 #pragma once
 
-#include "http/exchange.h"
+#include "request.h"
 
 #include "stirvault/sip.h"
 
 struct signing {
+    struct request *request;
     struct claims claims;
     bool is_compact;
-    struct sip_request sip; /* for the route that has one */
-    /* Gives the route's answer, around the Identity value. */
-    void (*answer)(struct exchange *exchange, const char *identity);
+
+    /* Where the claims come from a SIP request: */
+    struct sip_request sip;
+    json_t *sip_claims;
 
     /* Its own: */
     struct buffer payload;
     struct buffer caller;
+    struct buffer identity;
     struct sign_job job;
 };
 
-/* Makes the exchange's state and chooses the credential; else null, after refusing. */
-struct signing *signing_begin(struct exchange *exchange);
+/* The credential that a request asks for. */
+struct credential_choice {
+    const char *field; /* a constant: the header that would name it, for refusals to quote */
+    const char *name;  /* null if it names none */
+};
 
-/* Reads the claims of the type that `signing->claims` has; else refuses. `request` must last as
- * long as the exchange. */
-bool signing_read_claims(struct exchange *exchange, const json_t *request,
+/* Chooses the credential for an admitted request; else null, after refusing. */
+struct signing *signing_new(struct request *request, struct credential_choice choice);
+/* Not while the request is suspended. */
+void signing_free(struct signing *signing);
+
+/* Reads the claims of the type that `signing->claims` has; else refuses. `claims` must last as
+ * long as the signing. */
+bool signing_read_claims(struct signing *signing, const json_t *claims,
                          const struct party_rules *rules);
 
-/* Ends by refusing or suspending. */
-void signing_submit(struct exchange *exchange);
+/* Suspends the request until a custodian has answered or the deadline has come; else refuses. */
+bool signing_submit(struct signing *signing);
+
+/* The Identity value, which lasts as long as the signing; else null, after refusing. */
+const char *signing_finish(struct signing *signing);

@@ -1,104 +1,59 @@
 #include "verifying.h"
 
 #include "recorder.h"
+#include "sip_call.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
 
 #include <stdlib.h>
 
-static void release(void *state)
+static bool may_verify(struct request *request)
 {
-    struct verifying *verifying = state;
+    return (!request->client || request->client->may_verify ||
+            request_refuse(request, REFUSAL_NOT_PERMITTED, "verify is false for this client")) &&
+           (request->config->trust.present ||
+            request_refuse(request, REFUSAL_NOT_OFFERED,
+                           "this server has no trust to verify with"));
+}
+
+struct verifying *verifying_new(struct request *request)
+{
+    if (!may_verify(request)) {
+        return NULL;
+    }
+    struct verifying *verifying = calloc(1, sizeof *verifying);
+    if (!verifying) {
+        request_refuse_memory(request);
+        return NULL;
+    }
+    verifying->request = request;
+    return verifying;
+}
+
+void verifying_free(struct verifying *verifying)
+{
+    if (!verifying) {
+        return;
+    }
     judgement_free(&verifying->judgement);
-    sip_request_free(&verifying->request);
+    sip_request_free(&verifying->sip);
     for (size_t i = 0; verifying->waiters && i < verifying->judgement.count; i++) {
         chain_release(verifying->waiters[i].chain);
     }
     free(verifying->waiters);
+    free(verifying);
 }
 
-struct verifying *verifying_begin(struct exchange *exchange)
+bool verifying_read_sip(struct verifying *verifying, struct view message)
 {
-    bool allowed =
-        (!exchange->client || exchange->client->may_verify ||
-         REFUSE(exchange, NOT_PERMITTED, .variables = {"verify is false for this client"})) &&
-        (exchange->config->trust.present ||
-         REFUSE(exchange, NOT_FOUND, .detail = "this server has no trust to verify with"));
-    return allowed ? exchange_make_state(exchange, sizeof(struct verifying), release) : NULL;
+    return sip_call_read(verifying->request, message, &verifying->sip);
 }
 
-bool verifying_read_call(struct exchange *exchange, const json_t *request,
-                         const struct party_rules *rules)
+static void count_down(struct verifying *verifying)
 {
-    struct call *call = &((struct verifying *)exchange->state)->request.call;
-    bool ignores_time = exchange->config->verify.ignore_time;
-    const json_t *from = json_object_get(request, "from");
-    const json_t *to = json_object_get(request, "to");
-    const json_t *time = json_object_get(request, "time");
-    const char *missing = !from                    ? "from"
-                          : !to                    ? "to"
-                          : !time && !ignores_time ? "time"
-                          : call->source == CALL_ATIS && !json_object_get(request, "identity")
-                              ? "identity"
-                              : NULL;
-    if (missing) {
-        return REFUSE(exchange, MISSING_PARAMETER, .variables = {missing});
-    }
-    call->time = ignores_time ? clock_unix() : json_integer_value(time);
-    struct error error;
-    return (party_from_json(from, rules, &call->from, &error) ||
-            exchange_refuse_value(exchange, "from", error.text)) &&
-           (parties_from_json(to, rules, &call->to, &error) ||
-            exchange_refuse_value(exchange, "to", error.text)) &&
-           (ignores_time || json_is_integer(time) ||
-            exchange_refuse_value(exchange, "time", "must be an integer"));
-}
-
-static void log_failure(const struct exchange *exchange, const struct verification *verification)
-{
-    /* A URL gets a chain only after the guard, so it has no query and no password. */
-    const struct chain *chain = verification->chain;
-    struct error x5u;
-    error_set(&x5u, "%.*s", VIEW_ARG(chain ? verification->identity.info : view_of("")));
-    LOG(INFO, "verification-failed", log_text("request_id", exchange->id),
-        log_text("client", exchange->client ? exchange->client->name : NULL),
-        log_text("instance_id", exchange_header(exchange, "X-InstanceID")),
-        log_text("cause", cause_info(verification->verdict.cause)->word),
-        log_text("detail", verification->verdict.detail.text),
-        log_text("x5u", chain ? x5u.text : NULL),
-        log_text("spc", chain && chain->spc.text[0] ? chain->spc.text : NULL));
-}
-
-static void answer(struct exchange *exchange)
-{
-    struct verifying *verifying = exchange->state;
-    struct judgement *judgement = &verifying->judgement;
-    for (size_t i = 0; verifying->waiters && i < judgement->count; i++) {
-        if (verifying->waiters[i].done) {
-            verifier_resume(exchange->server->service->verifier, &judgement->each[i],
-                            &verifying->waiters[i]);
-        }
-    }
-    judgement_conclude(judgement);
-    const struct observer *observer = &exchange->server->service->observer;
-    observer->judged(observer->context, judgement);
-    if (exchange->config->verify.record_file) {
-        recorder_add(judgement, exchange->id, exchange->client);
-    }
-    for (size_t i = 0; i < judgement->count; i++) {
-        if (!verification_passed(&judgement->each[i]) && !judgement->each[i].is_ignored) {
-            log_failure(exchange, &judgement->each[i]);
-        }
-    }
-    exchange_answer(exchange, 200, verifying->describe(exchange, verifying));
-}
-
-static void count_down(struct exchange *exchange)
-{
-    struct verifying *verifying = exchange->state;
     if (atomic_fetch_sub(&verifying->pending, 1) == 1) {
-        exchange_resume(exchange);
+        request_resume(verifying->request);
     }
 }
 
@@ -107,48 +62,90 @@ static void take_chain(struct chain_waiter *waiter)
     count_down(waiter->context);
 }
 
-/* All downloads run side by side. The count starts at one, so that none resumes the exchange while
+/* All downloads run side by side. The count starts at one, so that none resumes the request while
  * this still uses it. */
-static void await_chains(struct exchange *exchange, struct verifying *verifying, unsigned waiting)
+static bool await_chains(struct verifying *verifying, unsigned waiting)
 {
+    struct request *request = verifying->request;
     const struct judgement *judgement = &verifying->judgement;
     verifying->waiters = calloc(judgement->count, sizeof *verifying->waiters);
     if (!verifying->waiters) {
-        exchange_refuse_memory(exchange);
-        return;
+        return request_refuse_memory(request);
     }
-    if (!exchange_suspend(exchange, answer)) {
-        return;
+    if (!request_suspend(request)) {
+        return false;
     }
     verifying->pending = 1;
     for (size_t i = 0; i < judgement->count; i++) {
         if (waiting & 1U << i) {
             verifying->pending++;
             verifying->waiters[i] = (struct chain_waiter){
-                .deadline_ms = exchange->deadline_ms, .done = take_chain, .context = exchange};
-            verifier_wait(exchange->server->service->verifier, &judgement->each[i],
-                          &verifying->waiters[i]);
+                .deadline_ms = request->deadline_ms, .done = take_chain, .context = verifying};
+            verifier_wait(request->service->verifier, &judgement->each[i], &verifying->waiters[i]);
         }
     }
-    count_down(exchange);
+    count_down(verifying);
+    return true;
 }
 
-void verifying_run(struct exchange *exchange)
+enum verifying_progress verifying_run(struct verifying *verifying)
 {
-    struct verifying *verifying = exchange->state;
+    struct request *request = verifying->request;
     struct judgement *judgement = &verifying->judgement;
-    if (!judgement_begin(judgement, exchange->config, &verifying->request.call, clock_unix())) {
-        exchange_refuse_memory(exchange);
-        return;
+    if (!judgement_begin(judgement, request->config, &verifying->sip.call, clock_unix())) {
+        request_refuse_memory(request);
+        return VERIFYING_REFUSED;
     }
     unsigned waiting = 0;
     for (size_t i = 0; i < judgement->count; i++) {
-        waiting |=
-            verifier_run(exchange->server->service->verifier, &judgement->each[i]) ? 0 : 1U << i;
+        waiting |= verifier_run(request->service->verifier, &judgement->each[i]) ? 0 : 1U << i;
     }
-    if (waiting) {
-        await_chains(exchange, verifying, waiting);
-    } else {
-        answer(exchange);
+    if (!waiting) {
+        return VERIFYING_READY;
     }
+    return await_chains(verifying, waiting) ? VERIFYING_SUSPENDED : VERIFYING_REFUSED;
+}
+
+static void log_failure(const struct request *request, const struct verification *verification)
+{
+    /* A URL gets a chain only after the guard, so it has no query and no password. */
+    const struct chain *chain = verification->chain;
+    struct error x5u;
+    error_set(&x5u, "%.*s", VIEW_ARG(chain ? verification->identity.info : view_of("")));
+    LOG(INFO, "verification-failed", log_text("request_id", request->id),
+        log_text("client", request_client_name(request)),
+        log_text("instance_id", request->instance_id),
+        log_text("cause", cause_info(verification->verdict.cause)->word),
+        log_text("detail", verification->verdict.detail.text),
+        log_text("x5u", chain ? x5u.text : NULL),
+        log_text("spc", chain && chain->spc.text[0] ? chain->spc.text : NULL));
+}
+
+const struct judgement *verifying_finish(struct verifying *verifying)
+{
+    const struct request *request = verifying->request;
+    struct judgement *judgement = &verifying->judgement;
+    for (size_t i = 0; verifying->waiters && i < judgement->count; i++) {
+        if (verifying->waiters[i].done) {
+            verifier_resume(request->service->verifier, &judgement->each[i],
+                            &verifying->waiters[i]);
+        }
+    }
+    judgement_conclude(judgement);
+    const struct observer *observer = &request->service->observer;
+    observer->judged(observer->context, judgement);
+    if (request->config->verify.record_file) {
+        recorder_add(judgement, request->id, request->client);
+    }
+    for (size_t i = 0; i < judgement->count; i++) {
+        if (!verification_passed(&judgement->each[i]) && !judgement->each[i].is_ignored) {
+            log_failure(request, &judgement->each[i]);
+        }
+    }
+    return judgement;
+}
+
+json_t *verifying_describe_sip(const struct verifying *verifying)
+{
+    return judgement_describe(&verifying->judgement, verifying->sip.caller_field);
 }

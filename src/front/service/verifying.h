@@ -1,28 +1,42 @@
-/* The one way to a call's judgement, whichever route asks. */
+/* The one way to a call's judgement, whichever transport asks. In order: verifying_new;
+ * verifying_read_sip, or filling in `sip.call`; verifying_run; verifying_finish. */
 #pragma once
 
-#include "http/exchange.h"
+#include "request.h"
 
 #include "stirvault/judgement.h"
 #include "stirvault/sip.h"
 
 struct verifying {
-    struct sip_request request; /* the JSON routes fill in only its call */
+    struct request *request;
+    struct sip_request sip; /* only its call is filled in where there is no message */
     struct judgement judgement;
-    /* Makes the route's answer, once the judgement is concluded; null without memory. */
-    json_t *(*describe)(const struct exchange *exchange, const struct verifying *verifying);
 
     /* Its own: */
     struct chain_waiter *waiters; /* one for each identity; `done` is set where it is used */
     atomic_size_t pending;
 };
 
-/* Makes the exchange's state, if this client may verify here; else null, after refusing. */
-struct verifying *verifying_begin(struct exchange *exchange);
+enum verifying_progress {
+    VERIFYING_REFUSED,
+    VERIFYING_SUSPENDED, /* finish it once the request is resumed */
+    VERIFYING_READY,     /* finish it now */
+};
 
-/* Reads `from`, `to` and `time` into the call; else refuses. */
-bool verifying_read_call(struct exchange *exchange, const json_t *request,
-                         const struct party_rules *rules);
+/* For an admitted request, if its client may verify here; else null, after refusing. */
+struct verifying *verifying_new(struct request *request);
+/* Not while the request is suspended. */
+void verifying_free(struct verifying *verifying);
 
-/* Ends by answering, refusing or suspending. */
-void verifying_run(struct exchange *exchange);
+/* Reads the call from a message, into which it keeps no pointer; else refuses. */
+bool verifying_read_sip(struct verifying *verifying, struct view message);
+
+enum verifying_progress verifying_run(struct verifying *verifying);
+
+/* Concludes the judgement, and counts, records and logs it. Once only. The result lasts as long as
+ * the verifying. */
+const struct judgement *verifying_finish(struct verifying *verifying);
+
+/* What a finished judgement means for the SIP request: whether it goes on or is rejected, and with
+ * which Reason values. A new object; null without memory. */
+json_t *verifying_describe_sip(const struct verifying *verifying);

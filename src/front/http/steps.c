@@ -1,0 +1,60 @@
+#include "steps.h"
+
+#include "stirvault/clock.h"
+
+#define CREDENTIAL_HEADER "X-Credential"
+
+struct signing *steps_begin_signing(struct exchange *exchange)
+{
+    struct credential_choice choice = {CREDENTIAL_HEADER,
+                                       exchange_header(exchange, CREDENTIAL_HEADER)};
+    exchange->signing = signing_new(&exchange->request, choice);
+    return exchange->signing;
+}
+
+struct verifying *steps_begin_verifying(struct exchange *exchange)
+{
+    exchange->verifying = verifying_new(&exchange->request);
+    return exchange->verifying;
+}
+
+bool steps_read_call(struct exchange *exchange, const json_t *request,
+                     const struct party_rules *rules)
+{
+    struct call *call = &exchange->verifying->sip.call;
+    bool ignores_time = exchange->request.config->verify.ignore_time;
+    const json_t *from = json_object_get(request, "from");
+    const json_t *to = json_object_get(request, "to");
+    const json_t *time = json_object_get(request, "time");
+    const char *missing = !from                    ? "from"
+                          : !to                    ? "to"
+                          : !time && !ignores_time ? "time"
+                          : call->source == CALL_ATIS && !json_object_get(request, "identity")
+                              ? "identity"
+                              : NULL;
+    if (missing) {
+        return REFUSE(exchange, MISSING_PARAMETER, .variables = {missing});
+    }
+    call->time = ignores_time ? clock_unix() : json_integer_value(time);
+    struct error error;
+    return (party_from_json(from, rules, &call->from, &error) ||
+            exchange_refuse_value(exchange, "from", error.text)) &&
+           (parties_from_json(to, rules, &call->to, &error) ||
+            exchange_refuse_value(exchange, "to", error.text)) &&
+           (ignores_time || json_is_integer(time) ||
+            exchange_refuse_value(exchange, "time", "must be an integer"));
+}
+
+void steps_sign(struct exchange *exchange, exchange_step *answer)
+{
+    exchange->next_step = answer;
+    signing_submit(exchange->signing);
+}
+
+void steps_verify(struct exchange *exchange, exchange_step *answer)
+{
+    exchange->next_step = answer;
+    if (verifying_run(exchange->verifying) == VERIFYING_READY) {
+        answer(exchange);
+    }
+}

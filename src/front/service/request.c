@@ -1,0 +1,112 @@
+#include "request.h"
+
+#include "stirvault/clock.h"
+
+#include <inttypes.h>
+
+void request_begin(struct request *request, struct service *service,
+                   const struct transport *transport)
+{
+    request->service = service;
+    request->transport = transport;
+    request->begun_us = clock_monotonic_us();
+    request->config = service_hold_config(service);
+}
+
+void request_end(struct request *request)
+{
+    config_release(request->config);
+}
+
+bool request_renew(struct request *request)
+{
+    struct config *config = service_hold_config(request->service);
+    bool reloaded = config != request->config;
+    request->client = reloaded ? NULL : request->client;
+    config_release(request->config);
+    request->config = config;
+    return reloaded;
+}
+
+bool request_identify(struct request *request, const struct caller_facts *facts)
+{
+    struct error error;
+    request->has_address = true;
+    request->client = clients_identify(request->config, facts, &request->address, &error);
+    return request->client || request_refuse(request, REFUSAL_UNKNOWN_CLIENT, error.text);
+}
+
+bool request_refuse_peer(struct request *request, const struct address *peer, const char *why)
+{
+    request->address = *peer;
+    request->has_address = true;
+    return request_refuse(request, REFUSAL_UNKNOWN_CLIENT, why);
+}
+
+bool request_admit(struct request *request)
+{
+    const struct config_client *client = request->client;
+    if (client && !rates_admit(&request->service->rates, client, clock_monotonic_us())) {
+        struct error limit;
+        error_set(&limit, "%" PRId64, client->rate_limit);
+        return request_refuse(request, REFUSAL_RATE_LIMITED, limit.text);
+    }
+    request->deadline_ms = clock_monotonic_ms() + request->config->api.deadline_ms;
+    return true;
+}
+
+void request_report(const struct request *request, enum operation operation, enum outcome outcome)
+{
+    const struct observer *observer = &request->service->observer;
+    observer->answered(observer->context, request->client, operation, outcome,
+                       clock_monotonic_us() - request->begun_us);
+}
+
+const char *request_client_name(const struct request *request)
+{
+    return request->client ? request->client->name : NULL;
+}
+
+bool request_suspend(struct request *request)
+{
+    return request->transport->suspend(request) ||
+           request_refuse(request, REFUSAL_UNAVAILABLE, "the server is stopping");
+}
+
+void request_resume(struct request *request)
+{
+    request->transport->resume(request);
+}
+
+static bool refuse(struct request *request, enum refusal_kind kind, const char *name,
+                   const char *why)
+{
+    request->refusal.kind = kind;
+    request->refusal.name = name;
+    return FAIL(&request->refusal.why, "%s", why);
+}
+
+bool request_refuse(struct request *request, enum refusal_kind kind, const char *why)
+{
+    return refuse(request, kind, NULL, why);
+}
+
+bool request_refuse_missing(struct request *request, const char *name, const char *why)
+{
+    return refuse(request, REFUSAL_MISSING, name, why);
+}
+
+bool request_refuse_value(struct request *request, const char *name, const char *why)
+{
+    return refuse(request, REFUSAL_INVALID, name, why);
+}
+
+bool request_refuse_unreadable(struct request *request, const char *what, const char *why)
+{
+    return refuse(request, REFUSAL_UNREADABLE, what, why);
+}
+
+bool request_refuse_memory(struct request *request)
+{
+    return request_refuse(request, REFUSAL_INTERNAL, "out of memory");
+}

@@ -1,0 +1,102 @@
+#include "sip_signing.h"
+
+#include "sip_call.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/encoding.h"
+
+bool sip_signing_choose_form(struct signing *signing, struct view ppt, struct view form)
+{
+    struct request *request = signing->request;
+    if (ppt.ptr && !passport_type_find(ppt, &signing->claims.type)) {
+        return request_refuse_value(request, "ppt", "must be shaken, none, div or rph");
+    }
+    signing->is_compact = view_is(form, "compact");
+    if (form.ptr && !signing->is_compact && !view_is(form, "full")) {
+        return request_refuse_value(request, "form", "must be full or compact");
+    }
+    return !signing->is_compact || signing->claims.type == PASSPORT_BASE ||
+           request_refuse_value(request, "form", "only ppt=none has a compact form");
+}
+
+static bool check_message(struct request *request, const struct signing *signing)
+{
+    const struct sip_request *sip = &signing->sip;
+    enum passport_type type = signing->claims.type;
+    if (sip->is_cancel) {
+        return request_refuse_value(request, "method", "a CANCEL is never signed");
+    }
+    if (type == PASSPORT_DIV) {
+        return sip->call.identities_count > 0 ||
+               request_refuse_missing(request, "Identity",
+                                      "a div PASSporT extends one that the request already has");
+    }
+    if (type == PASSPORT_RPH && sip->call.has_bad_priority) {
+        return request_refuse_value(request, "Resource-Priority",
+                                    "must be up to 16 values such as ets.0");
+    }
+    if (type == PASSPORT_RPH && !sip->call.priorities) {
+        return request_refuse_missing(request, "Resource-Priority", "");
+    }
+    return !sip->has_bad_date || request_refuse_value(request, "Date", "must be one SIP date");
+}
+
+/* A diversion is signed when it happens, for where the call goes now. */
+static bool describe_diversion(struct request *request, const struct call *call, struct view given,
+                               json_t *claims)
+{
+    struct party orig;
+    struct party div = passport_find_last_dest(call, &orig);
+    struct error error;
+    struct number_rules rules = {.plan = &request->config->numbers};
+    if (given.ptr && !(view_contains(given, ':') ? party_from_uri(given, rules.plan, &div, &error)
+                                                 : number_parse(given, &rules, &div.tn, &error))) {
+        return request_refuse_value(request, "div", error.text);
+    }
+    json_t *members =
+        json_pack("{so so so sI}", "orig", party_to_json(&orig), "div", party_to_json(&div), "dest",
+                  party_to_json(&call->target), "iat", (json_int_t)clock_unix());
+    return json_object_update_new(claims, members) == 0 || request_refuse_memory(request);
+}
+
+static json_t *given_text(struct view value)
+{
+    return value.ptr ? json_text(value) : NULL;
+}
+
+/* Everything that any type might claim of this call. The type's own reader picks and checks. */
+static json_t *describe_call(const struct call *call, const struct sip_signing_options *options)
+{
+    char uuid[UUID_SIZE];
+    json_t *origid = given_text(options->origid);
+    origid = origid || !uuid_generate(uuid) ? origid : json_string(uuid);
+    return json_pack("{so so sI sO* so* so s{sO*} ss*}", "orig", party_to_json(&call->from), "dest",
+                     parties_to_json(&call->to), "iat",
+                     (json_int_t)(call->has_date ? call->time : clock_unix()), "mky", call->mky,
+                     "attest", given_text(options->attest), "origid", origid, "rph", "auth",
+                     call->priorities, "sph", call->is_callback ? "psap-callback" : NULL);
+}
+
+bool sip_signing_read(struct signing *signing, struct view message,
+                      const struct sip_signing_options *options)
+{
+    struct request *request = signing->request;
+    if (!sip_call_read(request, message, &signing->sip) || !check_message(request, signing)) {
+        return false;
+    }
+    const struct call *call = &signing->sip.call;
+    json_t *claims = signing->sip_claims = describe_call(call, options);
+    struct party_rules rules = {{.takes_single = true}, URIS_SIGNALLED};
+    return (claims || request_refuse_memory(request)) &&
+           (signing->claims.type != PASSPORT_DIV ||
+            describe_diversion(request, call, options->div, claims)) &&
+           signing_read_claims(signing, claims, &rules);
+}
+
+json_t *sip_signing_headers(const struct signing *signing, const char *identity)
+{
+    json_t *date = signing->sip.call.has_date || signing->sip.has_bad_date
+                       ? NULL
+                       : json_sprintf("Date: %s", clock_format_http(signing->claims.iat).text);
+    return json_pack("[o*o]", date, json_sprintf("Identity: %s", identity));
+}
