@@ -1,4 +1,6 @@
-stirvault_library(front . PUBLIC verify confine wire PRIVATE PkgConfig::microhttpd PkgConfig::gnutls)
-file(GLOB rooms CONFIGURE_DEPENDS service/*.c http/*.c watch/*.c)
-target_sources(front PRIVATE ${rooms})
-target_include_directories(front PUBLIC .)
+# A room includes another's headers by their path from here, as "service/request.h".
+stirvault_library(service service PUBLIC verify wire)
+target_include_directories(service INTERFACE .)
+stirvault_library(http http PUBLIC service PRIVATE PkgConfig::microhttpd PkgConfig::gnutls)
+stirvault_library(watch watch PUBLIC http PRIVATE PkgConfig::microhttpd)
+stirvault_library(front . PUBLIC service http watch confine)
