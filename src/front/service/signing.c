@@ -105,7 +105,8 @@ static bool has_authority(const struct signing *signing, struct error *error)
     return true;
 }
 
-/* The custodian holds the credential's limits whatever happens here, but cannot answer 403. */
+/* The custodian holds the credential's limits whatever happens here, but its refusal is only a
+ * failure. */
 static bool check_policy(struct request *request, const struct signing *signing)
 {
     const struct config_client *client = request->client;
