@@ -1,5 +1,5 @@
 #include "schema.h"
-#include "store.h"
+#include "sources.h"
 
 #include "stirvault/chain.h"
 #include "stirvault/file.h"

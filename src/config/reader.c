@@ -1,6 +1,6 @@
 #include "reader.h"
 
-#include "store.h"
+#include "sources.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "values.h"
 
-#include "store.h"
+#include "sources.h"
 
 #include "stirvault/file.h"
 #include "stirvault/secret.h"

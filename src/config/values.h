@@ -2,7 +2,7 @@
 #pragma once
 
 #include "reader.h"
-#include "store.h"
+#include "sources.h"
 
 scalar_reader value_text;         /* const char * */
 scalar_reader value_name;         /* const char *, safe in a file name, a URL and a label */

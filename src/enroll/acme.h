@@ -1,7 +1,7 @@
 /* An ACME client (RFC 8555) whose account key is in a token. */
 #pragma once
 
-#include "store.h"
+#include "versions.h"
 
 #include "stirvault/custody.h"
 #include "stirvault/download.h"

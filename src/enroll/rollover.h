@@ -1,7 +1,7 @@
 /* From a chain in hand to a credential that signs with it. */
 #pragma once
 
-#include "store.h"
+#include "versions.h"
 
 /* Checks a chain's leaf, SPC, dates and path, and returns the leaf, which it borrows. A certificate
  * whose time has not come yet passes. */

@@ -1,6 +1,6 @@
 #include "front.h"
 
-#include "routes.h"
+#include "http/routes.h"
 #include "service/recorder.h"
 
 #include "stirvault/clock.h"

@@ -86,7 +86,7 @@ def test_description_is_sound_and_has_every_route_and_cause():
         resolve(node)
     for schema in SPEC["components"]["schemas"].values():
         Draft202012Validator.check_schema(schema)
-    routes = re.findall(r'\{"(/.*?)", ROUTE_', (CHECKOUT / "src/front/routes.c").read_text())
+    routes = re.findall(r'\{"(/.*?)", ROUTE_', (CHECKOUT / "src/front/http/routes.c").read_text())
     assert {path.removesuffix("{name}") for path in SPEC["paths"]} == {
         *routes, "/metrics", "/status"}
     causes = re.findall(r'\] = \{"([\w-]+)"', (CHECKOUT / "src/stir/verdict.c").read_text())

@@ -1,4 +1,4 @@
-#include "store.h"
+#include "versions.h"
 
 #include "stirvault/file.h"
 #include "stirvault/isolate.h"

@@ -1,6 +1,6 @@
 /* The API's paths, each with its handler and the operation that it is counted as. */
 #pragma once
 
-#include "http/route.h"
+#include "route.h"
 
 extern const struct route ROUTES[];

@@ -1,6 +1,6 @@
 #include "routes.h"
 
-#include "http/handlers.h"
+#include "handlers.h"
 
 static void route_signing(struct exchange *exchange)
 {

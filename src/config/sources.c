@@ -1,4 +1,4 @@
-#include "store.h"
+#include "sources.h"
 
 #include "stirvault/file.h"
 
