@@ -12,6 +12,10 @@ tests:
         values: 1x40
       - series: stirvault_credential_ready{instance="ill"}
         values: 0x40
+      - series: stirvault_credential_loaded{instance="well"}
+        values: 1x36 0x2 1
+      - series: stirvault_client_loaded{instance="ill"}
+        values: 0x40
       - series: stirvault_verification_ready{instance="well"}
         values: 1x40
       - series: stirvault_verification_ready{instance="ill"}
@@ -108,6 +112,7 @@ tests:
         exp_samples:
           - {labels: '{alertname="StirvaultDown",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultCannotSign",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultTenantNotLoaded",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultCannotVerify",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultAuditUnwritable",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultRequestsFailing",instance="ill"}', value: 1}

@@ -17,6 +17,13 @@ groups:
         annotations:
           summary: The credential cannot sign; stirvault status says why.
 
+      - alert: StirvaultTenantNotLoaded
+        expr: stirvault_credential_loaded == 0 or stirvault_client_loaded == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A credential or client does not serve as its files say; stirvault status says why.
+
       - alert: StirvaultCannotVerify
         expr: stirvault_verification_ready == 0
         for: 1m

@@ -420,7 +420,7 @@ components:
               unready:
                 type: array
                 minItems: 1
-                items: {type: string, pattern: "^(draining|verification|signing/.+)$"}
+                items: {type: string, pattern: "^(draining|verification|signing/.+|client/.+)$"}
     AdminError:
       description: The wrong method, or the server is starting
       content:
@@ -717,8 +717,8 @@ components:
       description: Times are Unix times. Counts begin when the front starts
       additionalProperties: false
       required: [version, ready, verification_ready, started_at, configured_at, last_reload_ok,
-                 connections, log_lines_lost, records_lost, tokens, credentials, trust, cache,
-                 requests, verifications, causes, downstream_rejections]
+                 connections, log_lines_lost, records_lost, tokens, credentials, clients, trust,
+                 cache, requests, verifications, causes, downstream_rejections]
       properties:
         version: {type: string}
         ready: {type: boolean}
@@ -755,7 +755,7 @@ components:
           items:
             type: object
             additionalProperties: false
-            required: [name, ready, queued, x5u, valid_from, expires_at, problem]
+            required: [name, ready, queued, x5u, valid_from, expires_at, problem, loaded, load_problem]
             properties:
               name: {type: string}
               ready: {type: boolean}
@@ -764,6 +764,21 @@ components:
               valid_from: {type: [integer, "null"]}
               expires_at: {type: [integer, "null"]}
               problem: {type: [string, "null"]}
+              loaded: &loaded
+                {type: boolean, description: False while it does not serve as its files say}
+              load_problem: {type: [string, "null"]}
+        clients:
+          type: array
+          description: Those that have a numbers-file
+          items:
+            type: object
+            additionalProperties: false
+            required: [name, ready, loaded, load_problem]
+            properties:
+              name: {type: string}
+              ready: {type: boolean, description: False if its numbers have never been loaded}
+              loaded: *loaded
+              load_problem: {type: [string, "null"]}
         trust:
           type: array
           items:

@@ -1,7 +1,7 @@
 /* Writing the audit log. docs/reference/audit.md has the format. */
 #pragma once
 
-#include "stirvault/config.h"
+#include "stirvault/config/audit.h"
 #include "stirvault/es256.h"
 #include "stirvault/json.h"
 
@@ -32,7 +32,8 @@ struct audit_writer;
 
 /* Takes the first chain of those named KIND-1, KIND-2 and so on that no process holds, and goes on
  * from its last record. */
-struct audit_writer *audit_open(const struct config *config, const char *kind, struct error *error);
+struct audit_writer *audit_open(const struct config_audit *settings, const char *kind,
+                                struct error *error);
 /* Syncs it first. Accepts null. */
 void audit_close(struct audit_writer *writer);
 
@@ -50,12 +51,12 @@ struct audit_head audit_head(struct audit_writer *writer);
 bool audit_sync(struct audit_writer *writer, struct error *error);
 
 /* Opens, appends, syncs and closes: for writers that have something to say only now and then. */
-bool audit_record(const struct config *config, const char *kind, const char *event, json_t *members,
-                  struct error *error);
+bool audit_record(const struct config_audit *settings, const char *kind, const char *event,
+                  json_t *members, struct error *error);
 
 /* The last record of any chain, from disk. Its `seq` is 0 if there is none. */
-bool audit_read_head(const struct config *config, const char *chain, struct audit_head *head,
-                     struct error *error);
+bool audit_read_head(const struct config_audit *settings, const char *chain,
+                     struct audit_head *head, struct error *error);
 
 /* What a seal vouches for: the writer's own last record, and then that of every other chain. */
 json_t *audit_gather_heads(struct audit_writer *writer);
@@ -64,6 +65,6 @@ json_t *audit_gather_heads(struct audit_writer *writer);
 bool audit_seal_digest(const json_t *heads, const char *signed_at, struct digest *digest);
 
 /* Whether any file has only records from before the cut-off, a time as records give it. */
-bool audit_has_expired_files(const struct config *config, const char *cutoff);
+bool audit_has_expired_files(const struct config_audit *settings, const char *cutoff);
 /* Deletes those files. A sealed `prune` record must have announced the cut-off. */
-bool audit_prune(const struct config *config, const char *cutoff, struct error *error);
+bool audit_prune(const struct config_audit *settings, const char *cutoff, struct error *error);

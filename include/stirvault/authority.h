@@ -2,8 +2,15 @@
  * domains (RFC 5922 section 7). Whether the certificate is trusted is another matter. */
 #pragma once
 
+#include "stirvault/number_table.h"
 #include "stirvault/passport.h"
-#include "stirvault/tnauthlist.h"
+
+/* The numbers that a TNAuthList covers. An SPC covers all: which belong to it cannot be told
+ * offline. */
+struct tn_scope {
+    bool has_spc;
+    struct number_table *listed; /* the caller's to free; may be null */
+};
 
 /* Starts zeroed, which covers nobody. Immutable once read. */
 struct authority {
@@ -11,11 +18,9 @@ struct authority {
     json_t *domains; /* in lower case; null for none */
 };
 
-/* False without memory. */
-bool authority_read_domains(const X509 *leaf, struct authority *authority);
-/* Reads both kinds; one that is malformed covers nobody. */
-void authority_read(const X509 *leaf, struct authority *authority);
 void authority_free(struct authority *authority);
+/* One that a codec has read belongs to that codec's arena, and is not to be freed. */
+void authority_code(struct codec *codec, struct authority *authority);
 
 /* Which judgement of a chain some claims need. */
 enum chain_use {

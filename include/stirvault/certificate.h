@@ -1,8 +1,9 @@
 /* Reading X.509 certificates. */
 #pragma once
 
-#include "stirvault/bytes.h"
+#include "stirvault/digest.h"
 #include "stirvault/error.h"
+#include "stirvault/validity.h"
 
 #include <openssl/x509.h>
 
@@ -25,23 +26,22 @@ bool certificates_have_key(const certificate_list *list, const X509 *certificate
 /* The one certificate that is no CA and issues none of the others, borrowed from the list. */
 X509 *certificates_find_leaf(const certificate_list *list, struct error *error);
 
+/* What tells one certificate from every other: the SHA-256 of the part that its issuer signed. The
+ * signature is left out, since anyone can turn an ECDSA signature into another that verifies. The
+ * second form takes the first certificate of a PEM text, and reads no more of it than that. */
+bool certificate_identify(const X509 *certificate, struct digest *identity);
+bool certificate_identify_pem(struct view pem, struct digest *identity);
+
 /* Append PEM. */
 void certificate_write(struct buffer *out, const X509 *certificate);
 void certificates_write(struct buffer *out, const certificate_list *list);
 void public_key_write(struct buffer *out, const EVP_PKEY *key);
-
-/* Unix times. As in OpenSSL, a certificate has expired once `not_after` has come. */
-struct validity {
-    int64_t not_before;
-    int64_t not_after;
-};
 
 /* An unreadable date gives a period that holds no time. */
 struct validity certificate_validity(const X509 *certificate);
 /* When the leaf, and the intermediates above it in the list, are all valid. */
 struct validity certificates_validity(const certificate_list *list, const X509 *leaf);
 struct validity validity_overlap(struct validity a, struct validity b);
-bool validity_holds(struct validity validity, int64_t time);
 /* In its last 14 days; or, as short lives are common, in its last quarter if that is less. */
 bool validity_ends_soon(struct validity validity, int64_t now);
 

@@ -1,7 +1,7 @@
 /* The judgement of what an x5u serves. The server and `cert verify` both use only this. */
 #pragma once
 
-#include "stirvault/authority.h"
+#include "stirvault/authority_read.h"
 #include "stirvault/trust.h"
 #include "stirvault/verdict.h"
 
@@ -15,6 +15,7 @@ struct chain {
     atomic_uint holders;
     struct verdict verdict; /* as a SHAKEN chain */
     struct spc spc;         /* empty unless the leaf has a well-formed one */
+    struct digest leaf;     /* as certificate_identify gives it; zero if there is none */
 
     /* Only when the verdict has no cause: */
     EVP_PKEY_CTX *prepared;   /* the leaf's key */

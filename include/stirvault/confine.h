@@ -33,3 +33,8 @@ struct confinement {
 /* Confines the front as far as this machine allows. `user` is as for confine_find_account. With
  * `keeps_directory`, it may go on writing in its working directory. */
 struct confinement confine_front(const char *user, bool keeps_directory);
+
+/* The users that the children would run as, from names that may be null. It fails if one is
+ * unknown, or if the front's is root or the custodians'. */
+bool confine_find_accounts(const char *front_name, const char *custodian_name,
+                           struct account *front, struct account *custodian, struct error *error);

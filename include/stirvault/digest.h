@@ -11,6 +11,5 @@ struct digest {
 bool digest_compute(struct view bytes, struct digest *digest);
 bool digest_equal(const struct digest *a, const struct digest *b);
 struct view digest_view(const struct digest *digest);
-
-/* Whether it is among digests that stand one after another. */
-bool digests_have(struct view digests, const struct digest *digest);
+/* For qsort and bsearch, over anything that starts with a digest. */
+int digest_compare(const void *a, const void *b);

@@ -3,8 +3,10 @@
  * proxy from the environment. */
 #pragma once
 
-#include "stirvault/config.h"
+#include "stirvault/config/fetch.h"
 #include "stirvault/verdict.h"
+
+#include <stdatomic.h>
 
 struct download {
     const char *url;

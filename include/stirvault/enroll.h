@@ -2,16 +2,15 @@
  * block, and are for a command's one thread. docs/guides/certificates.md has the store's format. */
 #pragma once
 
-#include "stirvault/config.h"
-#include "stirvault/json.h"
-#include "stirvault/trust.h"
+#include "stirvault/roster.h"
 
 struct enrollment {
     /* The caller's: */
     const struct config *config;
     const struct config_credential *credential;
-    const struct trust *trust; /* null if there is none */
-    int64_t wait_seconds;      /* for a CA, for a certificate's time to come, or for an x5u */
+    const struct roster *roster; /* with keys, as they were before; revoking needs none */
+    const struct trust *trust;   /* null if there is none */
+    int64_t wait_seconds;        /* for a CA, for a certificate's time to come, or for an x5u */
     void (*report)(const struct enrollment *enrollment, const char *progress);
 
     /* The store, as it is on disk: */
@@ -47,7 +46,8 @@ bool enroll_install(struct enrollment *enrollment, const struct installation *in
 bool enroll_roll_back(struct enrollment *enrollment, struct error *error);
 
 /* Revokes a version's certificates, or the current one's if `number` is 0. `reason` is RFC 5280's
- * code. With `locally`, the CA is not asked. */
+ * code. With `locally`, the CA is not asked. It opens the store itself, and succeeds only once no
+ * server on this host signs with them.  */
 bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bool locally,
                    struct error *error);
 

@@ -11,6 +11,16 @@ struct signature {
     uint8_t bytes[64];
 };
 
+struct fingerprint {
+    char text[65];
+};
+
+/* A public key as plain bytes, with the name that the audit log knows it by. */
+struct public_half {
+    char point[65]; /* uncompressed */
+    struct fingerprint fingerprint;
+};
+
 struct view signature_view(const struct signature *signature);
 bool signature_decode(struct view base64url, struct signature *signature);
 
@@ -22,6 +32,7 @@ bool es256_key_fits(const EVP_PKEY *key);
 /* A public key from CKA_EC_POINT, either raw or wrapped in an OCTET STRING. The caller frees it;
  * null if it is no point on P-256. */
 EVP_PKEY *es256_key_from_point(struct view point);
+EVP_PKEY *es256_key_from_half(const struct public_half *half);
 
 bool es256_verify_digest(EVP_PKEY *key, const struct digest *digest,
                          const struct signature *signature);

@@ -8,6 +8,8 @@
 
 /* Appends the contents to `out`, and fails beyond `limit` bytes. */
 bool file_read(const char *path, size_t limit, struct buffer *out, struct error *error);
+/* The same, but a pipe or a device is refused, since reading one may never end. */
+bool file_read_regular(const char *path, size_t limit, struct buffer *out, struct error *error);
 /* The same from a descriptor's present position; the error names no path. */
 bool file_read_fd(int fd, size_t limit, struct buffer *out, struct error *error);
 
@@ -22,6 +24,9 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
 
 /* Opens or makes a file, durably, and follows no link at its end. -1 with errno set. */
 int file_open_for_append(const char *path, mode_t mode);
+
+/* The same for a file that is only ever locked, and so need not outlive a crash. */
+int file_open_for_locking(const char *path);
 
 /* Makes a directory and its missing parents; one that exists is left as it is. */
 bool file_make_directory(const char *path, mode_t mode, struct error *error);

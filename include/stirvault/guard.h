@@ -1,7 +1,7 @@
 /* The rules for URLs that strangers choose (ATIS-1000074), as pure functions. */
 #pragma once
 
-#include "stirvault/config.h"
+#include "stirvault/config/fetch.h"
 
 #define GUARD_URL_MAX 1024
 

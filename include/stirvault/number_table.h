@@ -2,6 +2,7 @@
  * holds only numbers of its own length. Once closed, a table is immutable. */
 #pragma once
 
+#include "stirvault/codec.h"
 #include "stirvault/number.h"
 
 #define NUMBER_TABLE_DIGITS_MAX 18
@@ -12,17 +13,27 @@ struct number_table;
 struct number_table *number_table_new(void);
 void number_table_free(struct number_table *table);
 
-/* Adds "NUMBER" or "FIRST-LAST". `plan` may be null. */
-bool number_table_add(struct number_table *table, struct view entry, const struct dial_plan *plan,
-                      struct error *error);
-bool number_table_add_range(struct number_table *table, struct view first, struct view last,
-                            const struct dial_plan *plan, struct error *error);
+/* Whether it is all digits, and no more than NUMBER_TABLE_DIGITS_MAX of them. */
+bool number_table_can_hold(const struct number *number);
 
-/* Adds a list with one entry a line, or a spreadsheet's export. The error names the line. */
-bool number_table_add_file(struct number_table *table, struct view text,
-                           const struct dial_plan *plan, struct error *error);
+/* Add a range whose ends it can hold, of one length and in order; or all of another table. False
+ * without memory. number_list.h reads what people write. */
+bool number_table_insert(struct number_table *table, const struct number *first,
+                         const struct number *last);
+bool number_table_insert_all(struct number_table *table, const struct number_table *more);
 
 /* Sorts and merges. It comes after the last addition and before the first look-up. */
 void number_table_close(struct number_table *table);
 
+bool number_table_is_empty(const struct number_table *table);
 bool number_table_holds(const struct number_table *table, const struct number *number);
+
+/* A new closed table, of the numbers of one closed table that another has too, or that it lacks.
+ * Null without memory. */
+struct number_table *number_table_common(const struct number_table *a,
+                                         const struct number_table *b);
+struct number_table *number_table_without(const struct number_table *a,
+                                          const struct number_table *b);
+
+/* A closed table, or null. One that a codec has read belongs to that codec's arena. */
+void number_table_code(struct codec *codec, struct number_table **table);

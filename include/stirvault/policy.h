@@ -8,15 +8,12 @@
 struct policy {
     char max_attest;              /* 'A' is the highest; 0 allows no signing */
     struct number_table *numbers; /* null for any */
-    enum passport_type *types;    /* null for `default_types` */
-    size_t types_count;
+    unsigned types;               /* a POLICY_TYPE for each that may be signed */
 };
 
-bool policy_lists(const struct policy *policy, unsigned default_types, enum passport_type type);
+#define POLICY_TYPE(type) (1U << (type))
 
-/* The error names the rule. Nothing is ever lowered to fit. `default_types` is a set of bits. */
-bool policy_allows(const struct policy *policy, unsigned default_types, const struct claims *claims,
-                   struct error *error);
+/* The error names the rule. Nothing is ever lowered to fit. */
+bool policy_allows(const struct policy *policy, const struct claims *claims, struct error *error);
 
-#define POLICY_CLIENT_TYPES (1U << PASSPORT_SHAKEN)
-#define POLICY_CREDENTIAL_TYPES (~0U)
+void policy_code(struct codec *codec, struct policy *policy);

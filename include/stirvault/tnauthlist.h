@@ -1,7 +1,7 @@
 /* The TN Authorization List extension (RFC 8226 section 9). */
 #pragma once
 
-#include "stirvault/number_table.h"
+#include "stirvault/authority.h"
 
 #include <openssl/x509.h>
 
@@ -20,12 +20,6 @@ bool tnauthlist_is_present(const X509 *certificate);
 
 /* Fails unless the certificate has one list, in DER, holding one SPC and nothing else. */
 bool tnauthlist_read_spc(const X509 *certificate, struct spc *spc, struct error *error);
-
-/* The numbers that a list covers. An SPC covers all: which belong to it cannot be told offline. */
-struct tn_scope {
-    bool has_spc;
-    struct number_table *listed; /* the caller's to free; may be null */
-};
 
 /* Takes any mixture of SPCs, numbers and ranges. After a failure the scope is empty. */
 bool tnauthlist_read_scope(const X509 *certificate, struct tn_scope *scope, struct error *error);

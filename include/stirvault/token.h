@@ -6,24 +6,9 @@
  * null means failure. Every login goes through the PIN guard under `state_dir`. */
 #pragma once
 
-#include "stirvault/config.h"
-#include "stirvault/es256.h"
-#include "stirvault/json.h"
+#include "stirvault/token_access.h"
 
-/* Is told of each login that reaches a token and of each key that is found or made, and releases
- * `members`. It is set once, before any of that, for the whole process. */
-typedef void token_observer(const char *event, json_t *members, void *context);
-void token_observe(token_observer *observer, void *context);
-
-/* Checks the syntax of every PKCS#11 URI in a configuration. It reaches no token. */
-bool token_check_names(const struct config *config, struct error *error);
-
-/* Exports the token's `environment`. Call it before there are threads that read the environment. */
-bool token_set_environment(const struct config_token *config, struct error *error);
-
-/* Opens the token's systemd credential, if it has one, for the rest of the process. Only root may
- * open one, so this comes before leaving root. */
-void token_open_credential(const struct config_token *token);
+#include <openssl/x509.h>
 
 /* [{"label", "manufacturer", "model", "serial", "uri"}] for the initialised tokens that the
  * configured URI matches, or for all of the module's if there is none. */
@@ -49,16 +34,22 @@ json_t *token_identify_key(const struct config_token *token, const char *state_d
 
 /* Takes the server's own steps up to a test signature with one key. */
 bool token_prove_key(const struct config_token *token, const char *state_dir,
-                     const struct config_key *key, struct error *error);
+                     const struct wanted_key *key, struct error *error);
 
 /* {"token", "label", "id", "fingerprint", "public_key", "attributes", "proof"}. */
 json_t *token_report_key(const struct config_token *token, const char *state_dir, const char *label,
                          const char *challenge, struct error *error);
 
-/* Deletes both halves and any certificate of that label, unless the configuration signs with the
- * key. The result is the number of objects deleted. */
-json_t *token_delete_key(const struct config *config, const struct config_token *token,
-                         const char *label, struct error *error);
+/* Who has a use for which key. Where that cannot be told, `name` is null and `user` says why. */
+struct key_use {
+    const char *user;
+    const char *name;
+};
+
+/* Deletes both halves and any certificate of that label, unless one of `uses`, which ends with a
+ * null user, may be that key. The result is the number of objects deleted. */
+json_t *token_delete_key(const struct config_token *token, const char *state_dir, const char *label,
+                         const struct key_use *uses, struct error *error);
 
 /* Through libp11, with the key of that label. */
 bool token_sign_bytes(const struct config_token *token, const char *state_dir, const char *label,
@@ -70,14 +61,14 @@ bool token_store_certificate(const struct config_token *token, const char *state
 bool token_sign_request(const struct config_token *token, const char *state_dir, const char *label,
                         X509_REQ *request, struct error *error);
 
-/* Takes the server's own steps up to a test signature with each credential's key:
+/* Takes the server's own steps up to a test signature with each key:
  * [{"credential", "problem": text or null, "unprotected": bool}]. Null if the token fails. */
-json_t *token_check(const struct config *config, const struct config_token *token,
-                    struct error *error);
+json_t *token_check(const struct config_token *token, const char *state_dir,
+                    const struct wanted_key *keys, size_t count, struct error *error);
 
 struct token_probe {
     /* It signs with one of these, or else with a temporary key. */
-    const struct config_key *configured;
+    const struct wanted_key *configured;
     const char *key; /* a label or URI */
     int64_t max_sessions;
     int64_t step_ms;
@@ -91,8 +82,3 @@ json_t *token_probe(const struct config_token *token, const char *state_dir,
 /* Initialises a blank token, with the configured PIN as both the user's and the officer's. Only
  * for labs. */
 bool token_initialise(const struct config_token *token, const char *label, struct error *error);
-
-/* Lets the next login try a PIN that the guard holds back, on the token's final try only if
- * `final_try`. `*held` tells whether anything was held. It reaches no token. */
-bool token_allow_retry(const struct config_token *token, const char *state_dir, bool final_try,
-                       bool *held, struct error *error);

@@ -2,6 +2,7 @@
  * any thread may hold it. */
 #pragma once
 
+#include "stirvault/arena.h"
 #include "stirvault/pa_data.h"
 #include "stirvault/verdict.h"
 
@@ -33,6 +34,18 @@ const certificate_list *trust_intermediates(const struct trust *trust);
 bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict);
 bool trust_check_all(const struct trust *trust, const certificate_list *list,
                      struct verdict *verdict);
+
+/* The same for certificates of which only this is at hand. Reading a whole one costs far more. */
+struct certificate_mark {
+    struct view issuer; /* both in DER */
+    struct view serial;
+    const char *subject; /* to show */
+};
+
+bool trust_mark_certificate(const X509 *certificate, struct arena *arena,
+                            struct certificate_mark *mark);
+bool trust_check_mark(const struct trust *trust, const struct certificate_mark *mark,
+                      struct verdict *verdict);
 
 /* Gives the cause `stale-trust` once any of the STI-PA's data has outlived its grace period. */
 bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "stirvault/chain_cache.h"
+#include "stirvault/roster.h"
 #include "stirvault/verification.h"
 
 struct verifier;
@@ -10,8 +11,10 @@ struct verifier;
 /* Null without resources. */
 struct verifier *verifier_new(void);
 
-/* Swaps in a configuration and its trust, of which it takes its own holds. False without memory. */
-bool verifier_configure(struct verifier *verifier, struct config *config, struct trust *trust);
+/* Swaps in a configuration and its trust, of which it takes its own holds. */
+void verifier_configure(struct verifier *verifier, struct config *config, struct trust *trust);
+/* Likewise for our own certificates, and those that we have revoked. False without memory. */
+bool verifier_set_roster(struct verifier *verifier, struct roster *roster);
 
 /* Runs a verification as far as it goes without waiting. If it returns false, the verdict needs a
  * download: call verifier_wait, and verifier_resume once the waiter is done. */
@@ -27,14 +30,14 @@ struct cache_status verifier_cache_status(struct verifier *verifier);
 struct trust *verifier_hold_trust(struct verifier *verifier);
 
 /* The same verdict for a command, with no verifier and no cache: it blocks on any download. `body`,
- * unless it is absent, stands for what the x5u serves. `trust` may be null. */
+ * unless it is absent, stands for what the x5u serves. `trust` and `roster` may be null. */
 void verifier_run_once(struct verification *verification, const struct trust *trust,
-                       struct view body);
+                       const struct roster *roster, struct view body);
 
 /* Gives the cause `revoked` if one of our own certificates is on a CRL. */
-bool verifier_check_own(struct verifier *verifier, const struct config_key *key,
+bool verifier_check_own(struct verifier *verifier, const struct roster_key *key,
                         struct verdict *verdict);
 
 /* Judges a credential's own chain, as a verifier that downloaded it would. Null without memory. */
-struct chain *verifier_judge_own(const struct config_key *key, const struct trust *trust,
+struct chain *verifier_judge_own(const struct roster_key *key, const struct trust *trust,
                                  int64_t now);

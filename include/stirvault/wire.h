@@ -1,4 +1,4 @@
-/* The frames between the three programs. They travel over SOCK_SEQPACKET socket pairs, one frame
+/* The frames between the programs. They travel over SOCK_SEQPACKET socket pairs, one frame
  * a message, so any thread may send and a frame arrives whole or not at all. Nothing here blocks.
  *
  * In the machine's byte order: version (1 byte), type (1), code (2), the length of `caller` (4), id
@@ -14,28 +14,29 @@
 /* The descriptors with which the supervisor starts a child. The end of its control socket tells
  * the child to finish its work and exit. */
 #define WIRE_FD_CONTROL 3
-#define WIRE_FD_SOCKET 4 /* the front's listener; a custodian's link to the front */
-#define WIRE_FD_CONFIG 5 /* a custodian's packed configuration */
-#define WIRE_FD_STATE 5  /* the front's directory for trust data, if there is one */
+#define WIRE_FD_SOCKET 4  /* the front's listener; a custodian's link to the front */
+#define WIRE_FD_CHARTER 5 /* a custodian's, in a parcel */
+#define WIRE_FD_STATE 5   /* the front's directory for trust data, if there is one */
 
 /* A child sends at least one frame this often, or is taken for frozen. */
 #define WIRE_HEARTBEAT_MS 250
 
 enum frame_type {
     /* Front to custodian. id: the front's; value: a monotonic deadline in ms; key: a
-     * config_key's digest; body: a JWS signing input; caller: the client, the request id and the
+     * grant's id; body: a JWS signing input; caller: the client, the request id and the
      * instance id, with a NUL after each. */
     FRAME_SIGN = 1,
     /* Custodian to front. id: the same; code: a sign_code; body: the signature, or why not. */
     FRAME_RESULT,
     /* Custodian to both, and the front's answer to FRAME_CONFIG. code: a state_code; value: open
-     * sessions; key: the digests of the keys that can sign now; body: the problem. */
+     * sessions, or 0 if nothing can be signed; body: the problem. */
     FRAME_STATE,
-    /* Child to supervisor. */
+    /* Child to supervisor. id: the last FRAME_ORDERS or FRAME_ROSTER that is in force. */
     FRAME_HEARTBEAT,
     /* Supervisor to front. fd: a packed configuration, to serve from now on. */
     FRAME_CONFIG,
-    /* Supervisor to front. fd: the link to a custodian; key: its token's name. */
+    /* Supervisor to front. fd: the link to a custodian; key: its token's name; value: its
+     * timeout-ms. */
     FRAME_LINK,
     /* Custodian to supervisor. key: the audit chain in which it has recorded its start. */
     FRAME_CHAIN,
@@ -48,6 +49,15 @@ enum frame_type {
     FRAME_RECORDS,
     /* Supervisor to front, after each reload. code: whether it failed. */
     FRAME_RELOADED,
+    /* Supervisor to custodian. id: a serial, from 1; fd: a parcel of orders, as in grant.h. */
+    FRAME_ORDERS,
+    /* Custodian to both. code: a key_code; key: the ids that it is true of; body: the problem. */
+    FRAME_KEYS,
+    /* Supervisor to front. id: a serial, from 1; fd: a packed roster, to serve from now on. */
+    FRAME_ROSTER,
+    /* Command to supervisor, as in control.h. code: a control_request; key: certificates'
+     * identities. The answer is a FRAME_STATE. */
+    FRAME_REQUEST,
 };
 
 enum sign_code {
@@ -62,6 +72,13 @@ enum state_code {
     STATE_DOWN,    /* for a reason that may pass by itself */
     STATE_REFUSED, /* for a reason that needs an operator */
     STATE_LEAVING, /* it answers what it was sent; the front then closes the link */
+};
+
+enum key_code {
+    KEY_GONE,
+    KEY_PENDING, /* it may be asked for, and is then proved first */
+    KEY_READY,
+    KEY_REFUSED,
 };
 
 struct custodian_counts {

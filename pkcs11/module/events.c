@@ -1,6 +1,6 @@
 #include "events.h"
 
-#include "stirvault/token.h"
+#include "stirvault/token_access.h"
 
 static token_observer *the_observer;
 static void *the_context;

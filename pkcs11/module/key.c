@@ -2,7 +2,10 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
+#include "stirvault/file.h"
 
+#include <limits.h>
+#include <stdio.h>
 #include <string.h>
 
 /* Room for a token that answers in DER, so that it is told apart from one that fails. */
@@ -38,13 +41,6 @@ enum outcome key_search(struct session session, CK_OBJECT_CLASS class, struct ke
     return outcome;
 }
 
-bool key_search_private(struct session session, const char *text, struct key_name *name,
-                        CK_OBJECT_HANDLE *first, CK_ULONG *count, struct error *error)
-{
-    return names_parse_key(text, name, error) &&
-           key_search(session, CKO_PRIVATE_KEY, name, first, count, error) == OUTCOME_OK;
-}
-
 CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type, void *value,
                size_t *len)
 {
@@ -52,15 +48,6 @@ CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE t
     CK_RV result = CALL(session.caller, C_GetAttributeValue, session.handle, key, &attribute, 1);
     *len = result == CKR_OK && attribute.ulValueLen <= *len ? attribute.ulValueLen : 0;
     return result;
-}
-
-bool key_read_if_present(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type,
-                         void *value, size_t *len, struct error *error)
-{
-    CK_RV result = key_read(session, key, type, value, len);
-    return result == CKR_OK || result == CKR_ATTRIBUTE_TYPE_INVALID ||
-           result == CKR_ATTRIBUTE_SENSITIVE || result == CKR_BUFFER_TOO_SMALL ||
-           caller_fail(session.caller, result, error) == OUTCOME_OK;
 }
 
 enum outcome key_sign(struct session session, CK_OBJECT_HANDLE key, const struct digest *digest,
@@ -199,19 +186,37 @@ static enum outcome find(struct session session, const char *text, CK_OBJECT_HAN
                               : "more than one private key has this name; use a URI with id=");
 }
 
-enum outcome key_acquire(struct session session, const struct config_key *wanted,
+enum outcome key_prove_wanted(struct session session, CK_OBJECT_HANDLE key,
+                              const struct wanted_key *wanted, struct error *error)
+{
+    EVP_PKEY *public_key = es256_key_from_half(&wanted->half);
+    enum outcome outcome = public_key ? key_prove(session, key, public_key, error)
+                                      : FAIL_AS(OUTCOME_FAILED, error, "out of memory");
+    EVP_PKEY_free(public_key);
+    return outcome;
+}
+
+enum outcome key_acquire(struct session session, const struct wanted_key *wanted,
                          CK_OBJECT_HANDLE *key, bool *unprotected, struct error *error)
 {
-    enum outcome outcome = find(session, wanted->key.text, key, error);
+    enum outcome outcome =
+        *key != CK_INVALID_HANDLE ? OUTCOME_OK : find(session, wanted->name, key, error);
     if (outcome == OUTCOME_OK) {
         outcome = vet(session, *key, wanted->allow_extractable, unprotected, error);
     }
     if (outcome == OUTCOME_OK) {
-        outcome = key_prove(session, *key, wanted->public_key, error);
+        outcome = key_prove_wanted(session, *key, wanted, error);
     }
     if (outcome != OUTCOME_OK) {
-        error_prefix(error, "%s%s%skey '%s'", wanted->name ? "credential '" : "",
-                     wanted->name ? wanted->name : "", wanted->name ? "', " : "", wanted->key.text);
+        error_prefix(error, "%s%s%skey '%s'", wanted->owner ? "credential '" : "",
+                     wanted->owner ? wanted->owner : "", wanted->owner ? "', " : "", wanted->name);
     }
     return outcome;
+}
+
+int token_open_key_lock(const char *locks_dir, const struct fingerprint *key)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/key-%s", locks_dir, key->text);
+    return file_open_for_locking(path);
 }

@@ -21,18 +21,9 @@ struct session {
 enum outcome key_search(struct session session, CK_OBJECT_CLASS class, struct key_name *name,
                         CK_OBJECT_HANDLE *first, CK_ULONG *count, struct error *error);
 
-/* The same for the private keys of a label or URI, which is read into `name`. */
-bool key_search_private(struct session session, const char *text, struct key_name *name,
-                        CK_OBJECT_HANDLE *first, CK_ULONG *count, struct error *error);
-
 /* Reads one attribute into `value`, which has room for `*len` bytes. */
 CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type, void *value,
                size_t *len);
-
-/* Likewise, but an attribute that the key does not give, or that has no room, is empty. False only
- * if the token fails. */
-bool key_read_if_present(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type,
-                         void *value, size_t *len, struct error *error);
 
 /* One C_SignInit and one C_Sign. Anything but 64 bytes is a failure. `*busy` tells
  * whether the failure is one with which tokens say that they are overloaded. */
@@ -43,8 +34,10 @@ enum outcome key_sign(struct session session, CK_OBJECT_HANDLE key, const struct
  * does not verify gives OUTCOME_REFUSED. */
 enum outcome key_prove(struct session session, CK_OBJECT_HANDLE key, EVP_PKEY *public_key,
                        struct error *error);
+enum outcome key_prove_wanted(struct session session, CK_OBJECT_HANDLE key,
+                              const struct wanted_key *wanted, struct error *error);
 
-/* Finds a credential's key, vets its attributes and proves it against the certificate.
- * `*unprotected` is set if the key passed only thanks to the credential's waiver. */
-enum outcome key_acquire(struct session session, const struct config_key *wanted,
+/* Finds a key, unless `*key` is a handle already; then vets its attributes, and proves it.
+ * `*unprotected` is set if the key passed only thanks to its waiver. */
+enum outcome key_acquire(struct session session, const struct wanted_key *wanted,
                          CK_OBJECT_HANDLE *key, bool *unprotected, struct error *error);

@@ -71,28 +71,15 @@ enum outcome login_session(struct login *login, struct module *module, CK_SESSIO
                          error);
 }
 
-bool login_is_lost(struct module *module, CK_SESSION_HANDLE session)
+bool login_is_lost(const struct module *module, struct caller *caller, CK_SESSION_HANDLE session)
 {
     CK_SESSION_INFO info = {0};
-    CK_RV result = CALL(&module->caller, C_GetSessionInfo, session, &info);
+    CK_RV result = CALL(caller, C_GetSessionInfo, session, &info);
     if (result != CKR_OK) {
         return outcome_of(result) == OUTCOME_DROPPED;
     }
     return (module->info.flags & CKF_LOGIN_REQUIRED) &&
            (info.state == CKS_RO_PUBLIC_SESSION || info.state == CKS_RW_PUBLIC_SESSION);
-}
-
-enum outcome login_connect(struct login *login, struct module *module, CK_SESSION_HANDLE *session,
-                           struct error *error)
-{
-    enum outcome outcome = module_initialise(module, error);
-    outcome = outcome != OUTCOME_OK ? outcome : module_find_token(module, error);
-    outcome = outcome != OUTCOME_OK ? outcome : module_open_session(module, session, error);
-    if (outcome != OUTCOME_OK) {
-        return outcome;
-    }
-    module->kept_session = *session;
-    return login_session(login, module, *session, error);
 }
 
 void login_free(struct login *login)

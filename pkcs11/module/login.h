@@ -26,10 +26,6 @@ enum outcome login_session(struct login *login, struct module *module, CK_SESSIO
                            struct error *error);
 
 /* Whether the token says so. A "no" proves little: it may come from the library's memory. */
-bool login_is_lost(struct module *module, CK_SESSION_HANDLE session);
-
-/* From nothing to one logged-in session. End it with module_finalise and login_free. */
-enum outcome login_connect(struct login *login, struct module *module, CK_SESSION_HANDLE *session,
-                           struct error *error);
+bool login_is_lost(const struct module *module, struct caller *caller, CK_SESSION_HANDLE session);
 
 void login_free(struct login *login);

@@ -3,7 +3,6 @@
 #include "names.h"
 
 #include "stirvault/clock.h"
-#include "stirvault/token.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -84,6 +83,9 @@ static enum outcome load(struct module *module, struct error *error)
 
 enum outcome module_initialise(struct module *module, struct error *error)
 {
+    if (module->config->uri.text && !names_check_token(module->config, error)) {
+        return OUTCOME_REFUSED;
+    }
     enum outcome outcome = module->caller.functions ? OUTCOME_OK : load(module, error);
     if (outcome != OUTCOME_OK) {
         return outcome;

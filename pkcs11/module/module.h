@@ -2,7 +2,7 @@
  * call through a session of its own. */
 #pragma once
 
-#include "stirvault/config.h"
+#include "stirvault/token_access.h"
 
 #include <p11-kit/pkcs11.h>
 

@@ -1,7 +1,6 @@
 #include "pin.h"
 
 #include "stirvault/file.h"
-#include "stirvault/token.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,8 @@
 /* A token's PIN, in memory that is never swapped, dumped or inherited. */
 #pragma once
 
-#include "stirvault/config.h"
 #include "stirvault/secret.h"
+#include "stirvault/token_access.h"
 
 struct pin {
     size_t len;

@@ -11,7 +11,6 @@
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
 #include "stirvault/file.h"
-#include "stirvault/token.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,7 @@
 /* Stands between every login and the token's count of wrong PINs. Its record, one file a token
  * under STATE-DIR/pin-guard, is written before a try and settled after it, so that no crash and no
- * restart makes it forget. Holding it is exclusive among processes. docs/hsm.md has the rules. */
+ * restart makes it forget. Holding it is exclusive among processes. docs/guides/hsm.md has the
+ * rules. */
 #pragma once
 
 #include "module.h"

@@ -1,4 +1,5 @@
-#include "pool_private.h"
+#include "keeper.h"
+#include "proof.h"
 
 #include "stirvault/clock.h"
 
@@ -11,19 +12,13 @@
 /* How long after its attempt was given up a signing call counts as stuck. */
 #define STUCK_GRACE_MS 1500
 
-static struct pool_key *key_of(struct pool *pool, const struct pool_job *job)
-{
-    return job->key == pool->token->audit_key ? &pool->keys[pool->key_count - 1]
-                                              : &pool->keys[job->key - pool->config->keys];
-}
-
 /* Whether the job should end without reaching the token, and how. */
-static bool is_hopeless(struct pool *pool, const struct pool_job *job, enum pool_result *result)
+static bool is_hopeless(const struct pool *pool, const struct pool_job *job,
+                        enum pool_result *result)
 {
     *result = clock_monotonic_ms() >= job->deadline_ms ? POOL_EXPIRED : POOL_UNAVAILABLE;
-    /* Not `health`, which one missing key spoils while the others still sign. */
-    bool may_recover = pool->paused && pool->status.sessions > 0;
-    return *result == POOL_EXPIRED || pool->stopping || !(key_of(pool, job)->usable || may_recover);
+    return *result == POOL_EXPIRED || pool->stopping || pool->status.health != POOL_READY ||
+           job->key->standing == POOL_KEY_LOST;
 }
 
 static void finish_unlocked(struct pool *pool, struct pool_job *job, enum pool_result result)
@@ -36,7 +31,6 @@ static void finish_unlocked(struct pool *pool, struct pool_job *job, enum pool_r
 static bool attempt(const struct pool *pool, struct session session, CK_OBJECT_HANDLE key,
                     struct pool_job *job, struct pool_fault *fault)
 {
-    fault->session = session.handle;
     for (int64_t tries = 1; key_sign(session, key, &job->digest, &job->signature, &fault->busy,
                                      &fault->error) != OUTCOME_OK;
          tries++) {
@@ -61,37 +55,62 @@ static void wake_worker(struct pool *pool)
     }
 }
 
-/* Entered and left with the lock held. */
+/* These four are entered and left with the lock held. */
+static bool sign(struct pool *pool, struct session session, struct pool_job *job,
+                 struct pool_fault *fault)
+{
+    CK_OBJECT_HANDLE key = job->key->handle;
+    pthread_mutex_unlock(&pool->mutex);
+    bool ok = attempt(pool, session, key, job, fault);
+    pthread_mutex_lock(&pool->mutex);
+    job->failures += !ok && !fault->busy;
+    return ok;
+}
+
+static bool prove(struct pool_worker *worker, struct session session, struct pool_key *key,
+                  struct pool_fault *fault)
+{
+    worker->is_seeking = key->stage < KEY_DOUBTED;
+    fault->outcome = proof_make(worker->pool, session, key, &fault->error);
+    worker->is_seeking = false;
+    return fault->outcome == OUTCOME_OK;
+}
+
+/* A job whose key is not proved has that done, and goes back to the head of the queue. */
 static void work_on(struct pool_worker *worker, struct pool_job *job)
 {
     struct pool *pool = worker->pool;
     struct session session = {&worker->caller, pool->idle[--pool->idle_count]};
-    CK_OBJECT_HANDLE key = key_of(pool, job)->handle;
     worker->caller.functions = pool->module.caller.functions;
     if (pool->idle_count > 0) {
         wake_worker(pool);
     }
-    pthread_mutex_unlock(&pool->mutex);
-
-    struct pool_fault fault;
-    bool ok = attempt(pool, session, key, job, &fault);
-
-    pthread_mutex_lock(&pool->mutex);
-    pool->idle[pool->idle_count++] = session.handle;
-    if (!ok && !pool->paused) {
-        pool->paused = true;
-        pool->fault = fault;
+    struct pool_fault fault = {session.handle, OUTCOME_FAILED};
+    bool signs = job->key->stage == KEY_PROVED;
+    bool ok = signs ? sign(pool, session, job, &fault) : prove(worker, session, job->key, &fault);
+    if (!ok) {
+        proof_judge_fault(pool, session, job->key, &fault);
     }
+    pool->idle[pool->idle_count++] = session.handle;
     if (pool->paused || pool->keeper_waiting) {
         pthread_cond_signal(&pool->attention);
     } else if (pool->idle_count == 1) {
         wake_worker(pool);
     }
-    if (!ok && (fault.busy || ++job->failures < JOB_FAILURES_MAX)) {
+    if (!(ok && signs) && job->failures < JOB_FAILURES_MAX) {
         list_prepend(&pool->queue, &job->node);
     } else {
-        finish_unlocked(pool, job, ok ? POOL_SIGNED : POOL_UNAVAILABLE);
+        finish_unlocked(pool, job, ok && signs ? POOL_SIGNED : POOL_UNAVAILABLE);
     }
+}
+
+static struct pool_job *take_job(struct pool *pool)
+{
+    struct pool_job *job = proof_first_ready_job(pool);
+    if (job) {
+        list_remove(&pool->queue, &job->node);
+    }
+    return job;
 }
 
 static void *run_worker(void *argument)
@@ -102,7 +121,7 @@ static void *run_worker(void *argument)
     pthread_mutex_lock(&pool->mutex);
     while (!pool->stopping) {
         bool may_work = !pool->paused && pool->idle_count > (pool->keeper_waiting ? 1 : 0);
-        struct pool_job *job = may_work ? list_take(&pool->queue) : NULL;
+        struct pool_job *job = may_work ? take_job(pool) : NULL;
         enum pool_result result = POOL_UNAVAILABLE;
         if (!job) {
             pool->sleepers++;
@@ -135,7 +154,8 @@ void pool_submit(struct pool *pool, struct pool_job *job)
     }
 }
 
-void pool_sweep(struct pool *pool)
+/* Ends the waiting jobs that can no longer be signed. */
+static void sweep(struct pool *pool)
 {
     pthread_mutex_lock(&pool->mutex);
     struct pool_job *job = list_first(&pool->queue);
@@ -152,13 +172,12 @@ void pool_sweep(struct pool *pool)
     pthread_mutex_unlock(&pool->mutex);
 }
 
-void pool_status(struct pool *pool, struct pool_status *status)
+struct pool_status pool_status(struct pool *pool)
 {
     pthread_mutex_lock(&pool->mutex);
-    *status = pool->status;
-    status->usable = (struct buffer){0};
-    buffer_add(&status->usable, buffer_view(&pool->status.usable));
+    struct pool_status status = pool->status;
     pthread_mutex_unlock(&pool->mutex);
+    return status;
 }
 
 static bool check_caller(const struct caller *caller, int64_t limit_ms, const char *setting,
@@ -170,12 +189,20 @@ static bool check_caller(const struct caller *caller, int64_t limit_ms, const ch
                 setting);
 }
 
+static bool check_worker(const struct pool_worker *worker, struct error *error)
+{
+    const struct config_token *token = worker->pool->token;
+    return worker->is_seeking
+               ? check_caller(&worker->caller, token->setup_timeout_ms, "setup-timeout-ms", error)
+               : check_caller(&worker->caller, token->timeout_ms + STUCK_GRACE_MS, "timeout-ms",
+                              error);
+}
+
 bool pool_tend(struct pool *pool, struct error *error)
 {
-    pool_sweep(pool);
+    sweep(pool);
     for (size_t i = 0; i < pool->worker_count; i++) {
-        if (!check_caller(&pool->workers[i].caller, pool->token->timeout_ms + STUCK_GRACE_MS,
-                          "timeout-ms", error)) {
+        if (!check_worker(&pool->workers[i], error)) {
             return false;
         }
     }
@@ -190,28 +217,31 @@ bool pool_tend(struct pool *pool, struct error *error)
     return ok;
 }
 
-static void stop_workers(struct pool *pool)
+struct pool *pool_new(const struct config_token *token, const char *state_dir,
+                      pool_listener *changed, void *context)
 {
-    pthread_mutex_lock(&pool->mutex);
-    pool->stopping = true;
-    pthread_cond_broadcast(&pool->work);
-    pthread_cond_signal(&pool->attention);
-    pthread_mutex_unlock(&pool->mutex);
-    for (size_t i = 0; i < pool->worker_count; i++) {
-        pthread_join(pool->workers[i].thread, NULL);
+    struct pool *pool = malloc(sizeof *pool);
+    struct pool_worker *workers = pool ? calloc((size_t)token->sessions, sizeof *workers) : NULL;
+    if (!workers) {
+        free(pool);
+        return NULL;
     }
+    *pool = (struct pool){
+        .token = token,
+        .changed = changed,
+        .context = context,
+        .workers = workers,
+        .module.config = token,
+        .login.state_dir = state_dir,
+        .mutex = PTHREAD_MUTEX_INITIALIZER,
+        .work = PTHREAD_COND_INITIALIZER,
+        .attention = PTHREAD_COND_INITIALIZER,
+        .paused = true,
+    };
+    return pool;
 }
 
-static void free_pool(struct pool *pool)
-{
-    login_free(&pool->login);
-    buffer_free(&pool->status.usable);
-    free(pool->keys);
-    free(pool->workers);
-    free(pool);
-}
-
-static bool start_threads(struct pool *pool)
+bool pool_start(struct pool *pool)
 {
     while (pool->worker_count < (size_t)pool->token->sessions) {
         struct pool_worker *worker = &pool->workers[pool->worker_count];
@@ -221,55 +251,33 @@ static bool start_threads(struct pool *pool)
         }
         pool->worker_count++;
     }
-    return pthread_create(&pool->keeper, NULL, keeper_run, pool) == 0;
-}
-
-struct pool *pool_start(const struct config *config, const struct config_token *token,
-                        struct pool_callbacks callbacks)
-{
-    struct pool *pool = malloc(sizeof *pool);
-    if (!pool) {
-        return NULL;
-    }
-    *pool = (struct pool){
-        .config = config,
-        .token = token,
-        .callbacks = callbacks,
-        .workers = calloc((size_t)token->sessions, sizeof *pool->workers),
-        .keys = calloc(config->keys_count + 1, sizeof *pool->keys),
-        .key_count = config->keys_count + 1,
-        .module.config = token,
-        .login.state_dir = config->state_dir,
-        .mutex = PTHREAD_MUTEX_INITIALIZER,
-        .work = PTHREAD_COND_INITIALIZER,
-        .attention = PTHREAD_COND_INITIALIZER,
-        .paused = true,
-    };
-    for (size_t i = 0; pool->keys && i < config->keys_count; i++) {
-        if (config_key_uses(&config->keys[i], token)) {
-            pool->keys[i].config = &config->keys[i];
-        }
-    }
-    if (pool->keys) {
-        pool->keys[pool->key_count - 1].config = token->audit_key;
-    }
-    if (!pool->workers || !pool->keys || !start_threads(pool)) {
-        stop_workers(pool);
-        free_pool(pool);
-        return NULL;
-    }
-    return pool;
+    pool->has_keeper = pthread_create(&pool->keeper, NULL, keeper_run, pool) == 0;
+    return pool->has_keeper;
 }
 
 void pool_stop(struct pool *pool)
 {
-    stop_workers(pool);
-    pthread_join(pool->keeper, NULL);
-    pool_sweep(pool);
+    pthread_mutex_lock(&pool->mutex);
+    pool->stopping = true;
+    pthread_cond_broadcast(&pool->work);
+    pthread_cond_signal(&pool->attention);
+    pthread_mutex_unlock(&pool->mutex);
+    for (size_t i = 0; i < pool->worker_count; i++) {
+        pthread_join(pool->workers[i].thread, NULL);
+    }
+    if (pool->has_keeper) {
+        pthread_join(pool->keeper, NULL);
+    }
+    sweep(pool);
     /* Not left to C_Finalize: some devices count a session until it is closed by name. */
     while (pool->idle_count > 0) {
         CALL(&pool->module.caller, C_CloseSession, pool->idle[--pool->idle_count]);
     }
     module_finalise(&pool->module);
-    free_pool(pool);
+    while (pool->keys.count > 0) {
+        pool_remove_key(pool, list_first(&pool->keys));
+    }
+    login_free(&pool->login);
+    free(pool->workers);
+    free(pool);
 }

@@ -1,4 +1,5 @@
-/* What the pool's two halves share: pool.c has the signing threads, keeper.c the keeper. */
+/* What the pool's parts share. pool.c has the signing threads and keeper.c the keeper; both prove
+ * keys through proof.c. */
 #pragma once
 
 #include "stirvault/pool.h"
@@ -8,62 +9,82 @@
 
 #include <pthread.h>
 
+/* How much is known of a key's handle. */
+enum key_stage {
+    KEY_SOUGHT,  /* it has none */
+    KEY_SIGHTED, /* a survey saw its name on it */
+    KEY_DOUBTED, /* it was proved, before a fault */
+    KEY_PROVED,
+};
+
 struct pool_key {
-    const struct config_key *config; /* null if this token does not serve it */
+    struct list_node node;
+    struct wanted_key wanted;
+    EVP_PKEY *public_key; /* only with check-signatures */
+
+    /* Under the pool's lock: */
     CK_OBJECT_HANDLE handle;
-    bool usable; /* the handle has been proved against the certificate */
+    enum key_stage stage;
+    bool claimed; /* a thread is proving it */
+    enum pool_standing standing;
+    struct error problem;
+    unsigned strikes;  /* searches in a row that failed while the token worked */
+    int64_t retry_ms;  /* when to seek it again, once it is lost */
+    uint64_t tried_in; /* the last round of recovery that tried it */
     bool warned;
+
+    char names[]; /* what `wanted` points to */
 };
 
 struct pool_worker {
     struct pool *pool;
     pthread_t thread;
     struct caller caller;
+    _Atomic bool is_seeking; /* a search may take longer than a signature */
 };
 
-/* The failure that paused the pool. */
 struct pool_fault {
     CK_SESSION_HANDLE session;
+    enum outcome outcome;
     bool busy;
     struct error error;
 };
 
 struct pool {
-    const struct config *config;
     const struct config_token *token;
-    struct pool_callbacks callbacks;
+    pool_listener *changed;
+    void *context;
     struct pool_worker *workers;
     size_t worker_count;
-    size_t key_count;
     pthread_t keeper;
+    bool has_keeper;
 
     /* The keeper's own. */
     struct module module;
     struct login login;
+    uint64_t round;
 
-    /* Guards the rest. The keeper alone writes `keys` and `open`, so it reads them freely. Nobody
-     * calls the module or a callback while holding it. */
+    /* Guards the rest. The keeper alone writes `open`, so it reads that freely. Nobody calls the
+     * module or ends a job while holding it. */
     pthread_mutex_t mutex;
     pthread_cond_t work; /* wakes workers */
     size_t sleepers;
     bool waking;              /* one of those has been signalled, and has not run yet */
     pthread_cond_t attention; /* wakes the keeper */
     struct list queue;
-    struct pool_key *keys; /* one for each of the configuration's keys, then the audit key */
+    struct list keys;
+    uint64_t additions; /* of keys, ever */
+    uint64_t doubts;    /* how often all keys have been doubted */
     /* Sessions that nobody is using; the last is the most recently used. None is closed for being
      * idle, since closing the last one would end the login. */
     CK_SESSION_HANDLE idle[CONFIG_SESSIONS_MAX];
     size_t idle_count;
     size_t open;
     bool paused; /* jobs wait, and every session comes back, until the keeper has recovered */
-    struct pool_fault fault;
-    bool keeper_waiting; /* for a session, ahead of the workers */
-    bool exhausted;      /* recovery has no step left but a new process */
+    struct pool_fault fault; /* that paused it */
+    bool keeper_waiting;     /* for a session, ahead of the workers */
+    bool survey_ends_soon;   /* jobs wait for it, rather than hinder it with searches */
+    bool exhausted;          /* recovery has no step left but a new process */
     bool stopping;
     struct pool_status status;
 };
-
-void *keeper_run(void *argument);
-
-/* Ends the waiting jobs that can no longer be signed. Called without the lock. */
-void pool_sweep(struct pool *pool);

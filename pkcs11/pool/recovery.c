@@ -1,29 +1,17 @@
 #include "recovery.h"
-#include "module/events.h"
 
-#include "stirvault/log.h"
+#include "proof.h"
 
 /* How often a token may forget its sessions or login in one recovery, before it counts as down. */
 #define DROPS_MAX 8
+/* A step has failed once this many keys have, since any one of them may be at fault itself. */
+#define FAILURES_MAX 3
+#define SURVEY_SLICE_MS 250
 
 const char *recovery_step_name(enum recovery_step step)
 {
     static const char *const NAMES[] = {"probe", "session", "login", "find-key", "initialise"};
     return NAMES[step];
-}
-
-static struct session first_session(struct pool *pool)
-{
-    return (struct session){&pool->module.caller, pool->idle[0]};
-}
-
-size_t recovery_count_usable(const struct pool *pool)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < pool->key_count; i++) {
-        count += pool->keys[i].usable;
-    }
-    return count;
 }
 
 enum outcome recovery_add_session(struct pool *pool, struct error *error)
@@ -71,78 +59,72 @@ static enum outcome renew_sessions(struct pool *pool, struct error *error)
     return outcome == OUTCOME_OK ? outcome : recovery_add_session(pool, error);
 }
 
-static enum outcome prove_keys(struct pool *pool, CK_SESSION_HANDLE handle, struct error *error)
+static int rank_good_keys(const struct pool *pool, const struct pool_key *key)
 {
-    struct session session = {&pool->module.caller, handle};
-    for (size_t i = 0; i < pool->key_count; i++) {
-        const struct pool_key *key = &pool->keys[i];
-        if (key->usable &&
-            key_prove(session, key->handle, key->config->public_key, error) != OUTCOME_OK) {
-            return OUTCOME_FAILED; /* even on a mismatch: it is the handle that is wrong */
+    return key->tried_in == pool->round || key->standing == POOL_KEY_LOST ? 0 : 1 + (int)key->stage;
+}
+
+static int rank_all_keys(const struct pool *pool, const struct pool_key *key)
+{
+    return key->tried_in == pool->round
+               ? 0
+               : 1 + 2 * (int)key->stage + (key->standing != POOL_KEY_LOST);
+}
+
+/* Tries a few keys that should work, having first taken them all back to `stage`. */
+static enum outcome prove_one(struct pool *pool, CK_SESSION_HANDLE handle, enum key_stage stage,
+                              struct error *error)
+{
+    enum outcome outcome = OUTCOME_FAILED;
+    pthread_mutex_lock(&pool->mutex);
+    proof_doubt_all(pool, stage);
+    pool->round++;
+    for (int i = 0; i < FAILURES_MAX && outcome != OUTCOME_OK; i++) {
+        struct pool_key *key = proof_pick(pool, rank_good_keys);
+        if (key) {
+            key->tried_in = pool->round;
+            outcome = proof_make(pool, (struct session){&pool->module.caller, handle}, key, error);
         }
     }
-    return OUTCOME_OK;
-}
-
-static void forget_keys(struct pool *pool)
-{
-    pthread_mutex_lock(&pool->mutex);
-    for (size_t i = 0; i < pool->key_count; i++) {
-        pool->keys[i].usable = false;
-    }
     pthread_mutex_unlock(&pool->mutex);
+    return outcome;
 }
 
-static enum outcome find_key(struct pool *pool, struct session session, struct pool_key *key,
-                             struct error *error)
+/* On a fresh login a refusal can be believed, so this goes on through any number of them. A passing
+ * fault outranks a refusal, which it may have caused. Called with the lock held. */
+static enum outcome prove_any(struct pool *pool, struct survey *survey, struct error *error)
 {
-    CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
-    bool unprotected = false;
-    enum outcome outcome = key_acquire(session, key->config, &handle, &unprotected, error);
-    /* Without a login, private keys are hidden, which looks just as if they were missing. */
-    if (outcome == OUTCOME_REFUSED && login_is_lost(&pool->module, session.handle)) {
-        error_prefix(error, "the token has dropped the login");
-        return OUTCOME_DROPPED;
-    }
-    if (outcome != OUTCOME_OK) {
-        return outcome;
-    }
-    events_report("key-proved",
-                  json_pack("{sssssssb}", "token", pool->token->name, "credential",
-                            key->config->name, "key", key_fingerprint(key->config->public_key).text,
-                            "unprotected", unprotected));
-    if (unprotected && !key->warned) {
-        LOG(WARNING, "key-unprotected", log_text("token", pool->token->name),
-            log_text("credential", key->config->name),
-            log_text("detail", "the key is extractable or not sensitive, so it can leave the "
-                               "token; it is used only because allow-extractable-key is set"));
-    }
-    pthread_mutex_lock(&pool->mutex);
-    *key = (struct pool_key){key->config, handle, .usable = true, .warned = unprotected};
-    pthread_mutex_unlock(&pool->mutex);
-    return OUTCOME_OK;
-}
-
-enum outcome recovery_find_keys(struct pool *pool, struct session session, struct error *error)
-{
-    enum outcome worst = OUTCOME_OK;
-    for (size_t i = 0; i < pool->key_count; i++) {
-        struct pool_key *key = &pool->keys[i];
+    struct session session = {&pool->module.caller, pool->idle[0]};
+    enum outcome worst = FAIL_AS(OUTCOME_REFUSED, error, "it has been given no key");
+    pool->round++;
+    for (int failures = 0; failures < FAILURES_MAX;) {
+        struct pool_key *key = proof_pick(pool, rank_all_keys);
         struct error why;
-        enum outcome outcome =
-            key->config && !key->usable ? find_key(pool, session, key, &why) : OUTCOME_OK;
-        /* A passing fault outranks a refusal, which it may have caused. */
-        if (outcome != OUTCOME_OK && (worst == OUTCOME_OK || worst == OUTCOME_REFUSED)) {
+        if (!key) {
+            break;
+        }
+        key->tried_in = pool->round;
+        enum outcome outcome = proof_make(pool, session, key, &why);
+        if (outcome == OUTCOME_OK) {
+            return outcome;
+        }
+        if (worst == OUTCOME_REFUSED) {
             worst = outcome;
             *error = why;
+        }
+        failures += pool->stopping ? FAILURES_MAX : outcome != OUTCOME_REFUSED;
+        if (outcome == OUTCOME_REFUSED) {
+            proof_lose(pool, key, &why);
+        }
+        while (outcome == OUTCOME_REFUSED && !pool->stopping && survey_is_wanted(survey, pool)) {
+            survey_advance(survey, pool, session, SURVEY_SLICE_MS);
         }
     }
     return worst;
 }
 
-static enum outcome start_over(struct pool *pool, struct error *error)
+static enum outcome start_over(struct pool *pool, struct survey *survey, struct error *error)
 {
-    forget_keys(pool);
     close_sessions(pool, 0);
     enum outcome outcome = module_initialise(&pool->module, error);
     outcome = outcome != OUTCOME_OK ? outcome : module_find_token(&pool->module, error);
@@ -150,15 +132,21 @@ static enum outcome start_over(struct pool *pool, struct error *error)
     outcome = outcome != OUTCOME_OK
                   ? outcome
                   : login_session(&pool->login, &pool->module, pool->idle[0], error);
-    return outcome != OUTCOME_OK ? outcome : recovery_find_keys(pool, first_session(pool), error);
+    pthread_mutex_lock(&pool->mutex);
+    proof_doubt_all(pool, KEY_SOUGHT);
+    outcome = outcome != OUTCOME_OK ? outcome : prove_any(pool, survey, error);
+    pthread_mutex_unlock(&pool->mutex);
+    return outcome;
 }
 
-static enum outcome take_step(struct pool *pool, enum recovery_step step, struct error *error)
+static enum outcome take_step(struct pool *pool, struct survey *survey, enum recovery_step step,
+                              struct error *error)
 {
+    survey_reset(survey);
     enum outcome outcome = OUTCOME_OK;
     switch (step) {
     case STEP_PROBE:
-        return prove_keys(pool, pool->fault.session, error);
+        return prove_one(pool, pool->fault.session, KEY_DOUBTED, error);
     case STEP_SESSION:
         outcome = renew_sessions(pool, error);
         break;
@@ -166,28 +154,25 @@ static enum outcome take_step(struct pool *pool, enum recovery_step step, struct
         outcome = login_session(&pool->login, &pool->module, pool->idle[0], error);
         break;
     case STEP_FIND_KEY:
-        forget_keys(pool);
-        return recovery_find_keys(pool, first_session(pool), error);
+        return prove_one(pool, pool->idle[0], KEY_SOUGHT, error);
     case STEP_INITIALISE:
-        return start_over(pool, error);
+        return start_over(pool, survey, error);
     }
-    return outcome != OUTCOME_OK ? outcome : prove_keys(pool, pool->idle[0], error);
+    return outcome != OUTCOME_OK ? outcome : prove_one(pool, pool->idle[0], KEY_DOUBTED, error);
 }
 
-enum outcome recovery_climb(struct pool *pool, enum recovery_step *step, struct error *error)
+enum outcome recovery_climb(struct pool *pool, struct survey *survey, enum recovery_step *step,
+                            struct error *error)
 {
     /* Requests wait only for a token that was serving; any other can come back after a pause. */
     int drops_left = *step < STEP_INITIALISE ? DROPS_MAX : 0;
     for (;; ++*step) {
         *step = pool->open > 0 ? *step : STEP_INITIALISE;
-        enum outcome outcome = take_step(pool, *step, error);
+        enum outcome outcome = take_step(pool, survey, *step, error);
         while (*step == STEP_INITIALISE && outcome == OUTCOME_DROPPED && drops_left-- > 0) {
-            outcome = take_step(pool, *step, error);
+            outcome = take_step(pool, survey, *step, error);
         }
-        /* One tenant's missing key is no reason to take the token from the others. */
-        bool partial =
-            *step == STEP_FIND_KEY && outcome == OUTCOME_REFUSED && recovery_count_usable(pool) > 0;
-        if (outcome == OUTCOME_OK || partial || *step == STEP_INITIALISE) {
+        if (outcome == OUTCOME_OK || *step == STEP_INITIALISE) {
             return outcome;
         }
     }

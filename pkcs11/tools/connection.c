@@ -2,6 +2,19 @@
 
 #include "stirvault/token.h"
 
+static enum outcome connect_to_token(struct login *login, struct module *module,
+                                     CK_SESSION_HANDLE *session, struct error *error)
+{
+    enum outcome outcome = module_initialise(module, error);
+    outcome = outcome != OUTCOME_OK ? outcome : module_find_token(module, error);
+    outcome = outcome != OUTCOME_OK ? outcome : module_open_session(module, session, error);
+    if (outcome != OUTCOME_OK) {
+        return outcome;
+    }
+    module->kept_session = *session;
+    return login_session(login, module, *session, error);
+}
+
 bool connection_open(struct connection *connection, const struct config_token *token,
                      const char *state_dir, struct error *error)
 {
@@ -11,8 +24,8 @@ bool connection_open(struct connection *connection, const struct config_token *t
         .session.caller = &connection->module.caller,
     };
     return token_set_environment(token, error) &&
-           login_connect(&connection->login, &connection->module, &connection->session.handle,
-                         error) == OUTCOME_OK;
+           connect_to_token(&connection->login, &connection->module, &connection->session.handle,
+                            error) == OUTCOME_OK;
 }
 
 void connection_close(struct connection *connection)
@@ -21,29 +34,23 @@ void connection_close(struct connection *connection)
     login_free(&connection->login);
 }
 
-static json_t *check_key(struct session session, const struct config_key *wanted)
+static json_t *check_key(struct session session, const struct wanted_key *wanted)
 {
     CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
     bool unprotected = false;
     struct error error;
     bool ok = key_acquire(session, wanted, &key, &unprotected, &error) == OUTCOME_OK;
-    return json_pack("{sssosb}", "credential", wanted->name, "problem",
+    return json_pack("{sssosb}", "credential", wanted->owner, "problem",
                      ok ? json_null() : json_text(view_of(error.text)), "unprotected", unprotected);
 }
 
-json_t *token_check(const struct config *config, const struct config_token *token,
-                    struct error *error)
+json_t *token_check(const struct config_token *token, const char *state_dir,
+                    const struct wanted_key *keys, size_t count, struct error *error)
 {
     struct connection connection;
-    json_t *results =
-        connection_open(&connection, token, config->state_dir, error) ? json_array() : NULL;
-    for (size_t i = 0; results && i < config->keys_count; i++) {
-        if (config_key_uses(&config->keys[i], token)) {
-            json_array_append_new(results, check_key(connection.session, &config->keys[i]));
-        }
-    }
-    if (results && token->audit_key) {
-        json_array_append_new(results, check_key(connection.session, token->audit_key));
+    json_t *results = connection_open(&connection, token, state_dir, error) ? json_array() : NULL;
+    for (size_t i = 0; results && i < count; i++) {
+        json_array_append_new(results, check_key(connection.session, &keys[i]));
     }
     connection_close(&connection);
     return results;

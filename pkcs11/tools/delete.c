@@ -1,7 +1,9 @@
 /* `key delete`. */
 #include "connection.h"
-#include "module/events.h"
+#include "describe.h"
 #include "key_pair.h"
+#include "lookup.h"
+#include "module/events.h"
 
 #include "stirvault/token.h"
 
@@ -18,26 +20,13 @@ static bool check_not_named(struct session session, const char *user, const char
            (count == 0 || handle != doomed || FAIL(error, "'%s' uses that key", user));
 }
 
-/* The keys of every token count, since two entries may be two ways to one device. */
-static bool check_unused(struct session session, const struct config *config,
+static bool check_unused(struct session session, const struct key_use *uses,
                          CK_OBJECT_HANDLE doomed, struct error *error)
 {
     bool ok = true;
-    for (size_t i = 0; ok && i < config->tokens_count; i++) {
-        const struct config_token *token = &config->tokens[i];
-        ok = !token->audit_key ||
-             check_not_named(session, token->name, token->audit_key->key.text, doomed, error);
-    }
-    for (size_t i = 0; ok && i < config->keys_count; i++) {
-        const struct config_key *key = &config->keys[i];
-        ok = key->tokens_count == 0 ||
-             check_not_named(session, key->name, key->key.text, doomed, error);
-    }
-    for (size_t i = 0; ok && i < config->credentials_count; i++) {
-        const struct config_credential *credential = &config->credentials[i];
-        const struct config_acme *acme = &credential->managed.acme;
-        ok = !acme->directory ||
-             check_not_named(session, credential->name, acme->account_key, doomed, error);
+    for (const struct key_use *use = uses; ok && use->user; use++) {
+        ok = use->name ? check_not_named(session, use->user, use->name, doomed, error)
+                       : FAIL(error, "cannot tell whether it is in use: %s", use->user);
     }
     return ok;
 }
@@ -81,7 +70,7 @@ static bool destroy_one(struct session session, CK_OBJECT_CLASS class, struct ke
     return result == CKR_OK || caller_fail(session.caller, result, error) == OUTCOME_OK;
 }
 
-static json_t *delete_key(struct session session, const struct config *config, const char *label,
+static json_t *delete_key(struct session session, const struct key_use *uses, const char *label,
                           struct error *error)
 {
     static const CK_OBJECT_CLASS CLASSES[] = {CKO_PRIVATE_KEY, CKO_PUBLIC_KEY, CKO_CERTIFICATE};
@@ -92,7 +81,7 @@ static json_t *delete_key(struct session session, const struct config *config, c
               (count < 2 ||
                FAIL(error, "more than one private key has that label; use a URI with id=")) &&
               (count == 0 ? check_orphaned(session, &name, error)
-                          : check_unused(session, config, key, error));
+                          : check_unused(session, uses, key, error));
     json_int_t destroyed = 0;
     for (size_t i = 0; ok && i < ARRAY_LEN(CLASSES); i++) {
         ok = destroy_one(session, CLASSES[i], &name, &destroyed, error);
@@ -104,13 +93,13 @@ static json_t *delete_key(struct session session, const struct config *config, c
     return ok ? json_integer(destroyed) : NULL;
 }
 
-json_t *token_delete_key(const struct config *config, const struct config_token *token,
-                         const char *label, struct error *error)
+json_t *token_delete_key(const struct config_token *token, const char *state_dir, const char *label,
+                         const struct key_use *uses, struct error *error)
 {
     struct connection connection;
-    json_t *count = connection_open(&connection, token, config->state_dir, error) &&
+    json_t *count = connection_open(&connection, token, state_dir, error) &&
                             names_check_private_key(label, &connection.module.info, error)
-                        ? delete_key(connection.session, config, label, error)
+                        ? delete_key(connection.session, uses, label, error)
                         : NULL;
     connection_close(&connection);
     return count;

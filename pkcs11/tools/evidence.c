@@ -1,9 +1,13 @@
 /* What a token says of one key, and shows with it. */
 #include "connection.h"
+#include "describe.h"
 #include "key_pair.h"
+#include "lookup.h"
 
+#include "stirvault/certificate.h"
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
+#include "stirvault/keys.h"
 #include "stirvault/token.h"
 
 #define PROOF_PREAMBLE "stirvault key report 1\n"
@@ -87,7 +91,7 @@ json_t *token_identify_key(const struct config_token *token, const char *state_d
 }
 
 bool token_prove_key(const struct config_token *token, const char *state_dir,
-                     const struct config_key *key, struct error *error)
+                     const struct wanted_key *key, struct error *error)
 {
     struct connection connection;
     CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;

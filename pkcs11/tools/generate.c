@@ -1,9 +1,11 @@
 /* `key generate`. */
 #include "connection.h"
-#include "module/events.h"
 #include "key_pair.h"
+#include "module/events.h"
 
+#include "stirvault/certificate.h"
 #include "stirvault/encoding.h"
+#include "stirvault/keys.h"
 #include "stirvault/token.h"
 
 static bool check_label_is_free(struct session session, struct key_name *name, struct error *error)

@@ -1,5 +1,7 @@
 #include "key_pair.h"
 
+#include "lookup.h"
+
 #include <openssl/rand.h>
 
 #define KEY_ID_LEN 20

@@ -1,7 +1,9 @@
 /* `token list` and `key list`. */
+#include "describe.h"
 #include "library.h"
 #include "module/names.h"
 
+#include "stirvault/certificate.h"
 #include "stirvault/encoding.h"
 #include "stirvault/token.h"
 

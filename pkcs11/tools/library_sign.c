@@ -1,8 +1,9 @@
 /* Signing through OpenSSL with a token's key, and keeping a certificate beside it. */
-#include "module/events.h"
 #include "library.h"
+#include "module/events.h"
 #include "module/names.h"
 
+#include "stirvault/keys.h"
 #include "stirvault/token.h"
 
 /* A logged-in token and one of its keys. Starts zeroed. */

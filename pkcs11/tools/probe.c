@@ -1,5 +1,6 @@
 /* `token probe`: what a token can do, and how its rate and latency move as sessions are added. */
 #include "connection.h"
+#include "describe.h"
 #include "key_pair.h"
 
 #include "stirvault/clock.h"

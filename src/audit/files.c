@@ -151,17 +151,3 @@ bool audit_files_read_tail(const char *directory, struct audit_files chain, bool
            FAIL(error, "%s: it is empty, and does not follow the chain's last record",
                 audit_file_path(directory, &tail->file).text);
 }
-
-bool audit_read_head(const struct config *config, const char *chain, struct audit_head *head,
-                     struct error *error)
-{
-    struct audit_files list;
-    struct audit_tail tail = {0};
-    bool ok = audit_files_list(config->audit_dir, &list, error);
-    struct audit_files files = audit_files_find(&list, chain);
-    ok = ok &&
-         (files.count == 0 || audit_files_read_tail(config->audit_dir, files, true, &tail, error));
-    *head = tail.head;
-    audit_files_free(&list);
-    return ok;
-}

@@ -1,6 +1,8 @@
 /* Tracebacks: the chains are searched side by side, and their matches merged by time. */
 #include "stirvault/audit_reader.h"
 
+#include "stirvault/number.h"
+
 #include "cursor.h"
 #include "record.h"
 

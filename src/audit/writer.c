@@ -20,7 +20,7 @@
 #define DATE_LEN 10
 
 struct audit_writer {
-    const struct config *config;
+    const struct config_audit *settings;
     int lock;
 
     pthread_mutex_t mutex; /* guards the rest */
@@ -35,7 +35,7 @@ struct audit_writer {
 
 static bool fail_to_write(const struct audit_writer *writer, struct error *error)
 {
-    return FAIL(error, "cannot write the audit log in %s: %s", writer->config->audit_dir,
+    return FAIL(error, "cannot write the audit log in %s: %s", writer->settings->dir,
                 strerror(errno));
 }
 
@@ -102,7 +102,7 @@ static int open_file(const struct audit_writer *writer, int64_t first_seq)
 {
     struct audit_file file = {.first_seq = first_seq};
     memcpy(file.chain, writer->head.chain, sizeof file.chain);
-    return file_open_for_append(audit_file_path(writer->config->audit_dir, &file).text, 0600);
+    return file_open_for_append(audit_file_path(writer->settings->dir, &file).text, 0600);
 }
 
 /* The first record of every later file says when the one before ended, which is how a reader
@@ -136,7 +136,7 @@ static bool rotate_locked(struct audit_writer *writer, struct error *error)
     }
     struct audit_file file = {.first_seq = writer->head.seq + 1};
     memcpy(file.chain, writer->head.chain, sizeof file.chain);
-    unlink(audit_file_path(writer->config->audit_dir, &file).text);
+    unlink(audit_file_path(writer->settings->dir, &file).text);
     close(fd);
     writer->fd = old;
     writer->size = old_size;
@@ -149,7 +149,7 @@ static bool is_rotation_due(const struct audit_writer *writer)
 {
     struct stat status;
     bool deleted = fstat(writer->fd, &status) == 0 && status.st_nlink == 0;
-    return deleted || writer->size >= writer->config->audit.rotate_kb * 1024 ||
+    return deleted || writer->size >= writer->settings->rotate_kb * 1024 ||
            (writer->size > 0 && memcmp(writer->date, clock_format_now().text, DATE_LEN) != 0);
 }
 
@@ -176,7 +176,7 @@ enum claim {
 
 static enum claim resume_chain(struct audit_writer *writer, struct error *error)
 {
-    const char *directory = writer->config->audit_dir;
+    const char *directory = writer->settings->dir;
     struct audit_files list;
     struct audit_tail tail = {.file.first_seq = 1};
     bool listed = audit_files_list(directory, &list, error);
@@ -204,7 +204,7 @@ static enum claim resume_chain(struct audit_writer *writer, struct error *error)
 static enum claim claim_chain(struct audit_writer *writer, struct error *error)
 {
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/audit-%s", writer->config->locks_dir, writer->head.chain);
+    snprintf(path, sizeof path, "%s/audit-%s", writer->settings->locks_dir, writer->head.chain);
     writer->lock = file_open_for_append(path, 0600);
     enum claim claim = TAKEN;
     if (writer->lock >= 0 && flock(writer->lock, LOCK_EX | LOCK_NB) == 0) {
@@ -220,22 +220,23 @@ static enum claim claim_chain(struct audit_writer *writer, struct error *error)
     return claim;
 }
 
-static struct audit_writer *new_writer(const struct config *config)
+static struct audit_writer *new_writer(const struct config_audit *settings)
 {
     struct audit_writer *writer = malloc(sizeof *writer);
     if (writer) {
         *writer = (struct audit_writer){
-            .config = config, .lock = -1, .fd = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
+            .settings = settings, .lock = -1, .fd = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
     }
     return writer;
 }
 
-struct audit_writer *audit_open(const struct config *config, const char *kind, struct error *error)
+struct audit_writer *audit_open(const struct config_audit *settings, const char *kind,
+                                struct error *error)
 {
     error_set(error, "out of memory");
-    struct audit_writer *writer = file_make_directory(config->audit_dir, 0700, error) &&
-                                          file_make_directory(config->locks_dir, 0700, error)
-                                      ? new_writer(config)
+    struct audit_writer *writer = file_make_directory(settings->dir, 0700, error) &&
+                                          file_make_directory(settings->locks_dir, 0700, error)
+                                      ? new_writer(settings)
                                       : NULL;
     enum claim claim = writer ? TAKEN : CLAIM_FAILED;
     for (int number = 1; claim == TAKEN && number <= CHAINS_PER_KIND; number++) {
@@ -267,23 +268,9 @@ void audit_close(struct audit_writer *writer)
     free(writer);
 }
 
-bool audit_record(const struct config *config, const char *kind, const char *event, json_t *members,
-                  struct error *error)
+void writer_rotate_idle_chain(const struct config_audit *settings, const char *chain)
 {
-    struct audit_writer *writer = audit_open(config, kind, error);
-    bool ok = writer && audit_append_json(writer, event, json_incref(members), error) &&
-              (fdatasync(writer->fd) == 0 || fail_to_write(writer, error));
-    json_decref(members);
-    if (ok) {
-        writer->dirty = false;
-    }
-    audit_close(writer);
-    return ok;
-}
-
-void writer_rotate_idle_chain(const struct config *config, const char *chain)
-{
-    struct audit_writer *writer = new_writer(config);
+    struct audit_writer *writer = new_writer(settings);
     struct error ignored; /* the next pruning tries again */
     if (writer) {
         snprintf(writer->head.chain, sizeof writer->head.chain, "%s", chain);
@@ -300,12 +287,12 @@ json_t *audit_gather_heads(struct audit_writer *writer)
     json_t *heads = json_pack("[o]", audit_head_to_json(&own));
     struct audit_files list;
     struct error ignored; /* what cannot be read is not vouched for */
-    audit_files_list(writer->config->audit_dir, &list, &ignored);
+    audit_files_list(writer->settings->dir, &list, &ignored);
     for (size_t i = 0; i < list.count;) {
         struct audit_files chain = audit_files_of_chain(&list, i);
         struct audit_tail tail;
         if (strcmp(chain.files->chain, own.chain) != 0 &&
-            audit_files_read_tail(writer->config->audit_dir, chain, true, &tail, &ignored) &&
+            audit_files_read_tail(writer->settings->dir, chain, true, &tail, &ignored) &&
             tail.head.seq > 0) {
             json_array_append_new(heads, audit_head_to_json(&tail.head));
         }
@@ -313,4 +300,18 @@ json_t *audit_gather_heads(struct audit_writer *writer)
     }
     audit_files_free(&list);
     return heads;
+}
+
+bool audit_record(const struct config_audit *settings, const char *kind, const char *event,
+                  json_t *members, struct error *error)
+{
+    struct audit_writer *writer = audit_open(settings, kind, error);
+    bool ok = writer && audit_append_json(writer, event, json_incref(members), error) &&
+              (fdatasync(writer->fd) == 0 || fail_to_write(writer, error));
+    json_decref(members);
+    if (ok) {
+        writer->dirty = false;
+    }
+    audit_close(writer);
+    return ok;
 }

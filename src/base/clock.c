@@ -1,13 +1,10 @@
 #include "stirvault/clock.h"
-#include "stirvault/bytes.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
-
-#define HTTP_DATE "%a, %d %b %Y %H:%M:%S GMT"
 
 static struct timespec read_clock(clockid_t clock)
 {
@@ -61,46 +58,6 @@ struct timestamp clock_format_now(void)
     struct timestamp stamp = clock_format(now.tv_sec);
     size_t zone = strlen(stamp.text) - 1;
     snprintf(stamp.text + zone, sizeof stamp.text - zone, ".%03ldZ", now.tv_nsec / 1000000);
-    return stamp;
-}
-
-bool clock_parse(const char *text, int64_t *unix_time)
-{
-    if (view_to_int(view_of(text), unix_time)) {
-        return *unix_time <= CLOCK_UNIX_MAX;
-    }
-    struct tm calendar = {0};
-    const char *rest = strptime(text, "%Y-%m-%d", &calendar);
-    if (rest && (*rest == 'T' || *rest == ' ')) {
-        rest = strptime(rest + 1, "%H:%M:%S", &calendar);
-        rest = rest && *rest == '.' ? rest + 1 + strspn(rest + 1, "0123456789") : rest;
-        rest = rest ? strptime(rest, "%z", &calendar) : NULL;
-    }
-    long offset = calendar.tm_gmtoff;
-    int day = calendar.tm_mday;
-    *unix_time = timegm(&calendar) - offset;
-    return rest && !*rest && day == calendar.tm_mday && *unix_time >= 0;
-}
-
-bool clock_parse_http(struct view text, int64_t *unix_time)
-{
-    char copy[64];
-    snprintf(copy, sizeof copy, "%.*s", VIEW_ARG(text));
-    struct tm calendar = {0};
-    const char *rest = strptime(copy, HTTP_DATE, &calendar);
-    int day = calendar.tm_mday;
-    *unix_time = timegm(&calendar);
-    return rest && (size_t)(rest - copy) == text.len && day == calendar.tm_mday;
-}
-
-struct timestamp clock_format_http(int64_t unix_time)
-{
-    struct timestamp stamp = {""};
-    time_t seconds = unix_time;
-    struct tm calendar;
-    if (gmtime_r(&seconds, &calendar)) {
-        strftime(stamp.text, sizeof stamp.text, HTTP_DATE, &calendar);
-    }
     return stamp;
 }
 

@@ -2,6 +2,7 @@
 
 #include <openssl/evp.h>
 #include <pthread.h>
+#include <string.h>
 
 static EVP_MD *sha256;
 
@@ -28,12 +29,7 @@ struct view digest_view(const struct digest *digest)
     return (struct view){(const char *)digest->bytes, sizeof digest->bytes};
 }
 
-bool digests_have(struct view digests, const struct digest *digest)
+int digest_compare(const void *a, const void *b)
 {
-    for (size_t at = 0; at + sizeof *digest <= digests.len; at += sizeof *digest) {
-        if (view_equal((struct view){digests.ptr + at, sizeof *digest}, digest_view(digest))) {
-            return true;
-        }
-    }
-    return false;
+    return memcmp(a, b, sizeof(struct digest));
 }

@@ -94,7 +94,7 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
     return ok;
 }
 
-int file_open_for_append(const char *path, mode_t mode)
+static int open_or_make(const char *path, mode_t mode, bool durably)
 {
     const int flags = O_WRONLY | O_APPEND | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
     int fd = open(path, flags | O_CREAT | O_EXCL, mode);
@@ -102,8 +102,20 @@ int file_open_for_append(const char *path, mode_t mode)
         return errno == EEXIST ? open(path, flags) : -1;
     }
     give_to_parents_owner(fd, path);
-    sync_directory_of(path);
+    if (durably) {
+        sync_directory_of(path);
+    }
     return fd;
+}
+
+int file_open_for_append(const char *path, mode_t mode)
+{
+    return open_or_make(path, mode, true);
+}
+
+int file_open_for_locking(const char *path)
+{
+    return open_or_make(path, 0600, false);
 }
 
 bool file_make_directory(const char *path, mode_t mode, struct error *error)
@@ -127,17 +139,6 @@ bool file_make_directory(const char *path, mode_t mode, struct error *error)
     struct stat status;
     return (stat(path, &status) == 0 && S_ISDIR(status.st_mode)) ||
            FAIL(error, "%s is not a directory", path);
-}
-
-uint64_t file_stamp(const char *path)
-{
-    struct stat status;
-    if (stat(path, &status) != 0) {
-        return 0;
-    }
-    uint64_t changed_ns =
-        (uint64_t)status.st_ctim.tv_sec * 1000000000 + (uint64_t)status.st_ctim.tv_nsec;
-    return changed_ns + (status.st_ino << 32) + (uint64_t)status.st_size;
 }
 
 char *file_join(const char *directory, const char *path)

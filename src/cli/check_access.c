@@ -6,7 +6,7 @@
 
 #include <unistd.h>
 
-static bool addresses_overlap(const struct config_client *a, const struct config_client *b)
+static bool addresses_overlap(const struct client_access *a, const struct client_access *b)
 {
     bool overlap = !a->addresses || !b->addresses;
     for (size_t i = 0; i < a->addresses_count; i++) {
@@ -18,9 +18,9 @@ static bool addresses_overlap(const struct config_client *a, const struct config
     return overlap;
 }
 
-static bool can_both_match(const struct config_client *a, const struct config_client *b)
+static bool can_both_match(const struct client_access *a, const struct client_access *b)
 {
-    return (!a->bearer || !b->bearer || digest_equal(a->bearer, b->bearer)) &&
+    return (!a->has_bearer || !b->has_bearer || digest_equal(&a->bearer, &b->bearer)) &&
            (!a->certificate_name || !b->certificate_name ||
             view_is_nocase(view_of(a->certificate_name), b->certificate_name)) &&
            addresses_overlap(a, b);
@@ -32,20 +32,23 @@ static void check_clients(struct findings *findings, const struct config *config
     for (const struct config_client *client = config->clients;
          client < config->clients + config->clients_count; client++) {
         findings_about(findings, "client", client->name);
-        if (client->policy.max_attest) {
+        if (client->limits.policy.max_attest) {
             findings_add(findings, FINDING_OK, "may sign up to %c with '%s', for %s",
-                         client->policy.max_attest, client->credential->name,
-                         client->policy.numbers ? "its listed numbers" : "any number");
+                         client->limits.policy.max_attest, client->credential,
+                         client->limits.policy.numbers || client->limits.numbers_file
+                             ? "its listed numbers"
+                             : "any number");
         } else {
-            findings_add(findings, client->may_verify ? FINDING_OK : FINDING_WARNING,
-                         client->may_verify ? "may only verify" : "may neither sign nor verify");
+            findings_add(findings, client->access.may_verify ? FINDING_OK : FINDING_WARNING,
+                         client->access.may_verify ? "may only verify"
+                                                   : "may neither sign nor verify");
         }
-        if (client->bearer && in_clear) {
+        if (client->access.has_bearer && in_clear) {
             findings_add(findings, FINDING_WARNING,
                          "its secret crosses the network in clear; set api.tls-certificate");
         }
         for (const struct config_client *other = config->clients; other < client; other++) {
-            if (can_both_match(client, other)) {
+            if (can_both_match(&client->access, &other->access)) {
                 findings_add(findings, FINDING_WARNING,
                              "a request can match '%s' too, and is then refused", other->name);
             }
@@ -74,11 +77,11 @@ void check_access(struct findings *findings, const struct config *config)
     }
     findings_about(findings, "audit", NULL);
     struct error error;
-    if (!audit_record(config, AUDIT_KIND_COMMAND, "check", json_pack("{si}", "uid", (int)getuid()),
-                      &error)) {
+    if (!audit_record(&config->audit, AUDIT_KIND_COMMAND, "check",
+                      json_pack("{si}", "uid", (int)getuid()), &error)) {
         findings_add(findings, FINDING_ERROR, "%s; nothing can be signed", error.text);
     } else if (config->audit.record_signatures) {
-        findings_add(findings, FINDING_OK, "signatures are recorded in %s", config->audit_dir);
+        findings_add(findings, FINDING_OK, "signatures are recorded in %s", config->audit.dir);
     } else {
         findings_add(findings, FINDING_WARNING,
                      "record-signatures is false, so signatures leave no record");

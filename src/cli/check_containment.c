@@ -1,5 +1,4 @@
 /* What a subverted front could do, found by confining a process as the front is, and trying. */
-#include "accounts.h"
 #include "check.h"
 
 #include "stirvault/confine.h"
@@ -34,7 +33,7 @@ static void run_trial(const struct config *config, struct trial *trial)
     for (size_t i = 0; i < config->tokens_count; i++) {
         try_to_open(trial, config->tokens[i].pin_file);
     }
-    try_to_open(trial, config->audit_dir);
+    try_to_open(trial, config->audit.dir);
     /* A filter refuses before the kernel finds that there is no such program. */
     char nothing[] = "";
     execve(nothing, (char *[]){nothing, NULL}, (char *[]){NULL});
@@ -78,8 +77,12 @@ void check_containment(struct findings *findings, const struct config *config)
 {
     findings_about(findings, "containment", NULL);
     struct error error;
-    if (!accounts_check(config, &error)) {
-        findings_add(findings, FINDING_ERROR, "%s", error.text);
+    const struct config_containment *users = &config->containment;
+    struct account front;
+    struct account custodian;
+    if (geteuid() == 0 && !confine_find_accounts(users->front_user, users->custodian_user, &front,
+                                                 &custodian, &error)) {
+        findings_add(findings, FINDING_ERROR, "%s: containment: %s", config->path, error.text);
         return;
     }
     struct trial *trial =

@@ -236,7 +236,7 @@ static enum exit_status find(const struct arguments *arguments, struct config *c
     if (as_csv) {
         print_row(&printer, (struct view){0});
     }
-    bool whole = audit_find(directory ? directory : config->audit_dir, &query, &error);
+    bool whole = audit_find(directory ? directory : config->audit.dir, &query, &error);
     buffer_free(&printer.cell);
     buffer_free(&printer.row);
     if (whole && printer.count == 0) {
@@ -260,4 +260,5 @@ const struct command COMMAND_AUDIT_FIND = {
                 {"json", NULL, "print whole records, one a line", false},
                 {"csv", NULL, "print CSV that is safe in a spreadsheet", false}},
     .run_configured = find,
+    .needs = {CONFIG_NUMBERS},
 };

@@ -5,19 +5,31 @@
 #include "stirvault/enroll.h"
 #include "stirvault/file.h"
 
-static bool add_configured_keys(const struct config *config, struct key_list *keys)
+static bool add_all(struct key_list *keys, const struct key_list *more)
 {
     bool ok = true;
-    for (size_t i = 0; ok && i < config->keys_count; i++) {
-        ok = key_list_add(keys, config->keys[i].public_key);
+    for (size_t i = 0; ok && more && i < more->count; i++) {
+        ok = key_list_add(keys, more->keys[i]);
     }
+    return ok;
+}
+
+static bool add_configured_keys(const struct config *config, struct key_list *keys)
+{
+    bool ok = add_all(keys, config->audit.seal_keys);
     for (size_t i = 0; ok && i < config->tokens_count; i++) {
-        ok = !config->tokens[i].audit_key ||
-             key_list_add(keys, config->tokens[i].audit_key->public_key);
+        ok = add_all(keys, config->tokens[i].audit_public_keys);
     }
-    for (size_t i = 0; ok && config->audit.seal_keys && i < config->audit.seal_keys->count; i++) {
-        ok = key_list_add(keys, config->audit.seal_keys->keys[i]);
-    }
+    return ok;
+}
+
+static bool add_fixed_key(const char *path, struct key_list *keys, struct error *error)
+{
+    certificate_list *chain = command_read_certificates(path, error);
+    const X509 *leaf = chain ? certificates_find_leaf(chain, error) : NULL;
+    EVP_PKEY *key = leaf ? X509_get0_pubkey(leaf) : NULL;
+    bool ok = leaf && ((key && key_list_add(keys, key)) || FAIL(error, "its key cannot be read"));
+    certificates_free(chain);
     return ok;
 }
 
@@ -37,10 +49,22 @@ static bool add_stored_keys(const struct config_credential *credential, struct k
         }
     }
     json_decref(versions);
-    const X509 *fixed = credential->fixed.certificates
-                            ? certificates_find_leaf(credential->fixed.certificates, error)
-                            : NULL;
-    return ok && (!fixed || key_list_add(keys, X509_get0_pubkey(fixed)));
+    return ok;
+}
+
+/* One whose keys cannot be had matters only if it has sealed, and then the proof fails. */
+static void add_credential_keys(const struct config_credential *credential, struct key_list *keys)
+{
+    struct error error;
+    bool ok = !credential->store_dir || add_stored_keys(credential, keys, &error);
+    ok = (!credential->certificate_file ||
+          add_fixed_key(credential->certificate_file, keys, &error)) &&
+         ok;
+    if (!ok) {
+        error_prefix(&error, "warning: seals by credential '%s' may not be provable",
+                     credential->name);
+        command_fail(EXIT_OK, &error);
+    }
 }
 
 static bool add_given_keys(const char *path, struct key_list *keys, struct error *error)
@@ -103,10 +127,9 @@ static enum exit_status verify(const struct arguments *arguments, struct config 
     bool prepared = add_configured_keys(config, &keys) &&
                     (!key_file || add_given_keys(key_file, &keys, &error));
     for (size_t i = 0; prepared && i < config->credentials_count; i++) {
-        prepared = !config->credentials[i].store_dir ||
-                   add_stored_keys(&config->credentials[i], &keys, &error);
+        add_credential_keys(&config->credentials[i], &keys);
     }
-    json_t *report = prepared ? audit_verify(directory ? directory : config->audit_dir, &keys,
+    json_t *report = prepared ? audit_verify(directory ? directory : config->audit.dir, &keys,
                                              command_option(arguments, "service-log"), &error)
                               : NULL;
     key_list_free(&keys);
@@ -130,4 +153,5 @@ const struct command COMMAND_AUDIT_VERIFY = {
                 {"service-log", "FILE", "hold the log against the seals logged there", false},
                 OPTION_JSON},
     .run_configured = verify,
+    .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS, .files = CONFIG_TOKENS | CONFIG_AUDIT},
 };

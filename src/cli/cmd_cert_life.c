@@ -14,6 +14,12 @@
             false                                                                                 \
     }
 
+/* A switch judges a chain by our own trust, and must not leave a fresh call before its validity. */
+#define SWITCH_NEEDS                                                       \
+    {                                                                      \
+        CONFIG_ALL & ~CONFIG_CLIENTS, .files = CONFIG_TRUST | CONFIG_FETCH \
+    }
+
 typedef bool enrollment_action(const struct arguments *arguments, struct enrollment *enrollment,
                                struct error *error);
 
@@ -25,19 +31,23 @@ static void report(const struct enrollment *enrollment, const char *progress)
     fflush(stdout);
 }
 
-static bool act_on(const struct arguments *arguments, struct enrollment enrollment,
-                   enrollment_action *action)
+/* A store that cannot be read is as bad as a bad configuration: running it again will not help. */
+static enum exit_status act_on(const struct arguments *arguments, struct enrollment enrollment,
+                               enrollment_action *action)
 {
     struct error error;
+    const struct config_credential *credential = enrollment.credential;
     enrollment.lock = -1;
-    bool ok = (!enrollment.credential->store_dir || enroll_open(&enrollment, &error)) &&
-              action(arguments, &enrollment, &error);
-    if (!ok) {
-        error_prefix(&error, "%s", enrollment.credential->name);
-        command_fail(EXIT_FAILED, &error);
+    bool opened = !credential->store_dir || enroll_open(&enrollment, &error);
+    enum exit_status status = opened && action(arguments, &enrollment, &error) ? EXIT_OK
+                              : opened || enrollment.lock < 0                  ? EXIT_FAILED
+                                                                               : EXIT_USAGE;
+    if (status != EXIT_OK) {
+        error_prefix(&error, "%s", credential->name);
+        command_fail(status, &error);
     }
     enroll_close(&enrollment);
-    return ok;
+    return status;
 }
 
 enum scope {
@@ -46,41 +56,58 @@ enum scope {
     EVERY_MANAGED, /* unless --credential names one */
 };
 
-static enum exit_status act(const struct arguments *arguments, struct config *config,
-                            enum scope scope, bool needs_trust, enrollment_action *action)
+static bool check_managed(const struct config_credential *credential, struct error *error)
 {
-    struct enrollment enrollment = {
-        .config = config, .wait_seconds = WAIT_SECONDS, .report = report};
-    struct error error;
-    bool every = scope == EVERY_MANAGED && !command_option(arguments, "credential");
-    const struct config_credential *only =
-        every ? NULL : command_credential(arguments, config, &error);
-    if (!(every || only) ||
-        !command_integer(arguments, "wait", 0, 86400, &enrollment.wait_seconds, &error) ||
-        !(every || scope == ONE_CREDENTIAL || only->store_dir ||
-          FAIL(&error, "credential '%s' has no `managed` section", only->name))) {
-        return command_fail(EXIT_USAGE, &error);
-    }
-    struct trust *trust =
-        needs_trust && config->trust.present ? trust_feeds_load_once(config, &error) : NULL;
-    if (needs_trust && config->trust.present && !trust) {
-        return command_fail(EXIT_FAILED, &error);
-    }
-    enrollment.trust = trust;
-    bool ok = true;
+    return credential->store_dir ||
+           FAIL(error, "credential '%s' has no `managed` section", credential->name);
+}
+
+/* On the one credential, or on every managed one if that is null. */
+static enum exit_status act_on_each(const struct arguments *arguments, struct enrollment enrollment,
+                                    enrollment_action *action)
+{
+    const struct config *config = enrollment.config;
+    const struct config_credential *only = enrollment.credential;
+    enum exit_status worst = EXIT_OK;
     bool acted = false;
     for (size_t i = 0; i < config->credentials_count; i++) {
         enrollment.credential = &config->credentials[i];
-        if (every ? enrollment.credential->store_dir != NULL : enrollment.credential == only) {
-            ok &= act_on(arguments, enrollment, action);
+        if (only ? enrollment.credential == only : enrollment.credential->store_dir != NULL) {
+            enum exit_status status = act_on(arguments, enrollment, action);
+            worst = status > worst ? status : worst;
             acted = true;
         }
     }
     if (!acted) {
         puts("No credential has a `managed` section, so there is nothing to do.");
     }
+    return worst;
+}
+
+static enum exit_status act(const struct arguments *arguments, struct config *config,
+                            enum scope scope, enrollment_action *action)
+{
+    struct enrollment enrollment = {
+        .config = config, .wait_seconds = WAIT_SECONDS, .report = report};
+    struct error error;
+    bool every = scope == EVERY_MANAGED && !command_option(arguments, "credential");
+    enrollment.credential = every ? NULL : command_credential(arguments, config, &error);
+    if (!(every || enrollment.credential) ||
+        !command_integer(arguments, "wait", 0, 86400, &enrollment.wait_seconds, &error) ||
+        !(every || scope == ONE_CREDENTIAL || check_managed(enrollment.credential, &error))) {
+        return command_fail(EXIT_USAGE, &error);
+    }
+    struct roster *roster = roster_read(config, ROSTER_KEYS, &error);
+    struct trust *trust =
+        roster && config->trust.present ? trust_feeds_load_once(config, &error) : NULL;
+    enrollment.roster = roster;
+    enrollment.trust = trust;
+    enum exit_status status = roster && (trust || !config->trust.present)
+                                  ? act_on_each(arguments, enrollment, action)
+                                  : command_fail(EXIT_FAILED, &error);
     trust_release(trust);
-    return ok ? EXIT_OK : EXIT_FAILED;
+    roster_release(roster);
+    return status;
 }
 
 static bool install(const struct arguments *arguments, struct enrollment *enrollment,
@@ -99,7 +126,7 @@ static bool install(const struct arguments *arguments, struct enrollment *enroll
 
 static enum exit_status run_install(const struct arguments *arguments, struct config *config)
 {
-    return act(arguments, config, ONE_CREDENTIAL, true, install);
+    return act(arguments, config, ONE_CREDENTIAL, install);
 }
 
 const struct command COMMAND_CERT_INSTALL = {
@@ -116,6 +143,7 @@ const struct command COMMAND_CERT_INSTALL = {
                 {"on-token", NULL, "store the certificate on the token too", false},
                 OPTION_WAIT},
     .run_configured = run_install,
+    .needs = SWITCH_NEEDS,
 };
 
 static bool renew(const struct arguments *arguments, struct enrollment *enrollment,
@@ -130,7 +158,7 @@ static bool renew(const struct arguments *arguments, struct enrollment *enrollme
 
 static enum exit_status run_renew(const struct arguments *arguments, struct config *config)
 {
-    return act(arguments, config, EVERY_MANAGED, true, renew);
+    return act(arguments, config, EVERY_MANAGED, renew);
 }
 
 const struct command COMMAND_CERT_RENEW = {
@@ -143,6 +171,7 @@ const struct command COMMAND_CERT_RENEW = {
                 {"afresh", NULL, "the same, and give up a renewal that is half done", false},
                 OPTION_WAIT},
     .run_configured = run_renew,
+    .needs = SWITCH_NEEDS,
 };
 
 static bool roll_back(const struct arguments *arguments, struct enrollment *enrollment,
@@ -154,7 +183,7 @@ static bool roll_back(const struct arguments *arguments, struct enrollment *enro
 
 static enum exit_status run_rollback(const struct arguments *arguments, struct config *config)
 {
-    return act(arguments, config, ONE_MANAGED, true, roll_back);
+    return act(arguments, config, ONE_MANAGED, roll_back);
 }
 
 const struct command COMMAND_CERT_ROLLBACK = {
@@ -163,6 +192,7 @@ const struct command COMMAND_CERT_ROLLBACK = {
     .details = "It makes the same checks as any switch. Running it again goes forward again.",
     .options = {OPTION_CONFIG, OPTION_CREDENTIAL, OPTION_WAIT},
     .run_configured = run_rollback,
+    .needs = SWITCH_NEEDS,
 };
 
 /* RFC 5280's code, or -1. */
@@ -180,31 +210,35 @@ static int reason_of(const struct arguments *arguments)
     return -1;
 }
 
-static bool revoke_version(const struct arguments *arguments, struct enrollment *enrollment,
-                           struct error *error)
-{
-    int64_t number = 0;
-    return command_integer(arguments, "version", 1, INT32_MAX, &number, error) &&
-           enroll_revoke(enrollment, number, reason_of(arguments),
-                         command_option(arguments, "locally"), error);
-}
-
+/* Only asking the CA needs more of the configuration. */
 static enum exit_status run_revoke(const struct arguments *arguments, struct config *config)
 {
     struct error error;
-    const struct config_credential *credential = command_credential(arguments, config, &error);
-    bool ok = credential &&
-              (reason_of(arguments) >= 0 || FAIL(&error, "unknown --reason; see --help")) &&
-              command_confirm(arguments, "Revoking cannot be undone", credential->name, &error);
-    return ok ? act(arguments, config, ONE_MANAGED, false, revoke_version)
-              : command_fail(EXIT_USAGE, &error);
+    bool locally = command_option(arguments, "locally") != NULL;
+    struct config_needs for_ca = {CONFIG_TOKENS | CONFIG_CREDENTIALS | CONFIG_FETCH, CONFIG_FETCH};
+    struct config *needed = locally ? config_hold(config) : config_refresh(config, for_ca, &error);
+    struct enrollment enrollment = {needed,
+                                    needed ? command_credential(arguments, needed, &error) : NULL,
+                                    .wait_seconds = WAIT_SECONDS, report, .lock = -1};
+    const struct config_credential *credential = enrollment.credential;
+    int64_t number = 0;
+    bool usable = credential && check_managed(credential, &error) &&
+                  (reason_of(arguments) >= 0 || FAIL(&error, "unknown --reason; see --help")) &&
+                  command_integer(arguments, "version", 1, INT32_MAX, &number, &error) &&
+                  command_confirm(arguments, "Revoking cannot be undone", credential->name, &error);
+    bool ok =
+        usable && (enroll_revoke(&enrollment, number, reason_of(arguments), locally, &error) ||
+                   FAIL_IN(&error, "%s", credential->name));
+    enroll_close(&enrollment);
+    config_release(needed);
+    return ok ? EXIT_OK : command_fail(usable ? EXIT_FAILED : EXIT_USAGE, &error);
 }
 
 const struct command COMMAND_CERT_REVOKE = {
     .name = "cert revoke",
     .summary = "Revoke a certificate through ACME, and stop signing with it",
     .details = "A REASON is unspecified, key-compromise, affiliation-changed, superseded or\n"
-               "cessation-of-operation.",
+               "cessation-of-operation. It exits 0 only once no server on this host signs with it.",
     .options = {OPTION_CONFIG,
                 OPTION_CREDENTIAL,
                 {"version", "N", "this version, not the current one", false},
@@ -212,4 +246,5 @@ const struct command COMMAND_CERT_REVOKE = {
                 {"locally", NULL, "only stop using it, without asking the CA", false},
                 OPTION_YES},
     .run_configured = run_revoke,
+    .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS},
 };

@@ -57,4 +57,5 @@ const struct command COMMAND_CERT_LIST = {
     .summary = "List the managed credentials' certificates",
     .options = {OPTION_CONFIG, OPTION_JSON},
     .run_configured = run,
+    .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS},
 };

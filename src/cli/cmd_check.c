@@ -4,6 +4,7 @@
 #include "stirvault/clock.h"
 #include "stirvault/guard.h"
 #include "stirvault/isolate.h"
+#include "stirvault/keys.h"
 #include "stirvault/token.h"
 #include "stirvault/verifier.h"
 
@@ -12,7 +13,37 @@
 
 static json_t *check_task(const struct token_task *task, struct error *error)
 {
-    return token_check(task->config, task->token, error);
+    const struct buffer *keys = task->argument;
+    return token_check(task->token, task->config->state_dir, (const void *)keys->data,
+                       keys->len / sizeof(struct wanted_key), error);
+}
+
+static void add_key(struct buffer *keys, struct wanted_key key)
+{
+    buffer_add(keys, (struct view){(const char *)&key, sizeof key});
+}
+
+static json_t *try_keys(const struct config *config, const struct roster *roster,
+                        const struct config_token *token, struct error *error)
+{
+    struct buffer keys = {0};
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        const struct roster_key *key = credential_key_on(roster->credentials[i], token->name, NULL);
+        if (key) {
+            add_key(&keys, command_wanted_key(roster->credentials[i], key));
+        }
+    }
+    struct wanted_key sealing = {TOKEN_AUDIT_KEY_OWNER, token->audit_key.text};
+    if (sealing.name) {
+        keys.failed |= !key_describe(token->audit_public_keys->keys[0], &sealing.half);
+        add_key(&keys, sealing);
+    }
+    struct token_task task = {config, token, check_task, &keys,
+                              token->timeout_ms * (int64_t)roster->credentials_count};
+    error_set(error, "out of memory");
+    json_t *results = keys.failed ? NULL : isolate(&task, error);
+    buffer_free(&keys);
+    return results;
 }
 
 static void note_key(struct findings *findings, const struct config_token *token, const json_t *key)
@@ -35,7 +66,7 @@ static void note_key(struct findings *findings, const struct config_token *token
 }
 
 static void check_token(struct findings *findings, const struct config *config,
-                        const struct config_token *token)
+                        const struct roster *roster, const struct config_token *token)
 {
     findings_about(findings, "token", token->name);
     struct stat status;
@@ -43,10 +74,8 @@ static void check_token(struct findings *findings, const struct config *config,
         findings_add(findings, FINDING_WARNING, "every user may read %s; run chmod 600 on it",
                      token->pin_file);
     }
-    struct token_task task = {config, token, check_task,
-                              .extra_ms = token->timeout_ms * (int64_t)config->keys_count};
     struct error error;
-    json_t *keys = isolate(&task, &error);
+    json_t *keys = try_keys(config, roster, token, &error);
     if (!keys) {
         findings_add(findings, FINDING_ERROR, "%s", error.text);
     } else if (json_array_size(keys) == 0) {
@@ -60,30 +89,30 @@ static void check_token(struct findings *findings, const struct config *config,
     json_decref(keys);
 }
 
-static void check_certificate(struct findings *findings, const struct config_key *key,
-                              const struct trust *trust)
+static void check_certificate(struct findings *findings, const struct credential *credential,
+                              const struct roster_key *key, const struct trust *trust)
 {
-    findings_about(findings, "credential", key->name);
+    findings_about(findings, "credential", credential->name);
     int64_t now = clock_unix();
-    struct spc spc;
+    struct spc spc = key->spc;
+    const char *flaw = credential_key_flaw(credential, key);
     struct verdict verdict;
     if (!guard_check_url(&(struct config_fetch){0}, view_of(key->x5u), &verdict.detail)) {
         findings_add(findings, FINDING_WARNING,
                      "most verifiers fetch an x5u only from port 443 or 8443");
     }
-    if (!config_key_check_leaf(key, &spc, &verdict.detail)) {
-        findings_add(findings, FINDING_ERROR, "verifiers will refuse the certificate: %s",
-                     verdict.detail.text);
+    if (flaw) {
+        findings_add(findings, FINDING_ERROR, "verifiers will refuse the certificate: %s", flaw);
         return;
     }
-    if (!chain_check_time(key->validity, now, "now", &verdict)) {
+    if (!chain_check_time(key->grant.validity, now, "now", &verdict)) {
         findings_add(findings, FINDING_ERROR, "%s; nothing is signed with it", verdict.detail.text);
         return;
     }
-    bool soon = validity_ends_soon(key->validity, now);
+    bool soon = validity_ends_soon(key->grant.validity, now);
     findings_add(findings, soon ? FINDING_WARNING : FINDING_OK,
                  "the certificate%s%s expires at %s%s", spc.text[0] ? " for SPC " : "", spc.text,
-                 clock_format(key->validity.not_after).text, soon ? "; renew it now" : "");
+                 clock_format(key->grant.validity.not_after).text, soon ? "; renew it now" : "");
     struct chain *chain = trust ? verifier_judge_own(key, trust, now) : NULL;
     if (chain && chain_good_until(chain) == 0) {
         findings_add(findings,
@@ -96,50 +125,80 @@ static void check_certificate(struct findings *findings, const struct config_key
     chain_release(chain);
 }
 
-static void check_coverage(struct findings *findings, const struct config_credential *credential)
+static void check_credential(struct findings *findings, const struct credential *credential,
+                             const struct trust *trust)
 {
-    findings_about(findings, "credential", credential->name);
-    for (size_t i = 0; i < credential->tokens_count; i++) {
-        bool covered = false;
-        for (size_t j = 0; j < credential->keys_count; j++) {
-            covered |= config_key_uses(&credential->keys[j], credential->tokens[i]);
+    for (size_t i = 0; i < credential->keys_count; i++) {
+        if (credential->keys[i].tokens.count > 0) {
+            check_certificate(findings, credential, &credential->keys[i], trust);
         }
-        if (!covered) {
+    }
+    findings_about(findings, "credential", credential->name);
+    for (size_t i = 0; credential->has_keys && i < credential->tokens.count; i++) {
+        if (!credential_key_on(credential, credential->tokens.items[i], NULL)) {
             findings_add(findings, FINDING_ERROR,
                          "%s on token '%s'; run 'stirvault cert renew' or 'cert install'",
                          credential->has_revoked_key ? "its certificate is revoked"
                                                      : "it has no certificate",
-                         credential->tokens[i]->name);
+                         credential->tokens.items[i]);
         }
     }
 }
 
+static bool check_loaded(struct findings *findings, const char *kind, const char *name,
+                         const char *problem)
+{
+    if (problem) {
+        findings_about(findings, kind, name);
+        findings_add(findings, FINDING_ERROR, "%s", problem);
+    }
+    return !problem;
+}
+
+static bool check_all_loaded(struct findings *findings, const struct roster *roster)
+{
+    bool all = true;
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        const struct credential *each = roster->credentials[i];
+        all &= check_loaded(findings, "credential", each->name, each->keys_problem);
+        all &= check_loaded(findings, "credential", each->name, each->limits.problem);
+    }
+    for (size_t i = 0; i < roster->clients_count; i++) {
+        const struct client *each = roster->clients[i];
+        all &= check_loaded(findings, "client", each->name, each->limits.problem);
+    }
+    return all;
+}
+
+/* A file that cannot be loaded is bad configuration, though the rest is checked all the same. */
 static enum exit_status check(const struct arguments *arguments, struct config *config)
 {
     struct findings findings = {.as_json = command_option(arguments, "json") != NULL};
     struct error error;
+    struct roster *roster = roster_read(config, ROSTER_WHOLE, &error);
+    if (!roster) {
+        return command_fail(EXIT_FAILED, &error);
+    }
     findings_about(&findings, "configuration", NULL);
     if (config_check_serves(config, &error)) {
         findings_add(&findings, FINDING_OK, "%s is valid", config->path);
     } else {
         findings_add(&findings, FINDING_ERROR, "%s", error.text);
     }
+    bool all_loaded = check_all_loaded(&findings, roster);
     for (size_t i = 0; i < config->tokens_count; i++) {
-        check_token(&findings, config, &config->tokens[i]);
+        check_token(&findings, config, roster, &config->tokens[i]);
     }
     struct trust *trust = config->trust.present ? check_trust(&findings, config) : NULL;
-    for (size_t i = 0; i < config->keys_count; i++) {
-        if (config->keys[i].tokens_count > 0) {
-            check_certificate(&findings, &config->keys[i], trust);
-        }
-    }
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        check_coverage(&findings, &config->credentials[i]);
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        check_credential(&findings, roster->credentials[i], trust);
     }
     trust_release(trust);
+    roster_release(roster);
     check_access(&findings, config);
     check_containment(&findings, config);
-    return findings_close(&findings);
+    enum exit_status status = findings_close(&findings);
+    return all_loaded ? status : EXIT_USAGE;
 }
 
 const struct command COMMAND_CHECK = {
@@ -149,4 +208,5 @@ const struct command COMMAND_CHECK = {
         "It makes a test signature with each key, and says what to mend. Warnings alone exit 0.",
     .options = {OPTION_CONFIG, OPTION_JSON},
     .run_configured = check,
+    .needs = {CONFIG_ALL, CONFIG_ALL},
 };

@@ -47,4 +47,5 @@ const struct command COMMAND_CSR = {
                 {"crl-url", "URL", "add the STI-PA's CRL as the distribution point", false},
                 {"crl-issuer", "NAME", "that CRL's issuer, if it is not the US one", false}},
     .run_configured = make,
+    .needs = {CONFIG_TOKENS},
 };

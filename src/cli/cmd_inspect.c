@@ -13,7 +13,8 @@
 
 struct inspection {
     struct config *config;
-    struct trust *trust; /* null if there is none */
+    struct roster *roster; /* null without a configuration */
+    struct trust *trust;   /* null if there is none */
     struct buffer input;
     struct buffer chain;        /* given with --chain */
     struct sip_request request; /* of a lone value, only its call */
@@ -128,15 +129,26 @@ static bool load_trust(const struct arguments *arguments, struct inspection *ins
     return inspection->trust != NULL;
 }
 
+static struct config_needs needs_of(const struct arguments *arguments)
+{
+    unsigned files = CONFIG_FETCH | (command_option(arguments, "roots") ? 0 : CONFIG_TRUST);
+    return (struct config_needs){files | CONFIG_API | CONFIG_TOKENS | CONFIG_CREDENTIALS, files};
+}
+
 static bool prepare(const struct arguments *arguments, struct inspection *inspection,
                     struct error *error)
 {
     const char *path = command_config_path(arguments);
     bool configured = command_option(arguments, "config") ||
                       (!command_option(arguments, "roots") && access(path, R_OK) == 0);
-    inspection->config = configured ? command_load_config(path, error) : config_defaults(error);
+    inspection->config =
+        configured ? config_load(path, needs_of(arguments), error) : config_defaults(error);
+    inspection->roster = configured && inspection->config
+                             ? roster_read(inspection->config, ROSTER_KEYS, error)
+                             : NULL;
     const char *chain = command_option(arguments, "chain");
-    return inspection->config && read_input(arguments->operand, &inspection->input, error) &&
+    return inspection->config && (inspection->roster || !configured) &&
+           read_input(arguments->operand, &inspection->input, error) &&
            (!view_is_utf16(buffer_view(&inspection->input)) ||
             FAIL(error, "the input is UTF-16; save it as UTF-8")) &&
            (view_trim(buffer_view(&inspection->input)).len > 0 ||
@@ -156,7 +168,7 @@ static enum exit_status inspect(const struct arguments *arguments,
         return command_fail(EXIT_FAILED, &NO_MEMORY);
     }
     for (size_t i = 0; i < judgement.count; i++) {
-        verifier_run_once(&judgement.each[i], inspection->trust,
+        verifier_run_once(&judgement.each[i], inspection->trust, inspection->roster,
                           (struct view){inspection->chain.data, inspection->chain.len});
     }
     judgement_conclude(&judgement);
@@ -180,6 +192,7 @@ static enum exit_status run(const struct arguments *arguments)
                                   ? inspect(arguments, &inspection)
                                   : command_fail(EXIT_USAGE, &error);
     config_release(inspection.config);
+    roster_release(inspection.roster);
     trust_release(inspection.trust);
     buffer_free(&inspection.input);
     buffer_free(&inspection.chain);

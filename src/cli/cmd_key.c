@@ -41,6 +41,7 @@ const struct command COMMAND_KEY_LIST = {
     .summary = "List the private keys on the configured tokens",
     .options = {OPTION_CONFIG, {"token", "NAME", "only this token", false}, OPTION_JSON},
     .run_configured = list,
+    .needs = {CONFIG_TOKENS},
 };
 
 static enum exit_status generate(const struct arguments *arguments, struct config *config)
@@ -79,4 +80,5 @@ const struct command COMMAND_KEY_GENERATE = {
                 {"label", "LABEL", "the key's label, which must not be in use", true},
                 OPTION_JSON},
     .run_configured = generate,
+    .needs = {CONFIG_TOKENS},
 };

@@ -6,6 +6,7 @@
 #include "stirvault/encoding.h"
 #include "stirvault/enroll.h"
 #include "stirvault/isolate.h"
+#include "stirvault/keys.h"
 #include "stirvault/token.h"
 
 #define DISCLAIMER                                                                             \
@@ -89,6 +90,7 @@ const struct command COMMAND_KEY_REPORT = {
                 {"challenge", "TEXT", "the auditor's own text, to be signed", false},
                 OPTION_JSON},
     .run_configured = report,
+    .needs = {CONFIG_TOKENS},
 };
 
 /* --label may be a URI, while the store knows keys by label, and a server by their public half. */
@@ -132,4 +134,5 @@ const struct command COMMAND_KEY_DELETE = {
     .summary = "Delete a key that nothing uses",
     .options = {OPTION_CONFIG, OPTION_TOKEN, OPTION_LABEL, OPTION_YES},
     .run_configured = delete_key,
+    .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS},
 };

@@ -179,7 +179,8 @@ static json_t *certify_task(const struct token_task *task, struct error *error)
 static bool build(const struct lab *lab, struct error *error)
 {
     struct config *config = write_token_files(lab, error) && write_config(lab, false, error)
-                                ? config_load(path_of(lab, "stirvault.yaml").text, error)
+                                ? config_load(path_of(lab, "stirvault.yaml").text,
+                                              (struct config_needs){CONFIG_TOKENS}, error)
                                 : NULL;
     if (!config) {
         return false;

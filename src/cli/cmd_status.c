@@ -1,12 +1,11 @@
 #include "command.h"
 #include "output.h"
-#include "sockets.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/control.h"
 #include "stirvault/file.h"
 
 #include <curl/curl.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define TIMEOUT_SECONDS 5L
@@ -31,17 +30,15 @@ static bool check_peer(int fd, const char *config_path, struct error *error)
 {
     struct ucred peer = {.uid = (uid_t)-1};
     socklen_t len = sizeof peer;
-    struct stat file;
     getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &len);
-    return peer.uid == 0 || peer.uid == geteuid() ||
-           (stat(config_path, &file) == 0 && peer.uid == file.st_uid) ||
+    return control_trusts_peer(fd, config_path) ||
            FAIL(error, "the answer comes from user %u, who is not root, you or the owner of %s",
                 peer.uid, config_path);
 }
 
 static json_t *ask(const char *config_path, struct error *error)
 {
-    struct socket_name name = sockets_local_name(config_path);
+    struct socket_name name = control_status_name(config_path);
     struct buffer body = {0};
     int peer = -1;
     CURL *curl = curl_easy_init();
@@ -108,6 +105,26 @@ static void print_other_counts(const json_t *status)
     json_decref(counts);
 }
 
+/* The credentials and clients that do not serve as their files say. */
+static json_t *list_unloaded(const json_t *status)
+{
+    static const char *const KINDS[][2] = {{"credentials", "credential"}, {"clients", "client"}};
+    json_t *rows = json_array();
+    for (size_t i = 0; i < ARRAY_LEN(KINDS); i++) {
+        const json_t *entries = json_object_get(status, KINDS[i][0]);
+        for (size_t j = 0; j < json_array_size(entries); j++) {
+            const json_t *entry = json_array_get(entries, j);
+            if (json_is_false(json_object_get(entry, "loaded"))) {
+                json_array_append_new(rows, json_pack("{ss sO sO sO}", "kind", KINDS[i][1], "name",
+                                                      json_object_get(entry, "name"), "ready",
+                                                      json_object_get(entry, "ready"), "problem",
+                                                      json_object_get(entry, "load_problem")));
+            }
+        }
+    }
+    return rows;
+}
+
 static void print_status(const json_t *status)
 {
     static const char *const TOKEN[] = {"name",     "up",         "sessions", "busy", "signatures",
@@ -116,6 +133,7 @@ static void print_status(const json_t *status)
                                         "audit_unsealed_seconds", NULL};
     static const char *const CREDENTIAL[] = {"name", "ready",   "queued", "expires",
                                              "x5u",  "problem", NULL};
+    static const char *const UNLOADED[] = {"kind", "name", "ready", "problem", NULL};
     static const char *const TRUST[] = {"name", "age_seconds", "expires", "problem", NULL};
     const json_t *verifies = json_object_get(status, "verification_ready");
     printf("stirvault ");
@@ -131,6 +149,9 @@ static void print_status(const json_t *status)
     print_rows("Tokens", json_object_get(status, "tokens"), TOKEN);
     print_rows("Audit log", json_object_get(status, "tokens"), AUDIT);
     print_rows("Credentials", json_object_get(status, "credentials"), CREDENTIAL);
+    json_t *unloaded = list_unloaded(status);
+    print_rows("NOT loaded; what is ready serves in its last good form", unloaded, UNLOADED);
+    json_decref(unloaded);
     print_rows("Trust", json_object_get(status, "trust"), TRUST);
     putchar('\n');
     output_members("Requests", json_object_get(status, "requests"));
@@ -149,7 +170,9 @@ static enum exit_status run(const struct arguments *arguments)
     if (!status) {
         return command_fail(EXIT_FAILED, &error);
     }
-    bool ready = json_is_true(json_object_get(status, "ready"));
+    json_t *unloaded = list_unloaded(status);
+    bool ready = json_is_true(json_object_get(status, "ready")) && json_array_size(unloaded) == 0;
+    json_decref(unloaded);
     output_report(command_option(arguments, "json"), status, print_status);
     return ready ? EXIT_OK : EXIT_FAILED;
 }
@@ -159,7 +182,8 @@ const struct command COMMAND_STATUS = {
     .summary = "Show the state of the running server",
     .details =
         "It asks the server on this host that was started with the same file, as root or as\n"
-        "the user who started it. It exits 1 unless that server is ready.",
+        "the user who started it. It exits 1 unless that server is ready, with every\n"
+        "credential and client loaded.",
     .options = {OPTION_CONFIG, OPTION_JSON},
     .run = run,
 };

@@ -57,6 +57,7 @@ const struct command COMMAND_TOKEN_LIST = {
                 {"module", "PATH", "list this PKCS#11 module, with no configuration", false},
                 OPTION_JSON},
     .run_configured = run_list,
+    .needs = {CONFIG_TOKENS},
 };
 
 static enum exit_status retry(const struct arguments *arguments, struct config *config)
@@ -91,4 +92,5 @@ const struct command COMMAND_TOKEN_RETRY = {
                 OPTION_TOKEN,
                 {"final-try", NULL, "allow it even if a wrong PIN would lock the token", false}},
     .run_configured = retry,
+    .needs = {CONFIG_TOKENS},
 };

@@ -46,11 +46,19 @@ static enum exit_status probe(const struct arguments *arguments, struct config *
         !command_integer(arguments, "step-ms", 10, 60000, &plan.step_ms, &error)) {
         return command_fail(EXIT_USAGE, &error);
     }
-    plan.configured = plan.key ? NULL : config_first_key(config, token);
+    struct roster *roster = plan.key ? NULL : roster_read(config, ROSTER_KEYS, &error);
+    const struct credential *credential = roster ? roster_first_on(roster, token->name) : NULL;
+    struct wanted_key configured;
+    if (credential) {
+        configured =
+            command_wanted_key(credential, credential_key_on(credential, token->name, NULL));
+        plan.configured = &configured;
+    }
     /* A token that signs one at a time needs a turn for each session before a step can end. */
     int64_t extra_ms = STEPS_MAX * plan.step_ms + 2 * plan.max_sessions * token->timeout_ms;
     json_t *report =
         isolate(&(struct token_task){config, token, probe_task, &plan, extra_ms}, &error);
+    roster_release(roster);
     if (!report) {
         return command_fail(EXIT_FAILED, &error);
     }
@@ -71,4 +79,5 @@ const struct command COMMAND_TOKEN_PROBE = {
                 {"step-ms", "MS", "how long to measure each step (default 500)", false},
                 OPTION_JSON},
     .run_configured = probe,
+    .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS},
 };

@@ -4,7 +4,6 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
-#include "stirvault/token.h"
 
 #include <getopt.h>
 #include <inttypes.h>
@@ -84,8 +83,9 @@ static enum exit_status run_configured(const struct arguments *arguments)
     struct error error;
     bool stands_in = !command_option(arguments, "config") &&
                      (command_option(arguments, "dir") || command_option(arguments, "module"));
-    struct config *config = stands_in ? config_defaults(&error)
-                                      : command_load_config(command_config_path(arguments), &error);
+    struct config *config =
+        stands_in ? config_defaults(&error)
+                  : config_load(command_config_path(arguments), arguments->command->needs, &error);
     enum exit_status status = config ? arguments->command->run_configured(arguments, config)
                                      : command_fail(EXIT_USAGE, &error);
     config_release(config);
@@ -150,16 +150,6 @@ const char *command_config_path(const struct arguments *arguments)
     return path ? path : CONFIG_DEFAULT_PATH;
 }
 
-struct config *command_load_config(const char *path, struct error *error)
-{
-    struct config *config = config_load(path, error);
-    if (config && !token_check_names(config, error)) {
-        config_release(config);
-        return NULL;
-    }
-    return config;
-}
-
 certificate_list *command_read_certificates(const char *path, struct error *error)
 {
     struct buffer text = {0};
@@ -198,6 +188,13 @@ const struct config_credential *command_credential(const struct arguments *argum
     }
     error_set(error, "%s has no credential named '%s'", config->path, name);
     return config_find_credential(config, view_of(name));
+}
+
+struct wanted_key command_wanted_key(const struct credential *credential,
+                                     const struct roster_key *key)
+{
+    return (struct wanted_key){credential->name, key->grant.name, key->grant.half,
+                               credential->allow_extractable};
 }
 
 bool command_confirm(const struct arguments *arguments, const char *warning, const char *word,

@@ -1,8 +1,8 @@
 /* What every command shares: its place in the table, its arguments and its way of reporting. */
 #pragma once
 
-#include "stirvault/config.h"
-#include "stirvault/json.h"
+#include "stirvault/roster.h"
+#include "stirvault/token_access.h"
 
 #define COMMAND_OPTIONS_MAX 12
 
@@ -58,6 +58,7 @@ struct command {
     /* Or this, with the configuration that -c names; with the defaults, if --dir or --module stands
      * in for it. */
     enum exit_status (*run_configured)(const struct arguments *arguments, struct config *config);
+    struct config_needs needs; /* all that it reads of that configuration */
 };
 
 /* Parses the words after the command's name, and runs it or shows its help. */
@@ -76,9 +77,6 @@ bool command_time(const struct arguments *arguments, const char *name, int64_t *
 
 const char *command_config_path(const struct arguments *arguments);
 
-/* config_load, and the checks that need the PKCS#11 code. */
-struct config *command_load_config(const char *path, struct error *error);
-
 /* The caller frees them. */
 certificate_list *command_read_certificates(const char *path, struct error *error);
 
@@ -91,6 +89,10 @@ const struct config_credential *command_credential(const struct arguments *argum
                                                    const struct config *config,
                                                    struct error *error);
 
+/* Borrows from both. */
+struct wanted_key command_wanted_key(const struct credential *credential,
+                                     const struct roster_key *key);
+
 /* True with --yes, or if someone at a terminal types `word`. */
 bool command_confirm(const struct arguments *arguments, const char *warning, const char *word,
                      struct error *error);
@@ -99,6 +101,7 @@ bool command_confirm(const struct arguments *arguments, const char *warning, con
 enum exit_status command_fail(enum exit_status status, const struct error *error);
 
 extern const struct command COMMAND_SERVE;
+extern const struct command COMMAND_RELOAD;
 extern const struct command COMMAND_LAB;
 extern const struct command COMMAND_CHECK;
 extern const struct command COMMAND_STATUS;

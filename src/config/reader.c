@@ -1,7 +1,5 @@
 #include "reader.h"
 
-#include "sources.h"
-
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -66,7 +64,7 @@ const char *reader_place(struct reader *reader)
     error_set(&place, "%s:%zu%s%s", reader->config->path,
               reader->node ? reader->node->start_mark.line + 1 : 1, reader->key.len > 0 ? ": " : "",
               buffer_view(&reader->key).ptr);
-    return store_text(reader->config, view_of(place.text));
+    return arena_text(&reader->config->arena, view_of(place.text));
 }
 
 __attribute__((format(printf, 2, 0))) static void report(struct reader *reader, const char *format,
@@ -103,6 +101,23 @@ bool reader_has_top_key(struct reader *reader, const char *key)
     return find_pair(reader, yaml_document_get_root_node(&reader->document), view_of(key)) != NULL;
 }
 
+bool reader_has_key(struct reader *reader, const char *key)
+{
+    return find_pair(reader, reader->node, view_of(key)) != NULL;
+}
+
+bool reader_has_key_in(struct reader *reader, const char *section, const char *key)
+{
+    const yaml_node_pair_t *pair =
+        find_pair(reader, yaml_document_get_root_node(&reader->document), view_of(section));
+    return pair && find_pair(reader, node_at(reader, pair->value), view_of(key));
+}
+
+bool reader_needs_files(const struct reader *reader)
+{
+    return reader->needs.files & reader->part;
+}
+
 static bool is_null(const yaml_node_t *node)
 {
     struct view text = text_of(node);
@@ -110,7 +125,7 @@ static bool is_null(const yaml_node_t *node)
            (text.len == 0 || view_is(text, "~") || view_is_nocase(text, "null"));
 }
 
-/* The present node's text, owned by the snapshot and noted on the trail. */
+/* The present node's text, owned by the snapshot. */
 static const char *take_text(struct reader *reader)
 {
     struct view text = text_of(reader->node);
@@ -121,12 +136,10 @@ static const char *take_text(struct reader *reader)
                                 : "has no value; give one, or remove the key");
         return NULL;
     }
-    const char *kept = store_text(reader->config, text);
+    const char *kept = arena_text(&reader->config->arena, text);
     if (!kept) {
         reader_fail(reader, "out of memory");
-        return NULL;
     }
-    buffer_add(&reader->trail, (struct view){kept, text.len + 1});
     return kept;
 }
 
@@ -136,14 +149,15 @@ static bool read_one(struct reader *reader, const struct setting *setting, void 
         return read_section(reader, setting->section, out);
     }
     const char *text = take_text(reader);
-    return text && (setting->collector ? setting->collector->add : setting->read)(reader, setting,
-                                                                                  text, out);
+    scalar_reader *read = setting->collector ? setting->collector->add : setting->read;
+    return text && ((setting->names_file && !reader_needs_files(reader)) ||
+                    read(reader, setting, text, out));
 }
 
 static char *make_items(struct reader *reader, const struct setting *setting, char *object,
                         size_t count)
 {
-    char *items = store_allocate(reader->config, count, setting->item_size);
+    char *items = arena_allocate(&reader->config->arena, count, setting->item_size);
     if (!items) {
         reader_fail(reader, "out of memory");
         return NULL;
@@ -153,19 +167,21 @@ static char *make_items(struct reader *reader, const struct setting *setting, ch
     return items;
 }
 
-static bool finish_entry(struct reader *reader, const struct setting *setting, char *items,
-                         size_t index, size_t trail_start)
+static const char *name_at(const struct setting *setting, const char *items, size_t index)
 {
-    struct named_entry *entry = (void *)(items + index * setting->item_size);
+    return *(const char *const *)(const void *)(items + index * setting->item_size);
+}
+
+static bool check_name_is_new(struct reader *reader, const struct setting *setting,
+                              const char *items, size_t index)
+{
+    const char *name = name_at(setting, items, index);
     for (size_t i = 0; i < index; i++) {
-        const struct named_entry *earlier = (void *)(items + i * setting->item_size);
-        if (strcmp(earlier->name, entry->name) == 0) {
-            return reader_fail_at(reader, "name", "the name '%s' is repeated", entry->name);
+        if (strcmp(name_at(setting, items, i), name) == 0) {
+            return reader_fail_at(reader, "name", "the name '%s' is repeated", name);
         }
     }
-    return (!reader->trail.failed &&
-            digest_compute(view_skip(buffer_view(&reader->trail), trail_start), &entry->digest)) ||
-           reader_fail(reader, "out of memory");
+    return true;
 }
 
 static bool read_list(struct reader *reader, const struct setting *setting, char *object)
@@ -184,12 +200,11 @@ static bool read_list(struct reader *reader, const struct setting *setting, char
                       ? object + setting->offset
                       : NULL;
     for (size_t i = 0; items && i < count; i++) {
-        size_t trail_start = reader->trail.len;
         struct place before =
             enter(reader, node_at(reader, list->data.sequence.items.start[i]), (struct view){0});
         buffer_printf(&reader->key, "[%zu]", i);
         if (!read_one(reader, setting, items + i * setting->item_size) ||
-            (setting->section && !finish_entry(reader, setting, items, i, trail_start))) {
+            (setting->section && !check_name_is_new(reader, setting, items, i))) {
             return false;
         }
         leave(reader, before);
@@ -206,10 +221,7 @@ static bool check_known(struct reader *reader, const struct section *section, st
     }
     struct buffer known = {0};
     for (const struct setting *setting = section->settings; setting->key; setting++) {
-        /* One key may fill two members. */
-        if (setting == section->settings || strcmp(setting[-1].key, setting->key) != 0) {
-            buffer_printf(&known, "%s%s", known.len > 0 ? ", " : "", setting->key);
-        }
+        buffer_printf(&known, "%s%s", known.len > 0 ? ", " : "", setting->key);
     }
     reader_fail(reader, "unknown key; the keys here are %s", buffer_view(&known).ptr);
     buffer_free(&known);
@@ -281,7 +293,6 @@ static bool read_absent(struct reader *reader, const struct setting *setting, ch
 
 static bool read_present(struct reader *reader, const struct setting *setting, char *object)
 {
-    buffer_printf(&reader->trail, "\n%s:", setting->key);
     switch (setting->shape) {
     case SHAPE_LIST:
         return read_list(reader, setting, object);
@@ -300,9 +311,10 @@ static bool read_section(struct reader *reader, const struct section *section, v
         return false;
     }
     for (const struct setting *setting = section->settings; setting->key; setting++) {
-        if (setting->not_for_custodians && reader->mode == READ_PACK_FOR_CUSTODIAN) {
+        if (setting->parts && !(setting->parts & (reader->needs.parts | CONFIG_AUDIT))) {
             continue;
         }
+        reader->part = setting->parts ? setting->parts : reader->part;
         const yaml_node_pair_t *pair = find_pair(reader, mapping, view_of(setting->key));
         struct place before =
             enter(reader, pair ? node_at(reader, pair->value) : mapping, view_of(setting->key));
@@ -381,6 +393,5 @@ bool reader_run(struct reader *reader, struct view text, const struct section *t
     }
     yaml_parser_delete(&parser);
     buffer_free(&reader->key);
-    buffer_free(&reader->trail);
     return ok;
 }

@@ -5,21 +5,16 @@
 
 #include <yaml.h>
 
-enum reading_mode {
-    READ_DISK,
-    READ_PACK,
-    READ_PACK_FOR_CUSTODIAN,
-};
-
 struct reader {
     struct config *config;
-    enum reading_mode mode;
+    struct config_needs needs;
+    struct error *error;
+    bool unpacking;
+    unsigned part;         /* the one that is being read */
     const char *directory; /* of the file */
     yaml_document_t document;
     const yaml_node_t *node; /* with `key`, the place that an error names */
     struct buffer key;
-    struct buffer trail; /* everything read so far, from which entries get their digests */
-    struct error *error;
 };
 
 struct setting;
@@ -40,6 +35,7 @@ struct collector {
     scalar_reader *add;
 };
 
+/* One that stands in a list starts with its `const char *name`, which is unique there. */
 struct section {
     const struct setting *settings; /* read in this order; ends with a null key */
     /* Runs once the settings are read, for rules that span several. May be null. */
@@ -63,13 +59,8 @@ struct setting {
     enum setting_shape shape;
     bool required; /* of a list: not empty either */
     bool not_empty;
-    bool not_for_custodians;
-};
-
-/* Every section in a list starts like this. Names are unique within the list. */
-struct named_entry {
-    const char *name;
-    struct digest digest;
+    bool names_file; /* `read` is passed over unless the files of its part are needed */
+    unsigned parts;  /* it is passed over unless one of these is needed; 0 for always */
 };
 
 /* Reads `text`, which must be one YAML document, into the reader's snapshot. */
@@ -81,7 +72,13 @@ bool reader_fail(struct reader *reader, const char *format, ...)
 bool reader_fail_at(struct reader *reader, const char *key, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
+/* Whether the file gives a key: in the present section, or at its top. */
+bool reader_has_key(struct reader *reader, const char *key);
 bool reader_has_top_key(struct reader *reader, const char *key);
+/* Likewise, in one of the sections at its top. */
+bool reader_has_key_in(struct reader *reader, const char *section, const char *key);
+
+bool reader_needs_files(const struct reader *reader);
 
 /* "FILE:LINE: KEY", owned by the snapshot; null without memory. */
 const char *reader_place(struct reader *reader);

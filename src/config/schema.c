@@ -1,6 +1,7 @@
 #include "schema.h"
 
 #include "stirvault/file.h"
+#include "stirvault/keys.h"
 
 #include <stdlib.h>
 
@@ -23,9 +24,9 @@ static const struct setting API_SETTINGS[] = {
     {ONE("freshness", freshness), INTEGER(1, 3600), .fallback = "60"},
     {ONE("threads", threads), INTEGER(0, 256), .fallback = "0"},
     {ONE("queue", queue), INTEGER(1, 100000), .fallback = "1024"},
-    {ONE("tls-certificate", tls_certificates), .read = value_certificates},
-    {ONE("tls-key", tls_key), .read = value_file_text},
-    {ONE("client-ca", client_cas), .read = value_certificates},
+    {ONE("tls-certificate", tls_certificates), FILE_OF(value_certificates)},
+    {ONE("tls-key", tls_key), FILE_OF(value_file_text)},
+    {ONE("client-ca", client_cas), FILE_OF(value_certificates)},
     {LIST("trusted-proxies", trusted_proxies), .read = value_range},
     {ONE("quote-ppt", quote_ppt), .read = value_boolean},
     {ONE("dialect", dialect), DIALECT, .fallback = "atis"},
@@ -35,17 +36,18 @@ static const struct setting API_SETTINGS[] = {
 
 static bool finish_api(struct reader *reader, void *object)
 {
-    const struct config_api *api = object;
+    struct config_api *api = object;
     struct error error;
-    if (!api->tls_key != !api->tls_certificates) {
-        return reader_fail_at(reader, api->tls_key ? "tls-key" : "tls-certificate",
+    api->has_tls = reader_has_key(reader, "tls-key");
+    if (api->has_tls != reader_has_key(reader, "tls-certificate")) {
+        return reader_fail_at(reader, api->has_tls ? "tls-key" : "tls-certificate",
                               "TLS needs both tls-certificate and tls-key");
     }
     if (api->tls_key &&
         !key_file_matches(view_of(api->tls_key), sk_X509_value(api->tls_certificates, 0), &error)) {
         return reader_fail_at(reader, "tls-key", "%s", error.text);
     }
-    return !api->client_cas || api->tls_key ||
+    return !reader_has_key(reader, "client-ca") || api->has_tls ||
            reader_fail_at(reader, "client-ca", "needs tls-certificate and tls-key");
 }
 
@@ -91,36 +93,47 @@ static const struct section CONTAINMENT_SECTION = {CONTAINMENT_SETTINGS, NULL};
 #define OWNER struct config
 static const struct setting TOP_SETTINGS[] = {
     {ONE("state-dir", state_dir), .read = value_path, .fallback = "/var/lib/stirvault"},
-    {ONE("api", api), .section = &API_SECTION},
-    {ONE("admin", admin), .section = &ADMIN_SECTION},
-    {ONE("numbers", numbers), .section = &NUMBERS_SECTION},
-    {LIST("tokens", tokens), .section = &TOKEN_SECTION},
-    {LIST("credentials", credentials), .section = &CREDENTIAL_SECTION},
+    {ONE("api", api), .section = &API_SECTION, .parts = CONFIG_API},
+    {ONE("admin", admin), .section = &ADMIN_SECTION, .parts = CONFIG_API},
+    {ONE("numbers", numbers), .section = &NUMBERS_SECTION,
+     .parts = CONFIG_NUMBERS | CONFIG_API | CONFIG_CREDENTIALS},
+    {LIST("tokens", tokens), .section = &TOKEN_SECTION, .parts = CONFIG_TOKENS},
+    {LIST("credentials", credentials), .section = &CREDENTIAL_SECTION, .parts = CONFIG_CREDENTIALS},
     {LIST("clients", clients), .section = &CLIENT_SECTION, .not_empty = true,
-     .not_for_custodians = true},
-    {ONE("trust", trust), .section = &TRUST_SECTION, .not_for_custodians = true},
-    {ONE("fetch", fetch), .section = &FETCH_SECTION},
-    {ONE("verify", verify), .section = &VERIFY_SECTION},
-    {ONE("sip", sip), .section = &SIP_SECTION},
-    {ONE("audit", audit), .section = &AUDIT_SECTION},
+     .parts = CONFIG_CLIENTS},
+    {ONE("trust", trust), .section = &TRUST_SECTION, .parts = CONFIG_TRUST},
+    {ONE("fetch", fetch), .section = &FETCH_SECTION, .parts = CONFIG_FETCH},
+    {ONE("verify", verify), .section = &VERIFY_SECTION, .parts = CONFIG_API},
+    {ONE("sip", sip), .section = &SIP_SECTION, .parts = CONFIG_API},
+    {ONE("audit", audit), .section = &AUDIT_SECTION, .parts = CONFIG_AUDIT},
     {ONE("containment", containment), .section = &CONTAINMENT_SECTION},
     {0},
 };
 #undef OWNER
 
+static bool place_in(struct config *config, const char *directory, const char *name,
+                     const char **path)
+{
+    *path = arena_keep(&config->arena, file_join(directory, name), free);
+    return *path != NULL;
+}
+
 static bool finish_top(struct reader *reader, void *object)
 {
     struct config *config = object;
-    config->trust_dir = store_keep(config, file_join(config->state_dir, "trust"), free);
-    config->audit_dir = store_keep(config, file_join(config->state_dir, "audit"), free);
-    config->locks_dir = store_keep(config, file_join(config->state_dir, "locks"), free);
-    if (!config->trust_dir || !config->audit_dir || !config->locks_dir) {
-        return reader_fail(reader, "out of memory");
+    bool ok = place_in(config, config->state_dir, "trust", &config->trust_dir) &&
+              place_in(config, config->state_dir, "credentials", &config->stores_dir) &&
+              place_in(config, config->state_dir, "audit", &config->audit.dir) &&
+              place_in(config, config->state_dir, "locks", &config->audit.locks_dir);
+    for (size_t i = 0; ok && i < config->credentials_count; i++) {
+        struct config_credential *credential = &config->credentials[i];
+        ok = !credential->managed.spc ||
+             place_in(config, config->stores_dir, credential->name, &credential->store_dir);
     }
-    return config->credentials_count <= CONFIG_CREDENTIALS_MAX
-               ? signing_gather_keys(reader)
-               : reader_fail_at(reader, "credentials", "more than the limit of %d",
-                                CONFIG_CREDENTIALS_MAX);
+    return (ok || reader_fail(reader, "out of memory")) &&
+           (config->credentials_count <= CONFIG_CREDENTIALS_MAX ||
+            reader_fail_at(reader, "credentials", "more than the limit of %d",
+                           CONFIG_CREDENTIALS_MAX));
 }
 
 const struct section CONFIG_SCHEMA = {TOP_SETTINGS, finish_top};

@@ -1,14 +1,9 @@
 /* A credential whose certificates are in the store, and how they get there. */
 #include "schema.h"
 
-#include "stirvault/file.h"
 #include "stirvault/tnauthlist.h"
-#include "stirvault/uri.h"
 
-#include <stdlib.h>
 #include <string.h>
-
-#define ACTIVE_FILE_MAX (4 * 1024 * 1024)
 
 static bool value_spc(struct reader *reader, const struct setting *setting, const char *text,
                       void *out)
@@ -102,91 +97,3 @@ static bool finish_managed(struct reader *reader, void *object)
 }
 
 const struct section MANAGED_SECTION = {MANAGED_SETTINGS, finish_managed};
-
-static void release_json(void *json)
-{
-    json_decref(json);
-}
-
-static void release_certificates(void *list)
-{
-    certificates_free(list);
-}
-
-/* A token that the credential no longer lists is passed over. */
-static bool take_tokens(struct config *config, const struct config_credential *credential,
-                        const json_t *names, struct config_key *key)
-{
-    key->tokens = store_allocate(config, credential->tokens_count, sizeof *key->tokens);
-    for (size_t i = 0; key->tokens && i < credential->tokens_count; i++) {
-        if (json_has_text(names, credential->tokens[i]->name)) {
-            key->tokens[key->tokens_count++] = credential->tokens[i];
-        }
-    }
-    return key->tokens != NULL;
-}
-
-static bool read_key(struct config *config, const struct config_credential *credential,
-                     const json_t *entry, bool signs, struct config_key *key, struct error *error)
-{
-    key->key = (struct config_text){json_member(entry, "label").ptr, credential->store_dir};
-    key->x5u = json_member(entry, "x5u").ptr;
-    if (!key->key.text || !key->x5u || !x5u_check(key->x5u, error)) {
-        return FAIL(error, "a key has no label, or no valid x5u");
-    }
-    key->certificates = store_keep(config, certificates_parse(json_member(entry, "chain"), error),
-                                   release_certificates);
-    return key->certificates &&
-           take_tokens(config, credential, signs ? json_object_get(entry, "tokens") : NULL, key);
-}
-
-/* The previous version's keys, and revoked ones, have no tokens: their x5u is still ours to
- * resolve, but they sign nothing. */
-static bool read_active(struct config *config, struct config_credential *credential,
-                        const json_t *active, struct error *error)
-{
-    const json_t *current = json_object_get(json_object_get(active, "current"), "keys");
-    const json_t *previous = json_object_get(json_object_get(active, "previous"), "keys");
-    size_t signing = json_array_size(current);
-    size_t count = signing + json_array_size(previous);
-    if (json_integer_value(json_object_get(active, "version")) != CONFIG_STORE_VERSION) {
-        return FAIL(error, "it is damaged, or from a later release");
-    }
-    if (signing == 0) {
-        return true;
-    }
-    credential->keys = store_allocate(config, count, sizeof *credential->keys);
-    credential->keys_count = count;
-    bool ok = credential->keys &&
-              (count <= CONFIG_KEYS_PER_CREDENTIAL_MAX || FAIL(error, "it has too many keys"));
-    for (size_t i = 0; ok && i < count; i++) {
-        const json_t *entry =
-            i < signing ? json_array_get(current, i) : json_array_get(previous, i - signing);
-        bool revoked = json_is_true(json_object_get(entry, "revoked"));
-        credential->has_revoked_key |= i < signing && revoked;
-        ok = read_key(config, credential, entry, i < signing && !revoked, &credential->keys[i],
-                      error);
-    }
-    return ok;
-}
-
-bool managed_read_keys(struct reader *reader, struct config_credential *credential)
-{
-    struct config *config = reader->config;
-    struct buffer path = {0};
-    buffer_printf(&path, "%s/credentials/%s", config->state_dir, credential->name);
-    credential->store_dir = store_text(config, buffer_view(&path));
-    buffer_add_text(&path, "/" CONFIG_STORE_ACTIVE);
-    struct store_file file = {path.data, ACTIVE_FILE_MAX, LIVE_CREDENTIALS, .may_be_absent = true};
-    struct view text = {0};
-    struct error error = {"out of memory"};
-    bool ok = !path.failed && credential->store_dir &&
-              store_read(config, file, reader->mode != READ_DISK, &text, &error);
-    if (ok && text.len > 0) {
-        const json_t *active = store_keep(config, json_parse_object(text, &error), release_json);
-        ok = (active && read_active(config, credential, active, &error)) ||
-             FAIL_IN(&error, "%s", path.data);
-    }
-    buffer_free(&path);
-    return ok || reader_fail_at(reader, "managed", "%s", error.text);
-}

@@ -9,7 +9,7 @@
 static const struct setting LOGIN_SETTINGS[] = {
     {ONE("url", url), .read = value_base_url, .required = true},
     {ONE("user", user), .read = value_text, .required = true},
-    {ONE("password-file", password), .read = value_secret_file, .required = true},
+    {ONE("password-file", password), FILE_OF(value_secret_file), .required = true},
     {0},
 };
 #undef OWNER
@@ -18,16 +18,16 @@ static const struct section LOGIN_SECTION = {LOGIN_SETTINGS, NULL};
 
 #define OWNER struct config_trust
 static const struct setting TRUST_SETTINGS[] = {
-    {ONE("roots", roots), .read = value_certificates},
-    {ONE("intermediates", intermediates), .read = value_certificates},
-    {ONE("domain-roots", domain_roots), .read = value_certificates},
-    {ONE("pa-roots", pa_roots), .read = value_certificates},
+    {ONE("roots", roots), FILE_OF(value_certificates)},
+    {ONE("intermediates", intermediates), FILE_OF(value_certificates)},
+    {ONE("domain-roots", domain_roots), FILE_OF(value_certificates)},
+    {ONE("pa-roots", pa_roots), FILE_OF(value_certificates)},
     {ONE("ca-list", ca_list), .read = value_feed, .max = CA_LIST_BYTES_MAX},
-    {ONE("ca-list-signer", ca_list_signers), .read = value_certificates},
+    {ONE("ca-list-signer", ca_list_signers), FILE_OF(value_certificates)},
     {ONE("ca-list-signer-name", ca_list_signer_name), .read = value_text,
      .fallback = "STI-PA CA List"},
     {LIST("crl", crls), .read = value_feed, .max = CRL_BYTES_MAX},
-    {ONE("crl-signer", crl_signers), .read = value_certificates},
+    {ONE("crl-signer", crl_signers), FILE_OF(value_certificates)},
     {ONE("login", login), .section = &LOGIN_SECTION},
     {ONE("refresh-seconds", refresh_seconds), INTEGER(1, 86400), .fallback = "3600"},
     {ONE("grace-seconds", grace_seconds), INTEGER(0, 365 * 86400),
@@ -41,14 +41,15 @@ static bool finish_trust(struct reader *reader, void *object)
 {
     struct config_trust *trust = object;
     trust->present = true;
-    if (!trust->roots && !trust->ca_list.location && !trust->domain_roots) {
+    if (!reader_has_key(reader, "roots") && !trust->ca_list.location &&
+        !reader_has_key(reader, "domain-roots")) {
         return reader_fail_at(reader, "roots", "is required, unless there is a ca-list");
     }
-    if ((trust->ca_list.location || trust->crls_count > 0) && !trust->pa_roots) {
+    if ((trust->ca_list.location || trust->crls_count > 0) && !reader_has_key(reader, "pa-roots")) {
         return reader_fail_at(reader, "pa-roots", "is required, to check a ca-list or a crl");
     }
     /* Otherwise a lost line would look like revocation being checked. */
-    if (trust->crl_signers && trust->crls_count == 0) {
+    if (reader_has_key(reader, "crl-signer") && trust->crls_count == 0) {
         return reader_fail_at(reader, "crl-signer", "there is no crl for it to sign");
     }
     for (int i = 0; i < sk_X509_num(trust->roots); i++) {
@@ -69,7 +70,7 @@ const struct section TRUST_SECTION = {TRUST_SETTINGS, finish_trust};
 static const struct setting FETCH_SETTINGS[] = {
     {LIST("allow-addresses", allow_addresses), .read = value_range},
     {LIST("allow-ports", allow_ports), INTEGER(1, 65535)},
-    {ONE("tls-ca-file", tls_cas), .read = value_certificates},
+    {ONE("tls-ca-file", tls_cas), FILE_OF(value_certificates)},
     {ONE("proxy", proxy), .read = value_proxy},
     {ONE("timeout-ms", timeout_ms), INTEGER(10, 60000), .fallback = "1500"},
     {ONE("cache-seconds", cache_seconds), INTEGER(1, 30 * 86400), .fallback = "86400"},

@@ -3,6 +3,7 @@
 #include "sources.h"
 
 #include "stirvault/file.h"
+#include "stirvault/keys.h"
 #include "stirvault/secret.h"
 #include "stirvault/uri.h"
 
@@ -36,7 +37,7 @@ bool value_name(struct reader *reader, const struct setting *setting, const char
 
 bool value_path(struct reader *reader, const struct setting *setting, const char *text, void *out)
 {
-    const char *path = store_keep(reader->config, file_join(reader->directory, text), free);
+    const char *path = arena_keep(&reader->config->arena, file_join(reader->directory, text), free);
     return value_text(reader, setting, path, out);
 }
 
@@ -48,7 +49,7 @@ bool value_base_path(struct reader *reader, const struct setting *setting, const
         return reader_fail(reader, "'%s' is not a path such as /shaken/api", text);
     }
     path.len -= text[path.len - 1] == '/';
-    return value_text(reader, setting, store_text(reader->config, path), out);
+    return value_text(reader, setting, arena_text(&reader->config->arena, path), out);
 }
 
 bool value_x5u(struct reader *reader, const struct setting *setting, const char *text, void *out)
@@ -114,11 +115,12 @@ bool value_range(struct reader *reader, const struct setting *setting, const cha
     return address_range_parse(view_of(text), out, &error) || reader_fail(reader, "%s", error.text);
 }
 
-bool value_read_file(struct reader *reader, struct store_file *file, struct view *contents)
+/* Reads a file that the configuration names, and makes its path absolute. */
+static bool read_file(struct reader *reader, struct source_file *file, struct view *contents)
 {
     struct error error;
     return value_path(reader, NULL, file->path, &file->path) &&
-           (store_read(reader->config, *file, reader->mode != READ_DISK, contents, &error) ||
+           (sources_read(reader->config, *file, reader->unpacking, contents, &error) ||
             reader_fail(reader, "%s", error.text));
 }
 
@@ -131,19 +133,18 @@ bool value_certificates(struct reader *reader, const struct setting *setting, co
                         void *out)
 {
     (void)setting;
-    struct store_file file = {text, CERTIFICATE_FILE_MAX};
+    struct source_file file = {text, CERTIFICATE_FILE_MAX};
     struct view contents;
-    if (!value_read_file(reader, &file, &contents)) {
+    if (!read_file(reader, &file, &contents)) {
         return false;
     }
-    buffer_add(&reader->trail, contents);
     struct error error;
     certificate_list *list = certificates_parse(contents, &error);
     if (!list) {
         return reader_fail(reader, "%s: %s", file.path, error.text);
     }
     *(certificate_list **)out = list;
-    return store_keep(reader->config, list, release_certificates) ||
+    return arena_keep(&reader->config->arena, list, release_certificates) ||
            reader_fail(reader, "out of memory");
 }
 
@@ -182,7 +183,7 @@ bool value_base_url(struct reader *reader, const struct setting *setting, const 
     url.len -= text[url.len - 1] == '/';
     return check_url(reader, text, false, &uri) &&
            (!uri.query.ptr || reader_fail(reader, "must not have a query")) &&
-           value_text(reader, setting, store_text(reader->config, url), out);
+           value_text(reader, setting, arena_text(&reader->config->arena, url), out);
 }
 
 bool value_url(struct reader *reader, const struct setting *setting, const char *text, void *out)
@@ -209,11 +210,12 @@ bool value_feed(struct reader *reader, const struct setting *setting, const char
         struct uri uri;
         struct view rest = view_of(text);
         return check_url(reader, text, false, &uri) &&
-               value_text(reader, setting, store_text(reader->config, view_split(&rest, '?')),
-                          &feed->name);
+               value_text(reader, setting,
+                          arena_text(&reader->config->arena, view_split(&rest, '?')), &feed->name);
     }
-    struct store_file file = {text, (size_t)setting->max, LIVE_TRUST};
-    bool ok = value_read_file(reader, &file, &feed->contents);
+    struct source_file file = {text, (size_t)setting->max, .is_feed = true};
+    bool ok = reader_needs_files(reader) ? read_file(reader, &file, &feed->contents)
+                                         : value_path(reader, setting, text, &file.path);
     feed->location = feed->name = file.path;
     return ok;
 }
@@ -221,23 +223,24 @@ bool value_feed(struct reader *reader, const struct setting *setting, const char
 bool value_secret_file(struct reader *reader, const struct setting *setting, const char *text,
                        void *out)
 {
-    struct store_file file = {text, SECRET_FILE_MAX};
+    struct source_file file = {text, SECRET_FILE_MAX};
     struct view secret;
     struct error error;
-    return value_read_file(reader, &file, &secret) &&
+    return read_file(reader, &file, &secret) &&
            (secret_trim(&secret, &error) || reader_fail(reader, "%s: %s", file.path, error.text)) &&
-           value_text(reader, setting, store_text(reader->config, secret), out);
+           value_text(reader, setting, arena_text(&reader->config->arena, secret), out);
 }
 
 bool value_file_text(struct reader *reader, const struct setting *setting, const char *text,
                      void *out)
 {
-    struct store_file file = {text, CERTIFICATE_FILE_MAX};
+    struct source_file file = {text, CERTIFICATE_FILE_MAX};
     struct view contents;
-    return value_read_file(reader, &file, &contents) &&
+    return read_file(reader, &file, &contents) &&
            (!view_is_utf16(contents) ||
             reader_fail(reader, "%s: the text is UTF-16; save it as UTF-8", file.path)) &&
-           value_text(reader, setting, store_text(reader->config, view_skip_bom(contents)), out);
+           value_text(reader, setting, arena_text(&reader->config->arena, view_skip_bom(contents)),
+                      out);
 }
 
 static void release_keys(void *list)
@@ -249,14 +252,14 @@ static void release_keys(void *list)
 bool value_public_keys(struct reader *reader, const struct setting *setting, const char *text,
                        void *out)
 {
-    struct key_list *list = store_keep(reader->config, calloc(1, sizeof *list), release_keys);
+    struct key_list *list =
+        arena_keep(&reader->config->arena, calloc(1, sizeof *list), release_keys);
     *(struct key_list **)out = list;
     const char *pem = NULL;
     if (!(list || reader_fail(reader, "out of memory")) ||
         !value_file_text(reader, setting, text, &pem)) {
         return false;
     }
-    buffer_add_text(&reader->trail, pem);
     struct error error;
     return key_list_read(list, view_of(pem), &error) ||
            reader_fail(reader, "%s: %s", text, error.text);

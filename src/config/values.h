@@ -2,7 +2,6 @@
 #pragma once
 
 #include "reader.h"
-#include "sources.h"
 
 scalar_reader value_text;         /* const char * */
 scalar_reader value_name;         /* const char *, safe in a file name, a URL and a label */
@@ -27,6 +26,3 @@ scalar_reader value_secret_file;  /* const char *: the one line of the file name
 
 scalar_reader value_file_text;   /* const char *: all of the file named */
 scalar_reader value_public_keys; /* struct key_list *, from the file named */
-
-/* Reads a file that the configuration names, and makes its path absolute. */
-bool value_read_file(struct reader *reader, struct store_file *file, struct view *contents);

@@ -2,12 +2,9 @@
 
 #include <errno.h>
 #include <grp.h>
-#include <linux/capability.h>
 #include <pwd.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #define NOBODY 65534
@@ -25,7 +22,7 @@ bool confine_find_account(const char *name, struct account *account, struct erro
     return true;
 }
 
-static bool become(const struct account *account, bool with_groups, struct error *error)
+bool confine_become(const struct account *account, bool with_groups, struct error *error)
 {
     return ((with_groups ? initgroups(account->name, account->gid) : setgroups(0, NULL)) == 0 &&
             setresgid(account->gid, account->gid, account->gid) == 0 &&
@@ -37,34 +34,5 @@ bool confine_take_user(const char *name, struct error *error)
 {
     struct account account;
     return !name || geteuid() != 0 ||
-           (confine_find_account(name, &account, error) && become(&account, true, error));
-}
-
-static bool leave_root(const char *user, struct error *error)
-{
-    struct account account;
-    if (geteuid() != 0) {
-        return FAIL(error,
-                    "the server is not started as root, so the front has the custodians' user");
-    }
-    return confine_find_account(user, &account, error) && become(&account, false, error);
-}
-
-/* A service manager may grant capabilities to any user, and root may have been unable to leave. */
-static void drop_capabilities(void)
-{
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {{0}};
-    syscall(SYS_capset, &header, none);
-}
-
-struct confinement confine_front(const char *user, bool keeps_directory)
-{
-    struct confinement result = {0};
-    result.user.in_force = leave_root(user, &result.user.why_not);
-    drop_capabilities();
-    prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
-    result.landlock.in_force = confine_files(keeps_directory, &result.landlock.why_not);
-    result.seccomp.in_force = confine_calls(&result.seccomp.why_not);
-    return result;
+           (confine_find_account(name, &account, error) && confine_become(&account, true, error));
 }

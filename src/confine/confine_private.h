@@ -9,5 +9,6 @@
 #define CONFINE_SANITIZED false
 #endif
 
+bool confine_become(const struct account *account, bool with_groups, struct error *error);
 bool confine_files(bool keeps_directory, struct error *error);
 bool confine_calls(struct error *error);

@@ -76,6 +76,7 @@ static int allow_narrowly(scmp_filter_ctx filter)
         {SCMP_SYS(fcntl), 1, low, F_GETFL},
         {SCMP_SYS(fcntl), 1, low, F_SETFL},
         {SCMP_SYS(fcntl), 1, low, F_DUPFD_CLOEXEC},
+        {SCMP_SYS(fcntl), 1, low, F_GET_SEALS},
     };
     /* Its flags are out of a filter's sight; this answer makes the C library use clone. */
     int result = seccomp_rule_add(filter, SCMP_ACT_ERRNO(ENOSYS), SCMP_SYS(clone3), 0);

@@ -17,11 +17,11 @@
 #define DAY 86400
 
 struct journal {
-    const struct config *config;
+    const struct config_audit *settings;
     const struct config_token *token;
     void (*changed)(void *context);
     void *context;
-    struct pool *pool;
+    struct keyring *keyring;
     pthread_t thread;
     bool running;
 
@@ -116,7 +116,7 @@ static void add_text(struct buffer *members, const char *name, struct view text)
 }
 
 void journal_describe(struct journal_entry *entry, const struct frame *request,
-                      const struct config_credential *credential)
+                      const char *credential)
 {
     struct buffer *members = &entry->members;
     struct view caller = request->caller;
@@ -126,7 +126,7 @@ void journal_describe(struct journal_entry *entry, const struct frame *request,
     if (!credential) {
         return;
     }
-    add_text(members, ",\"credential\":", view_of(credential->name));
+    add_text(members, ",\"credential\":", view_of(credential));
     /* The gate has shown both parts to be canonical JSON, so they go in as they are. */
     struct view payload = request->body;
     buffer_add_text(members, ",\"header\":");
@@ -138,7 +138,7 @@ void journal_describe(struct journal_entry *entry, const struct frame *request,
 bool journal_record_signature(struct journal *journal, struct journal_entry *entry,
                               const struct pool_job *job, struct error *error)
 {
-    if (!journal->config->audit.record_signatures) {
+    if (!journal->settings->record_signatures) {
         return true;
     }
     buffer_add_text(&entry->members, ",\"signature\":\"");
@@ -170,15 +170,15 @@ void journal_record_event(struct journal *journal, const char *event, json_t *me
 
 static bool begin_chain(struct journal *journal, struct error *error)
 {
-    const struct config *config = journal->config;
     char kind[AUDIT_CHAIN_MAX];
     snprintf(kind, sizeof kind, AUDIT_KIND_CUSTODIAN "%s", journal->token->name);
-    journal->writer = journal->writer ? journal->writer : audit_open(config, kind, error);
+    journal->writer =
+        journal->writer ? journal->writer : audit_open(journal->settings, kind, error);
     journal->started =
         journal->writer &&
         audit_append_json(journal->writer, "start",
                           json_pack("{sssisb}", "token", journal->token->name, "pid", (int)getpid(),
-                                    "record_signatures", config->audit.record_signatures),
+                                    "record_signatures", journal->settings->record_signatures),
                           error);
     if (journal->started) {
         note_record(journal);
@@ -228,9 +228,8 @@ static bool seal_if_needed(struct journal *journal, struct error *error)
     int64_t unsealed = atomic_exchange(&journal->unsealed_since, 0);
     json_t *heads = audit_gather_heads(journal->writer);
     json_t *keyless = keyless_among(heads);
-    bool ok =
-        (!unsealed && json_equal(keyless, journal->vouched)) ||
-        sealer_seal(journal->config, journal->token, journal->pool, journal->writer, heads, error);
+    bool ok = (!unsealed && json_equal(keyless, journal->vouched)) ||
+              sealer_seal(journal->keyring, journal->writer, heads, error);
     if (ok) {
         json_decref(journal->vouched);
         journal->vouched = json_incref(keyless);
@@ -247,21 +246,13 @@ static bool prune(struct journal *journal, struct error *error)
 {
     char cutoff[AUDIT_TIME_SIZE];
     snprintf(cutoff, sizeof cutoff, "%.19s.000Z",
-             clock_format(clock_unix() - journal->config->audit.retention_days * DAY).text);
-    if (!audit_has_expired_files(journal->config, cutoff)) {
+             clock_format(clock_unix() - journal->settings->retention_days * DAY).text);
+    if (!audit_has_expired_files(journal->settings, cutoff)) {
         return true;
     }
     journal_record_event(journal, "prune", json_pack("{ss}", "before", cutoff));
     return journal_is_writable(journal, error) && seal_if_needed(journal, error) &&
-           audit_prune(journal->config, cutoff, error);
-}
-
-static bool token_can_sign(struct pool *pool)
-{
-    struct pool_status status;
-    pool_status(pool, &status);
-    buffer_free(&status.usable);
-    return status.sessions > 0;
+           audit_prune(journal->settings, cutoff, error);
 }
 
 /* A new file starts with a record, which needs a seal like any other. */
@@ -277,14 +268,14 @@ static bool sync_chain(struct journal *journal, struct error *error)
 
 static void tend(struct journal *journal)
 {
-    const struct config_audit *settings = &journal->config->audit;
+    const struct config_audit *settings = journal->settings;
     struct error error;
     int64_t now = clock_monotonic_ms();
     if (journal->failing) {
         try_to_resume(journal);
     } else if (!sync_chain(journal, &error)) {
         note_failure(journal, &error);
-    } else if (now >= journal->next_seal_ms && token_can_sign(journal->pool)) {
+    } else if (now >= journal->next_seal_ms && pool_status(journal->keyring->pool).sessions > 0) {
         bool sealed = seal_if_needed(journal, &error);
         journal->next_seal_ms = now + (sealed ? settings->seal_seconds * 1000 : SEAL_RETRY_MS);
         if (!sealed) {
@@ -306,7 +297,7 @@ static void *run(void *argument)
     pthread_setname_np(pthread_self(), "audit");
     pthread_mutex_lock(&journal->mutex);
     while (!journal->stopping) {
-        int64_t wait_ms = journal->failing ? RETRY_MS : journal->config->audit.sync_ms;
+        int64_t wait_ms = journal->failing ? RETRY_MS : journal->settings->sync_ms;
         if (!clock_wait(&journal->wake, &journal->mutex, clock_monotonic_ms() + wait_ms)) {
             pthread_mutex_unlock(&journal->mutex);
             tend(journal);
@@ -317,23 +308,23 @@ static void *run(void *argument)
     return NULL;
 }
 
-struct journal *journal_open(const struct config *config, const struct config_token *token,
-                             void (*changed)(void *context), void *context)
+struct journal *journal_open(const struct charter *charter, void (*changed)(void *context),
+                             void *context)
 {
     struct journal *journal = malloc(sizeof *journal);
     if (!journal) {
         return NULL;
     }
     *journal = (struct journal){
-        .config = config,
-        .token = token,
+        .settings = &charter->audit,
+        .token = &charter->token,
         .changed = changed,
         .context = context,
         .mutex = PTHREAD_MUTEX_INITIALIZER,
         .wake = PTHREAD_COND_INITIALIZER,
     };
-    if (!config->audit.record_signatures) {
-        LOG(WARNING, "audit-off", log_text("token", token->name),
+    if (!charter->audit.record_signatures) {
+        LOG(WARNING, "audit-off", log_text("token", charter->token.name),
             log_text("detail", "audit.record-signatures is false, so signatures leave no record"));
     }
     struct error error;
@@ -343,9 +334,9 @@ struct journal *journal_open(const struct config *config, const struct config_to
     return journal;
 }
 
-bool journal_start(struct journal *journal, struct pool *pool)
+bool journal_start(struct journal *journal, struct keyring *keyring)
 {
-    journal->pool = pool;
+    journal->keyring = keyring;
     journal->running = pthread_create(&journal->thread, NULL, run, journal) == 0;
     return journal->running;
 }
@@ -360,8 +351,9 @@ void journal_finish(struct journal *journal)
         pthread_join(journal->thread, NULL);
     }
     journal_record_event(journal, "stop", json_object());
-    struct error error;
-    if (!journal_is_writable(journal, &error) || !seal_if_needed(journal, &error)) {
+    struct error error = {"it was given no key"};
+    if (!journal->running || !journal_is_writable(journal, &error) ||
+        !seal_if_needed(journal, &error)) {
         LOG(WARNING, "audit-not-sealed", log_text("token", journal->token->name),
             log_text("detail", error.text));
     }

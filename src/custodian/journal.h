@@ -2,9 +2,9 @@
  * Any thread may record. */
 #pragma once
 
+#include "keyring.h"
+
 #include "stirvault/audit.h"
-#include "stirvault/pool.h"
-#include "stirvault/wire.h"
 
 struct journal;
 
@@ -15,11 +15,11 @@ struct journal_entry {
 
 /* `changed` is called, from any thread, when the log stops or starts being writable. A log that
  * cannot be opened is tried again, like one that cannot be written. Null without memory. */
-struct journal *journal_open(const struct config *config, const struct config_token *token,
-                             void (*changed)(void *context), void *context);
+struct journal *journal_open(const struct charter *charter, void (*changed)(void *context),
+                             void *context);
 
-/* Starts the thread, which seals through `pool`. */
-bool journal_start(struct journal *journal, struct pool *pool);
+/* Starts the thread, which seals with a key of the keyring. */
+bool journal_start(struct journal *journal, struct keyring *keyring);
 
 /* Writes the last records and seals them. The pool must still run, and have no other work. */
 void journal_finish(struct journal *journal);
@@ -33,7 +33,7 @@ void journal_count(const struct journal *journal, struct custodian_counts *count
 
 /* `credential` and the claims are left out unless the request has passed the gate. */
 void journal_describe(struct journal_entry *entry, const struct frame *request,
-                      const struct config_credential *credential);
+                      const char *credential);
 
 /* A signature may be released only if this returns true. */
 bool journal_record_signature(struct journal *journal, struct journal_entry *entry,

@@ -2,13 +2,13 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
-#include "stirvault/keys.h"
 #include "stirvault/log.h"
 
 #include <semaphore.h>
 
 struct sealing {
     struct pool_job job;
+    struct public_half half;
     enum pool_result result;
     sem_t done;
 };
@@ -20,40 +20,42 @@ static void finish(struct pool_job *job, enum pool_result result)
     sem_post(&sealing->done);
 }
 
-static bool sign_with(struct pool *pool, const struct config_token *token,
-                      const struct config_key *key, struct sealing *sealing)
+static bool sign_with(const struct keyring *keyring, struct held_key *key, struct sealing *sealing)
 {
-    sealing->job.key = key;
-    sealing->job.deadline_ms = clock_monotonic_ms() + token->timeout_ms;
+    sealing->job.key = key->pooled;
+    sealing->job.deadline_ms = clock_monotonic_ms() + keyring->charter->token.timeout_ms;
     sealing->job.done = finish;
     sealing->job.context = sealing;
     sem_init(&sealing->done, 0, 0);
-    pool_submit(pool, &sealing->job);
+    pool_submit(keyring->pool, &sealing->job);
     while (sem_wait(&sealing->done) != 0) {
     }
     sem_destroy(&sealing->done);
+    key->jobs--;
     /* A bad seal would look like tampering for ever, so each is checked. */
-    return sealing->result == POOL_SIGNED &&
-           es256_verify_digest(key->public_key, &sealing->job.digest, &sealing->job.signature);
+    EVP_PKEY *public_key = es256_key_from_half(&sealing->half);
+    bool ok = sealing->result == POOL_SIGNED && public_key &&
+              es256_verify_digest(public_key, &sealing->job.digest, &sealing->job.signature);
+    EVP_PKEY_free(public_key);
+    return ok;
 }
 
-static bool sign(const struct config *config, const struct config_token *token, struct pool *pool,
-                 struct sealing *sealing)
+/* It gives up when the token is slow, and goes on when it is only the key that fails. */
+static bool sign(struct keyring *keyring, struct sealing *sealing)
 {
-    if (token->audit_key) {
-        return sign_with(pool, token, token->audit_key, sealing);
-    }
-    for (size_t i = 0; i < config->keys_count; i++) {
-        const struct config_key *key = &config->keys[i];
-        if (config_key_uses(key, token) && sign_with(pool, token, key, sealing)) {
-            return true;
+    bool ok = false;
+    for (size_t skip = 0; !ok && sealing->result != POOL_EXPIRED; skip++) {
+        struct held_key *key = keyring_lend_for_seal(keyring, skip, &sealing->half);
+        if (!key) {
+            break;
         }
+        ok = sign_with(keyring, key, sealing);
     }
-    return false;
+    return ok;
 }
 
-bool sealer_seal(const struct config *config, const struct config_token *token, struct pool *pool,
-                 struct audit_writer *writer, json_t *heads, struct error *error)
+bool sealer_seal(struct keyring *keyring, struct audit_writer *writer, json_t *heads,
+                 struct error *error)
 {
     struct timestamp signed_at = clock_format_now();
     struct audit_head own;
@@ -66,10 +68,10 @@ bool sealer_seal(const struct config *config, const struct config_token *token, 
     if (!audit_sync(writer, error)) {
         return false;
     }
-    if (!sign(config, token, pool, &sealing)) {
+    if (!sign(keyring, &sealing)) {
         return FAIL(error, "the token did not sign the seal");
     }
-    struct fingerprint key = key_fingerprint(sealing.job.key->public_key);
+    struct fingerprint key = sealing.half.fingerprint;
     struct buffer signature = {0};
     base64url_encode(&signature, signature_view(&sealing.job.signature));
     bool ok = audit_append_json(writer, "seal",

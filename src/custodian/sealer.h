@@ -1,9 +1,10 @@
 /* Seals a chain with a signature made in the token. */
 #pragma once
 
+#include "keyring.h"
+
 #include "stirvault/audit.h"
-#include "stirvault/pool.h"
 
 /* Blocks until the token has answered. `heads` is what audit_gather_heads gave. */
-bool sealer_seal(const struct config *config, const struct config_token *token, struct pool *pool,
-                 struct audit_writer *writer, json_t *heads, struct error *error);
+bool sealer_seal(struct keyring *keyring, struct audit_writer *writer, json_t *heads,
+                 struct error *error);

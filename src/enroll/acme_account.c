@@ -3,6 +3,7 @@
 #include "stirvault/encoding.h"
 #include "stirvault/file.h"
 #include "stirvault/jws.h"
+#include "stirvault/keys.h"
 #include "stirvault/secret.h"
 
 #include <limits.h>
@@ -155,7 +156,7 @@ static bool register_account(struct acme *acme, const char *fingerprint, struct 
 static bool provide_key_alone(struct acme *acme, struct error *error)
 {
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/acme-account", acme->enrollment->config->locks_dir);
+    snprintf(path, sizeof path, "%s/acme-account", acme->enrollment->config->audit.locks_dir);
     int lock = file_open_for_append(path, 0600);
     bool ok = (flock(lock, LOCK_EX) == 0 || FAIL(error, "cannot lock %.400s", path)) &&
               provide_key(acme, error);

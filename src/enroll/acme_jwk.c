@@ -3,6 +3,7 @@
 
 #include "stirvault/encoding.h"
 #include "stirvault/jws.h"
+#include "stirvault/keys.h"
 
 #include <openssl/core_names.h>
 

@@ -5,6 +5,7 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
+#include "stirvault/keys.h"
 #include "stirvault/request.h"
 #include "stirvault/tnauthlist.h"
 

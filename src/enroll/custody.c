@@ -3,6 +3,8 @@
 #include "stirvault/encoding.h"
 #include "stirvault/file.h"
 #include "stirvault/isolate.h"
+#include "stirvault/keys.h"
+#include "stirvault/roster.h"
 #include "stirvault/token.h"
 
 #include <errno.h>
@@ -82,9 +84,11 @@ bool custody_find(const struct custody *key, EVP_PKEY **public_key, struct error
 static json_t *prove_task(const struct token_task *task, struct error *error)
 {
     const struct errand *errand = task->argument;
-    struct config_key key = {
-        .key.text = errand->label, .public_key = errand->object, .allow_extractable = errand->flag};
-    return token_prove_key(task->token, task->config->state_dir, &key, error) ? json_true() : NULL;
+    struct wanted_key key = {.name = errand->label, .allow_extractable = errand->flag};
+    return (key_describe(errand->object, &key.half) || FAIL(error, "the key is not P-256")) &&
+                   token_prove_key(task->token, task->config->state_dir, &key, error)
+               ? json_true()
+               : NULL;
 }
 
 bool custody_prove(const struct custody *key, EVP_PKEY *public_key, bool allow_extractable,
@@ -147,33 +151,77 @@ bool custody_store_certificate(const struct custody *key, X509 *certificate, str
     return succeeded(run(key, store_task, (struct errand){.object = certificate}, error));
 }
 
+static void add_use(struct buffer *uses, const char *user, const char *name)
+{
+    buffer_add(uses,
+               (struct view){(const char *)&(struct key_use){user, name}, sizeof(struct key_use)});
+}
+
+/* A fixed key is named in the configuration, whatever has become of its certificate. */
+static void add_uses_of(struct buffer *uses, const struct credential *credential)
+{
+    if (!credential->has_keys) {
+        add_use(uses, credential->store_dir ? credential->keys_problem : credential->name,
+                credential->store_dir ? NULL : credential->fixed_key);
+    }
+    for (size_t i = 0; i < credential->keys_count; i++) {
+        if (credential->keys[i].tokens.count > 0) {
+            add_use(uses, credential->name, credential->keys[i].grant.name);
+        }
+    }
+}
+
+/* The keys of every token count, since two entries may be two ways to one device. */
 static json_t *delete_task(const struct token_task *task, struct error *error)
 {
     const struct errand *errand = task->argument;
-    return token_delete_key(task->config, task->token, errand->label, error);
+    const struct config *config = task->config;
+    const struct roster *roster = errand->object;
+    struct buffer uses = {0};
+    for (size_t i = 0; i < config->tokens_count; i++) {
+        if (config->tokens[i].audit_key.text) {
+            add_use(&uses, config->tokens[i].name, config->tokens[i].audit_key.text);
+        }
+    }
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        const struct config_acme *acme = &config->credentials[i].managed.acme;
+        add_uses_of(&uses, roster->credentials[i]);
+        if (acme->directory) {
+            add_use(&uses, config->credentials[i].name, acme->account_key);
+        }
+    }
+    add_use(&uses, NULL, NULL);
+    json_t *count = uses.failed ? NULL
+                                : token_delete_key(task->token, config->state_dir, errand->label,
+                                                   (const void *)uses.data, error);
+    buffer_free(&uses);
+    return count;
 }
 
 /* Without the directory of locks, no server has run. */
 static bool take_from_servers(const struct custody *key, const EVP_PKEY *public_key, int *lock,
                               struct error *error)
 {
-    *lock = config_open_key_lock(key->config, public_key);
+    struct fingerprint name = key_fingerprint(public_key);
+    *lock = token_open_key_lock(key->config->audit.locks_dir, &name);
     if (*lock >= 0 ? flock(*lock, LOCK_EX | LOCK_NB) == 0 : errno == ENOENT) {
         return true;
     }
     return errno == EWOULDBLOCK
                ? FAIL(error, "a running server signs with the key '%s'", key->label)
                : FAIL(error, "cannot tell from %s whether a server signs with the key: %s",
-                      key->config->locks_dir, strerror(errno));
+                      key->config->audit.locks_dir, strerror(errno));
 }
 
 bool custody_delete(const struct custody *key, const EVP_PKEY *public_key, int64_t *count,
                     struct error *error)
 {
     int lock = -1;
-    json_t *result = !public_key || take_from_servers(key, public_key, &lock, error)
-                         ? run(key, delete_task, (struct errand){0}, error)
+    struct roster *roster = roster_read(key->config, ROSTER_KEYS, error);
+    json_t *result = roster && (!public_key || take_from_servers(key, public_key, &lock, error))
+                         ? run(key, delete_task, (struct errand){.object = roster}, error)
                          : NULL;
+    roster_release(roster);
     file_close(&lock);
     *count = json_integer_value(result);
     return succeeded(result);

@@ -3,6 +3,7 @@
 #include "rollover.h"
 
 #include "stirvault/custody.h"
+#include "stirvault/keys.h"
 
 void rollover_discard(struct enrollment *enrollment, const json_t *key)
 {
@@ -18,9 +19,10 @@ void rollover_discard(struct enrollment *enrollment, const json_t *key)
                                     json_object_get(key, "public_key")));
 }
 
-static bool delete_everywhere(const struct enrollment *enrollment, const struct config *config,
-                              const json_t *key, struct error *error)
+static bool delete_everywhere(const struct enrollment *enrollment, const json_t *key,
+                              struct error *error)
 {
+    const struct config *config = enrollment->config;
     const json_t *tokens = json_object_get(key, "tokens");
     struct custody custody = {config, .label = json_member(key, "label").ptr};
     EVP_PKEY *public_key = key_read_public(json_member(key, "public_key"), error);
@@ -43,18 +45,13 @@ void rollover_clean_up(struct enrollment *enrollment)
 {
     json_t *discard = json_object_get(enrollment->active, "discard");
     struct error error;
-    /* Our snapshot is from before the switch, and would still count these keys as used. */
-    struct config *config = json_array_size(discard) > 0
-                                ? config_refresh(enrollment->config, LIVE_CREDENTIALS, &error)
-                                : NULL;
-    for (size_t i = config ? json_array_size(discard) : 0; i-- > 0;) {
+    for (size_t i = json_array_size(discard); i-- > 0;) {
         const json_t *key = json_array_get(discard, i);
-        if (!delete_everywhere(enrollment, config, key, &error)) {
+        if (!delete_everywhere(enrollment, key, &error)) {
             enroll_say(enrollment, "the old key '%s' stays until a later run: %s",
                        json_member(key, "label").ptr, error.text);
         } else if (json_array_remove(discard, i) == 0 && !store_save_active(enrollment, &error)) {
             enroll_say(enrollment, "%s", error.text);
         }
     }
-    config_release(config);
 }

@@ -4,6 +4,7 @@
 #include "stirvault/clock.h"
 #include "stirvault/custody.h"
 #include "stirvault/file.h"
+#include "stirvault/keys.h"
 #include "stirvault/tnauthlist.h"
 
 #include <stdio.h>
@@ -36,8 +37,8 @@ static bool prove_and_store(const struct enrollment *enrollment,
                             const struct installation *installation, const struct custody *key,
                             X509 *leaf, struct error *error)
 {
-    return custody_prove(key, X509_get0_pubkey(leaf),
-                         enrollment->credential->fixed.allow_extractable, error) &&
+    return custody_prove(key, X509_get0_pubkey(leaf), enrollment->credential->allow_extractable,
+                         error) &&
            (!installation->on_token || custody_store_certificate(key, leaf, error));
 }
 
@@ -125,6 +126,7 @@ static bool install_managed(struct enrollment *enrollment, const struct installa
     return ok;
 }
 
+/* What was there is kept beside it, if it can be read. */
 static bool replace_file(const struct config_credential *credential, const certificate_list *chain,
                          const X509 *leaf, struct error *error)
 {
@@ -132,14 +134,30 @@ static bool replace_file(const struct config_credential *credential, const certi
     struct buffer old = {0};
     struct buffer new = {0};
     buffer_printf(&path, "%s.previous", credential->certificate_file);
-    certificates_write(&old, credential->fixed.certificates);
+    bool has_old =
+        file_read_regular(credential->certificate_file, CERTIFICATE_FILE_MAX, &old, error) &&
+        old.len > 0;
     rollover_write_chain(&new, chain, leaf);
-    bool ok = (!(path.failed || old.failed || new.failed) || FAIL(error, "out of memory")) &&
-              file_replace(path.data, buffer_view(&old), 0644, error) &&
+    bool ok = (!(path.failed || new.failed) || FAIL(error, "out of memory")) &&
+              (!has_old || file_replace(path.data, buffer_view(&old), 0644, error)) &&
               file_replace(credential->certificate_file, buffer_view(&new), 0644, error);
     buffer_free(&path);
     buffer_free(&old);
     buffer_free(&new);
+    return ok;
+}
+
+/* That of the certificate that it has; or if that is lost, the new one's own. */
+static bool find_spc(const struct enrollment *enrollment, const certificate_list *chain,
+                     struct spc *spc, struct error *error)
+{
+    const struct credential *loaded =
+        roster_find_credential(enrollment->roster, view_of(enrollment->credential->name));
+    certificate_list *old =
+        loaded->keys_count > 0 ? certificates_parse(loaded->keys->chain, error) : NULL;
+    const X509 *leaf = certificates_find_leaf(old ? old : chain, error);
+    bool ok = leaf && tnauthlist_read_spc(leaf, spc, error);
+    certificates_free(old);
     return ok;
 }
 
@@ -153,15 +171,14 @@ static bool install_fixed(const struct enrollment *enrollment,
             error,
             "its key and x5u are fixed in the configuration; add `managed` to change them here");
     }
-    X509 *leaf = tnauthlist_read_spc(credential->fixed.leaf, &spc, error)
+    X509 *leaf = find_spc(enrollment, installation->chain, &spc, error)
                      ? rollover_vet_chain(enrollment, installation->chain, spc.text, error)
                      : NULL;
     bool ok =
         leaf && (validity_holds(certificates_validity(installation->chain, leaf), clock_unix()) ||
                  FAIL(error, "the certificate is refused: it is not valid yet"));
     for (size_t i = 0; ok && i < credential->tokens_count; i++) {
-        struct custody key = {enrollment->config, credential->tokens[i],
-                              credential->fixed.key.text};
+        struct custody key = {enrollment->config, credential->tokens[i], credential->key.text};
         ok = prove_and_store(enrollment, installation, &key, leaf, error);
     }
     if (!ok || !replace_file(credential, installation->chain, leaf, error)) {
@@ -170,7 +187,8 @@ static bool install_fixed(const struct enrollment *enrollment,
     enroll_record(enrollment, "certificate-taken",
                   json_pack("{ss}", "key", key_fingerprint(X509_get0_pubkey(leaf)).text));
     enroll_say(enrollment,
-               "wrote %s; publish it at a new URL, set that as x5u, and send the server SIGHUP",
+               "wrote %s; publish it at a new URL, set that as x5u, and run 'stirvault reload' or "
+               "send the server SIGHUP",
                credential->certificate_file);
     return true;
 }

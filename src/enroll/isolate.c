@@ -33,7 +33,7 @@ void isolate_record(const struct config *config, const char *event, json_t *memb
 {
     json_object_set_new(members, "uid", json_integer(was_root ? 0 : getuid()));
     struct error error;
-    if (!audit_record(config, AUDIT_KIND_COMMAND, event, members, &error)) {
+    if (!audit_record(&config->audit, AUDIT_KIND_COMMAND, event, members, &error)) {
         fprintf(stderr, "stirvault: warning: '%s' is not in the audit log: %s\n", event,
                 error.text);
     }

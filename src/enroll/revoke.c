@@ -1,8 +1,8 @@
 /* `cert revoke`: RFC 8555 section 7.6, signed with the account key. */
 #include "acme.h"
+#include "confirm.h"
 #include "rollover.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 static bool ask_ca(struct acme *acme, const json_t *key, int reason, struct error *error)
@@ -27,16 +27,23 @@ static bool ask_ca(struct acme *acme, const json_t *key, int reason, struct erro
     return ok;
 }
 
-/* The copy in `active`, where there is one, since that is what the server reads. */
-static json_t *find_version(const struct enrollment *enrollment, int64_t number,
+/* The copy in `active`, where there is one. A version's own file does for it where `active` is
+ * damaged, since nothing may stand in the way of a revocation. */
+static json_t *find_version(const struct config_credential *credential, int64_t number,
                             struct error *error)
 {
-    json_t *current = json_object_get(enrollment->active, "current");
-    json_t *previous = json_object_get(enrollment->active, "previous");
+    json_t *active = store_load(credential, STORE_ACTIVE, error);
+    json_t *current = json_object_get(active, "current");
+    json_t *previous = json_object_get(active, "previous");
+    if (!active && number == 0) {
+        error_prefix(error, "cannot tell the current version; name it with --version");
+        return NULL;
+    }
     json_t *version = number == 0 || number == store_number(current) ? json_incref(current)
                       : number == store_number(previous)
                           ? json_incref(previous)
-                          : store_load_version(enrollment->credential, number, error);
+                          : store_load_version(credential, number, error);
+    json_decref(active);
     if (!store_keys(version)) {
         error_set(error, "there is no such version; see 'stirvault cert list'");
         json_decref(version);
@@ -45,54 +52,93 @@ static json_t *find_version(const struct enrollment *enrollment, int64_t number,
     return version;
 }
 
-/* The certificate may be in other versions too, under the same x5u or another. */
-static bool mark_everywhere(struct enrollment *enrollment, json_t *version, const json_t *key,
-                            bool *stops_signing, struct error *error)
+struct revocation {
+    struct enrollment *enrollment;
+    json_t *version;
+    int reason;
+    bool locally;
+    size_t count; /* of the version's keys that have been revoked */
+};
+
+/* A server heeds the mark in the version's own file. That is written once and then only marked, so
+ * it needs no lock, and a renewal that waits for its CA holds nothing up. */
+static bool mark(struct revocation *revocation, struct acme *acme, struct error *error)
 {
-    history_mark_revoked(version, key);
-    history_mark_revoked(json_object_get(enrollment->active, "previous"), key);
-    *stops_signing |= history_mark_revoked(json_object_get(enrollment->active, "current"), key);
-    return store_save_active(enrollment, error) &&
-           store_save_version(enrollment->credential, version, error) &&
-           (!history_mark_revoked(enrollment->pending, key) ||
-            store_save_pending(enrollment, error));
+    const struct enrollment *enrollment = revocation->enrollment;
+    json_t *version = revocation->version;
+    for (; revocation->count < json_array_size(store_keys(version)); revocation->count++) {
+        const json_t *key = json_array_get(store_keys(version), revocation->count);
+        if ((!revocation->locally && !ask_ca(acme, key, revocation->reason, error)) ||
+            (history_mark_revoked(version, key) &&
+             !store_save_version(enrollment->credential, version, error))) {
+            return false;
+        }
+        enroll_record(enrollment, "certificate-revoked",
+                      json_pack("{sIsOsisb}", "number", (json_int_t)store_number(version), "x5u",
+                                json_object_get(key, "x5u"), "reason", revocation->reason,
+                                "locally", revocation->locally));
+        enroll_say(enrollment, "%s %s", revocation->locally ? "marked as revoked:" : "revoked",
+                   json_member(key, "x5u").ptr);
+    }
+    return true;
+}
+
+static bool revoke_at_ca(struct revocation *revocation, struct error *error)
+{
+    struct enrollment *enrollment = revocation->enrollment;
+    if (!enrollment->credential->managed.acme.directory) {
+        return FAIL(error,
+                    "there is no managed.acme; ask the STI-CA to revoke it, and use --locally");
+    }
+    struct acme acme = {0};
+    bool ok = enroll_open(enrollment, error) && acme_open(&acme, enrollment, error) &&
+              mark(revocation, &acme, error);
+    if (!ok) {
+        enroll_say(enrollment, "to stop using it without the CA, add --locally");
+    }
+    acme_close(&acme);
+    return ok;
+}
+
+/* The certificate may be in other versions too, under the same x5u or another. */
+static bool mark_the_rest(const struct revocation *revocation, bool *was_current,
+                          struct error *error)
+{
+    struct enrollment *enrollment = revocation->enrollment;
+    if (enrollment->lock < 0 && !enroll_open(enrollment, error)) {
+        return false;
+    }
+    bool in_active = false;
+    bool in_pending = false;
+    for (size_t i = 0; i < revocation->count; i++) {
+        const json_t *key = json_array_get(store_keys(revocation->version), i);
+        *was_current |= history_mark_revoked(json_object_get(enrollment->active, "current"), key);
+        in_active |= history_mark_revoked(json_object_get(enrollment->active, "previous"), key);
+        in_pending |= history_mark_revoked(enrollment->pending, key);
+    }
+    return (!(in_active || *was_current) || store_save_active(enrollment, error)) &&
+           (!in_pending || store_save_pending(enrollment, error));
 }
 
 bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bool locally,
                    struct error *error)
 {
-    json_t *version = find_version(enrollment, number, error);
-    struct acme acme = {0};
-    bool stops_signing = false;
-    bool ok =
-        version &&
-        (locally ||
-         ((enrollment->credential->managed.acme.directory ||
-           FAIL(error,
-                "there is no managed.acme; ask the STI-CA to revoke it, and use --locally")) &&
-          acme_open(&acme, enrollment, error)));
-    for (size_t i = 0; ok && i < json_array_size(store_keys(version)); i++) {
-        const json_t *key = json_array_get(store_keys(version), i);
-        ok = (locally || ask_ca(&acme, key, reason, error)) &&
-             mark_everywhere(enrollment, version, key, &stops_signing, error);
-        if (ok) {
-            enroll_record(enrollment, "certificate-revoked",
-                          json_pack("{sIsOsisb}", "number", (json_int_t)store_number(version),
-                                    "x5u", json_object_get(key, "x5u"), "reason", reason, "locally",
-                                    locally));
-            enroll_say(enrollment, "%s %s", locally ? "marked as revoked:" : "revoked",
-                       json_member(key, "x5u").ptr);
-        }
+    struct revocation revocation = {enrollment, find_version(enrollment->credential, number, error),
+                                    reason, locally};
+    bool ok = revocation.version &&
+              (locally ? mark(&revocation, NULL, error) : revoke_at_ca(&revocation, error));
+    struct error why;
+    bool was_current = false;
+    if (revocation.count > 0 && !mark_the_rest(&revocation, &was_current, &why)) {
+        enroll_say(enrollment, "it is marked only in its version's file, as %s", why.text);
     }
-    if (ok && stops_signing) {
+    ok = ok && (confirm_revoked(enrollment, store_keys(revocation.version), error) ||
+                FAIL_IN(error, "it is revoked, but a server may still be signing with it"));
+    if (ok && was_current) {
         enroll_say(
             enrollment,
             "it signs nothing until 'stirvault cert renew', 'cert install' or 'cert rollback'");
     }
-    if (!ok && acme.enrollment) {
-        enroll_say(enrollment, "to stop using it without the CA, add --locally");
-    }
-    acme_close(&acme);
-    json_decref(version);
+    json_decref(revocation.version);
     return ok;
 }

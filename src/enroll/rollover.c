@@ -7,6 +7,7 @@
 #include "stirvault/encoding.h"
 #include "stirvault/file.h"
 #include "stirvault/guard.h"
+#include "stirvault/keys.h"
 #include "stirvault/uri.h"
 
 #include <inttypes.h>
@@ -116,13 +117,11 @@ static bool publish(const struct config_managed *managed, struct view pem, struc
 static bool check_x5u_is_new(const struct enrollment *enrollment, const char *x5u, const X509 *leaf,
                              struct error *error)
 {
-    const struct config *config = enrollment->config;
-    for (size_t i = 0; i < config->keys_count; i++) {
-        if (strcmp(config->keys[i].x5u, x5u) == 0 && X509_cmp(config->keys[i].leaf, leaf) != 0) {
-            return FAIL(error, "%s is the x5u of another certificate; each needs a new one", x5u);
-        }
-    }
-    return true;
+    size_t index = 0;
+    const struct roster_key *key = roster_find_x5u(enrollment->roster, view_of(x5u), &index);
+    struct digest identity;
+    return !key || (certificate_identify(leaf, &identity) && digest_equal(&key->leaf, &identity)) ||
+           FAIL(error, "%s is the x5u of another certificate; each needs a new one", x5u);
 }
 
 bool rollover_take_chain(const struct enrollment *enrollment, json_t *key,
@@ -167,7 +166,10 @@ const struct config_token *rollover_find_uncovered(const struct enrollment *enro
 bool rollover_is_revoked(const struct enrollment *enrollment, const json_t *key,
                          const certificate_list *chain, struct verdict *verdict)
 {
-    if (json_is_true(json_object_get(key, "revoked"))) {
+    struct digest identity;
+    if (json_is_true(json_object_get(key, "revoked")) ||
+        (certificate_identify_pem(json_member(key, "chain"), &identity) &&
+         revocations_have(enrollment->roster->revoked, &identity))) {
         return !REJECT(verdict, CAUSE_REVOKED, "The certificate has been revoked");
     }
     return enrollment->trust && !trust_check_all(enrollment->trust, chain, verdict);
@@ -223,11 +225,13 @@ static bool await_validity(const struct enrollment *enrollment, struct validity 
                            struct error *error)
 {
     bool is_signing = false;
-    for (size_t i = 0; i < enrollment->credential->keys_count; i++) {
-        const struct config_key *key = &enrollment->credential->keys[i];
+    const struct credential *loaded =
+        roster_find_credential(enrollment->roster, view_of(enrollment->credential->name));
+    for (size_t i = 0; i < loaded->keys_count; i++) {
+        const struct roster_key *key = &loaded->keys[i];
         is_signing |=
-            key->tokens_count > 0 &&
-            validity_holds(key->validity, clock_unix() + enrollment->config->api.freshness);
+            key->tokens.count > 0 &&
+            validity_holds(key->grant.validity, clock_unix() + enrollment->config->api.freshness);
     }
     int64_t from = validity.not_before + (is_signing ? enrollment->config->api.freshness : 0);
     if (from - clock_unix() > enrollment->wait_seconds) {
@@ -253,14 +257,13 @@ static bool check_ready(const struct enrollment *enrollment, const json_t *key,
         chain ? rollover_vet_chain(enrollment, chain, credential->managed.spc, error) : NULL;
     struct custody custody = {enrollment->config, token, json_member(key, "label").ptr};
     struct verdict verdict;
-    bool ok =
-        leaf &&
-        (!rollover_is_revoked(enrollment, key, chain, &verdict) ||
-         FAIL(error, "%s", verdict.detail.text)) &&
-        (token != store_first_token(enrollment, key) ||
-         (await_validity(enrollment, certificates_validity(chain, leaf), error) &&
-          await_x5u(enrollment, key, chain, error))) &&
-        custody_prove(&custody, X509_get0_pubkey(leaf), credential->fixed.allow_extractable, error);
+    bool ok = leaf &&
+              (!rollover_is_revoked(enrollment, key, chain, &verdict) ||
+               FAIL(error, "%s", verdict.detail.text)) &&
+              (token != store_first_token(enrollment, key) ||
+               (await_validity(enrollment, certificates_validity(chain, leaf), error) &&
+                await_x5u(enrollment, key, chain, error))) &&
+              custody_prove(&custody, X509_get0_pubkey(leaf), credential->allow_extractable, error);
     if (ok) {
         enroll_say(enrollment, "token '%s' signs with the key '%s'", token->name, custody.label);
     }

@@ -12,8 +12,6 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#define FILE_MAX (4 * 1024 * 1024)
-
 struct store_path {
     char text[PATH_MAX];
 };
@@ -37,13 +35,13 @@ json_t *store_load(const struct config_credential *credential, const char *name,
 {
     struct store_path path = path_of(credential, name);
     if (access(path.text, F_OK) != 0 && errno == ENOENT) {
-        return json_pack("{si}", "version", CONFIG_STORE_VERSION);
+        return json_pack("{si}", "version", STORE_VERSION);
     }
     struct buffer text = {0};
-    bool read = file_read(path.text, FILE_MAX, &text, error);
+    bool read = file_read(path.text, STORE_FILE_MAX, &text, error);
     json_t *object = read ? json_parse_object(buffer_view(&text), error) : NULL;
     buffer_free(&text);
-    if (read && json_integer_value(json_object_get(object, "version")) != CONFIG_STORE_VERSION) {
+    if (read && json_integer_value(json_object_get(object, "version")) != STORE_VERSION) {
         error_set(error, "%.400s is damaged, or from a later release", path.text);
         json_decref(object);
         return NULL;
@@ -54,7 +52,7 @@ json_t *store_load(const struct config_credential *credential, const char *name,
 bool store_save(const struct config_credential *credential, const char *name, json_t *object,
                 struct error *error)
 {
-    json_object_set_new(object, "version", json_integer(CONFIG_STORE_VERSION));
+    json_object_set_new(object, "version", json_integer(STORE_VERSION));
     struct buffer text = {0};
     json_write(&text, object);
     buffer_add_text(&text, "\n");
@@ -72,7 +70,7 @@ bool store_save_pending(const struct enrollment *enrollment, struct error *error
 
 bool store_save_active(const struct enrollment *enrollment, struct error *error)
 {
-    return store_save(enrollment->credential, CONFIG_STORE_ACTIVE, enrollment->active, error);
+    return store_save(enrollment->credential, STORE_ACTIVE, enrollment->active, error);
 }
 
 json_t *store_load_version(const struct config_credential *credential, int64_t number,
@@ -151,9 +149,9 @@ void enroll_record(const struct enrollment *enrollment, const char *event, json_
 static bool take_lock(struct enrollment *enrollment, struct error *error)
 {
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/credential-%s", enrollment->config->locks_dir,
+    snprintf(path, sizeof path, "%s/credential-%s", enrollment->config->audit.locks_dir,
              enrollment->credential->name);
-    if (!file_make_directory(enrollment->config->locks_dir, 0700, error)) {
+    if (!file_make_directory(enrollment->config->audit.locks_dir, 0700, error)) {
         return false;
     }
     enrollment->lock = file_open_for_append(path, 0600);
@@ -184,7 +182,7 @@ bool enroll_open(struct enrollment *enrollment, struct error *error)
     if (!take_lock(enrollment, error)) {
         return false;
     }
-    enrollment->active = store_load(enrollment->credential, CONFIG_STORE_ACTIVE, error);
+    enrollment->active = store_load(enrollment->credential, STORE_ACTIVE, error);
     enrollment->pending =
         enrollment->active ? load_pending(enrollment->credential, enrollment->active, error) : NULL;
     return enrollment->pending != NULL;
@@ -208,7 +206,7 @@ static void add_version(json_t *versions, json_t *version, const char *state)
 
 json_t *enroll_list_versions(const struct config_credential *credential, struct error *error)
 {
-    json_t *active = store_load(credential, CONFIG_STORE_ACTIVE, error);
+    json_t *active = store_load(credential, STORE_ACTIVE, error);
     json_t *pending = active ? load_pending(credential, active, error) : NULL;
     json_t *current = json_object_get(active, "current");
     json_t *previous = json_object_get(active, "previous");

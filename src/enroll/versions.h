@@ -3,8 +3,8 @@
 #pragma once
 
 #include "stirvault/enroll.h"
+#include "stirvault/store.h"
 
-#define STORE_PENDING "pending.json"
 #define STORE_ACCOUNT "account.json"
 
 /* A file that is not there reads as an object with only its version. The caller owns it. */

@@ -13,6 +13,7 @@
 #include "stirvault/thread.h"
 #include "stirvault/wire.h"
 
+#include <malloc.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -58,12 +59,14 @@ static void *load(void *argument)
 {
     struct loading *loading = argument;
     struct error error;
-    struct config *config = config_unpack(loading->pack, &error);
+    const unsigned parts = CONFIG_API | CONFIG_TRUST | CONFIG_FETCH;
+    struct config *config =
+        config_unpack(loading->pack, (struct config_needs){parts, parts}, &error);
     file_close(&loading->pack);
     /* A first file comes before the first record for it. A later one waits for success. */
-    struct config *old = service_hold_config(&front.service);
-    bool is_first = loading->records >= 0 && !(old && old->verify.record_file);
-    config_release(old);
+    struct snapshot old = service_hold(&front.service);
+    bool is_first = loading->records >= 0 && !(old.config && old.config->verify.record_file);
+    snapshot_release(old);
     if (is_first) {
         recorder_redirect(loading->records);
     }
@@ -75,7 +78,8 @@ static void *load(void *argument)
     }
     free(loading);
     config_release(config);
-    log_flush(); /* so that what it found stands before the supervisor's "reloaded" */
+    malloc_trim(0); /* reading a large file leaves megabytes that nothing else would use */
+    log_flush();    /* so that what it found stands before the supervisor's "reloaded" */
     answer_supervisor(ok, &error);
     return NULL;
 }
@@ -94,6 +98,24 @@ static void begin_loading(struct loading given)
     }
 }
 
+/* The serial of the roster that is being served. */
+static uint64_t confirmed;
+
+/* A front that cannot follow would go on letting in those who have been removed. */
+static void take_roster(uint64_t serial, int fd)
+{
+    struct roster *roster = roster_unpack(fd);
+    if (!roster || !service_set_roster(&front.service, roster)) {
+        LOG(ERROR, "front-failed",
+            log_text("detail", "cannot take in its credentials and clients"));
+        log_flush();
+        _exit(EXIT_FAILED);
+    }
+    roster_release(roster);
+    file_close(&fd);
+    confirmed = serial;
+}
+
 /* Takes over `fd`. */
 static void obey(const struct frame *frame, int fd)
 {
@@ -108,7 +130,10 @@ static void obey(const struct frame *frame, int fd)
         records = -1;
         break;
     case FRAME_LINK:
-        signer_add_link(front.service.signer, fd, frame->key);
+        signer_add_link(front.service.signer, fd, frame->key, frame->value);
+        break;
+    case FRAME_ROSTER:
+        take_roster(frame->id, fd);
         break;
     case FRAME_ADMIN:
         if (!admin_start(&front.watch, fd, frame->code != 0, (uid_t)frame->value)) {
@@ -128,12 +153,13 @@ static void follow_supervisor(void)
     static char storage[WIRE_FRAME_MAX];
     for (struct certificate_watch watch = {0};;) {
         fitness_watch_certificates(&front.service, &watch);
-        wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_HEARTBEAT}, -1);
+        wire_send(WIRE_FD_CONTROL, &(struct frame){.type = FRAME_HEARTBEAT, .id = confirmed}, -1);
         poll(&(struct pollfd){.fd = WIRE_FD_CONTROL, .events = POLLIN}, 1, WIRE_HEARTBEAT_MS);
         struct frame frame;
         int fd = -1;
         enum wire_status status = wire_receive(WIRE_FD_CONTROL, storage, &frame, &fd);
         if (status == WIRE_CLOSED) {
+            roster_release(watch.roster);
             return;
         }
         if (status == WIRE_OK) {

@@ -163,6 +163,12 @@ struct validity validity_overlap(struct validity a, struct validity b)
                              a.not_after < b.not_after ? a.not_after : b.not_after};
 }
 
+bool validity_ends_soon(struct validity validity, int64_t now)
+{
+    int64_t left = validity.not_after - now;
+    return left < 14 * 86400 && left <= validity.not_after / 4 - validity.not_before / 4;
+}
+
 struct validity certificates_validity(const certificate_list *list, const X509 *leaf)
 {
     struct validity validity = certificate_validity(leaf);
@@ -184,17 +190,6 @@ struct validity certificates_validity(const certificate_list *list, const X509 *
         leaf = counts ? issuer : NULL;
     }
     return validity;
-}
-
-bool validity_holds(struct validity validity, int64_t time)
-{
-    return validity.not_before <= time && time < validity.not_after;
-}
-
-bool validity_ends_soon(struct validity validity, int64_t now)
-{
-    int64_t left = validity.not_after - now;
-    return left < 14 * 86400 && left <= validity.not_after / 4 - validity.not_before / 4;
 }
 
 struct name_text name_format(const X509_NAME *name)
@@ -228,4 +223,42 @@ struct view asn1_view(const ASN1_STRING *string)
 {
     return (struct view){(const char *)ASN1_STRING_get0_data(string),
                          (size_t)ASN1_STRING_length(string)};
+}
+
+/* Moves `*at` into the SEQUENCE that stands there, and returns the length of its contents, or -1.
+ */
+static long enter_sequence(const unsigned char **at, long room)
+{
+    long len = 0;
+    int tag = 0;
+    int class = 0;
+    bool ok = room > 0 && ASN1_get_object(at, &len, &tag, &class, room) == V_ASN1_CONSTRUCTED;
+    return ok && tag == V_ASN1_SEQUENCE ? len : -1;
+}
+
+static bool identify_der(const unsigned char *der, long size, struct digest *identity)
+{
+    long whole = enter_sequence(&der, size);
+    long len = enter_sequence(&der, whole);
+    ERR_clear_error();
+    return len >= 0 && digest_compute((struct view){(const char *)der, (size_t)len}, identity);
+}
+
+bool certificate_identify(const X509 *certificate, struct digest *identity)
+{
+    unsigned char *der = NULL;
+    int len = i2d_X509(certificate, &der);
+    bool ok = identify_der(der, len, identity);
+    OPENSSL_free(der);
+    return ok;
+}
+
+bool certificate_identify_pem(struct view pem, struct digest *identity)
+{
+    struct buffer der = {0};
+    struct error ignored;
+    bool ok = pem_take_block(&pem, PEM_STRING_X509, &der, &ignored) &&
+              identify_der((const unsigned char *)der.data, (long)der.len, identity);
+    buffer_free(&der);
+    return ok;
 }

@@ -210,7 +210,8 @@ static bool judge_certificates(struct chain *chain, certificate_list *served,
     if (!leaf) {
         return REJECT(verdict, CAUSE_BAD_CERTIFICATE, "Not a SHAKEN chain: %s", error.text);
     }
-    chain->der.failed |= !certificates_add(served, trust_intermediates(trust));
+    chain->der.failed |= !certificate_identify(leaf, &chain->leaf) ||
+                         !certificates_add(served, trust_intermediates(trust));
     struct evidence evidence = {leaf, served, trust, now};
     if (!judge_for_shaken(chain, &evidence)) {
         chain->for_numbers = judge_for_numbers(&evidence);

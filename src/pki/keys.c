@@ -5,6 +5,7 @@
 #include "stirvault/encoding.h"
 #include "stirvault/es256.h"
 
+#include <openssl/core_names.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <stdlib.h>
@@ -80,6 +81,28 @@ struct fingerprint key_fingerprint(const EVP_PKEY *key)
     }
     OPENSSL_free(der);
     return fingerprint;
+}
+
+static bool write_coordinate(const EVP_PKEY *key, const char *name, char *out, int size)
+{
+    BIGNUM *value = NULL;
+    bool ok = EVP_PKEY_get_bn_param(key, name, &value) == 1 &&
+              BN_bn2binpad(value, (unsigned char *)out, size) == size;
+    BN_free(value);
+    return ok;
+}
+
+bool key_describe(const EVP_PKEY *key, struct public_half *half)
+{
+    const int size = sizeof half->point / 2;
+    *half = (struct public_half){.point = {POINT_CONVERSION_UNCOMPRESSED}};
+    if (!es256_key_fits(key)) {
+        return false;
+    }
+    half->fingerprint = key_fingerprint(key);
+    return half->fingerprint.text[0] &&
+           write_coordinate(key, OSSL_PKEY_PARAM_EC_PUB_X, half->point + 1, size) &&
+           write_coordinate(key, OSSL_PKEY_PARAM_EC_PUB_Y, half->point + 1 + size, size);
 }
 
 bool key_file_matches(struct view pem, const X509 *certificate, struct error *error)

@@ -1,6 +1,7 @@
 #include "stirvault/tnauthlist.h"
 
 #include "stirvault/certificate.h"
+#include "stirvault/number_list.h"
 
 #include <inttypes.h>
 #include <openssl/asn1t.h>

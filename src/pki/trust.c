@@ -112,18 +112,72 @@ const certificate_list *trust_intermediates(const struct trust *trust)
 
 /* By certificate, not by serial: only that look-up follows an indirect CRL's certificateIssuer. A
  * result of 2 is an entry that takes a certificate off hold. */
-bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict)
+static const X509_REVOKED *find_revocation(const struct trust *trust, X509 *certificate)
 {
     for (int i = 0; i < sk_X509_CRL_num(trust->crls); i++) {
         X509_REVOKED *entry = NULL;
         if (X509_CRL_get0_by_cert(sk_X509_CRL_value(trust->crls, i), &entry, certificate) == 1) {
-            return REJECT(
-                verdict, CAUSE_REVOKED, "The certificate '%s' was revoked at %s",
-                name_format(X509_get_subject_name(certificate)).text,
-                clock_format(asn1_unix_time(X509_REVOKED_get0_revocationDate(entry), 0)).text);
+            return entry;
         }
     }
-    return true;
+    return NULL;
+}
+
+static bool reject_as_revoked(const X509_REVOKED *entry, const char *subject,
+                              struct verdict *verdict)
+{
+    return REJECT(verdict, CAUSE_REVOKED, "The certificate '%s' was revoked at %s", subject,
+                  clock_format(asn1_unix_time(X509_REVOKED_get0_revocationDate(entry), 0)).text);
+}
+
+bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict)
+{
+    const X509_REVOKED *entry = find_revocation(trust, certificate);
+    return !entry ||
+           reject_as_revoked(entry, name_format(X509_get_subject_name(certificate)).text, verdict);
+}
+
+static struct view keep_der(struct arena *arena, unsigned char *der, int len)
+{
+    struct view bytes = {(const char *)der, (size_t)len};
+    bytes.ptr = len > 0 ? arena_text(arena, bytes) : NULL;
+    OPENSSL_free(der);
+    return bytes;
+}
+
+bool trust_mark_certificate(const X509 *certificate, struct arena *arena,
+                            struct certificate_mark *mark)
+{
+    unsigned char *issuer = NULL;
+    unsigned char *serial = NULL;
+    int issuer_len = i2d_X509_NAME(X509_get_issuer_name(certificate), &issuer);
+    int serial_len = i2d_ASN1_INTEGER(X509_get0_serialNumber(certificate), &serial);
+    mark->issuer = keep_der(arena, issuer, issuer_len);
+    mark->serial = keep_der(arena, serial, serial_len);
+    mark->subject =
+        arena_text(arena, view_of(name_format(X509_get_subject_name(certificate)).text));
+    return mark->issuer.ptr && mark->serial.ptr && mark->subject;
+}
+
+bool trust_check_mark(const struct trust *trust, const struct certificate_mark *mark,
+                      struct verdict *verdict)
+{
+    if (sk_X509_CRL_num(trust->crls) <= 0) {
+        return true;
+    }
+    const unsigned char *at = (const unsigned char *)mark->issuer.ptr;
+    X509_NAME *issuer = d2i_X509_NAME(NULL, &at, (long)mark->issuer.len);
+    at = (const unsigned char *)mark->serial.ptr;
+    ASN1_INTEGER *serial = d2i_ASN1_INTEGER(NULL, &at, (long)mark->serial.len);
+    X509 *shell = X509_new();
+    bool made = issuer && serial && shell && X509_set_issuer_name(shell, issuer) == 1 &&
+                X509_set_serialNumber(shell, serial) == 1;
+    const X509_REVOKED *entry = made ? find_revocation(trust, shell) : NULL;
+    X509_free(shell);
+    ASN1_INTEGER_free(serial);
+    X509_NAME_free(issuer);
+    return (made || REJECT(verdict, CAUSE_UNREACHABLE, "Out of memory for the certificate")) &&
+           (!entry || reject_as_revoked(entry, mark->subject, verdict));
 }
 
 bool trust_check_all(const struct trust *trust, const certificate_list *list,

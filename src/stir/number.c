@@ -135,27 +135,6 @@ bool number_set_from_json(const json_t *identity, const struct number_rules *rul
     return true;
 }
 
-json_t *number_set_to_json(const struct number_set *set)
-{
-    json_t *tn = json_array();
-    for (size_t i = 0; i < set->count; i++) {
-        if (json_array_append_new(tn, json_string(set->numbers[i].text)) != 0) {
-            json_decref(tn);
-            return NULL;
-        }
-    }
-    return json_pack("{so}", "tn", tn);
-}
-
-bool number_set_equal(const struct number_set *a, const struct number_set *b)
-{
-    bool equal = a->count == b->count;
-    for (size_t i = 0; equal && i < a->count; i++) {
-        equal = number_equal(&a->numbers[i], &b->numbers[i]);
-    }
-    return equal;
-}
-
 bool number_set_holds(const struct number_set *set, const struct number *number)
 {
     return set->count > 0 &&

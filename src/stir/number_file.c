@@ -1,6 +1,6 @@
 /* A file of numbers, as a person types it or a spreadsheet exports it. Where it could be read in
  * two ways, it is refused: a guess could let a client claim numbers that are not its own. */
-#include "stirvault/number_table.h"
+#include "stirvault/number_list.h"
 
 #include <ctype.h>
 #include <string.h>

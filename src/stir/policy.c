@@ -1,21 +1,11 @@
 #include "stirvault/policy.h"
 
-bool policy_lists(const struct policy *policy, unsigned default_types, enum passport_type type)
-{
-    unsigned types = policy->types ? 0 : default_types;
-    for (size_t i = 0; policy->types && i < policy->types_count; i++) {
-        types |= 1U << policy->types[i];
-    }
-    return types & 1U << type;
-}
-
-bool policy_allows(const struct policy *policy, unsigned default_types, const struct claims *claims,
-                   struct error *error)
+bool policy_allows(const struct policy *policy, const struct claims *claims, struct error *error)
 {
     if (!policy->max_attest) {
         return FAIL(error, "max-attest is not set, so it may not sign");
     }
-    if (!policy_lists(policy, default_types, claims->type)) {
+    if (!(policy->types & POLICY_TYPE(claims->type))) {
         return FAIL(error, "types does not list %s", passport_type_name(claims->type));
     }
     if (claims->attest && claims->attest < policy->max_attest) {
@@ -25,4 +15,11 @@ bool policy_allows(const struct policy *policy, unsigned default_types, const st
     return !policy->numbers || number_table_holds(policy->numbers, &claims_subject(claims)->tn) ||
            FAIL(error, "the %s number is not among its numbers",
                 claims->type == PASSPORT_DIV ? "diverting" : "calling");
+}
+
+void policy_code(struct codec *codec, struct policy *policy)
+{
+    CODEC_VALUE(codec, policy->max_attest);
+    CODEC_VALUE(codec, policy->types);
+    number_table_code(codec, &policy->numbers);
 }

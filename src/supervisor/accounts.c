@@ -8,28 +8,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static bool find_accounts(const struct config *config, struct account *front,
-                          struct account *custodian, struct error *error)
-{
-    const struct config_containment *users = &config->containment;
-    *custodian = (struct account){"root", 0, 0};
-    if (!confine_find_account(users->front_user, front, error) ||
-        (users->custodian_user && !confine_find_account(users->custodian_user, custodian, error))) {
-        return FAIL_IN(error, "%s: containment", config->path);
-    }
-    return (front->uid != 0 && front->uid != custodian->uid) ||
-           FAIL(error,
-                "%s: containment: the front's user '%s' must be neither root nor the custodians'",
-                config->path, front->name);
-}
-
-bool accounts_check(const struct config *config, struct error *error)
-{
-    struct account front;
-    struct account custodian;
-    return geteuid() != 0 || find_accounts(config, &front, &custodian, error);
-}
-
 /* A directory and the plain files in it. No link is followed, since its last owner could make one.
  * A failure shows soon enough, when the child cannot write. */
 static void give_directory(int parent, const char *name, const struct account *to)
@@ -60,8 +38,10 @@ bool accounts_prepare(const struct config *config, int trust_dir, struct error *
     if (geteuid() != 0) {
         return true;
     }
-    if (!find_accounts(config, &front, &custodian, error)) {
-        return false;
+    const struct config_containment *users = &config->containment;
+    if (!confine_find_accounts(users->front_user, users->custodian_user, &front, &custodian,
+                               error)) {
+        return FAIL_IN(error, "%s: containment", config->path);
     }
     give_directory(trust_dir, ".", &front);
     int state =

@@ -6,6 +6,3 @@
 /* Checks the configured users, and gives each its part of the state directory. `trust_dir` is the
  * front's, or -1. It does nothing unless the process is root. */
 bool accounts_prepare(const struct config *config, int trust_dir, struct error *error);
-
-/* The checks alone. */
-bool accounts_check(const struct config *config, struct error *error);

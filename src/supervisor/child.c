@@ -1,17 +1,15 @@
 #include "child.h"
 
+#include "launch.h"
+
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 #include "stirvault/log.h"
+#include "stirvault/program.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <libgen.h>
-#include <limits.h>
 #include <signal.h>
-#include <spawn.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
@@ -19,7 +17,7 @@
 
 #define SILENCE_MAX_MS 3000
 #define START_UP_MAX_MS 10000
-#define FRONT_VARIABLES_MAX 64
+#define BACK_OFF_FIRST_MS 10
 
 static int64_t excused_until_ms;
 
@@ -28,31 +26,17 @@ void child_excuse_silence(void)
     excused_until_ms = clock_monotonic_ms() + SILENCE_MAX_MS;
 }
 
-/* A request frees dozens of small blocks of one size, and glibc keeps only seven for each thread.
- * It reads this setting only as a program starts. */
-void child_tune_allocator(void)
+void child_init(struct child *child, const char *token)
 {
-    setenv("GLIBC_TUNABLES", "glibc.malloc.tcache_count=64", 0);
+    *child = (struct child){.control = -1, .link = -1};
+    snprintf(child->token, sizeof child->token, "%s", token ? token : "");
 }
 
-struct child *child_new(const char *token)
+void child_close(struct child *child)
 {
-    struct child *child = calloc(1, sizeof *child);
-    if (child) {
-        snprintf(child->token, sizeof child->token, "%s", token ? token : "");
-        child->control = child->link = -1;
-    }
-    return child;
-}
-
-void child_free(struct child *child)
-{
-    if (child) {
-        file_close(&child->control);
-        file_close(&child->link);
-        buffer_free(&child->usable);
-        free(child);
-    }
+    file_close(&child->control);
+    file_close(&child->link);
+    key_reports_free(&child->keys);
 }
 
 static const char *kind_of(const struct child *child)
@@ -72,85 +56,21 @@ static void log_child(enum log_level level, const char *event, const struct chil
     log_write(level, event, fields, ARRAY_LEN(fields));
 }
 
-/* Beside this program, as in a build directory, or where they are installed relative to it. */
-static bool find_program(const char *kind, char path[PATH_MAX], struct error *error)
-{
-    static const char *const PLACES[] = {".", STIRVAULT_HELPERS_FROM_BIN};
-    char self[PATH_MAX] = "";
-    if (readlink("/proc/self/exe", self, sizeof self - 1) < 0) {
-        return FAIL(error, "cannot read /proc/self/exe: %s", strerror(errno));
-    }
-    const char *directory = dirname(self);
-    for (size_t i = 0; i < ARRAY_LEN(PLACES); i++) {
-        char candidate[PATH_MAX + 64];
-        snprintf(candidate, sizeof candidate, "%s/%s/stirvault-%s", directory, PLACES[i], kind);
-        if (realpath(candidate, path)) {
-            return true;
-        }
-    }
-    return FAIL(error, "cannot find stirvault-%s in %s or in %s from there", kind, directory,
-                STIRVAULT_HELPERS_FROM_BIN);
-}
-
-/* The environment may hold a vendor's secrets, so the front gets only what tunes its libraries. */
-static char **environment_for_front(char *kept[FRONT_VARIABLES_MAX + 1])
-{
-    static const char *const PREFIXES[] = {"ASAN_",    "LSAN_",    "TSAN_",   "UBSAN_",
-                                           "FAKETIME", "GLIBC_",   "GNUTLS_", "LD_",
-                                           "MALLOC_",  "OPENSSL_", "RES_",    "TZ="};
-    size_t count = 0;
-    for (char **variable = environ; *variable; variable++) {
-        for (size_t i = 0; i < ARRAY_LEN(PREFIXES) && count < FRONT_VARIABLES_MAX; i++) {
-            if (view_starts_with(view_of(*variable), PREFIXES[i])) {
-                kept[count++] = *variable;
-            }
-        }
-    }
-    kept[count] = NULL;
-    return kept;
-}
-
-/* `fds` become the child's descriptors from WIRE_FD_CONTROL on. Returns an errno value. */
-static int spawn(struct child *child, char *path, const char *argument, const int *fds, int count)
-{
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    int copies[3] = {-1, -1, -1};
-    int result = 0;
-    for (int i = 0; i < count && result == 0; i++) {
-        /* Moved out of the way first, or one dup2 could close the source of the next. */
-        copies[i] = fcntl(fds[i], F_DUPFD_CLOEXEC, WIRE_FD_CONTROL + count);
-        result = copies[i] < 0
-                     ? errno
-                     : posix_spawn_file_actions_adddup2(&actions, copies[i], WIRE_FD_CONTROL + i);
-    }
-    result = result ? result
-                    : posix_spawn_file_actions_addclosefrom_np(&actions, WIRE_FD_CONTROL + count);
-    char word[LOGIN_NAME_MAX];
-    snprintf(word, sizeof word, "%s", argument ? argument : "");
-    char *arguments[] = {path, argument ? word : NULL, NULL};
-    char *kept[FRONT_VARIABLES_MAX + 1];
-    result = result ? result
-                    : posix_spawn(&child->pid, path, &actions, NULL, arguments,
-                                  child->token[0] ? environ : environment_for_front(kept));
-    posix_spawn_file_actions_destroy(&actions);
-    for (int i = 0; i < count; i++) {
-        file_close(&copies[i]);
-    }
-    return result;
-}
-
 static bool start(struct child *child, const char *argument, int socket, int extra,
                   struct error *error)
 {
     char path[PATH_MAX];
-    if (!find_program(kind_of(child), path, error)) {
+    if (!program_find(kind_of(child), path, error)) {
         return false;
     }
     int control[2] = {-1, -1};
-    int result = wire_pair(control) ? spawn(child, path, argument,
-                                            (int[]){control[1], socket, extra}, extra < 0 ? 2 : 3)
-                                    : errno;
+    bool paired = wire_pair(control);
+    struct launch launch = {path,
+                            argument,
+                            {control[1], socket, extra},
+                            extra < 0 ? 2 : 3,
+                            .is_trusted = child->token[0] != '\0'};
+    int result = paired ? launch_program(&launch, &child->pid) : errno;
     file_close(&control[1]);
     if (result != 0) {
         file_close(&control[0]);
@@ -174,17 +94,36 @@ bool child_start_front(struct child *child, const char *user, int listener, int 
     return start(child, user, listener, trust_dir, error);
 }
 
-bool child_start_custodian(struct child *child, int pack, struct error *error)
+bool child_start_custodian(struct child *child, int charter, struct error *error)
 {
     int link[2] = {-1, -1};
-    bool ok = wire_pair(link) ? start(child, child->token, link[1], pack, error)
+    bool ok = wire_pair(link) ? start(child, child->token, link[1], charter, error)
                               : FAIL(error, "cannot make a socket pair: %s", strerror(errno));
     file_close(&link[1]);
     child->link = link[0];
     if (!ok) {
+        child->state = STATE_DOWN;
+        child->problem = *error;
         file_close(&child->link);
     }
     return ok;
+}
+
+static void take_frame(struct child *child, const struct frame *frame)
+{
+    bool is_custodian = child->token[0] != '\0';
+    if (frame->type == FRAME_HEARTBEAT && frame->id <= child->ordered) {
+        child->confirmed = frame->id;
+    } else if (frame->type == FRAME_CHAIN && is_custodian) {
+        snprintf(child->chain, sizeof child->chain, "%.*s", VIEW_ARG(frame->key));
+    } else if (frame->type == FRAME_KEYS && is_custodian) {
+        key_reports_take(&child->keys, frame);
+    } else if (frame->type == FRAME_STATE) {
+        child->state = (enum state_code)frame->code;
+        child->has_served |= child->state == STATE_READY;
+        child->can_sign = is_custodian && frame->value > 0;
+        error_set(&child->problem, "%.*s", VIEW_ARG(frame->body));
+    }
 }
 
 void child_read(struct child *child)
@@ -202,16 +141,68 @@ void child_read(struct child *child)
             return;
         }
         child->heard_ms = clock_monotonic_ms();
-        if (frame.type == FRAME_CHAIN && child->token[0]) {
-            snprintf(child->chain, sizeof child->chain, "%.*s", VIEW_ARG(frame.key));
-        } else if (frame.type == FRAME_STATE) {
-            child->state = (enum state_code)frame.code;
-            child->has_served |= child->state == STATE_READY;
-            buffer_free(&child->usable);
-            buffer_add(&child->usable, frame.key);
-            error_set(&child->problem, "%.*s", VIEW_ARG(frame.body));
-        }
+        take_frame(child, &frame);
     }
+}
+
+void child_kill(struct child *child, const char *why)
+{
+    if (child->pid > 0 && !child->killed) {
+        log_child(LOG_LEVEL_ERROR, "child-killed", child, why);
+        kill(child->pid, SIGKILL);
+        child->killed = true;
+    }
+}
+
+/* One that has gone, or has been told to stop, takes no order: it can only exit in time. */
+void child_order(struct child *child, enum frame_type type, int parcel, int64_t confirm_ms)
+{
+    if (confirm_ms > 0 && !child_owes_confirmation(child)) {
+        child->confirm_by_ms = clock_monotonic_ms() + confirm_ms;
+    }
+    child->ordered++;
+    child->binding = confirm_ms > 0 ? child->ordered : child->binding;
+    struct frame frame = {.type = type, .id = child->ordered};
+    if (child->control >= 0 && wire_send(child->control, &frame, parcel) == WIRE_AGAIN) {
+        child_kill(child, "it takes no orders");
+    }
+}
+
+bool child_has_confirmed(const struct child *child)
+{
+    return child->confirmed == child->ordered;
+}
+
+bool child_owes_confirmation(const struct child *child)
+{
+    return child->confirmed < child->binding;
+}
+
+enum prospect child_prospect(const struct child *child, const struct digest *id, struct error *why)
+{
+    const struct key_report *report = key_reports_find(&child->keys, id);
+    enum key_code code = report ? report->code : KEY_PENDING;
+    if (child->can_sign && code == KEY_READY && child->state != STATE_STARTING) {
+        return PROSPECT_SIGNS;
+    }
+    error_set(why, "%s", code == KEY_REFUSED ? report->problem : child->problem.text);
+    if (child->state == STATE_DOWN) {
+        return PROSPECT_DOWN;
+    }
+    bool is_refused = child->can_sign ? code == KEY_REFUSED : child->state == STATE_REFUSED;
+    return is_refused && child_has_confirmed(child) ? PROSPECT_REFUSED : PROSPECT_PENDING;
+}
+
+void child_plan_restart(struct child *child, int64_t longest_ms)
+{
+    child->due_ms = clock_monotonic_ms() + child->back_off_ms;
+    int64_t doubled = child->back_off_ms > 0 ? child->back_off_ms * 2 : BACK_OFF_FIRST_MS;
+    child->back_off_ms = doubled < longest_ms ? doubled : longest_ms;
+}
+
+bool child_is_due(const struct child *child)
+{
+    return child->pid == 0 && clock_monotonic_ms() >= child->due_ms;
 }
 
 void child_stop(struct child *child, int64_t patience_ms)
@@ -238,9 +229,9 @@ static void collect(struct child *child, int status, bool cleanly)
         child->state = STATE_DOWN;
         child->problem = how;
     }
-    buffer_free(&child->usable);
-    file_close(&child->control);
-    file_close(&child->link);
+    child_close(child);
+    child->can_sign = false;
+    child->ordered = child->confirmed = child->binding = 0;
     child->pid = 0;
 }
 
@@ -256,12 +247,15 @@ bool child_tend(struct child *child, bool *exited_cleanly)
         return true;
     }
     int64_t limit = child->stop_by_ms ? child->stop_by_ms : child->heard_ms + SILENCE_MAX_MS;
-    if (!child->killed &&
-        clock_monotonic_ms() > (limit > excused_until_ms ? limit : excused_until_ms)) {
-        log_child(LOG_LEVEL_ERROR, "child-killed", child,
-                  child->stop_by_ms ? "it did not stop in time" : "it has stopped answering");
-        kill(child->pid, SIGKILL);
-        child->killed = true;
+    if (clock_monotonic_ms() > (limit > excused_until_ms ? limit : excused_until_ms)) {
+        child_kill(child,
+                   child->stop_by_ms ? "it did not stop in time" : "it has stopped answering");
+    }
+    if (child_owes_confirmation(child) && clock_monotonic_ms() > child->confirm_by_ms) {
+        child_read(child); /* in case it was we who were slow */
+        if (child_owes_confirmation(child)) {
+            child_kill(child, "it did not confirm that a grant was withdrawn or narrowed");
+        }
     }
     return false;
 }

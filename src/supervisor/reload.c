@@ -1,81 +1,187 @@
-/* A reload builds the new state beside the old, and switches only when the new one has shown that
- * it works. A custodian whose part of the configuration is unchanged is kept as it is. */
-#include "supervisor.h"
+#include "reload.h"
 
-#include "accounts.h"
-#include "command.h"
 #include "notify.h"
+#include "trial.h"
 
-#include "stirvault/chain.h"
 #include "stirvault/clock.h"
-#include "stirvault/file.h"
 #include "stirvault/log.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <string.h>
+#include <malloc.h>
 
-/* At start-up a slow token may hold up verification this long, and no longer. */
+/* A reload that is through by then has taken nothing away too early, such as a renamed client. */
+#define GRACE_MS 250
+/* At start-up a slow token may hold up verification this long, and a token's other keys may hold
+ * up its first for a quarter of that. */
 #define START_UP_WAIT_MS 2000
-#define RELOAD_WAIT_MS 60000
-/* Requests that began under the old configuration get their deadline, and this much more. */
-#define RETIRE_MARGIN_MS 250
+#define PROOF_WAIT_MS 60000
+#define CONFIRM_WAIT_MS 10000
 
-void generation_free(struct generation *generation)
+void reload_abandon(struct reload *reload, struct server *server)
 {
-    config_release(generation->config);
-    generation->config = NULL;
-    file_close(&generation->pack);
-    file_close(&generation->records);
+    crew_end_trial(&server->crew, NULL, false);
+    config_release(reload->outline);
+    loader_release(reload->loader);
+    settings_close(&reload->settings);
+    roster_release(reload->before);
+    roster_release(reload->wanted_before);
+    roster_release(reload->newest);
+    *reload = (struct reload){0};
 }
 
-static bool is_start_up(const struct supervisor *supervisor)
+static void enter(struct reload *reload, enum reload_phase phase, int64_t patience_ms)
 {
-    return !supervisor->serving.config;
+    reload->phase = phase;
+    reload->deadline_ms = clock_monotonic_ms() + patience_ms;
 }
 
-static void retire(struct supervisor *supervisor, struct list *from, struct child *child,
-                   int64_t delay_ms)
+static void note_problem(struct reload *reload, const struct error *problem)
 {
-    list_remove(from, &child->node);
-    list_append(&supervisor->retiring, &child->node);
-    child->due_ms = clock_monotonic_ms() + delay_ms;
-}
-
-void reload_abandon(struct supervisor *supervisor)
-{
-    while (supervisor->candidates.count > 0) {
-        retire(supervisor, &supervisor->candidates, list_first(&supervisor->candidates), 0);
+    if (reload->problems++ == 0) {
+        reload->first_problem = *problem;
     }
-    generation_free(&supervisor->next);
-    supervisor->phase = RELOAD_IDLE;
 }
 
-void reload_fail_start_up(struct supervisor *supervisor, enum exit_status status,
-                          const struct error *error)
+static void announce_failure(struct server *server, const char *problem, const char *effect,
+                             enum caller_wish wish)
 {
-    LOG(ERROR, "start-refused", log_text("detail", error->text));
-    supervisor_stop(supervisor, status);
+    post_tell_of_reload(&server->post, true);
+    notify_send("READY=1\nSTATUS=Serving; the reload failed");
+    LOG(ERROR, "reload-failed", log_text("detail", problem), log_text("effect", effect));
+    log_flush();
+    struct error answer;
+    error_set(&answer, "%s (%s)", problem, effect);
+    callers_answer(&server->callers, wish, answer.text);
 }
 
-static void announce(struct supervisor *supervisor, bool failed)
+static void announce_success(struct server *server)
 {
-    supervisor->reload_failed = failed;
-    supervisor_tell_of_reload(supervisor);
-    notify_send(failed ? "READY=1\nSTATUS=Serving the earlier configuration; the reload failed"
-                       : "READY=1\nSTATUS=Serving");
+    const struct sockets *sockets = &server->post.sockets;
+    post_tell_of_reload(&server->post, false);
+    notify_send("READY=1\nSTATUS=Serving");
+    LOG(INFO, server->has_served ? "reloaded" : "serving",
+        log_text("address", endpoint_format(&sockets->api_address).text),
+        log_text("admin",
+                 sockets->admin >= 0 ? endpoint_format(&sockets->admin_address).text : NULL),
+        log_text("config", server->first->path));
+    log_flush();
+    callers_answer(&server->callers, WISH_OUTCOME, NULL);
+    server->has_served = true;
 }
 
-static void fail(struct supervisor *supervisor, enum exit_status status, const struct error *error)
+static void finish(struct reload *reload, struct server *server)
 {
-    reload_abandon(supervisor);
-    if (is_start_up(supervisor)) {
-        reload_fail_start_up(supervisor, status, error);
+    struct error *problem = &reload->first_problem;
+    if (reload->problems > 1) {
+        error_prefix(problem, "the first of %zu problems", reload->problems);
+    }
+    if (reload->problems == 0) {
+        announce_success(server);
     } else {
-        announce(supervisor, true);
-        LOG(ERROR, "reload-failed", log_text("detail", error->text),
-            log_text("effect", "the earlier configuration goes on serving"));
+        announce_failure(server, problem->text,
+                         reload->was_refused
+                             ? "the earlier configuration goes on serving, less whatever the new "
+                               "one takes away"
+                             : "what failed goes on as it was, less whatever was taken away; all "
+                               "else has been applied",
+                         WISH_OUTCOME);
     }
+    reload_abandon(reload, server);
+    malloc_trim(0); /* reading a large file leaves megabytes that nothing else would use */
+}
+
+static void narrow(struct reload *reload, struct server *server)
+{
+    if (reload->newest) {
+        server_require_memory(server, tenants_narrow(&server->tenants, reload->newest));
+        roster_release(reload->newest);
+        reload->newest = NULL;
+    }
+}
+
+static void refuse(struct reload *reload, struct server *server, enum exit_status status,
+                   const struct error *error)
+{
+    if (!server->has_served) {
+        server_refuse_start(server, status, error);
+        reload_abandon(reload, server);
+        return;
+    }
+    narrow(reload, server);
+    note_problem(reload, error);
+    reload->was_refused = true;
+    enter(reload, RELOAD_CONFIRMING, CONFIRM_WAIT_MS);
+}
+
+static void begin(struct reload *reload, struct server *server)
+{
+    reload_abandon(reload, server);
+    reload->before = roster_hold(server->tenants.serving);
+    if (server->has_served) {
+        notify_reloading();
+    }
+}
+
+static void refuse_file(struct server *server, const struct error *error)
+{
+    if (server->has_served) {
+        notify_reloading();
+        announce_failure(server, error->text, "the earlier configuration goes on serving",
+                         WISH_RELOAD);
+    } else {
+        server_refuse_start(server, EXIT_USAGE, error);
+    }
+}
+
+void reload_begin(struct reload *reload, struct server *server)
+{
+    struct error error;
+    struct config *outline = config_load(server->path, (struct config_needs){CONFIG_ALL}, &error);
+    if (!outline) {
+        refuse_file(server, &error);
+        return;
+    }
+    /* What an earlier reload still had to take away must not be put off for ever by later ones. */
+    int64_t narrow_ms = reload->newest ? reload->narrow_ms : clock_monotonic_ms() + GRACE_MS;
+    begin(reload, server);
+    callers_promote(&server->callers, WISH_RELOAD, WISH_OUTCOME);
+    reload->outline = outline;
+    reload->narrow_ms = narrow_ms;
+    struct tenants *tenants = &server->tenants;
+    struct view revoked = buffer_view(&tenants->revocations.identities);
+    reload->loader = loader_start(outline, tenants->serving, revoked, &error);
+    if (server->has_served) {
+        server->is_founding = false;
+        reload->newest = roster_load(outline, ROSTER_OUTLINE, NULL, revoked);
+        server_require_memory(server, reload->newest != NULL);
+    } else {
+        server->first = config_hold(outline);
+        server_open_control(server);
+    }
+    enter(reload, RELOAD_READING, PROOF_WAIT_MS);
+    if (!reload->loader) {
+        refuse(reload, server, EXIT_FAILED, &error);
+    }
+}
+
+void reload_begin_for_feeds(struct reload *reload, struct server *server)
+{
+    begin(reload, server);
+    struct error error;
+    struct config *config = config_refresh(server->post.serving.config, SERVER_NEEDS, &error);
+    if (config && settings_open(&reload->settings, config, &error)) {
+        enter(reload, RELOAD_OFFERING, 0);
+    } else {
+        refuse(reload, server, EXIT_USAGE, &error);
+    }
+    config_release(config);
+}
+
+void reload_begin_for_stores(struct reload *reload, struct server *server,
+                             struct roster *wanted_before)
+{
+    begin(reload, server);
+    reload->wanted_before = roster_hold(wanted_before);
+    enter(reload, RELOAD_PROVING, PROOF_WAIT_MS);
 }
 
 static bool differ(const char *a, const char *b)
@@ -95,8 +201,8 @@ static bool check_reloadable(const struct config *old, const struct config *new,
         moved(&old->api.listen, &new->api.listen) ? "api.listen"
         : old->admin.present != new->admin.present || moved(&old->admin.listen, &new->admin.listen)
             ? "admin.listen"
-        : old->api.threads != new->api.threads   ? "api.threads"
-        : !old->api.tls_key != !new->api.tls_key ? "whether there is TLS"
+        : old->api.threads != new->api.threads ? "api.threads"
+        : old->api.has_tls != new->api.has_tls ? "whether there is TLS"
         : differ(old->containment.front_user, new->containment.front_user) ||
                 differ(old->containment.custodian_user, new->containment.custodian_user)
             ? "containment"
@@ -105,286 +211,208 @@ static bool check_reloadable(const struct config *old, const struct config *new,
     return !fixed || FAIL(error, "%s: %s can be changed only by a restart", new->path, fixed);
 }
 
-static struct digest digest_custodian(const struct config *config, const struct config_token *token)
+static void accept_tenants(struct reload *reload, struct server *server, struct config *config)
 {
-    struct buffer parts = {0};
-    const struct config_audit *audit = &config->audit;
-    const int64_t settings[] = {config->api.freshness, audit->record_signatures,
-                                audit->sync_ms,        audit->seal_seconds,
-                                audit->rotate_kb,      audit->retention_days};
-    buffer_add(&parts, (struct view){(const char *)settings, sizeof settings});
-    buffer_add(&parts, digest_view(&token->digest));
-    for (size_t i = 0; i < config->keys_count; i++) {
-        if (config_key_uses(&config->keys[i], token)) {
-            buffer_add(&parts, digest_view(&config->keys[i].digest));
-        }
+    struct roster *loaded = loader_roster(reload->loader);
+    struct error error;
+    bool changed = false;
+    roster_release(reload->newest);
+    reload->newest = NULL;
+    tenants_accept(&server->tenants, loaded);
+    server_require_memory(server,
+                          tenants_watch(&server->tenants, config->stores_dir, NULL, &changed));
+    bool provided = crew_accept(&server->crew, config, server->tenants.wanted, &error);
+    server_apply(server, true);
+    enter(reload, RELOAD_PROVING, server->has_served ? PROOF_WAIT_MS : START_UP_WAIT_MS);
+    if (!provided && !server->has_served) {
+        refuse(reload, server, EXIT_FAILED, &error);
+    } else if (!provided) {
+        note_problem(reload, &error);
     }
-    struct digest digest = {{0}};
-    digest_compute(buffer_view(&parts), &digest);
-    buffer_free(&parts);
-    return digest;
 }
 
-static bool provide_custodian(struct supervisor *supervisor, const struct config_token *token,
-                              const struct digest *digest, bool only_live_files,
-                              struct error *error)
+static void follow_loader(struct reload *reload, struct server *server)
 {
-    /* A changed PIN is tried now, while the old custodian still signs, not at the next fault. */
-    uint64_t pin_stamp = token->pin_file && !only_live_files ? file_stamp(token->pin_file) : 0;
-    for (struct child *child = list_first(&supervisor->custodians); child;
-         child = list_next(&child->node)) {
-        if (!child->kept && digest_equal(&child->digest, digest) &&
-            (pin_stamp == 0 || pin_stamp == child->pin_stamp)) {
-            child->kept = true;
-            return true;
-        }
+    struct config *config = NULL;
+    struct error error = {"its files have not been read within a minute"};
+    bool done = loader_is_done(reload->loader, &config, &error);
+    struct roster *loaded = loader_roster(reload->loader);
+    if (loaded && !reload->has_roster) {
+        reload->has_roster = true;
+        roster_release(reload->newest);
+        reload->newest = roster_hold(loaded);
     }
-    struct child *candidate = child_new(token->name);
-    if (!candidate) {
-        return FAIL(error, "out of memory");
+    if (!done && (clock_monotonic_ms() < reload->deadline_ms || !server->has_served)) {
+        return;
     }
-    candidate->digest = *digest;
-    candidate->pin_stamp = pin_stamp;
-    candidate->founding = is_start_up(supervisor);
-    list_append(&supervisor->candidates, &candidate->node);
-    return child_start_custodian(candidate, supervisor->next.pack, error);
+    enum exit_status status = EXIT_USAGE;
+    bool ok = config && config_check_serves(config, &error) &&
+              check_reloadable(server->first, config, &error) &&
+              (server->has_served ? post_check_trust_dir(&server->post, config, &error)
+                                  : server_prepare(server, config, &status, &error));
+    if (!ok || !settings_open(&reload->settings, config, &error)) {
+        refuse(reload, server, ok ? EXIT_USAGE : status, &error);
+    } else if (server->has_served) {
+        enter(reload, RELOAD_OFFERING, 0);
+    } else {
+        accept_tenants(reload, server, config);
+    }
 }
 
-static bool provide_custodians(struct supervisor *supervisor, bool only_live_files,
-                               struct error *error)
+static void take_answer(struct reload *reload, struct server *server)
 {
-    for (struct child *child = list_first(&supervisor->custodians); child;
-         child = list_next(&child->node)) {
-        child->kept = false;
+    struct post *post = &server->post;
+    if (post->answer != EXIT_OK) {
+        refuse(reload, server, post->answer, &post->problem);
+    } else if (server->has_served && reload->loader) {
+        accept_tenants(reload, server, post->serving.config);
+    } else {
+        finish(reload, server);
     }
-    const struct config *config = supervisor->next.config;
-    for (size_t i = 0; i < config->tokens_count; i++) {
-        const struct config_token *token = &config->tokens[i];
-        struct digest digest = digest_custodian(config, token);
-        int64_t needed = config_first_key(config, token) ? token->processes : 0;
-        for (; needed > 0; needed--) {
-            if (!provide_custodian(supervisor, token, &digest, only_live_files, error)) {
-                return false;
+}
+
+/* False while some token's new settings are still on trial. */
+static bool judge_tokens(struct reload *reload, struct server *server, bool is_late)
+{
+    struct crew *crew = &server->crew;
+    const struct tenants *tenants = &server->tenants;
+    for (size_t i = 0; i < crew->config->tokens_count; i++) {
+        const char *token = crew->config->tokens[i].name;
+        struct error why;
+        enum ruling ruling =
+            crew_has_candidates(crew, token)
+                ? trial_of_token(crew, token, tenants->serving, tenants->wanted, &why)
+                : RULING_WAIT;
+        if (crew_has_candidates(crew, token) && (ruling != RULING_WAIT || is_late)) {
+            crew_end_trial(crew, token, ruling == RULING_ADOPT);
+            server_apply(server, false);
+            if (ruling != RULING_ADOPT) {
+                note_problem(reload, &why);
             }
         }
     }
-    return true;
+    return !crew_has_candidates(crew, NULL);
 }
 
-/* A server with only roots to trust needs no state, but a later reload may. */
-static bool open_trust_dir(struct supervisor *supervisor, const struct config *config,
-                           struct error *error)
+/* Whether this reload answers for it: all of the file does, but a store only for itself. */
+static bool concerns(const struct reload *reload, const struct server *server,
+                     const struct credential *credential)
 {
-    error_set(error, "it could not be made at start-up");
-    if (is_start_up(supervisor) && file_make_directory(config->trust_dir, 0700, error)) {
-        supervisor->trust_dir =
-            open(config->trust_dir, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-        error_set(error, "cannot open %s: %s", config->trust_dir, strerror(errno));
-    }
-    return supervisor->trust_dir >= 0 ||
-           (!config->trust.ca_list.location && config->trust.crls_count == 0) ||
-           FAIL_IN(error, "state-dir is needed for the last good trust data");
+    struct view name = view_of(credential->name);
+    return !reload->wanted_before || roster_find_credential(reload->wanted_before, name) !=
+                                         roster_find_credential(server->tenants.wanted, name);
 }
 
-/* Opened anew at each reload, which is how the file is rotated. */
-static bool open_records(struct generation *generation, struct error *error)
+static enum prospect judge_credential(const struct reload *reload, const struct server *server,
+                                      const struct credential *credential, struct error *why)
 {
-    const char *path = generation->config->verify.record_file;
-    generation->records = path ? file_open_for_append(path, 0600) : -1;
-    return !path || generation->records >= 0 ||
-           FAIL(error, "verify.record-file: cannot open %s: %s", path, strerror(errno));
+    if (!concerns(reload, server, credential)) {
+        return PROSPECT_SIGNS;
+    }
+    if (credential_problem(credential)) {
+        error_set(why, "credential '%s': %s", credential->name, credential_problem(credential));
+        return PROSPECT_REFUSED;
+    }
+    return trial_of_additions(&server->crew,
+                              roster_find_credential(reload->before, view_of(credential->name)),
+                              credential, why);
 }
 
-void reload_begin(struct supervisor *supervisor, enum config_live only)
+static bool awaits_proofs(const struct reload *reload, const struct server *server)
 {
-    if (!is_start_up(supervisor)) {
-        notify_reloading();
+    const struct roster *roster = server->tenants.serving;
+    bool waits = server->tenants.awaits_proof || crew_awaits_retry(&server->crew);
+    for (size_t i = 0; !waits && i < roster->credentials_count; i++) {
+        struct error ignored;
+        waits =
+            judge_credential(reload, server, roster->credentials[i], &ignored) == PROSPECT_PENDING;
     }
-    struct error error;
-    struct config *config = only != LIVE_NOT
-                                ? config_refresh(supervisor->serving.config, only, &error)
-                                : command_load_config(supervisor->path, &error);
-    supervisor->next.config = config;
-    if (!config || !config_check_serves(config, &error) ||
-        !(is_start_up(supervisor) ||
-          check_reloadable(supervisor->serving.config, config, &error)) ||
-        !open_trust_dir(supervisor, config, &error) || !open_records(&supervisor->next, &error) ||
-        (is_start_up(supervisor) && !accounts_prepare(config, supervisor->trust_dir, &error))) {
-        fail(supervisor, EXIT_USAGE, &error);
-        return;
-    }
-    config_release(supervisor->latest);
-    supervisor->latest = config_hold(config);
-    supervisor->next.pack = config_pack(config, &error);
-    if (supervisor->next.pack < 0 ||
-        (is_start_up(supervisor) && !sockets_open(&supervisor->sockets, config, &error)) ||
-        !provide_custodians(supervisor, only != LIVE_NOT, &error)) {
-        fail(supervisor, EXIT_FAILED, &error);
-        return;
-    }
-    supervisor->phase = RELOAD_CUSTODIANS;
-    supervisor->phase_deadline_ms =
-        clock_monotonic_ms() + (is_start_up(supervisor) ? START_UP_WAIT_MS : RELOAD_WAIT_MS);
+    return waits;
 }
 
-static const struct child *find_in_state(const struct list *children, enum state_code state)
+static void note_refusals(struct reload *reload, const struct server *server)
 {
-    const struct child *child = list_first(children);
-    while (child && child->state != state) {
-        child = list_next(&child->node);
-    }
-    return child;
-}
-
-/* On `token`, or on any if that is null. */
-static bool any_can_sign(const struct list *children, bool only_kept, const struct config_key *key,
-                         const char *token)
-{
-    for (const struct child *child = list_first(children); child; child = list_next(&child->node)) {
-        if ((child->kept || !only_kept) && (!token || strcmp(child->token, token) == 0) &&
-            digests_have(buffer_view(&child->usable), &key->digest)) {
-            return true;
+    const struct roster *roster = server->tenants.serving;
+    struct error why;
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        if (judge_credential(reload, server, roster->credentials[i], &why) == PROSPECT_REFUSED) {
+            note_problem(reload, &why);
         }
     }
-    return false;
-}
-
-static bool will_sign(const struct supervisor *supervisor, const struct config_key *key,
-                      const char *token)
-{
-    return any_can_sign(&supervisor->custodians, true, key, token) ||
-           any_can_sign(&supervisor->candidates, false, key, token);
-}
-
-static bool is_fit(const struct config_key *key, struct verdict *verdict)
-{
-    struct spc spc;
-    return config_key_check_leaf(key, &spc, &verdict->detail) &&
-           chain_check_time(key->validity, clock_unix(), "now", verdict);
-}
-
-static bool signs_now(const struct supervisor *supervisor,
-                      const struct config_credential *credential, bool *is_fit_now)
-{
-    bool signs = false;
-    for (size_t i = 0; credential && i < credential->keys_count; i++) {
-        struct verdict verdict;
-        bool key_signs = any_can_sign(&supervisor->custodians, false, &credential->keys[i], NULL);
-        signs |= key_signs;
-        *is_fit_now |= key_signs && is_fit(&credential->keys[i], &verdict);
-    }
-    return signs;
-}
-
-static bool is_new(const struct config *serving, const struct config_key *key)
-{
-    for (size_t i = 0; i < serving->keys_count; i++) {
-        if (serving->keys[i].tokens_count > 0 && strcmp(serving->keys[i].x5u, key->x5u) == 0) {
-            return false;
+    for (size_t i = 0; reload->loader && i < roster->clients_count; i++) {
+        const struct client *client = roster->clients[i];
+        if (client->limits.problem) {
+            error_set(&why, "client '%s': %s", client->name, client->limits.problem);
+            note_problem(reload, &why);
         }
     }
-    return true;
 }
 
-/* A token that is away is no reason to refuse, unless the reload is what would stop the signing.
- * But a rollover that can wait does wait, until every token has the new key. */
-static bool check_nothing_is_lost(const struct supervisor *supervisor,
-                                  const struct config_credential *credential, struct error *error)
+static void follow_start_up(struct reload *reload, struct server *server)
 {
-    const struct config *serving = supervisor->serving.config;
-    bool was_fit = false;
-    if (credential->has_revoked_key ||
-        !signs_now(supervisor, config_find_credential(serving, view_of(credential->name)),
-                   &was_fit)) {
-        return true;
+    int64_t now_ms = clock_monotonic_ms();
+    int64_t soon_ms = now_ms + START_UP_WAIT_MS / 4;
+    bool all_sign = true;
+    for (const struct custodian *each = list_first(&server->crew.custodians); each;
+         each = list_next(&each->child.node)) {
+        all_sign &= each->child.state != STATE_STARTING;
     }
-    const struct child *down = find_in_state(&supervisor->candidates, STATE_DOWN);
-    const char *why = down ? down->problem.text : "no token has a key for it";
-    bool goes_on = false;
-    for (size_t i = 0; i < credential->keys_count; i++) {
-        const struct config_key *key = &credential->keys[i];
-        struct verdict verdict;
-        if (key->tokens_count > 0 && was_fit && (!credential->store_dir || is_new(serving, key)) &&
-            !is_fit(key, &verdict)) {
-            return FAIL(error, "credential '%s' signs now, and its new certificate is unfit: %s",
-                        credential->name, verdict.detail.text);
-        }
-        for (size_t j = 0; was_fit && credential->store_dir && j < key->tokens_count; j++) {
-            if (is_new(serving, key) && !will_sign(supervisor, key, key->tokens[j]->name)) {
-                return FAIL(error, "token '%s' cannot sign with the new key of '%s': %s",
-                            key->tokens[j]->name, credential->name, why);
-            }
-        }
-        goes_on |= will_sign(supervisor, key, NULL);
+    reload->deadline_ms = all_sign && soon_ms < reload->deadline_ms ? soon_ms : reload->deadline_ms;
+    if (now_ms >= reload->deadline_ms || (all_sign && !awaits_proofs(reload, server))) {
+        enter(reload, RELOAD_OFFERING, 0);
     }
-    return goes_on || FAIL(error, "credential '%s' signs now, and would not afterwards: %s",
-                           credential->name, why);
 }
 
-static void judge_custodians(struct supervisor *supervisor)
+static void follow_proofs(struct reload *reload, struct server *server)
 {
-    struct error error;
-    const struct child *refused = find_in_state(&supervisor->candidates, STATE_REFUSED);
-    if (refused) {
-        error_set(&error, "token '%s': %s", refused->token, refused->problem.text);
-        fail(supervisor, EXIT_USAGE, &error);
+    bool is_late = clock_monotonic_ms() >= reload->deadline_ms;
+    bool waits = !judge_tokens(reload, server, is_late) || awaits_proofs(reload, server);
+    if (waits && is_late) {
+        note_problem(reload,
+                     &(struct error){"a token has not proved its new keys within a minute"});
+    }
+    if (!waits || is_late) {
+        note_refusals(reload, server);
+        enter(reload, RELOAD_CONFIRMING, CONFIRM_WAIT_MS);
+    }
+}
+
+static void follow_children(struct reload *reload, struct server *server)
+{
+    server_apply(server, false);
+    bool in_step = server_is_in_step(server);
+    if (!in_step && clock_monotonic_ms() < reload->deadline_ms) {
         return;
     }
-    /* A newly restarted front must answer for its first configuration before the next. */
-    bool front_is_busy = supervisor->front->pid > 0 && supervisor->front->state != STATE_READY;
-    if (front_is_busy || (find_in_state(&supervisor->candidates, STATE_STARTING) &&
-                          clock_monotonic_ms() < supervisor->phase_deadline_ms)) {
-        return;
+    if (!in_step) {
+        note_problem(reload, &(struct error){"a child has not confirmed the change"});
     }
-    const struct config *next = supervisor->next.config;
-    bool ok = true;
-    for (size_t i = 0; ok && !is_start_up(supervisor) && i < next->credentials_count; i++) {
-        ok = check_nothing_is_lost(supervisor, &next->credentials[i], &error);
-    }
-    if (!ok || !supervisor_configure_front(supervisor, &supervisor->next, &error)) {
-        fail(supervisor, EXIT_FAILED, &error);
-        return;
-    }
-    supervisor->phase = RELOAD_FRONT;
+    finish(reload, server);
 }
 
-static void commit(struct supervisor *supervisor)
+void reload_advance(struct reload *reload, struct server *server)
 {
-    bool start_up = is_start_up(supervisor);
-    struct child *next = NULL;
-    for (struct child *child = list_first(&supervisor->custodians); child; child = next) {
-        next = list_next(&child->node);
-        if (!child->kept) {
-            retire(supervisor, &supervisor->custodians, child,
-                   supervisor->serving.config->api.deadline_ms + RETIRE_MARGIN_MS);
-        }
+    struct post *post = &server->post;
+    if (reload->phase == RELOAD_READING) {
+        follow_loader(reload, server);
     }
-    while (supervisor->candidates.count > 0) {
-        list_append(&supervisor->custodians, list_take(&supervisor->candidates));
+    if (reload->phase == RELOAD_SETTING && !post->offered.config) {
+        take_answer(reload, server);
     }
-    generation_free(&supervisor->serving);
-    supervisor->serving = supervisor->next;
-    supervisor->next = (struct generation){NULL, -1, -1};
-    supervisor->phase = RELOAD_IDLE;
-    announce(supervisor, false);
-    const struct sockets *sockets = &supervisor->sockets;
-    LOG(INFO, start_up ? "serving" : "reloaded",
-        log_text("address", endpoint_format(&sockets->api_address).text),
-        log_text("admin",
-                 sockets->admin >= 0 ? endpoint_format(&sockets->admin_address).text : NULL),
-        log_text("config", supervisor->serving.config->path));
-}
-
-void reload_advance(struct supervisor *supervisor)
-{
-    struct child *front = supervisor->front;
-    if (supervisor->phase == RELOAD_CUSTODIANS) {
-        judge_custodians(supervisor);
-    } else if (supervisor->phase == RELOAD_FRONT && front->state == STATE_READY) {
-        commit(supervisor);
-    } else if (supervisor->phase == RELOAD_FRONT && front->state != STATE_STARTING) {
-        fail(supervisor, front->state == STATE_REFUSED ? EXIT_USAGE : EXIT_FAILED, &front->problem);
-        /* A front that refuses a reload goes on with what it had. */
-        front->state = front->pid > 0 && front->has_served ? STATE_READY : front->state;
+    if (clock_monotonic_ms() >= reload->narrow_ms && reload->newest) {
+        narrow(reload, server);
+        server_apply(server, false);
+    }
+    server_judge_founding(server);
+    if (reload->phase == RELOAD_PROVING && !server->stopping) {
+        (server->has_served ? follow_proofs : follow_start_up)(reload, server);
+    }
+    if (reload->phase == RELOAD_OFFERING && !post->offered.config) {
+        post_offer(post, &reload->settings);
+        enter(reload, RELOAD_SETTING, 0);
+        server_apply(server, false);
+    }
+    if (reload->phase == RELOAD_CONFIRMING) {
+        follow_children(reload, server);
     }
 }

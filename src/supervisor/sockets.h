@@ -14,10 +14,3 @@ struct sockets {
 
 bool sockets_open(struct sockets *sockets, const struct config *config, struct error *error);
 void sockets_close(struct sockets *sockets);
-
-/* The abstract name of the local socket of whichever server runs with this file. */
-struct socket_name {
-    char text[80];
-};
-
-struct socket_name sockets_local_name(const char *config_path);

@@ -2,16 +2,23 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/guard.h"
+#include "stirvault/store.h"
 
 #include <stdlib.h>
+
+/* What has been found out about one of our own chains. With a thousand of them, that waits until
+ * somebody asks. */
+struct own {
+    struct chain *chain;
+    bool is_unlisted; /* on the CRLs */
+};
 
 struct verifier {
     struct chain_cache *cache;
     pthread_mutex_t mutex; /* guards the rest */
-    struct config *config;
     struct trust *trust;
-    struct chain **own; /* one for each of its keys */
-    bool any_revoked;   /* among those */
+    struct roster *roster;
+    struct own *own; /* by the roster's index of x5us */
 };
 
 struct verifier *verifier_new(void)
@@ -26,55 +33,75 @@ struct verifier *verifier_new(void)
     return verifier;
 }
 
-struct chain *verifier_judge_own(const struct config_key *key, const struct trust *trust,
+static bool check_marks(const struct roster_key *key, const struct trust *trust,
+                        struct verdict *verdict)
+{
+    bool ok = true;
+    for (size_t i = 0; ok && i < key->marks_count; i++) {
+        ok = trust_check_mark(trust, &key->marks[i], verdict);
+    }
+    return ok;
+}
+
+struct chain *verifier_judge_own(const struct roster_key *key, const struct trust *trust,
                                  int64_t now)
 {
     /* First, since a server that only signs need not trust its own root. */
     struct verdict verdict;
-    if (!trust_check_all(trust, key->certificates, &verdict)) {
-        return chain_failed(&verdict);
-    }
-    struct buffer body = {0};
-    certificates_write(&body, key->certificates);
-    struct chain *chain = body.failed ? NULL : chain_judge(buffer_view(&body), trust, now);
-    buffer_free(&body);
-    return chain;
+    return check_marks(key, trust, &verdict) ? chain_judge(key->chain, trust, now)
+                                             : chain_failed(&verdict);
 }
 
-static void release_own(struct chain **own, const struct config *config)
+/* Takes over the chain. A certificate that we have revoked is revoked at any URL, and long before a
+ * CRL says so. */
+static struct chain *heed_revocations(const struct roster *roster, struct chain *chain)
 {
-    for (size_t i = 0; own && i < config->keys_count; i++) {
-        chain_release(own[i]);
+    if (!chain || !roster || !revocations_have(roster->revoked, &chain->leaf)) {
+        return chain;
     }
-    free(own);
+    struct chain *revoked = chain_failed(
+        &(struct verdict){CAUSE_REVOKED, {"The certificate has been revoked by its holder"}});
+    if (revoked) {
+        revoked->spc = chain->spc;
+    }
+    chain_release(chain);
+    return revoked;
 }
 
-bool verifier_configure(struct verifier *verifier, struct config *config, struct trust *trust)
+/* Called with the lock held. */
+static void forget_own(struct verifier *verifier)
 {
-    struct chain **own = calloc(config->keys_count + 1, sizeof *own);
+    for (size_t i = 0; verifier->roster && i < verifier->roster->x5us.count; i++) {
+        chain_release(verifier->own[i].chain);
+        verifier->own[i] = (struct own){0};
+    }
+}
+
+void verifier_configure(struct verifier *verifier, struct config *config, struct trust *trust)
+{
+    chain_cache_configure(verifier->cache, config, trust);
+    pthread_mutex_lock(&verifier->mutex);
+    struct trust *old = verifier->trust;
+    verifier->trust = trust_hold(trust);
+    forget_own(verifier);
+    pthread_mutex_unlock(&verifier->mutex);
+    trust_release(old);
+}
+
+bool verifier_set_roster(struct verifier *verifier, struct roster *roster)
+{
+    struct own *own = calloc(roster->x5us.count + 1, sizeof *own);
     if (!own) {
         return false;
     }
-    bool any_revoked = false;
-    for (size_t i = 0; i < config->keys_count; i++) {
-        own[i] = verifier_judge_own(&config->keys[i], trust, clock_unix());
-        any_revoked |= own[i] && own[i]->verdict.cause == CAUSE_REVOKED;
-    }
-    chain_cache_configure(verifier->cache, config, trust);
-
     pthread_mutex_lock(&verifier->mutex);
-    struct config *old_config = verifier->config;
-    struct trust *old_trust = verifier->trust;
-    struct chain **old_own = verifier->own;
-    verifier->config = config_hold(config);
-    verifier->trust = trust_hold(trust);
+    forget_own(verifier);
+    free(verifier->own);
+    struct roster *old = verifier->roster;
+    verifier->roster = roster_hold(roster);
     verifier->own = own;
-    verifier->any_revoked = any_revoked;
     pthread_mutex_unlock(&verifier->mutex);
-
-    release_own(old_own, old_config);
-    config_release(old_config);
-    trust_release(old_trust);
+    roster_release(old);
     return true;
 }
 
@@ -91,16 +118,6 @@ struct trust *verifier_hold_trust(struct verifier *verifier)
     return trust;
 }
 
-static const struct config_key *find_key(const struct config *config, struct view url)
-{
-    for (size_t i = 0; i < config->keys_count; i++) {
-        if (view_is(url, config->keys[i].x5u)) {
-            return &config->keys[i];
-        }
-    }
-    return NULL;
-}
-
 static bool is_premature(const struct chain *chain)
 {
     return chain->verdict.cause == CAUSE_NOT_YET_VALID ||
@@ -111,32 +128,33 @@ static bool is_premature(const struct chain *chain)
 /* Called with the lock held. */
 static struct chain *find_own(struct verifier *verifier, struct view url, int64_t now)
 {
-    const struct config_key *key = find_key(verifier->config, url);
+    size_t index = 0;
+    const struct roster_key *key = roster_find_x5u(verifier->roster, url, &index);
     if (!key) {
         return NULL;
     }
     /* Time alone can mend this one verdict. */
-    struct chain **own = &verifier->own[key - verifier->config->keys];
-    if (!*own || (is_premature(*own) && validity_holds(key->validity, now))) {
+    struct chain **own = &verifier->own[index].chain;
+    if (!*own || (is_premature(*own) && validity_holds(key->grant.validity, now))) {
         chain_release(*own);
-        *own = verifier_judge_own(key, verifier->trust, now);
+        *own = heed_revocations(verifier->roster, verifier_judge_own(key, verifier->trust, now));
     }
     return chain_hold(*own);
 }
 
-bool verifier_check_own(struct verifier *verifier, const struct config_key *key,
+bool verifier_check_own(struct verifier *verifier, const struct roster_key *key,
                         struct verdict *verdict)
 {
+    size_t index = 0;
     pthread_mutex_lock(&verifier->mutex);
-    struct chain *chain =
-        verifier->any_revoked ? find_own(verifier, view_of(key->x5u), clock_unix()) : NULL;
-    pthread_mutex_unlock(&verifier->mutex);
-    bool revoked = chain && chain->verdict.cause == CAUSE_REVOKED;
-    if (revoked) {
-        *verdict = chain->verdict;
+    bool is_indexed = roster_find_x5u(verifier->roster, view_of(key->x5u), &index) == key;
+    bool ok = (is_indexed && verifier->own[index].is_unlisted) || !verifier->trust ||
+              check_marks(key, verifier->trust, verdict);
+    if (is_indexed) {
+        verifier->own[index].is_unlisted = ok;
     }
-    chain_release(chain);
-    return !revoked;
+    pthread_mutex_unlock(&verifier->mutex);
+    return ok;
 }
 
 static bool may_fetch(struct verification *verification)
@@ -150,6 +168,9 @@ static bool may_fetch(struct verification *verification)
 static void finish_with_cached(struct verifier *verifier, struct verification *verification,
                                struct chain *chain, bool proven)
 {
+    pthread_mutex_lock(&verifier->mutex);
+    chain = heed_revocations(verifier->roster, chain);
+    pthread_mutex_unlock(&verifier->mutex);
     if (verification_finish(verification, chain) && !proven) {
         chain_cache_prove(verifier->cache, verification->identity.info);
     } else if (verification->verdict.cause == CAUSE_BAD_SIGNATURE) {
@@ -196,7 +217,7 @@ void verifier_resume(struct verifier *verifier, struct verification *verificatio
 }
 
 void verifier_run_once(struct verification *verification, const struct trust *trust,
-                       struct view body)
+                       const struct roster *roster, struct view body)
 {
     int64_t now = verification->now;
     if (!verification_begin(verification) ||
@@ -205,15 +226,17 @@ void verifier_run_once(struct verification *verification, const struct trust *tr
                          "There is no trust to judge it with; give -c or --roots"))) {
         return;
     }
-    const struct config_key *own = find_key(verification->config, verification->identity.info);
+    size_t index = 0;
+    const struct roster_key *own = roster_find_x5u(roster, verification->identity.info, &index);
+    struct chain *chain = NULL;
     if (body.ptr || own) {
-        verification_finish(verification, body.ptr ? chain_judge(body, trust, now)
-                                                   : verifier_judge_own(own, trust, now));
+        chain = body.ptr ? chain_judge(body, trust, now) : verifier_judge_own(own, trust, now);
     } else if (may_fetch(verification)) {
         char *url = view_dup(verification->identity.info);
-        verification_finish(verification,
-                            url ? chain_download(url, &verification->config->fetch, trust, now)
-                                : NULL);
+        chain = url ? chain_download(url, &verification->config->fetch, trust, now) : NULL;
         free(url);
+    } else {
+        return;
     }
+    verification_finish(verification, heed_revocations(roster, chain));
 }

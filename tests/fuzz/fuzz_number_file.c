@@ -2,7 +2,7 @@
  * Brief runs: 30000 */
 #include "support.h"
 
-#include "stirvault/number_table.h"
+#include "stirvault/number_list.h"
 
 /* Null if the text is refused. */
 static struct number_table *read_table(struct view text)

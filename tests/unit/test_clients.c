@@ -39,22 +39,21 @@ TEST(a_forwarded_address_is_believed_only_from_proxies)
     };
     struct address_range proxies = range_of("10.0.0.0/24");
     struct address_range all[] = {range_of("0.0.0.0/0"), range_of("::/0")};
-    struct config_client anyone = {.name = "anyone", .addresses = all, .addresses_count = 2};
-    struct config config = {.api = {.trusted_proxies = &proxies, .trusted_proxies_count = 1},
-                            .clients = &anyone,
-                            .clients_count = 1};
+    struct client anyone = {.name = "anyone", .access.addresses = all, .access.addresses_count = 2};
+    struct config_api api = {.trusted_proxies = &proxies, .trusted_proxies_count = 1};
+    struct roster roster = {.clients = (const struct client *[]){&anyone}, .clients_count = 1};
     for (size_t i = 0; i < ARRAY_LEN(CASES); i++) {
         struct caller_facts facts = {.peer = range_of(CASES[i].peer).first,
                                      .forwarded_for = view_of(CASES[i].forwarded_for)};
         struct address address;
         struct error error;
-        bool known = clients_identify(&config, &facts, &address, &error) != NULL;
+        bool known = clients_identify(&api, &roster, &facts, &address, &error) != NULL;
         struct address_text text = address_format(&address);
         CHECK_VIEW(view_of(known ? text.text : NULL), CASES[i].believed);
     }
 }
 
-static int count_admitted(struct rates *rates, const struct config_client *client, int64_t now_us)
+static int count_admitted(struct rates *rates, const struct client *client, int64_t now_us)
 {
     int admitted = 0;
     for (int i = 0; i < 100; i++) {
@@ -66,9 +65,9 @@ static int count_admitted(struct rates *rates, const struct config_client *clien
 TEST(a_rate_allows_its_burst_and_then_its_pace)
 {
     struct rates rates = {.mutex = PTHREAD_MUTEX_INITIALIZER};
-    struct config_client client = {.name = "a", .rate_limit = 10, .rate_burst = 5};
-    struct config_client other = {.name = "b", .rate_limit = 3, .rate_burst = 3};
-    struct config_client unlimited = {.name = "c"};
+    struct client client = {.name = "a", .access.rate_limit = 10, .access.rate_burst = 5};
+    struct client other = {.name = "b", .access.rate_limit = 3, .access.rate_burst = 3};
+    struct client unlimited = {.name = "c"};
     assert_int_equal(count_admitted(&rates, &client, SECOND_US), 5);
     assert_int_equal(count_admitted(&rates, &other, SECOND_US), 3);
     assert_int_equal(count_admitted(&rates, &unlimited, SECOND_US), 100);
@@ -81,8 +80,8 @@ TEST(a_rate_allows_its_burst_and_then_its_pace)
 TEST(a_reload_keeps_what_was_used_and_applies_the_new_rate)
 {
     struct rates rates = {.mutex = PTHREAD_MUTEX_INITIALIZER};
-    struct config_client before = {.name = "a", .rate_limit = 1, .rate_burst = 50};
-    struct config_client after = {.name = "a", .rate_limit = 1000, .rate_burst = 50};
+    struct client before = {.name = "a", .access.rate_limit = 1, .access.rate_burst = 50};
+    struct client after = {.name = "a", .access.rate_limit = 1000, .access.rate_burst = 50};
     assert_int_equal(count_admitted(&rates, &before, SECOND_US), 50);
     assert_int_equal(count_admitted(&rates, &after, SECOND_US), 0);
     assert_int_equal(count_admitted(&rates, &after, SECOND_US + 7000), 7);

@@ -21,16 +21,13 @@ enum {
 static const struct view SIGNATURE =
     BYTES("0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef");
 
-static struct config_token tokens[TOKENS];
-static const struct config_token *both[] = {&tokens[A], &tokens[B]};
-static struct config_key KEYS[] = {
-    {.digest = {{1}}, .tokens = both, .tokens_count = 2, .headers = {BYTES("header")}},
-    {.digest = {{2}}, .tokens = both + B, .tokens_count = 1, .headers = {BYTES("header")}},
+static const char *both[] = {"a", "b"};
+static struct roster_key KEYS[] = {
+    {.grant = {.id = {{1}}, .headers = {BYTES("header")}}, .tokens = {both, 2}},
+    {.grant = {.id = {{2}}, .headers = {BYTES("header")}}, .tokens = {both + B, 1}},
 };
-static const struct config_credential CARRIER = {
-    .digest = {{1}}, .tokens = both, .tokens_count = 2, .keys = KEYS, .keys_count = 1};
-static const struct config_credential ONLY_B = {
-    .digest = {{2}}, .tokens = both + B, .tokens_count = 1, .keys = KEYS + 1, .keys_count = 1};
+static const struct credential CARRIER = {"carrier", {both, 2}, .keys = KEYS, .keys_count = 1};
+static const struct credential ONLY_B = {"b", {both + B, 1}, .keys = KEYS + 1, .keys_count = 1};
 
 static struct dispatch dispatch;
 static struct link *links[TOKENS];
@@ -43,7 +40,6 @@ static int set_up(void **state __attribute__((unused)))
     dispatch = (struct dispatch){0};
     jobs_count = 0;
     for (size_t i = 0; i < TOKENS; i++) {
-        tokens[i] = (struct config_token){.name = i == A ? "a" : "b", .timeout_ms = HOUR_MS};
         peers[i] = -1;
     }
     return 0;
@@ -71,13 +67,19 @@ static void deliver(int token, const struct frame *frame)
     dispatch_pump(&dispatch);
 }
 
+static void report(int token, const struct credential *credential, enum key_code code)
+{
+    deliver(token, &(struct frame){.type = FRAME_KEYS,
+                                   .code = (uint16_t)code,
+                                   .key = digest_view(&credential->keys->grant.id),
+                                   .body = view_of(code == KEY_REFUSED ? "no such key" : "")});
+}
+
 static void announce(int token, enum state_code code, int64_t sessions)
 {
-    const struct digest keys[] = {CARRIER.digest, ONLY_B.digest};
-    deliver(token, &(struct frame){.type = FRAME_STATE,
-                                   .code = (uint16_t)code,
-                                   .value = sessions,
-                                   .key = {(const char *)keys, sizeof keys}});
+    report(token, &CARRIER, KEY_READY);
+    report(token, &ONLY_B, KEY_READY);
+    deliver(token, &(struct frame){.type = FRAME_STATE, .code = (uint16_t)code, .value = sessions});
 }
 
 static void start(int token, int64_t sessions)
@@ -87,7 +89,7 @@ static void start(int token, int64_t sessions)
     REQUIRE(wire_pair(pair));
     file_close(&peers[token]);
     peers[token] = pair[1];
-    links[token] = link_new(pair[0], view_of(tokens[token].name), ++serial);
+    links[token] = link_new(pair[0], view_of(both[token]), HOUR_MS, ++serial);
     REQUIRE(links[token]);
     list_append(&dispatch.links, &links[token]->node);
     announce(token, STATE_READY, sessions);
@@ -105,7 +107,7 @@ static void tick(void)
     dispatch_pump(&dispatch);
 }
 
-static struct sign_job *submit(const struct config_credential *credential)
+static struct sign_job *submit(const struct credential *credential)
 {
     REQUIRE(jobs_count < ARRAY_LEN(jobs));
     struct sign_job *job = &jobs[jobs_count++];
@@ -162,7 +164,7 @@ TEST(answers_find_their_jobs_in_any_order_and_once)
     const struct sign_job *second = submit(&CARRIER);
     struct frame request = request_to(A);
     assert_int_equal(request.type, FRAME_SIGN);
-    assert_true(view_equal(request.key, digest_view(&CARRIER.digest)));
+    assert_true(view_equal(request.key, digest_view(&KEYS->grant.id)));
     assert_true(request.value <= first->deadline_ms);
     CHECK_VIEW(request.body, "header.payload");
     sign_next(A);
@@ -292,8 +294,8 @@ TEST(a_waiting_job_ends_at_its_deadline_wherever_it_stands)
 
 TEST(a_hung_token_is_passed_over_until_it_answers)
 {
-    tokens[A].timeout_ms = 0;
     start(A, 4);
+    links[A]->timeout_ms = 0;
     start(B, 1);
     const struct sign_job *job = submit(&CARRIER);
     uint64_t overdue = request_to(A).id;

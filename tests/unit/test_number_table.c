@@ -1,4 +1,4 @@
-#include "stirvault/number_table.h"
+#include "stirvault/number_list.h"
 
 #include "support.h"
 

@@ -163,7 +163,7 @@ static bool find_client(struct exchange *exchange)
 
 bool admission_identify(struct exchange *exchange)
 {
-    if (!exchange->request.config->clients) {
+    if (exchange->request.roster->is_open) {
         return !survey_headers(exchange).forwarded ||
                REFUSE(exchange, NOT_PERMITTED,
                       .variables = {"with no clients configured, a request that came through a "

@@ -20,9 +20,9 @@ struct view exchange_query(const struct exchange *exchange, const char *name)
 
 bool exchange_speaks_3gpp(const struct exchange *exchange)
 {
-    const struct config_client *client = exchange->request.client;
-    enum dialect dialect =
-        client && client->dialect ? client->dialect : exchange->request.config->api.dialect;
+    const struct client *client = exchange->request.client;
+    enum dialect dialect = client && client->access.dialect ? client->access.dialect
+                                                            : exchange->request.config->api.dialect;
     return dialect == DIALECT_3GPP && (!exchange->route || exchange->route->kind == ROUTE_DIALECTS);
 }
 

@@ -215,7 +215,8 @@ static void add_connection(void *daemon, int fd, const struct sockaddr *peer, so
 
 static struct MHD_Daemon *start_daemon(struct http_server *server)
 {
-    struct config *config = service_hold_config(server->service);
+    struct snapshot now = service_hold(server->service);
+    const struct config *config = now.config;
     struct tls_identity *tls = server_hold_tls(server);
     unsigned threads = count_threads(config);
     /* It wants a certificate to start with, though each session is given its own. */
@@ -242,7 +243,7 @@ static struct MHD_Daemon *start_daemon(struct http_server *server)
                          MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1, //
                          MHD_OPTION_ARRAY, tls_options, MHD_OPTION_END);
     tls_identity_release(tls);
-    config_release(config);
+    snapshot_release(now);
     return daemon;
 }
 

@@ -23,7 +23,7 @@ static void answer_readiness(struct exchange *exchange, json_t *unready)
     }
 }
 
-static void note_signing(struct exchange *exchange, const struct config_credential *credential,
+static void note_signing(struct exchange *exchange, const struct credential *credential,
                          json_t *unready)
 {
     struct error why;
@@ -42,9 +42,15 @@ static void note_verification(const struct exchange *exchange, json_t *unready)
 void route_ready(struct exchange *exchange)
 {
     const struct config *config = exchange->request.config;
+    const struct roster *roster = exchange->request.roster;
     json_t *unready = json_array();
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        note_signing(exchange, &config->credentials[i], unready);
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        note_signing(exchange, roster->credentials[i], unready);
+    }
+    for (size_t i = 0; i < roster->clients_count; i++) {
+        if (!roster->clients[i]->limits.known) {
+            json_array_append_new(unready, json_sprintf("client/%s", roster->clients[i]->name));
+        }
     }
     if (config->trust.present) {
         note_verification(exchange, unready);
@@ -61,8 +67,8 @@ void route_ready_verification(struct exchange *exchange)
 
 void route_ready_signing(struct exchange *exchange)
 {
-    const struct config_credential *credential =
-        config_find_credential(exchange->request.config, exchange->path_argument);
+    const struct credential *credential =
+        roster_find_credential(exchange->request.roster, exchange->path_argument);
     if (!credential) {
         exchange_refuse(exchange, &(struct exception){EXCEPTION_NOT_FOUND,
                                                       .detail = "no credential has that name"});

@@ -48,28 +48,29 @@ static bool hash_secret(struct view authorization, struct digest *digest, struct
            FAIL(error, "the Authorization header is not one 'Bearer SECRET'");
 }
 
-static bool matches(const struct config_client *client, const struct address *address,
+static bool matches(const struct client *client, const struct address *address,
                     const struct digest *secret, X509 *certificate)
 {
-    return (!client->bearer ||
-            (secret && CRYPTO_memcmp(client->bearer, secret, sizeof *secret) == 0)) &&
-           (!client->addresses ||
-            address_ranges_hold(client->addresses, client->addresses_count, address)) &&
-           (!client->certificate_name ||
-            (certificate && X509_check_host(certificate, client->certificate_name, 0,
+    return (!client->access.has_bearer ||
+            (secret && CRYPTO_memcmp(&client->access.bearer, secret, sizeof *secret) == 0)) &&
+           (client->access.addresses_count == 0 ||
+            address_ranges_hold(client->access.addresses, client->access.addresses_count,
+                                address)) &&
+           (!client->access.certificate_name ||
+            (certificate && X509_check_host(certificate, client->access.certificate_name, 0,
                                             X509_CHECK_FLAG_NO_WILDCARDS, NULL) == 1));
 }
 
-static bool find_match(const struct config *config, const struct caller_facts *facts,
-                       const struct address *address, const struct config_client **found,
+static bool find_match(const struct roster *roster, const struct caller_facts *facts,
+                       const struct address *address, const struct client **found,
                        struct error *error)
 {
     struct digest secret;
     if (facts->authorization.ptr && !hash_secret(facts->authorization, &secret, error)) {
         return false;
     }
-    for (size_t i = 0; i < config->clients_count; i++) {
-        const struct config_client *client = &config->clients[i];
+    for (size_t i = 0; i < roster->clients_count; i++) {
+        const struct client *client = roster->clients[i];
         if (!matches(client, address, facts->authorization.ptr ? &secret : NULL,
                      facts->certificate)) {
             continue;
@@ -80,19 +81,19 @@ static bool find_match(const struct config *config, const struct caller_facts *f
         }
         *found = client;
     }
-    return (*found && ((*found)->bearer || !facts->authorization.ptr)) ||
+    return (*found && ((*found)->access.has_bearer || !facts->authorization.ptr)) ||
            FAIL(error, "no client has this address%s%s",
                 facts->authorization.ptr ? " and secret" : "",
                 facts->certificate ? " and certificate" : "");
 }
 
-const struct config_client *clients_identify(const struct config *config,
-                                             const struct caller_facts *facts,
-                                             struct address *address, struct error *error)
+const struct client *clients_identify(const struct config_api *api, const struct roster *roster,
+                                      const struct caller_facts *facts, struct address *address,
+                                      struct error *error)
 {
-    const struct config_client *client = NULL;
-    return find_address(&config->api, facts, address, error) &&
-                   find_match(config, facts, address, &client, error)
+    const struct client *client = NULL;
+    return find_address(api, facts, address, error) &&
+                   find_match(roster, facts, address, &client, error)
                ? client
                : NULL;
 }
@@ -125,14 +126,14 @@ static struct rate *find_rate(struct rates *rates, const char *name)
     return rate;
 }
 
-bool rates_admit(struct rates *rates, const struct config_client *client, int64_t now_us)
+bool rates_admit(struct rates *rates, const struct client *client, int64_t now_us)
 {
-    if (client->rate_limit == 0) {
+    if (client->access.rate_limit == 0) {
         return true;
     }
     int64_t now_ns = now_us * 1000;
-    int64_t cost_ns = 1000000000 / client->rate_limit;
-    int64_t latest_ns = now_ns + client->rate_burst * cost_ns;
+    int64_t cost_ns = 1000000000 / client->access.rate_limit;
+    int64_t latest_ns = now_ns + client->access.rate_burst * cost_ns;
     pthread_mutex_lock(&rates->mutex);
     struct rate *rate = find_rate(rates, client->name);
     bool admitted = false;

@@ -1,23 +1,23 @@
 /* Which client a request comes from, and whether it is within its rate. */
 #pragma once
 
-#include "stirvault/config.h"
+#include "stirvault/roster.h"
 
 #include <pthread.h>
 
 /* What a request shows of itself. */
 struct caller_facts {
     struct address peer;
-    struct view forwarded_for; /* every X-Forwarded-For, joined by commas; absent if none */
+    struct view forwarded_for; /* the hops that proxies have added, by commas; absent if none */
     struct view authorization; /* absent if none */
     X509 *certificate;         /* a trusted one, or null */
 };
 
 /* The one client whose conditions all hold. Null if there is none or more than one, and if the
  * request carries a secret that is not that client's. `*address` becomes the one believed. */
-const struct config_client *clients_identify(const struct config *config,
-                                             const struct caller_facts *facts,
-                                             struct address *address, struct error *error);
+const struct client *clients_identify(const struct config_api *api, const struct roster *roster,
+                                      const struct caller_facts *facts, struct address *address,
+                                      struct error *error);
 
 /* Each client's use of its rate, kept by name so that a reload does not reset it. Starts zeroed,
  * with its mutex initialised. Any thread may call. */
@@ -26,4 +26,4 @@ struct rates {
     void *tree;
 };
 
-bool rates_admit(struct rates *rates, const struct config_client *client, int64_t now_us);
+bool rates_admit(struct rates *rates, const struct client *client, int64_t now_us);

@@ -4,6 +4,7 @@
 
 #include "stirvault/clock.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,7 +16,7 @@
  * fills the queue of the others nor stands in their way. */
 struct lane {
     struct list_node node;
-    struct digest credential;
+    char credential[72];
     struct list jobs;
 };
 
@@ -25,18 +26,16 @@ static void finish(struct dispatch *dispatch, struct sign_job *job, enum job_res
     list_append(&dispatch->finished, &job->node);
 }
 
-static struct lane *lane_of(const struct dispatch *dispatch,
-                            const struct config_credential *credential)
+static struct lane *lane_of(const struct dispatch *dispatch, const struct credential *credential)
 {
     struct lane *lane = list_first(&dispatch->lanes);
-    while (lane && !digest_equal(&lane->credential, &credential->digest)) {
+    while (lane && strcmp(lane->credential, credential->name) != 0) {
         lane = list_next(&lane->node);
     }
     return lane;
 }
 
-size_t dispatch_count_queued(const struct dispatch *dispatch,
-                             const struct config_credential *credential)
+size_t dispatch_count_queued(const struct dispatch *dispatch, const struct credential *credential)
 {
     const struct lane *lane = lane_of(dispatch, credential);
     return lane ? lane->jobs.count : 0;
@@ -48,7 +47,7 @@ static struct lane *find_lane(struct dispatch *dispatch, const struct sign_job *
     if (!lane) {
         lane = calloc(1, sizeof *lane);
         if (lane) {
-            lane->credential = job->credential->digest;
+            snprintf(lane->credential, sizeof lane->credential, "%s", job->credential->name);
             list_append(&dispatch->lanes, &lane->node);
         }
     }
@@ -57,7 +56,8 @@ static struct lane *find_lane(struct dispatch *dispatch, const struct sign_job *
 
 static bool can_take(const struct link *link, const struct sign_job *job)
 {
-    return link_is_open(link) && link_key(link, job);
+    bool is_proved = false;
+    return link_is_open(link) && link_key(link, job, &is_proved);
 }
 
 /* How long `waiting` jobs would take at the tokens' recent pace; 0 if that is not known. */
@@ -78,6 +78,7 @@ static int64_t estimate_wait_ms(const struct dispatch *dispatch, const struct si
 
 void dispatch_submit(struct dispatch *dispatch, struct sign_job *job, size_t queue_limit)
 {
+    job->submitted_ms = clock_monotonic_ms();
     struct lane *lane = find_lane(dispatch, job);
     if (!lane) {
         error_set(&job->error, "out of memory");
@@ -129,6 +130,8 @@ void dispatch_frame(struct dispatch *dispatch, struct link *link, const struct f
 {
     if (frame->type == FRAME_STATE) {
         link_set_state(link, frame);
+    } else if (frame->type == FRAME_KEYS) {
+        key_reports_take(&link->keys, frame);
     } else if (frame->type == FRAME_COUNTS && frame->body.len == sizeof link->counts) {
         memcpy(&link->counts, frame->body.ptr, sizeof link->counts);
     }
@@ -170,7 +173,7 @@ static void tend_link(struct dispatch *dispatch, struct link *link, int64_t now_
     }
     if (link->fd < 0 && now_ms >= link->closed_ms + SUCCESSOR_WAIT_MS) {
         list_remove(&dispatch->links, &link->node);
-        census_bury(dispatch, link);
+        census_bury(&dispatch->graves, link);
         link_free(link);
     }
 }
@@ -200,7 +203,9 @@ void dispatch_tick(struct dispatch *dispatch)
 
 static bool is_doubtful(const struct link *link, const struct sign_job *job)
 {
-    return link->stalled || link->serial == job->failed_link;
+    bool is_proved = false;
+    link_key(link, job, &is_proved);
+    return link->stalled || link->serial == job->failed_link || !is_proved;
 }
 
 /* A sound link comes before a doubtful one even when it is full: waiting for it is the better bet.
@@ -226,18 +231,34 @@ static struct link *choose_link(const struct dispatch *dispatch, const struct si
     return best;
 }
 
-/* For when no link can take the job: one that had the key has only just gone, or one has only just
- * come. */
+/* For when no link can take the job: one that had the key has only just gone, one has only just
+ * come, or one is about to be given the key. */
 static bool expects_successor(const struct dispatch *dispatch, const struct sign_job *job)
 {
+    int64_t since_ms = clock_monotonic_ms() - SUCCESSOR_WAIT_MS;
     for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
-        bool starting = link->state == STATE_STARTING && link_token(link, job->credential) &&
-                        clock_monotonic_ms() < link->opened_ms + SUCCESSOR_WAIT_MS;
-        if (starting || link_key(link, job)) {
+        bool is_proved = false;
+        bool had_it = link->sessions > 0 && link_key(link, job, &is_proved);
+        bool starting = link->state == STATE_STARTING && link->opened_ms > since_ms;
+        bool awaits_it = link_is_open(link) && !link_report(link, job->credential) &&
+                         job->submitted_ms > since_ms;
+        if (had_it || ((starting || awaits_it) && link_wanted_key(link, job))) {
             return true;
         }
     }
     return false;
+}
+
+static const char *why_unready(const struct link *link, const struct sign_job *job)
+{
+    const struct key_report *report = link_report(link, job->credential);
+    if (!link_is_open(link)) {
+        return link->problem.text[0] ? link->problem.text : "its custodian is being replaced";
+    }
+    return !report                       ? "its custodian does not hold the key"
+           : report->code == KEY_REFUSED ? report->problem
+           : report->code == KEY_PENDING ? "the key has not been proved yet"
+                                         : "no answer within timeout-ms";
 }
 
 bool dispatch_is_ready(const struct dispatch *dispatch, const struct sign_job *job,
@@ -245,14 +266,12 @@ bool dispatch_is_ready(const struct dispatch *dispatch, const struct sign_job *j
 {
     error_set(error, "no custodian is running for it");
     for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
-        if (can_take(link, job) && !link->stalled) {
+        bool is_proved = false;
+        if (link_is_open(link) && link_key(link, job, &is_proved) && is_proved && !link->stalled) {
             return true;
         }
-        if (link_token(link, job->credential)) {
-            error_set(error, "token '%s': %s", link->token,
-                      can_take(link, job)     ? "no answer within timeout-ms"
-                      : link->problem.text[0] ? link->problem.text
-                                              : "its custodian is being replaced");
+        if (link_wanted_key(link, job)) {
+            error_set(error, "token '%s': %s", link->token, why_unready(link, job));
         }
     }
     return false;

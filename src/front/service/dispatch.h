@@ -28,5 +28,4 @@ void dispatch_pump(struct dispatch *dispatch);
 bool dispatch_is_ready(const struct dispatch *dispatch, const struct sign_job *job,
                        struct error *error);
 
-size_t dispatch_count_queued(const struct dispatch *dispatch,
-                             const struct config_credential *credential);
+size_t dispatch_count_queued(const struct dispatch *dispatch, const struct credential *credential);

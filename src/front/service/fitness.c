@@ -5,24 +5,26 @@
 
 #define REMINDER_MS 3600000
 
-static bool check_key(struct service *service, const struct config_key *key, int64_t iat,
+static bool check_key(struct service *service, const struct roster_key *key, int64_t iat,
                       struct verdict *verdict)
 {
-    return chain_check_time(key->validity, clock_unix(), "now", verdict) &&
-           chain_check_time(key->validity, iat, "'iat'", verdict) &&
+    return chain_check_time(key->grant.validity, clock_unix(), "now", verdict) &&
+           chain_check_time(key->grant.validity, iat, "'iat'", verdict) &&
            verifier_check_own(service->verifier, key, verdict);
 }
 
-bool fitness_find_keys(struct service *service, const struct config_credential *credential,
-                       int64_t iat, uint64_t *unfit, struct error *error)
+bool fitness_find_keys(struct service *service, const struct credential *credential, int64_t iat,
+                       uint64_t *unfit, struct error *error)
 {
-    error_set(error, credential->has_revoked_key ? "its certificate has been revoked"
-                                                 : "it has no certificate yet");
+    error_set(error, "%s",
+              credential->has_revoked_key ? "its certificate has been revoked"
+              : credential->keys_problem  ? credential->keys_problem
+                                          : "it has no certificate yet");
     bool any = false;
     *unfit = 0;
     for (size_t i = 0; i < credential->keys_count; i++) {
         struct verdict verdict;
-        if (credential->keys[i].tokens_count == 0) {
+        if (credential->keys[i].tokens.count == 0) {
             continue;
         }
         if (check_key(service, &credential->keys[i], iat, &verdict)) {
@@ -35,11 +37,26 @@ bool fitness_find_keys(struct service *service, const struct config_credential *
     return any || FAIL_IN(error, "credential '%s'", credential->name);
 }
 
-bool fitness_can_sign(struct service *service, const struct config_credential *credential,
+static bool check_known(const struct limits *limits, const char *kind, const char *name,
+                        struct error *error)
+{
+    return limits->known || FAIL(error, "%s '%s': %s", kind, name,
+                                 limits->problem ? limits->problem : "its numbers are not loaded");
+}
+
+bool fitness_check_limits(const struct client *client, const struct credential *credential,
+                          struct error *error)
+{
+    return (!client || check_known(&client->limits, "client", client->name, error)) &&
+           (!credential || check_known(&credential->limits, "credential", credential->name, error));
+}
+
+bool fitness_can_sign(struct service *service, const struct credential *credential,
                       struct error *why_not)
 {
     struct sign_job job = {.credential = credential};
-    return fitness_find_keys(service, credential, clock_unix(), &job.unfit_keys, why_not) &&
+    return fitness_check_limits(NULL, credential, why_not) &&
+           fitness_find_keys(service, credential, clock_unix(), &job.unfit_keys, why_not) &&
            signer_is_ready(service->signer, &job, why_not);
 }
 
@@ -53,28 +70,31 @@ bool fitness_can_verify(struct service *service, const struct config *config)
 }
 
 /* The log event that a key's certificate calls for, or null. */
-static const char *find_trouble(struct service *service, const struct config_key *key,
-                                struct verdict *verdict)
+static const char *find_trouble(struct service *service, const struct credential *credential,
+                                const struct roster_key *key, struct verdict *verdict)
 {
-    struct spc spc;
+    const char *flaw = credential_key_flaw(credential, key);
     if (!check_key(service, key, clock_unix(), verdict)) {
         return verdict->cause == CAUSE_REVOKED ? "certificate-revoked" : "certificate-unfit";
     }
-    if (!config_key_check_leaf(key, &spc, &verdict->detail)) {
+    if (flaw) {
+        error_set(&verdict->detail, "%s", flaw);
         return "certificate-unfit";
     }
-    error_set(&verdict->detail, "it expires at %s", clock_format(key->validity.not_after).text);
-    return validity_ends_soon(key->validity, clock_unix()) ? "certificate-expiring" : NULL;
+    error_set(&verdict->detail, "it expires at %s",
+              clock_format(key->grant.validity.not_after).text);
+    return validity_ends_soon(key->grant.validity, clock_unix()) ? "certificate-expiring" : NULL;
 }
 
-static void log_troubles(struct service *service, const struct config *config)
+static void log_troubles(struct service *service, const struct credential *credential)
 {
-    for (size_t i = 0; i < config->keys_count; i++) {
-        const struct config_key *key = &config->keys[i];
+    for (size_t i = 0; i < credential->keys_count; i++) {
+        const struct roster_key *key = &credential->keys[i];
         struct verdict verdict = {0};
-        const char *event = key->tokens_count > 0 ? find_trouble(service, key, &verdict) : NULL;
+        const char *event =
+            key->tokens.count > 0 ? find_trouble(service, credential, key, &verdict) : NULL;
         if (event) {
-            struct log_field fields[] = {log_text("credential", key->name),
+            struct log_field fields[] = {log_text("credential", credential->name),
                                          log_text("x5u", key->x5u),
                                          log_text("detail", verdict.detail.text)};
             log_write(verdict.cause == CAUSE_NONE ? LOG_LEVEL_WARNING : LOG_LEVEL_ERROR, event,
@@ -83,21 +103,46 @@ static void log_troubles(struct service *service, const struct config *config)
     }
 }
 
+static uint64_t count_milestones(const struct roster *roster)
+{
+    int64_t now = clock_unix();
+    uint64_t count = 0;
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        for (size_t j = 0; j < roster->credentials[i]->keys_count; j++) {
+            struct validity validity = roster->credentials[i]->keys[j].grant.validity;
+            count += (uint64_t)validity_ends_soon(validity, now) + (now >= validity.not_after);
+        }
+    }
+    return count;
+}
+
+static bool is_as_before(const struct roster *before, const struct credential *credential)
+{
+    const struct credential *old = roster_find_credential(before, view_of(credential->name));
+    return old && digest_equal(&old->keys_source, &credential->keys_source);
+}
+
 void fitness_watch_certificates(struct service *service, struct certificate_watch *watch)
 {
-    struct config *config = service_hold_config(service);
+    struct snapshot now = service_hold(service);
     struct trust *trust = verifier_hold_trust(service->verifier);
-    /* Each of these only grows, so the sum changes whenever there is something new to say. */
-    uint64_t state = config ? config->serial + trust_serial(trust) : 0;
-    for (size_t i = 0; config && i < config->keys_count; i++) {
-        struct validity validity = config->keys[i].validity;
-        state += (uint64_t)validity_ends_soon(validity, clock_unix()) +
-                 (clock_unix() >= validity.not_after);
+    /* Each of these grows, so the sum changes whenever there may be news of any certificate. */
+    uint64_t state =
+        now.config ? now.config->serial + trust_serial(trust) + count_milestones(now.roster) : 0;
+    bool all = state != watch->state || clock_monotonic_ms() >= watch->remind_ms;
+    for (size_t i = 0;
+         now.config && (all || now.roster != watch->roster) && i < now.roster->credentials_count;
+         i++) {
+        if (all || !is_as_before(watch->roster, now.roster->credentials[i])) {
+            log_troubles(service, now.roster->credentials[i]);
+        }
     }
-    if (config && (state != watch->state || clock_monotonic_ms() >= watch->remind_ms)) {
-        *watch = (struct certificate_watch){state, clock_monotonic_ms() + REMINDER_MS};
-        log_troubles(service, config);
+    if (now.config) {
+        roster_release(watch->roster);
+        *watch = (struct certificate_watch){
+            state, all ? clock_monotonic_ms() + REMINDER_MS : watch->remind_ms,
+            roster_hold(now.roster)};
     }
     trust_release(trust);
-    config_release(config);
+    snapshot_release(now);
 }

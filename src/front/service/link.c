@@ -13,7 +13,7 @@
 #define QUICK_SHARE 10
 #define QUICK_MAX_US 50000
 
-struct link *link_new(int fd, struct view token, uint64_t serial)
+struct link *link_new(int fd, struct view token, int64_t timeout_ms, uint64_t serial)
 {
     struct link *link = calloc(1, sizeof *link);
     if (!link) {
@@ -24,6 +24,7 @@ struct link *link_new(int fd, struct view token, uint64_t serial)
     link->epoll = -1;
     link->opened_ms = clock_monotonic_ms();
     link->serial = serial;
+    link->timeout_ms = timeout_ms;
     snprintf(link->token, sizeof link->token, "%.*s", VIEW_ARG(token));
     error_set(&link->problem, "its custodian is starting");
     return link;
@@ -42,7 +43,7 @@ void link_close(struct link *link)
 void link_free(struct link *link)
 {
     link_close(link);
-    buffer_free(&link->usable);
+    key_reports_free(&link->keys);
     buffer_free(&link->input);
     free(link);
 }
@@ -52,22 +53,33 @@ void link_set_state(struct link *link, const struct frame *frame)
     link->state = (enum state_code)frame->code;
     link->sessions =
         frame->value > 0 && frame->value <= CONFIG_SESSIONS_MAX ? (size_t)frame->value : 0;
-    buffer_free(&link->usable);
-    buffer_add(&link->usable, frame->key);
     error_set(&link->problem, "%.*s", VIEW_ARG(frame->body));
 }
 
-const struct config_key *link_key(const struct link *link, const struct sign_job *job)
+const struct roster_key *link_wanted_key(const struct link *link, const struct sign_job *job)
 {
-    const struct config_token *token = link_token(link, job->credential);
-    for (size_t i = 0; token && i < job->credential->keys_count; i++) {
-        const struct config_key *key = &job->credential->keys[i];
-        if (!(job->unfit_keys >> i & 1) && config_key_uses(key, token) &&
-            digests_have(buffer_view(&link->usable), &key->digest)) {
+    for (size_t i = 0; i < job->credential->keys_count; i++) {
+        const struct roster_key *key = &job->credential->keys[i];
+        if (!(job->unfit_keys >> i & 1) && names_have(key->tokens, link->token)) {
             return key;
         }
     }
     return NULL;
+}
+
+const struct roster_key *link_key(const struct link *link, const struct sign_job *job,
+                                  bool *is_proved)
+{
+    const struct roster_key *key = link_wanted_key(link, job);
+    const struct key_report *report = key ? key_reports_find(&link->keys, &key->grant.id) : NULL;
+    *is_proved = report && report->code == KEY_READY;
+    return report && report->code != KEY_REFUSED ? key : NULL;
+}
+
+const struct key_report *link_report(const struct link *link, const struct credential *credential)
+{
+    const struct roster_key *key = credential_key_on(credential, link->token, NULL);
+    return key ? key_reports_find(&link->keys, &key->grant.id) : NULL;
 }
 
 bool link_is_open(const struct link *link)
@@ -83,17 +95,6 @@ size_t link_window(const struct link *link)
     return window < CONFIG_SESSIONS_MAX ? window : CONFIG_SESSIONS_MAX;
 }
 
-const struct config_token *link_token(const struct link *link,
-                                      const struct config_credential *credential)
-{
-    for (size_t i = 0; i < credential->tokens_count; i++) {
-        if (strcmp(credential->tokens[i]->name, link->token) == 0) {
-            return credential->tokens[i];
-        }
-    }
-    return NULL;
-}
-
 bool link_send(struct link *link, struct sign_job *job)
 {
     size_t slot = 0;
@@ -101,23 +102,23 @@ bool link_send(struct link *link, struct sign_job *job)
         slot++;
     }
     int64_t now_us = clock_monotonic_us();
-    int64_t timeout_at = now_us / 1000 + link_token(link, job->credential)->timeout_ms;
+    int64_t timeout_at = now_us / 1000 + link->timeout_ms;
     struct attempt attempt = {
         .id = ++link->sent * CONFIG_SESSIONS_MAX + slot,
         .job = job,
         .sent_us = now_us,
         .expires_ms = timeout_at < job->deadline_ms ? timeout_at : job->deadline_ms,
     };
-    job->key = link_key(link, job);
+    job->key = link_wanted_key(link, job);
     buffer_truncate(&link->input, 0);
-    buffer_add(&link->input, job->key->headers[job->type]);
+    buffer_add(&link->input, job->key->grant.headers[job->type]);
     buffer_add_text(&link->input, ".");
     buffer_add(&link->input, job->payload);
     struct frame frame = {
         .type = FRAME_SIGN,
         .id = attempt.id,
         .value = attempt.expires_ms,
-        .key = digest_view(&job->key->digest),
+        .key = digest_view(&job->key->grant.id),
         .body = buffer_view(&link->input),
         .caller = job->caller,
     };
@@ -147,8 +148,7 @@ struct sign_job *link_settle(struct link *link, const struct frame *frame)
         int64_t taken = clock_monotonic_us() - attempt.sent_us;
         link->service_us += (taken - link->service_us) / (link->service_us ? AVERAGE_WEIGHT : 1);
         link->is_quick = link->service_us < QUICK_MAX_US &&
-                         link->service_us * QUICK_SHARE <
-                             link_token(link, attempt.job->credential)->timeout_ms * 1000;
+                         link->service_us * QUICK_SHARE < link->timeout_ms * 1000;
     }
     link->stalled = link->stalled && !succeeded && link->overdue > 0;
     return attempt.job;

@@ -4,7 +4,7 @@
 
 #include "signer.h"
 
-#include "stirvault/wire.h"
+#include "stirvault/key_reports.h"
 
 struct attempt {
     uint64_t id; /* 0 for a free slot */
@@ -22,11 +22,12 @@ struct link {
     int64_t opened_ms;
     uint64_t serial;
     char token[72];
+    int64_t timeout_ms;
 
-    /* From the custodian's last FRAME_STATE: */
+    /* As the custodian has said: */
     enum state_code state;
     size_t sessions;
-    struct buffer usable;
+    struct key_reports keys;
     struct error problem;
 
     struct attempt attempts[CONFIG_SESSIONS_MAX];
@@ -45,22 +46,23 @@ struct link {
 };
 
 /* Takes over `fd`. Null without memory. */
-struct link *link_new(int fd, struct view token, uint64_t serial);
+struct link *link_new(int fd, struct view token, int64_t timeout_ms, uint64_t serial);
 void link_close(struct link *link);
 void link_free(struct link *link);
 
 void link_set_state(struct link *link, const struct frame *frame);
 
-/* The key that the custodian last said it could sign the job with, or null. */
-const struct config_key *link_key(const struct link *link, const struct sign_job *job);
+/* The job's key on the link's token, or null; and the same, if the custodian has said that it may
+ * be asked for. `*is_proved` tells whether it has signed with it. */
+const struct roster_key *link_wanted_key(const struct link *link, const struct sign_job *job);
+const struct roster_key *link_key(const struct link *link, const struct sign_job *job,
+                                  bool *is_proved);
+/* What the custodian has said of the credential's key on its token, or null. */
+const struct key_report *link_report(const struct link *link, const struct credential *credential);
 /* Whether it still takes work. */
 bool link_is_open(const struct link *link);
 /* How many attempts it may have under way. */
 size_t link_window(const struct link *link);
-
-/* The configuration of the link's token, if the credential lists that token. */
-const struct config_token *link_token(const struct link *link,
-                                      const struct config_credential *credential);
 
 /* Starts an attempt, for which the window must have room. False if the socket takes nothing now. */
 bool link_send(struct link *link, struct sign_job *job);

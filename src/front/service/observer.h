@@ -2,6 +2,7 @@
 #pragma once
 
 #include "stirvault/judgement.h"
+#include "stirvault/roster.h"
 
 enum operation {
     OPERATION_SIGNING,
@@ -28,7 +29,7 @@ enum outcome {
 struct observer {
     void *context;
     /* A request is being answered. `client` may be null. */
-    void (*answered)(void *context, const struct config_client *client, enum operation operation,
+    void (*answered)(void *context, const struct client *client, enum operation operation,
                      enum outcome outcome, int64_t microseconds);
     void (*judged)(void *context, const struct judgement *judgement);
     /* A Reason value with this code named one of our PASSporTs. */

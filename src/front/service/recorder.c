@@ -53,7 +53,7 @@ static json_t *describe_identity(const struct verification *v)
 }
 
 void recorder_add(const struct judgement *judgement, const char *request_id,
-                  const struct config_client *client)
+                  const struct client *client)
 {
     json_t *identities = json_array();
     for (size_t i = 0; i < judgement->count; i++) {

@@ -1,7 +1,9 @@
-/* The optional record of each verification, as JSON Lines. docs/operations.md has the format. */
+/* The optional record of each verification, as JSON Lines. docs/guides/operations.md has the
+ * format. */
 #pragma once
 
 #include "stirvault/judgement.h"
+#include "stirvault/roster.h"
 
 #define RECORDER_VERSION 1
 
@@ -12,7 +14,7 @@ void recorder_redirect(int fd);
 
 /* Any thread may call it, and it never waits. `client` may be null. */
 void recorder_add(const struct judgement *judgement, const char *request_id,
-                  const struct config_client *client);
+                  const struct client *client);
 
 int64_t recorder_count_lost(void);
 void recorder_flush(void);

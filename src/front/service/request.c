@@ -10,21 +10,22 @@ void request_begin(struct request *request, struct service *service,
     request->service = service;
     request->transport = transport;
     request->begun_us = clock_monotonic_us();
-    request->config = service_hold_config(service);
+    request_renew(request);
 }
 
 void request_end(struct request *request)
 {
-    config_release(request->config);
+    snapshot_release((struct snapshot){request->config, request->roster});
 }
 
 bool request_renew(struct request *request)
 {
-    struct config *config = service_hold_config(request->service);
-    bool reloaded = config != request->config;
+    struct snapshot now = service_hold(request->service);
+    bool reloaded = now.config != request->config || now.roster != request->roster;
     request->client = reloaded ? NULL : request->client;
-    config_release(request->config);
-    request->config = config;
+    request_end(request);
+    request->config = now.config;
+    request->roster = now.roster;
     return reloaded;
 }
 
@@ -32,7 +33,8 @@ bool request_identify(struct request *request, const struct caller_facts *facts)
 {
     struct error error;
     request->has_address = true;
-    request->client = clients_identify(request->config, facts, &request->address, &error);
+    request->client =
+        clients_identify(&request->config->api, request->roster, facts, &request->address, &error);
     return request->client || request_refuse(request, REFUSAL_UNKNOWN_CLIENT, error.text);
 }
 
@@ -45,10 +47,10 @@ bool request_refuse_peer(struct request *request, const struct address *peer, co
 
 bool request_admit(struct request *request)
 {
-    const struct config_client *client = request->client;
+    const struct client *client = request->client;
     if (client && !rates_admit(&request->service->rates, client, clock_monotonic_us())) {
         struct error limit;
-        error_set(&limit, "%" PRId64, client->rate_limit);
+        error_set(&limit, "%" PRId64, client->access.rate_limit);
         return request_refuse(request, REFUSAL_RATE_LIMITED, limit.text);
     }
     request->deadline_ms = clock_monotonic_ms() + request->config->api.deadline_ms;

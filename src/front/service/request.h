@@ -24,6 +24,7 @@ struct request {
     struct service *service;
     const struct transport *transport;
     struct config *config; /* a snapshot, which only request_renew replaces */
+    struct roster *roster; /* likewise */
     int64_t begun_us;
     int64_t deadline_ms; /* once it is admitted */
 
@@ -31,8 +32,8 @@ struct request {
     const char *id;
     const char *instance_id; /* the sender's name for itself; may be null */
 
-    const struct config_client *client; /* null where no clients are configured */
-    struct address address;             /* as believed; set once the client is sought */
+    const struct client *client; /* null where no clients are configured */
+    struct address address;      /* as believed; set once the client is sought */
     bool has_address;
 
     struct refusal refusal;
@@ -43,11 +44,11 @@ void request_begin(struct request *request, struct service *service,
 /* After whatever was made for the request has been freed. */
 void request_end(struct request *request);
 
-/* Moves to the present configuration. True if that is another one: the client is then forgotten,
+/* Moves to the present snapshot. True if that is another one: the client is then forgotten,
  * and must be identified again. */
 bool request_renew(struct request *request);
 
-/* Sets the client, for a configuration that has clients; else refuses. */
+/* Sets the client, for a roster that is not open; else refuses. */
 bool request_identify(struct request *request, const struct caller_facts *facts);
 /* In its place, for a peer whose proof the transport itself has found bad. Returns false. */
 bool request_refuse_peer(struct request *request, const struct address *peer, const char *why);

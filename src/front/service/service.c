@@ -1,18 +1,39 @@
 #include "service.h"
 
-struct config *service_hold_config(struct service *service)
+struct snapshot service_hold(struct service *service)
 {
     pthread_mutex_lock(&service->mutex);
-    struct config *config = service->config ? config_hold(service->config) : NULL;
+    struct snapshot held = service->now;
+    held.config = held.config ? config_hold(held.config) : NULL;
+    roster_hold(held.roster);
     pthread_mutex_unlock(&service->mutex);
-    return config;
+    return held;
+}
+
+void snapshot_release(struct snapshot snapshot)
+{
+    config_release(snapshot.config);
+    roster_release(snapshot.roster);
 }
 
 void service_set_config(struct service *service, struct config *config)
 {
     pthread_mutex_lock(&service->mutex);
-    struct config *old = service->config;
-    service->config = config_hold(config);
+    struct config *old = service->now.config;
+    service->now.config = config_hold(config);
     pthread_mutex_unlock(&service->mutex);
     config_release(old);
+}
+
+bool service_set_roster(struct service *service, struct roster *roster)
+{
+    if (!verifier_set_roster(service->verifier, roster)) {
+        return false;
+    }
+    pthread_mutex_lock(&service->mutex);
+    struct roster *old = service->now.roster;
+    service->now.roster = roster_hold(roster);
+    pthread_mutex_unlock(&service->mutex);
+    roster_release(old);
+    return true;
 }

@@ -11,6 +11,12 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+/* The two change apart from each other. There is a roster before there is a configuration. */
+struct snapshot {
+    struct config *config; /* without tokens, credentials and clients */
+    struct roster *roster;
+};
+
 /* Starts zeroed, with its mutexes initialised. */
 struct service {
     struct signer *signer;
@@ -21,11 +27,15 @@ struct service {
     atomic_bool draining; /* the transports refuse new requests */
 
     pthread_mutex_t mutex; /* guards the rest */
-    struct config *config;
+    struct snapshot now;
 };
 
-/* The present configuration, which the caller releases; null before the first. */
-struct config *service_hold_config(struct service *service);
+/* The present pair, which the caller releases; each is null before its first. */
+struct snapshot service_hold(struct service *service);
+void snapshot_release(struct snapshot snapshot);
 
 /* Takes a hold of its own, for the requests to come. The trust keeper must have it already. */
 void service_set_config(struct service *service, struct config *config);
+
+/* Likewise. False without memory. */
+bool service_set_roster(struct service *service, struct roster *roster);

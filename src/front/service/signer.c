@@ -2,6 +2,7 @@
 #include "signer.h"
 
 #include "census.h"
+#include "dispatch.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
@@ -86,12 +87,12 @@ struct signer *signer_new(void)
     return signer;
 }
 
-void signer_add_link(struct signer *signer, int fd, struct view token)
+void signer_add_link(struct signer *signer, int fd, struct view token, int64_t timeout_ms)
 {
     static char storage[WIRE_FRAME_MAX];
     pthread_mutex_lock(&signer->mutex);
-    struct link *link = link_new(fd, token, ++signer->link_serial);
-    /* What the custodian has said already must count before a configuration that relies on it. */
+    struct link *link = link_new(fd, token, timeout_ms, ++signer->link_serial);
+    /* What the custodian has said already must count before a roster that relies on it. */
     struct frame frame;
     while (link && wire_receive(fd, storage, &frame, NULL) == WIRE_OK) {
         dispatch_frame(&signer->dispatch, link, &frame);
@@ -121,15 +122,17 @@ bool signer_is_ready(struct signer *signer, const struct sign_job *job, struct e
     return ready;
 }
 
-struct token_status signer_token_status(struct signer *signer, const char *token)
+struct token_status signer_token_status(struct signer *signer, const struct roster *roster,
+                                        const char *token)
 {
     pthread_mutex_lock(&signer->mutex);
-    struct token_status status = census_take(&signer->dispatch, token);
+    struct token_status status =
+        census_take(&signer->dispatch.links, &signer->dispatch.graves, roster, token);
     pthread_mutex_unlock(&signer->mutex);
     return status;
 }
 
-size_t signer_count_queued(struct signer *signer, const struct config_credential *credential)
+size_t signer_count_queued(struct signer *signer, const struct credential *credential)
 {
     pthread_mutex_lock(&signer->mutex);
     size_t count = dispatch_count_queued(&signer->dispatch, credential);

@@ -2,9 +2,8 @@
  * deadlines. Any thread may call, and no call waits. A signer lasts as long as the process. */
 #pragma once
 
-#include "stirvault/config.h"
-#include "stirvault/es256.h"
 #include "stirvault/list.h"
+#include "stirvault/roster.h"
 
 enum job_result {
     JOB_SIGNED,
@@ -15,7 +14,7 @@ enum job_result {
 /* The caller's memory, and the signer's to use from signer_submit until `done` is called. */
 struct sign_job {
     struct list_node node;
-    const struct config_credential *credential;
+    const struct credential *credential;
     uint64_t unfit_keys; /* a bit for each of its keys that must not be used */
     enum passport_type type;
     struct view payload; /* encoded; the header depends on which key signs */
@@ -26,11 +25,12 @@ struct sign_job {
     void *context;
 
     enum job_result result;
-    const struct config_key *key;
+    const struct roster_key *key;
     struct signature signature;
     struct error error;
 
     /* The signer's own, starting at zero: */
+    int64_t submitted_ms;
     unsigned failures;
     uint64_t failed_link;
 };
@@ -60,7 +60,7 @@ struct signer;
 struct signer *signer_new(void);
 
 /* Takes over the link to a custodian of this token. */
-void signer_add_link(struct signer *signer, int fd, struct view token);
+void signer_add_link(struct signer *signer, int fd, struct view token, int64_t timeout_ms);
 
 /* At most `queue_limit` jobs wait for one credential. */
 void signer_submit(struct signer *signer, struct sign_job *job, size_t queue_limit);
@@ -68,5 +68,7 @@ void signer_submit(struct signer *signer, struct sign_job *job, size_t queue_lim
 /* Whether some token could take such a job now. */
 bool signer_is_ready(struct signer *signer, const struct sign_job *job, struct error *error);
 
-struct token_status signer_token_status(struct signer *signer, const char *token);
-size_t signer_count_queued(struct signer *signer, const struct config_credential *credential);
+/* It is up if it signs with every key that the roster has on it. */
+struct token_status signer_token_status(struct signer *signer, const struct roster *roster,
+                                        const char *token);
+size_t signer_count_queued(struct signer *signer, const struct credential *credential);

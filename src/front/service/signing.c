@@ -17,29 +17,38 @@ static bool refuse_foreign_credential(struct request *request, const char *field
     return request_refuse(request, REFUSAL_NOT_PERMITTED, rule.text);
 }
 
+static bool choose_for_client(struct request *request, struct credential_choice choice,
+                              struct sign_job *job)
+{
+    const struct client *client = request->client;
+    if (!client->limits.policy.max_attest) {
+        return request_refuse(request, REFUSAL_NOT_PERMITTED,
+                              "this client has no max-attest, so it may not sign");
+    }
+    job->credential = roster_find_credential(request->roster, view_of(client->credential));
+    return (!choice.name || view_is(view_of(choice.name), client->credential) ||
+            refuse_foreign_credential(request, choice.field)) &&
+           (job->credential || request_refuse(request, REFUSAL_NOT_PERMITTED,
+                                              "this client's credential has been removed"));
+}
+
 static bool choose_credential(struct request *request, struct credential_choice choice,
                               struct sign_job *job)
 {
-    const struct config *config = request->config;
-    if (config->credentials_count == 0) {
+    const struct roster *roster = request->roster;
+    if (roster->credentials_count == 0) {
         return request_refuse(request, REFUSAL_NOT_OFFERED,
                               "this server has no credential to sign with");
     }
-    const char *name = choice.name;
-    const struct config_client *client = request->client;
-    if (client) {
-        job->credential = client->credential;
-        return (client->policy.max_attest ||
-                request_refuse(request, REFUSAL_NOT_PERMITTED,
-                               "this client has no max-attest, so it may not sign")) &&
-               (!name || view_is(view_of(name), client->credential->name) ||
-                refuse_foreign_credential(request, choice.field));
+    if (request->client) {
+        return choose_for_client(request, choice, job);
     }
-    if (!name && config->credentials_count > 1) {
+    if (!choice.name && roster->credentials_count > 1) {
         return request_refuse_missing(
             request, choice.field, "this server has several credentials; name one in this header");
     }
-    job->credential = name ? config_find_credential(config, view_of(name)) : config->credentials;
+    job->credential =
+        choice.name ? roster_find_credential(roster, view_of(choice.name)) : roster->credentials[0];
     return job->credential ||
            request_refuse_value(request, choice.field, "no credential has that name");
 }
@@ -95,10 +104,11 @@ static bool check_freshness(struct request *request, const struct signing *signi
 
 static bool has_authority(const struct signing *signing, struct error *error)
 {
-    const struct config_credential *credential = signing->job.credential;
+    const struct credential *credential = signing->job.credential;
     for (size_t i = 0; i < credential->keys_count; i++) {
-        const struct config_key *key = &credential->keys[i];
-        if (key->tokens_count > 0 && !authority_covers(key->authority, &signing->claims, error)) {
+        const struct roster_key *key = &credential->keys[i];
+        if (key->tokens.count > 0 &&
+            !authority_covers(&key->grant.authority, &signing->claims, error)) {
             return false;
         }
     }
@@ -109,15 +119,17 @@ static bool has_authority(const struct signing *signing, struct error *error)
  * failure. */
 static bool check_policy(struct request *request, const struct signing *signing)
 {
-    const struct config_client *client = request->client;
-    const struct config_credential *credential = signing->job.credential;
+    const struct client *client = request->client;
+    const struct credential *credential = signing->job.credential;
     struct error rule;
-    bool allowed =
-        (!client || policy_allows(&client->policy, POLICY_CLIENT_TYPES, &signing->claims, &rule) ||
-         FAIL_IN(&rule, "client '%s'", client->name)) &&
-        ((policy_allows(&credential->policy, POLICY_CREDENTIAL_TYPES, &signing->claims, &rule) &&
-          has_authority(signing, &rule)) ||
-         FAIL_IN(&rule, "credential '%s'", credential->name));
+    if (!fitness_check_limits(client, credential, &rule)) {
+        return request_refuse(request, REFUSAL_INTERNAL, rule.text);
+    }
+    bool allowed = (!client || policy_allows(&client->limits.policy, &signing->claims, &rule) ||
+                    FAIL_IN(&rule, "client '%s'", client->name)) &&
+                   ((policy_allows(&credential->limits.policy, &signing->claims, &rule) &&
+                     has_authority(signing, &rule)) ||
+                    FAIL_IN(&rule, "credential '%s'", credential->name));
     return allowed || request_refuse(request, REFUSAL_NOT_PERMITTED, rule.text);
 }
 
@@ -163,7 +175,7 @@ bool signing_submit(struct signing *signing)
 static void write_identity(struct buffer *identity, const struct signing *signing, bool quote_ppt)
 {
     const struct sign_job *job = &signing->job;
-    buffer_add(identity, signing->is_compact ? view_of("") : job->key->headers[job->type]);
+    buffer_add(identity, signing->is_compact ? view_of("") : job->key->grant.headers[job->type]);
     buffer_add_text(identity, ".");
     buffer_add(identity, signing->is_compact ? view_of("") : job->payload);
     buffer_add_text(identity, ".");

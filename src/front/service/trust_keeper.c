@@ -33,7 +33,10 @@ struct trust_keeper {
 static bool publish(const struct trust_keeper *keeper, const struct trust_feeds *feeds)
 {
     struct trust *trust = trust_feeds_snapshot(feeds);
-    bool ok = trust && verifier_configure(keeper->verifier, feeds->config, trust);
+    bool ok = trust != NULL;
+    if (ok) {
+        verifier_configure(keeper->verifier, feeds->config, trust);
+    }
     trust_release(trust);
     return ok;
 }

@@ -10,7 +10,7 @@
 
 static bool may_verify(struct request *request)
 {
-    return (!request->client || request->client->may_verify ||
+    return (!request->client || request->client->access.may_verify ||
             request_refuse(request, REFUSAL_NOT_PERMITTED, "verify is false for this client")) &&
            (request->config->trust.present ||
             request_refuse(request, REFUSAL_NOT_OFFERED,

@@ -38,19 +38,19 @@ static bool is_allowed(const struct admin *admin, struct MHD_Connection *connect
 
 static void report(struct watch *watch, bool as_metrics, struct answer *answer)
 {
-    struct config *config = service_hold_config(watch->service);
-    json_t *status = config ? status_describe(watch, config) : NULL;
+    struct snapshot now = service_hold(watch->service);
+    json_t *status = now.config ? status_describe(watch, now) : NULL;
     if (!status) {
         refuse(answer, 503, "the server is starting");
     } else if (as_metrics) {
         answer->type = "text/plain; version=0.0.4; charset=utf-8";
-        counters_write(watch->counters, config, &answer->body);
+        counters_write(watch->counters, now.roster, &answer->body);
         exposition_write_status(&answer->body, status);
     } else {
         json_write(&answer->body, status);
     }
     json_decref(status);
-    config_release(config);
+    snapshot_release(now);
 }
 
 static enum MHD_Result send_answer(struct MHD_Connection *connection, struct answer *answer)

@@ -77,7 +77,7 @@ static struct client_counts *find_client(struct counters *counters, const char *
     return client;
 }
 
-static void add_request(void *context, const struct config_client *client, enum operation operation,
+static void add_request(void *context, const struct client *client, enum operation operation,
                         enum outcome outcome, int64_t microseconds)
 {
     struct counters *counters = context;
@@ -130,11 +130,11 @@ struct observer counters_observer(struct counters *counters)
     return (struct observer){counters, add_request, add_judgement, add_rejection};
 }
 
-static void follow_configuration(struct counters *counters, const struct config *config)
+static void follow_roster(struct counters *counters, const struct roster *roster)
 {
-    for (size_t i = 0; i <= config->clients_count; i++) {
+    for (size_t i = 0; i <= roster->clients_count; i++) {
         struct client_counts *client =
-            find_client(counters, i < config->clients_count ? config->clients[i].name : "");
+            find_client(counters, i < roster->clients_count ? roster->clients[i]->name : "");
         if (client) {
             client->is_configured = true;
         }
@@ -218,10 +218,10 @@ static void write_verdicts(const struct counters *counters, struct buffer *out)
     }
 }
 
-void counters_write(struct counters *counters, const struct config *config, struct buffer *out)
+void counters_write(struct counters *counters, const struct roster *roster, struct buffer *out)
 {
     pthread_mutex_lock(&counters->mutex);
-    follow_configuration(counters, config);
+    follow_roster(counters, roster);
     write_requests(counters, out);
     exposition_family(out, "request_duration_seconds", "histogram",
                       "From the end of a request's headers to its answer.");

@@ -13,7 +13,7 @@ struct counters *counters_new(void);
 struct observer counters_observer(struct counters *counters);
 
 /* Appends Prometheus's text format, and forgets the clients that `config` does not have. */
-void counters_write(struct counters *counters, const struct config *config, struct buffer *out);
+void counters_write(struct counters *counters, const struct roster *roster, struct buffer *out);
 
 /* A new object with the totals, for a person. */
 json_t *counters_describe(struct counters *counters);

@@ -51,9 +51,15 @@ static const struct metric TOKENS[] = {
 
 static const struct metric CREDENTIALS[] = {
     {"credential_ready", "ready", "Whether the credential can sign now."},
+    {"credential_loaded", "loaded", "Whether it serves as its files say."},
     {"signing_queue_length", "queued", "Requests that wait for a session."},
     {"certificate_expiry_timestamp_seconds", "expires_at", "When its first certificate expires."},
     {"certificate_start_timestamp_seconds", "valid_from", "When that certificate became valid."},
+    {0},
+};
+
+static const struct metric CLIENTS[] = {
+    {"client_loaded", "loaded", "Whether a client's numbers-file serves as it is on disk."},
     {0},
 };
 
@@ -100,6 +106,7 @@ void exposition_write_status(struct buffer *out, const json_t *status)
     write_group(out, SERVER, status, NULL);
     write_group(out, TOKENS, json_object_get(status, "tokens"), "token");
     write_group(out, CREDENTIALS, json_object_get(status, "credentials"), "credential");
+    write_group(out, CLIENTS, json_object_get(status, "clients"), "client");
     write_group(out, TRUST, json_object_get(status, "trust"), "kind");
     write_group(out, CACHE, json_object_get(status, "cache"), NULL);
 }

@@ -6,12 +6,13 @@
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
 
-static json_t *describe_token(struct service *service, const struct config_token *token)
+static json_t *describe_token(struct service *service, const struct roster *roster,
+                              const char *token)
 {
-    struct token_status status = signer_token_status(service->signer, token->name);
+    struct token_status status = signer_token_status(service->signer, roster, token);
     const struct token_totals *totals = &status.totals;
     json_int_t unsealed = status.unsealed_since ? clock_unix() - status.unsealed_since : 0;
-    return json_pack("{ss sb sI sI sI sI sI sI sb sI sI so?}", "name", token->name, "up", status.up,
+    return json_pack("{ss sb sI sI sI sI sI sI sb sI sI so?}", "name", token, "up", status.up,
                      "sessions", (json_int_t)status.sessions, "busy", (json_int_t)status.busy,
                      "signatures", (json_int_t)totals->signatures, "failures",
                      (json_int_t)totals->failures, "recoveries", (json_int_t)totals->recoveries,
@@ -21,26 +22,64 @@ static json_t *describe_token(struct service *service, const struct config_token
                      status.up ? NULL : json_text(view_of(status.problem.text)));
 }
 
-static json_t *describe_credential(struct service *service,
-                                   const struct config_credential *credential, bool *all_ready)
+static json_t *describe_credential(struct service *service, const struct credential *credential,
+                                   bool *all_ready)
 {
-    const struct config_key *first = NULL;
+    const struct roster_key *first = NULL;
     for (size_t i = 0; i < credential->keys_count; i++) {
-        const struct config_key *key = &credential->keys[i];
-        if (key->tokens_count > 0 &&
-            (!first || key->validity.not_after < first->validity.not_after)) {
+        const struct roster_key *key = &credential->keys[i];
+        if (key->tokens.count > 0 &&
+            (!first || key->grant.validity.not_after < first->grant.validity.not_after)) {
             first = key;
         }
     }
     struct error why;
     bool ready = fitness_can_sign(service, credential, &why);
+    const char *problem = credential_problem(credential);
     *all_ready &= ready;
-    return json_pack("{ss sb sI ss? so? so? so?}", "name", credential->name, "ready", ready,
+    return json_pack("{ss sb sI ss? so? so? so? sb so?}", "name", credential->name, "ready", ready,
                      "queued", (json_int_t)signer_count_queued(service->signer, credential), "x5u",
                      first ? first->x5u : NULL, "valid_from",
-                     first ? json_integer(first->validity.not_before) : NULL, "expires_at",
-                     first ? json_integer(first->validity.not_after) : NULL, "problem",
-                     ready ? NULL : json_text(view_of(why.text)));
+                     first ? json_integer(first->grant.validity.not_before) : NULL, "expires_at",
+                     first ? json_integer(first->grant.validity.not_after) : NULL, "problem",
+                     ready ? NULL : json_text(view_of(why.text)), "loaded", !problem,
+                     "load_problem", problem ? json_text(view_of(problem)) : NULL);
+}
+
+/* Those that some credential signs on, in the order in which they are first named. */
+static json_t *describe_tokens(struct service *service, const struct roster *roster)
+{
+    json_t *tokens = json_array();
+    json_t *seen = json_object();
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        const struct credential *credential = roster->credentials[i];
+        for (size_t j = 0; j < credential->tokens.count; j++) {
+            const char *token = credential->tokens.items[j];
+            if (!json_object_get(seen, token) && credential_key_on(credential, token, NULL)) {
+                json_object_set_new(seen, token, json_true());
+                json_array_append_new(tokens, describe_token(service, roster, token));
+            }
+        }
+    }
+    json_decref(seen);
+    return tokens;
+}
+
+/* Only a numbers-file can fail, so only the clients that have one are listed. */
+static json_t *describe_clients(const struct roster *roster, bool *all_ready)
+{
+    json_t *clients = json_array();
+    for (size_t i = 0; i < roster->clients_count; i++) {
+        const struct limits *limits = &roster->clients[i]->limits;
+        *all_ready &= limits->known;
+        if (limits->listed || limits->problem) {
+            json_array_append_new(
+                clients, json_pack("{ss sb sb so?}", "name", roster->clients[i]->name, "ready",
+                                   limits->known, "loaded", !limits->problem, "load_problem",
+                                   limits->problem ? json_text(view_of(limits->problem)) : NULL));
+        }
+    }
+    return clients;
 }
 
 static json_t *describe_trust(struct trust_keeper *keeper)
@@ -70,31 +109,28 @@ static json_t *describe_cache(struct verifier *verifier)
                      "download_failures", (json_int_t)cache.download_failures);
 }
 
-json_t *status_describe(struct watch *watch, const struct config *config)
+json_t *status_describe(struct watch *watch, struct snapshot now)
 {
+    const struct config *config = now.config;
     struct service *service = watch->service;
     bool verifies = fitness_can_verify(service, config);
     bool ready = !service->draining && (verifies || !config->trust.present);
-    json_t *tokens = json_array();
+    json_t *tokens = describe_tokens(service, now.roster);
+    json_t *clients = describe_clients(now.roster, &ready);
     json_t *credentials = json_array();
-    for (size_t i = 0; i < config->tokens_count; i++) {
-        if (config_first_key(config, &config->tokens[i])) {
-            json_array_append_new(tokens, describe_token(service, &config->tokens[i]));
-        }
-    }
-    for (size_t i = 0; i < config->credentials_count; i++) {
+    for (size_t i = 0; i < now.roster->credentials_count; i++) {
         json_array_append_new(credentials,
-                              describe_credential(service, &config->credentials[i], &ready));
+                              describe_credential(service, now.roster->credentials[i], &ready));
     }
     json_t *status = json_pack(
-        "{ss sb so? sI sI sb sI sI sI so so so so}", "version", STIRVAULT_VERSION, "ready", ready,
-        "verification_ready", config->trust.present ? json_boolean(verifies) : NULL, "started_at",
-        (json_int_t)watch->started_at, "configured_at", (json_int_t)watch->configured_at,
-        "last_reload_ok", !watch->reload_failed, "connections",
+        "{ss sb so? sI sI sb sI sI sI so so so so so}", "version", STIRVAULT_VERSION, "ready",
+        ready, "verification_ready", config->trust.present ? json_boolean(verifies) : NULL,
+        "started_at", (json_int_t)watch->started_at, "configured_at",
+        (json_int_t)watch->configured_at, "last_reload_ok", !watch->reload_failed, "connections",
         (json_int_t)connections_count(watch->connections), "log_lines_lost",
         (json_int_t)log_count_lost(), "records_lost", (json_int_t)recorder_count_lost(), "tokens",
-        tokens, "credentials", credentials, "trust", describe_trust(service->trust_keeper), "cache",
-        describe_cache(service->verifier));
+        tokens, "credentials", credentials, "clients", clients, "trust",
+        describe_trust(service->trust_keeper), "cache", describe_cache(service->verifier));
     json_object_update_new(status, counters_describe(watch->counters));
     return status;
 }

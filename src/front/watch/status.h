@@ -4,4 +4,4 @@
 #include "watch.h"
 
 /* A new object; null without memory. */
-json_t *status_describe(struct watch *watch, const struct config *config);
+json_t *status_describe(struct watch *watch, struct snapshot now);

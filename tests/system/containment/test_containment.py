@@ -125,7 +125,8 @@ def test_custodian_user_gets_the_credential_and_the_keys_that_root_makes(tmp_pat
         assert owners == {Path(name).stat().st_uid}
 
 
-@pytest.mark.parametrize("program", ["stirvault", "stirvault-front", "stirvault-custodian"])
+@pytest.mark.parametrize("program", ["stirvault", "stirvault-supervisor", "stirvault-front",
+                                     "stirvault-custodian"])
 def test_programs_are_hardened(program):
     elf = run("readelf", "--wide", "--segments", "--dynamic", "--dyn-syms", BUILD / program).stdout
     assert re.search(r"FLAGS_1.* NOW .*PIE", elf) and "GNU_RELRO" in elf

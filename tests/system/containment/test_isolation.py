@@ -55,7 +55,7 @@ def test_custodian_is_not_dumpable(lab):
 
 
 def test_programs_find_each_other_wherever_they_are_put(lab, tmp_path):
-    for name in ("stirvault", "stirvault-front", "stirvault-custodian"):
+    for name in ("stirvault", "stirvault-front", "stirvault-supervisor", "stirvault-custodian"):
         shutil.copy(BUILD / name, tmp_path)
     server = lab.serve(program=tmp_path / "stirvault")
     assert str(tmp_path / "stirvault-front") in process.mapped_files(server.child("front"))

@@ -25,7 +25,7 @@ def subverted(lab):
     lab.credential |= {"max-attest": "B", "numbers": [atis.CALLER], "types": ["shaken"]}
     with tempfile.TemporaryDirectory() as name:
         directory = Path(name)
-        for program in ("stirvault", "stirvault-custodian"):
+        for program in ("stirvault", "stirvault-supervisor", "stirvault-custodian"):
             shutil.copy(BUILD / program, directory)
         front = wire.StandIn(directory, TIMEOUT)
         with front.socket:

@@ -109,7 +109,7 @@ def ask_custodian(lab, requests):
     """Sends each (ppt, claims) as a subverted front would, and requires its refusal to have that
     word, or with None requires a signature."""
     with tempfile.TemporaryDirectory() as name:
-        for program in ("stirvault", "stirvault-custodian"):
+        for program in ("stirvault", "stirvault-supervisor", "stirvault-custodian"):
             shutil.copy(BUILD / program, name)
         front = wire.StandIn(Path(name), TIMEOUT)
         with front.socket:

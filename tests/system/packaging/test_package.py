@@ -111,7 +111,7 @@ def test_the_sample_lacks_only_the_operators_files(prefix, lab):
     sample = shutil.copy(prefix / "share/stirvault/stirvault.yaml", lab.directory / "sample.yaml")
     assert yaml.safe_load(sample.read_text())["containment"]["custodian-user"] == "stirvault"
     (lab.directory / "chain.pem").unlink()
-    refusal = stirvault("cert", "list", "-c", sample, status=2).stderr
+    refusal = stirvault("check", "-c", sample, status=2).stderr
     assert "No such file" in refusal
 
 

@@ -119,6 +119,7 @@ def test_children_do_not_inherit_the_manager(lab, manager, tmp_path):
         wrapper.write_text(f'#!/bin/sh\nenv >"$0.env"\n'
                            f'exec {shlex.quote(str(BUILD / wrapper.name))} "$@"\n')
         wrapper.chmod(0o755)
+    shutil.copy(BUILD / "stirvault-supervisor", tmp_path)
     lab.serve(program=shutil.copy(STIRVAULT, tmp_path),
               env=manager.env | {"WATCHDOG_USEC": 60_000_000, "TZ": "UTC"})
     for kind in ("front", "custodian"):

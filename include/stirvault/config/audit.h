@@ -1,0 +1,17 @@
+/* `audit`. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct config_audit {
+    const char *dir; /* both are in state-dir */
+    const char *locks_dir;
+    bool record_signatures;
+    int64_t sync_ms;
+    int64_t seal_seconds;
+    int64_t rotate_kb;
+    int64_t retention_days; /* 0 for ever */
+    struct key_list *seal_keys;
+};

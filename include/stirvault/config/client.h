@@ -1,0 +1,25 @@
+/* One of `clients`. Its numbers-file is for roster.h to read. */
+#pragma once
+
+#include "stirvault/config/api.h"
+#include "stirvault/config/limits.h"
+
+/* How a client is known, and what it gets apart from signatures. */
+struct client_access {
+    struct address_range *addresses; /* each condition counts only if it is given */
+    size_t addresses_count;
+    bool has_bearer;
+    struct digest bearer;
+    const char *certificate_name;
+    bool may_verify;
+    int64_t rate_limit; /* 0 for none */
+    int64_t rate_burst;
+    enum dialect dialect;
+};
+
+struct config_client {
+    const char *name;
+    struct client_access access;
+    const char *credential; /* not null if it may sign */
+    struct config_limits limits;
+};

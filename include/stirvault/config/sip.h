@@ -1,0 +1,30 @@
+/* `sip`. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum sip_caller {
+    SIP_ASSERTED,
+    SIP_FROM,
+};
+
+enum sip_action {
+    SIP_CONTINUE,
+    SIP_REJECT,
+};
+
+enum sip_ppi {
+    PPI_COMPACT,
+    PPI_FULL,
+};
+
+struct config_sip {
+    enum sip_caller identity;
+    enum sip_action on_failure;
+    bool require_identity;
+    enum sip_ppi ppi;
+    const char **emergency_numbers; /* null for 911 and 112 */
+    size_t emergency_numbers_count;
+};

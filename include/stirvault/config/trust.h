@@ -1,0 +1,37 @@
+/* `trust`. */
+#pragma once
+
+#include "stirvault/certificate.h"
+
+/* Where a CA list or a CRL comes from. */
+struct config_feed {
+    const char *location; /* null if it is not configured */
+    const char *name;     /* the same without any query, to show */
+    const char *place;
+    bool is_url;
+    struct view contents; /* of a file */
+};
+
+struct config_login {
+    const char *url; /* null if there is no login */
+    const char *user;
+    const char *password;
+};
+
+struct config_trust {
+    bool present;
+    certificate_list *roots;
+    certificate_list *intermediates;
+    certificate_list *domain_roots;
+    certificate_list *pa_roots;
+    struct config_feed ca_list;
+    certificate_list *ca_list_signers;
+    const char *ca_list_signer_name;
+    struct config_feed *crls;
+    size_t crls_count;
+    certificate_list *crl_signers;
+    struct config_login login;
+    int64_t refresh_seconds;
+    int64_t grace_seconds;
+    int64_t timeout_ms;
+};

@@ -1,0 +1,87 @@
+#include "loader.h"
+
+#include "stirvault/thread.h"
+
+#include <stdlib.h>
+
+/* Each reload leaves one behind while a file system hangs. */
+#define THREADS_MAX 8
+
+struct loader {
+    atomic_uint holders;
+    struct config *outline;
+    struct roster *previous;
+    struct buffer revoked;
+
+    _Atomic(struct roster *) roster;
+    atomic_bool done; /* the two below are the thread's until then */
+    struct config *config;
+    struct error error;
+};
+
+static atomic_uint threads;
+
+void loader_release(struct loader *loader)
+{
+    if (loader && atomic_fetch_sub(&loader->holders, 1) == 1) {
+        config_release(loader->outline);
+        roster_release(loader->previous);
+        buffer_free(&loader->revoked);
+        roster_release(loader->roster);
+        config_release(loader->config);
+        free(loader);
+    }
+}
+
+static void *run(void *argument)
+{
+    struct loader *loader = argument;
+    error_set(&loader->error, "out of memory");
+    loader->roster =
+        roster_load(loader->outline, ROSTER_WHOLE, loader->previous, buffer_view(&loader->revoked));
+    if (loader->roster) {
+        loader->config = config_refresh(loader->outline, SERVER_NEEDS, &loader->error);
+    }
+    loader->done = true;
+    loader_release(loader);
+    threads--;
+    return NULL;
+}
+
+struct loader *loader_start(struct config *outline, struct roster *previous, struct view revoked,
+                            struct error *error)
+{
+    error_set(error, threads < THREADS_MAX ? "cannot start a thread to read its files"
+                                           : "earlier reloads are still waiting for a file");
+    struct loader *loader = threads < THREADS_MAX ? calloc(1, sizeof *loader) : NULL;
+    if (!loader) {
+        return NULL;
+    }
+    atomic_init(&loader->holders, 2);
+    loader->outline = config_hold(outline);
+    loader->previous = roster_hold(previous);
+    buffer_add(&loader->revoked, revoked);
+    threads++;
+    if (loader->revoked.failed || !thread_detach("load", run, loader)) {
+        threads--;
+        loader->holders = 1;
+        loader_release(loader);
+        return NULL;
+    }
+    return loader;
+}
+
+struct roster *loader_roster(const struct loader *loader)
+{
+    return loader->roster;
+}
+
+bool loader_is_done(const struct loader *loader, struct config **config, struct error *error)
+{
+    if (!loader->done) {
+        return false;
+    }
+    *config = loader->config;
+    *error = loader->error;
+    return true;
+}
