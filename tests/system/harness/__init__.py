@@ -20,6 +20,7 @@ metrics     reading /metrics
 extensions  div and rph PASSporTs, and the 3GPP dialect
 fault       a PKCS#11 module that fails on request
 load        requests that keep coming
+tenants     a server with several tenants, and ways to break one
 token       SoftHSM tokens, through other people's tools
 audit       reading, verifying and forging audit logs
 wire        the frames between the programs, and a stand-in for the front
