@@ -1,6 +1,6 @@
 # A starting point for /etc/stirvault/stirvault.yaml. docs/reference/configuration.md has every
 # setting and its default. Relative paths are relative to this file.
-# After a change, run `stirvault check`, then send the server SIGHUP.
+# After a change, run `stirvault check`, then `stirvault reload`.
 
 # What must outlive a restart.
 state-dir: /var/lib/stirvault
