@@ -8,7 +8,7 @@
 /* Every field is followed by one to eight zeros. */
 static struct view pass_field(struct codec *codec, struct view field)
 {
-    static const char ZEROS[ALIGNMENT];
+    static const char ZEROS[ALIGNMENT] = {0};
     struct view padding = {ZEROS, ALIGNMENT - field.len % ALIGNMENT};
     if (codec->out) {
         buffer_add(codec->out, field);

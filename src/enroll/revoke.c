@@ -61,14 +61,15 @@ struct revocation {
 };
 
 /* A server heeds the mark in the version's own file. That is written once and then only marked, so
- * it needs no lock, and a renewal that waits for its CA holds nothing up. */
+ * it needs no lock, and a renewal that waits for its CA holds nothing up. Without `acme` the CA
+ * is not asked. */
 static bool mark(struct revocation *revocation, struct acme *acme, struct error *error)
 {
     const struct enrollment *enrollment = revocation->enrollment;
     json_t *version = revocation->version;
     for (; revocation->count < json_array_size(store_keys(version)); revocation->count++) {
         const json_t *key = json_array_get(store_keys(version), revocation->count);
-        if ((!revocation->locally && !ask_ca(acme, key, revocation->reason, error)) ||
+        if ((acme && !ask_ca(acme, key, revocation->reason, error)) ||
             (history_mark_revoked(version, key) &&
              !store_save_version(enrollment->credential, version, error))) {
             return false;

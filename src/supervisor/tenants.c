@@ -33,18 +33,20 @@ void tenants_accept(struct tenants *tenants, struct roster *loaded)
     tenants->next_watch_ms = 0; /* the stores may have moved on while it was loading */
 }
 
+static bool narrow_in_place(struct roster **roster, const struct roster *newer)
+{
+    struct roster *narrowed = narrow_roster(*roster, newer);
+    if (narrowed) {
+        roster_release(*roster);
+        *roster = narrowed;
+    }
+    return narrowed != NULL;
+}
+
 bool tenants_narrow(struct tenants *tenants, const struct roster *newer)
 {
-    struct roster **both[] = {&tenants->wanted, &tenants->serving};
-    for (size_t i = 0; tenants->serving && i < ARRAY_LEN(both); i++) {
-        struct roster *narrowed = narrow_roster(*both[i], newer);
-        if (!narrowed) {
-            return false;
-        }
-        roster_release(*both[i]);
-        *both[i] = narrowed;
-    }
-    return true;
+    return !tenants->serving ||
+           (narrow_in_place(&tenants->wanted, newer) && narrow_in_place(&tenants->serving, newer));
 }
 
 static struct roster *begin_like(const struct roster *model, struct view revoked)

@@ -37,7 +37,7 @@ static struct mark mark_of(const char *directory, const char *name)
     struct digest digest = {{0}};
     digest_compute(buffer_view(&path), &digest);
     buffer_free(&path);
-    struct mark mark;
+    struct mark mark = {""};
     hex_write(mark.text, digest_view(&digest));
     return mark;
 }

@@ -331,6 +331,32 @@ TEST(a_leaving_custodian_finishes_its_work_and_gets_no_more)
     assert_int_equal(count_requests(B), 1);
 }
 
+TEST(a_proved_key_comes_before_an_unproved_one_and_only_it_is_ready)
+{
+    start(A, 4);
+    start(B, 1);
+    report(A, &CARRIER, KEY_PENDING);
+    const struct sign_job *job = submit(&CARRIER);
+    request_to(B);
+    struct error error;
+    assert_true(dispatch_is_ready(&dispatch, job, &error));
+    report(B, &CARRIER, KEY_REFUSED);
+    assert_false(dispatch_is_ready(&dispatch, job, &error));
+    submit(&CARRIER);
+    request_to(A);
+}
+
+TEST(a_job_waits_for_a_key_that_is_being_granted_but_not_for_a_refused_one)
+{
+    start(B, 4);
+    report(B, &CARRIER, KEY_GONE);
+    submit(&CARRIER)->submitted_ms += HOUR_MS;
+    report(B, &ONLY_B, KEY_REFUSED);
+    expect_end(submit(&ONLY_B), JOB_FAILED, "no such key");
+    report(B, &CARRIER, KEY_PENDING);
+    request_to(B);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -357,6 +383,11 @@ int main(void)
                                         tear_down),
         cmocka_unit_test_setup_teardown(a_leaving_custodian_finishes_its_work_and_gets_no_more,
                                         set_up, tear_down),
+        cmocka_unit_test_setup_teardown(
+            a_proved_key_comes_before_an_unproved_one_and_only_it_is_ready, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(
+            a_job_waits_for_a_key_that_is_being_granted_but_not_for_a_refused_one, set_up,
+            tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -167,6 +167,42 @@ TEST(merging_neither_adds_nor_loses_a_number)
     number_table_free(table);
 }
 
+/* Of the numbers 10 to 15, those whose bit is set. */
+static struct number_table *table_of(unsigned bits)
+{
+    struct number_table *table = number_table_new();
+    for (unsigned i = 0; i < 6; i++) {
+        struct number number = {{'1', (char)('0' + i)}};
+        REQUIRE(!(bits >> i & 1) || number_table_insert(table, &number, &number));
+    }
+    number_table_close(table);
+    return table;
+}
+
+static unsigned bits_of(struct number_table *table)
+{
+    unsigned bits = 0;
+    for (unsigned i = 0; i < 10; i++) {
+        bits |= (unsigned)number_table_holds(table, &(struct number){{'1', (char)('0' + i)}}) << i;
+    }
+    number_table_free(table);
+    return bits;
+}
+
+TEST(every_two_small_tables_have_the_right_difference_and_common_part)
+{
+    for (unsigned pair = 0; pair < 64 * 64; pair++) {
+        unsigned left = pair / 64;
+        unsigned right = pair % 64;
+        struct number_table *a = table_of(left);
+        struct number_table *b = table_of(right);
+        CHECK(bits_of(number_table_without(a, b)) == (left & ~right), "%u, %u", left, right);
+        CHECK(bits_of(number_table_common(a, b)) == (left & right), "%u, %u", left, right);
+        number_table_free(a);
+        number_table_free(b);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -175,6 +211,7 @@ int main(void)
         cmocka_unit_test(a_doubtful_entry_is_refused),
         cmocka_unit_test(files_are_read_as_people_and_spreadsheets_write_them),
         cmocka_unit_test(a_file_that_could_be_misread_is_refused),
+        cmocka_unit_test(every_two_small_tables_have_the_right_difference_and_common_part),
         cmocka_unit_test(merging_neither_adds_nor_loses_a_number),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -115,6 +115,7 @@ def test_broken_frames_end_the_link_and_get_no_signature(lab):
         lambda good: good + bytes(wire.FRAME_MAX),
         lambda good: b"\2" + good[1:],
         lambda good: good[:1] + bytes([wire.CONFIG]) + good[2:],
+        lambda good: good[:1] + bytes([wire.ORDERS]) + good[2:],
         lambda good: good[:24] + b"\xff" * 8 + good[32:],
         lambda good: good,  # broken by the descriptor that goes with it
     ]
@@ -131,3 +132,19 @@ def test_broken_frames_end_the_link_and_get_no_signature(lab):
         front.next_link().socket.close()
     assert len(audit.records(audit.directory_of(lab), "link-broken")) == len(breakages)
     assert audit.assert_whole(lab)["signatures"] == 0
+
+
+def test_what_is_taken_away_is_refused_whatever_the_front_does(lab):
+    other = lab.credential | {"name": "other"}
+    with subverted(lab) as front:
+        link = front.next_link()
+        with link.socket:
+            assert link.ask(signing_input()).code == wire.DONE
+            lab.credential["max-attest"] = "C"
+            lab.run("reload")
+            assert b"max-attest" in link.ask(signing_input()).body
+            assert link.ask(signing_input(attest="C")).code == wire.DONE
+
+            lab.config["credentials"] = [other]
+            lab.run("reload")
+            assert b"no such key" in link.ask(signing_input(attest="C")).body

@@ -12,6 +12,7 @@ HEADER = struct.Struct("=BBHIQqII")
 FRAME_MAX = 64 * 1024
 FD_CONTROL = 3
 SIGN, RESULT, STATE, HEARTBEAT, CONFIG, LINK, CHAIN = range(1, 8)
+ORDERS, KEYS, ROSTER = range(12, 15)
 DONE, REFUSED, UNAVAILABLE = range(3)
 READY = 1
 NO_DEADLINE = 2**63 - 1
@@ -80,16 +81,20 @@ def _stand_in():
     control = socket.socket(fileno=FD_CONTROL)
     test = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     test.connect(str(Path(__file__).with_name("links")))
+    roster = 0
     while True:
-        control.send(bytes(Frame(HEARTBEAT)))
+        control.send(bytes(Frame(HEARTBEAT, id=roster)))
         if not select.select([control], [], [], 0.25)[0]:
             continue
         message, descriptors, _, _ = socket.recv_fds(control, FRAME_MAX, 1)
         if not message:
             return
-        if Frame.parse(message).type == LINK:
+        frame = Frame.parse(message)
+        if frame.type == LINK:
             socket.send_fds(test, [b"."], descriptors)
-        else:
+        elif frame.type == ROSTER:
+            roster = frame.id
+        elif frame.type == CONFIG:
             control.send(bytes(Frame(STATE, READY)))
         for descriptor in descriptors:
             socket.close(descriptor)

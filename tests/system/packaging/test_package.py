@@ -63,6 +63,7 @@ def test_systemd_finds_no_fault_in_the_units(prefix):
     assert verdict.stdout + verdict.stderr == ""
     for service in units[:2]:
         assert f'ExecStart="{prefix}/bin/stirvault" ' in service.read_text()
+    assert f'ExecReload="{prefix}/bin/stirvault" reload\n' in units[0].read_text()
 
 
 def test_the_manual_has_every_command_and_option(prefix, helps):
