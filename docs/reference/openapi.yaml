@@ -405,7 +405,17 @@ components:
       headers: *headers
       content:
         application/json:
-          schema: {const: {status: ready}}
+          schema:
+            type: object
+            additionalProperties: false
+            required: [status]
+            properties:
+              status: {const: ready}
+              unloaded: &unloaded
+                type: array
+                description: The credentials and clients that do not serve as their files say
+                minItems: 1
+                items: {type: string, pattern: "^(signing|client)/.+$"}
     NotReady:
       description: Not ready
       headers: *retry
@@ -421,6 +431,7 @@ components:
                 type: array
                 minItems: 1
                 items: {type: string, pattern: "^(draining|verification|signing/.+|client/.+)$"}
+              unloaded: *unloaded
     AdminError:
       description: The wrong method, or the server is starting
       content:

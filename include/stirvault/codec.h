@@ -14,6 +14,9 @@ struct codec {
     struct view in;
     struct arena *arena;
     bool failed;
+    /* It writes only so that two structures can be compared: what is large may be named by its
+     * address, and not copied. */
+    bool compares;
 };
 
 /* A value that holds no pointer. */

@@ -39,6 +39,7 @@ enum config_part {
 struct config_needs {
     unsigned parts;
     unsigned files; /* the parts whose files are read too */
+    bool no_pipes;  /* a file that reading might never finish is refused */
 };
 
 struct config {

@@ -1,6 +1,6 @@
 /* What is left of an entry when a newer form of it cannot be used: all that it had, less whatever
- * the newer form takes away. Nothing here ever allows more than the old form did. Each result is
- * new and held, and is null without memory. */
+ * the newer form takes away. Its keys, ceiling, types and numbers are never more than they were.
+ * Each result is held, and is null without memory. */
 #pragma once
 
 #include "stirvault/roster.h"
@@ -13,10 +13,10 @@ const struct credential *narrow_credential(const struct credential *old,
 const struct credential *narrow_credential_limits(const struct credential *old,
                                                   const struct credential *newer);
 
-/* It is known by the newer conditions, since an old secret that has gone must not work. It moves to
- * another credential only if its own is not in `roster`, the one that `newer` is from. */
-const struct client *narrow_client(const struct client *old, const struct client *newer,
-                                   const struct roster *roster);
+/* Who it is and which credential it uses are as the newer form says: an old secret must not go on
+ * working, nor an old credential go on signing for it. */
+const struct client *narrow_client(const struct client *old, const struct client *newer);
 
-/* Every entry that both have, narrowed. It is open only if `old` is. */
+/* Every entry that both have, narrowed; one that has only been renamed counts as such. The first
+ * clients of an open API are all that is left of anyone. */
 struct roster *narrow_roster(const struct roster *old, const struct roster *newer);

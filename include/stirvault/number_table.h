@@ -28,10 +28,8 @@ void number_table_close(struct number_table *table);
 bool number_table_is_empty(const struct number_table *table);
 bool number_table_holds(const struct number_table *table, const struct number *number);
 
-/* A new closed table, of the numbers of one closed table that another has too, or that it lacks.
- * Null without memory. */
-struct number_table *number_table_common(const struct number_table *a,
-                                         const struct number_table *b);
+/* A new closed table, of the numbers of one closed table that another lacks; null without memory.
+ */
 struct number_table *number_table_without(const struct number_table *a,
                                           const struct number_table *b);
 

@@ -52,6 +52,7 @@ struct credential {
     /* Where its keys come from: the store, or until that has any, the fixed one. */
     const char *store_dir; /* null unless it is managed */
     uint64_t store_stamp;  /* as it was before it was read */
+    bool has_had_store;    /* keys have come from it, so it has no business being empty */
     const char *fixed_key; /* these three may be null */
     const char *fixed_certificate;
     const char *fixed_x5u;
@@ -80,6 +81,8 @@ struct minted {
     atomic_uint holders;
     uint64_t serial;  /* higher for each new entry in a process */
     uint64_t made_of; /* if it is a last good form: the serial of the entry that it stands in for */
+    /* Of the numbers-file, and all else, that its numbers are known to match; or 0. */
+    _Atomic uint64_t numbers_stamp;
     struct view bytes;
     struct arena arena;
 };
@@ -118,8 +121,9 @@ struct roster {
 
 enum roster_depth {
     ROSTER_OUTLINE, /* what the configuration itself says: no file is read */
-    ROSTER_KEYS,    /* and certificates and stores */
-    ROSTER_WHOLE,   /* and numbers files */
+    ROSTER_QUICK,   /* that, and the numbers files that are small and may have changed */
+    ROSTER_KEYS,    /* that, and certificates and stores, but no numbers file */
+    ROSTER_WHOLE,
 };
 
 /* Null only without memory. What has not changed since `previous`, which may be null, is not parsed
@@ -157,6 +161,7 @@ const struct roster_key *roster_find_x5u(const struct roster *roster, struct vie
 /* The first credential that signs on the token. Null if none does, and it needs no custodian. */
 const struct credential *roster_first_on(const struct roster *roster, const char *token);
 
-/* A parcel, or -1; and the same roster in another process, or null. */
-int roster_pack(const struct roster *roster, struct error *error);
-struct roster *roster_unpack(int fd);
+/* A parcel, or -1; and the same roster in another process, or null. `last`, which may be null, is
+ * the one that went before: the entries that it has too do not travel again. */
+int roster_pack(const struct roster *roster, const struct roster *last, struct error *error);
+struct roster *roster_unpack(int fd, const struct roster *last);

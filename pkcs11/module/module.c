@@ -83,6 +83,9 @@ static enum outcome load(struct module *module, struct error *error)
 
 enum outcome module_initialise(struct module *module, struct error *error)
 {
+    if (module->config->problem) {
+        return FAIL_AS(OUTCOME_REFUSED, error, "%s", module->config->problem);
+    }
     if (module->config->uri.text && !names_check_token(module->config, error)) {
         return OUTCOME_REFUSED;
     }

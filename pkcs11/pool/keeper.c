@@ -11,9 +11,10 @@
 #define BACK_OFF_FIRST_MS 50
 #define BACK_OFF_MAX_MS 1000
 /* How long re-initialising may keep failing before a new process is tried. A module that calmly
- * reports no token is probably right, so it gets longer. */
+ * reports no token is probably right, so it gets longer; so does a token whose other keys may work.
+ */
 #define PATIENCE_FAILED_MS 3000
-#define PATIENCE_ABSENT_MS 30000
+#define PATIENCE_LONG_MS 30000
 /* Opening sessions yields after this long, to say how many there are so far. */
 #define TOP_UP_SLICE_MS 250
 #define SURVEY_SLICE_MS 20
@@ -112,7 +113,8 @@ static void back_off(struct keeper *keeper, enum outcome outcome, const struct e
     if (keeper->down_since_ms == 0 || outcome == OUTCOME_REFUSED) {
         keeper->down_since_ms = now;
     }
-    int64_t patience = outcome == OUTCOME_ABSENT ? PATIENCE_ABSENT_MS : PATIENCE_FAILED_MS;
+    int64_t patience =
+        outcome == OUTCOME_ABSENT || pool->has_untried_keys ? PATIENCE_LONG_MS : PATIENCE_FAILED_MS;
     pool->exhausted = now - keeper->down_since_ms >= patience;
     uint64_t additions = pool->additions;
     while (!pool->stopping && additions == pool->additions &&
@@ -171,7 +173,7 @@ static void give_back(struct pool *pool, struct session session)
 
 static bool prove(struct pool *pool, struct session session, struct pool_key *key)
 {
-    struct pool_fault fault = {session.handle};
+    struct pool_fault fault = {session.handle, key->stage};
     fault.outcome = proof_make(pool, session, key, &fault.error);
     if (fault.outcome != OUTCOME_OK) {
         proof_judge_fault(pool, session, key, &fault);

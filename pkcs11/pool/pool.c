@@ -85,7 +85,7 @@ static void work_on(struct pool_worker *worker, struct pool_job *job)
     if (pool->idle_count > 0) {
         wake_worker(pool);
     }
-    struct pool_fault fault = {session.handle, OUTCOME_FAILED};
+    struct pool_fault fault = {session.handle, job->key->stage, OUTCOME_FAILED};
     bool signs = job->key->stage == KEY_PROVED;
     bool ok = signs ? sign(pool, session, job, &fault) : prove(worker, session, job->key, &fault);
     if (!ok) {

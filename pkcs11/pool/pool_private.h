@@ -25,6 +25,7 @@ struct pool_key {
     /* Under the pool's lock: */
     CK_OBJECT_HANDLE handle;
     enum key_stage stage;
+    bool accused; /* it has failed, and so is no witness just now */
     bool claimed; /* a thread is proving it */
     enum pool_standing standing;
     struct error problem;
@@ -45,6 +46,7 @@ struct pool_worker {
 
 struct pool_fault {
     CK_SESSION_HANDLE session;
+    enum key_stage stage; /* of the key, when the attempt began */
     enum outcome outcome;
     bool busy;
     struct error error;
@@ -63,6 +65,7 @@ struct pool {
     struct module module;
     struct login login;
     uint64_t round;
+    bool has_untried_keys; /* the last round ran out of time before it had tried them all */
 
     /* Guards the rest. The keeper alone writes `open`, so it reads that freely. Nobody calls the
      * module or ends a job while holding it. */

@@ -132,7 +132,7 @@ void proof_lose(struct pool *pool, struct pool_key *key, const struct error *why
 static int rank_as_witness(const struct pool *pool, const struct pool_key *key)
 {
     (void)pool;
-    return key->stage >= KEY_DOUBTED;
+    return !key->accused && key->stage >= KEY_DOUBTED;
 }
 
 /* A witness is not claimed, so that any number of threads can call on the only one. */
@@ -150,13 +150,19 @@ static bool another_key_signs(struct pool *pool, struct session session)
         struct error ignored;
         signs = key_prove_wanted(session, handle, &wanted, &ignored) == OUTCOME_OK;
         pthread_mutex_lock(&pool->mutex);
+        if (!signs) {
+            proof_doubt_all(pool, KEY_DOUBTED);
+        }
     }
     return signs;
 }
 
+/* A failed signature only casts doubt. It is a failed proof that counts against a key. */
 static void blame(struct pool *pool, struct pool_key *key, const struct pool_fault *fault)
 {
-    if (key->stage != KEY_SOUGHT) {
+    if (fault->stage == KEY_PROVED) {
+        key->stage = key->stage < KEY_DOUBTED ? key->stage : KEY_DOUBTED;
+    } else if (fault->stage != KEY_SOUGHT) {
         key->stage = KEY_SOUGHT;
     } else if (fault->outcome == OUTCOME_REFUSED || ++key->strikes >= STRIKES_MAX) {
         proof_lose(pool, key, &fault->error);
@@ -166,24 +172,20 @@ static void blame(struct pool *pool, struct pool_key *key, const struct pool_fau
 void proof_judge_fault(struct pool *pool, struct session session, struct pool_key *key,
                        const struct pool_fault *fault)
 {
-    enum key_stage failed_at = key->stage;
     /* If one handle has changed its meaning, others may have, and may sign without an error. */
-    if (failed_at == KEY_PROVED && !fault->busy) {
+    if (key->stage == KEY_PROVED && !fault->busy) {
         proof_doubt_all(pool, KEY_DOUBTED);
     }
-    /* It is no witness for itself. If another thread has it, that one finds out what it is worth.
-     */
+    /* If another thread has claimed it, that one finds out what it is worth. */
     bool is_ours = !key->claimed;
     if (is_ours) {
-        key->claimed = true;
-        key->stage = KEY_SOUGHT;
+        key->claimed = key->accused = true;
     }
     bool token_works = another_key_signs(pool, session);
     if (is_ours) {
-        key->claimed = false;
-        key->stage = failed_at < KEY_DOUBTED ? failed_at : KEY_DOUBTED;
+        key->claimed = key->accused = false;
     }
-    if (token_works && is_ours && failed_at != KEY_PROVED) {
+    if (token_works && is_ours) {
         blame(pool, key, fault);
     } else if (!token_works && !pool->paused) {
         pool->paused = true;

@@ -2,10 +2,13 @@
 
 #include "proof.h"
 
+#include "stirvault/clock.h"
+
 /* How often a token may forget its sessions or login in one recovery, before it counts as down. */
 #define DROPS_MAX 8
 /* A step has failed once this many keys have, since any one of them may be at fault itself. */
 #define FAILURES_MAX 3
+#define ROUND_MS 2000
 #define SURVEY_SLICE_MS 250
 
 const char *recovery_step_name(enum recovery_step step)
@@ -90,33 +93,35 @@ static enum outcome prove_one(struct pool *pool, CK_SESSION_HANDLE handle, enum 
     return outcome;
 }
 
-/* On a fresh login a refusal can be believed, so this goes on through any number of them. A passing
+/* Any number of keys may be at fault themselves, so this goes on through them: through refusals to
+ * the end, and through other failures for a while, after which the next round takes over. A passing
  * fault outranks a refusal, which it may have caused. Called with the lock held. */
 static enum outcome prove_any(struct pool *pool, struct survey *survey, struct error *error)
 {
     struct session session = {&pool->module.caller, pool->idle[0]};
     enum outcome worst = FAIL_AS(OUTCOME_REFUSED, error, "it has been given no key");
+    int64_t until_ms = clock_monotonic_ms() + ROUND_MS;
     pool->round++;
-    for (int failures = 0; failures < FAILURES_MAX;) {
-        struct pool_key *key = proof_pick(pool, rank_all_keys);
-        struct error why;
-        if (!key) {
-            break;
-        }
+    for (struct pool_key *key = proof_pick(pool, rank_all_keys); key;
+         key = proof_pick(pool, rank_all_keys)) {
+        struct error why = {""};
         key->tried_in = pool->round;
         enum outcome outcome = proof_make(pool, session, key, &why);
-        if (outcome == OUTCOME_OK) {
-            return outcome;
-        }
-        if (worst == OUTCOME_REFUSED) {
+        if (worst == OUTCOME_REFUSED || outcome == OUTCOME_OK) {
             worst = outcome;
             *error = why;
         }
-        failures += pool->stopping ? FAILURES_MAX : outcome != OUTCOME_REFUSED;
         if (outcome == OUTCOME_REFUSED) {
             proof_lose(pool, key, &why);
         }
-        while (outcome == OUTCOME_REFUSED && !pool->stopping && survey_is_wanted(survey, pool)) {
+        if (pool->stopping || (outcome != OUTCOME_REFUSED && outcome != OUTCOME_FAILED)) {
+            break;
+        }
+        if (outcome == OUTCOME_FAILED && clock_monotonic_ms() >= until_ms) {
+            pool->has_untried_keys = pool->keys.count > FAILURES_MAX;
+            break;
+        }
+        while (!pool->stopping && survey_is_wanted(survey, pool)) {
             survey_advance(survey, pool, session, SURVEY_SLICE_MS);
         }
     }
@@ -125,6 +130,7 @@ static enum outcome prove_any(struct pool *pool, struct survey *survey, struct e
 
 static enum outcome start_over(struct pool *pool, struct survey *survey, struct error *error)
 {
+    pool->has_untried_keys = false;
     close_sessions(pool, 0);
     enum outcome outcome = module_initialise(&pool->module, error);
     outcome = outcome != OUTCOME_OK ? outcome : module_find_token(&pool->module, error);

@@ -19,6 +19,11 @@ static bool add_configured_keys(const struct config *config, struct key_list *ke
     bool ok = add_all(keys, config->audit.seal_keys);
     for (size_t i = 0; ok && i < config->tokens_count; i++) {
         ok = add_all(keys, config->tokens[i].audit_public_keys);
+        if (config->tokens[i].problem) {
+            struct error warning;
+            error_set(&warning, "warning: %s", config->tokens[i].problem);
+            command_fail(EXIT_OK, &warning);
+        }
     }
     return ok;
 }

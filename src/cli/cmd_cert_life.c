@@ -222,7 +222,9 @@ static enum exit_status run_revoke(const struct arguments *arguments, struct con
                                     .wait_seconds = WAIT_SECONDS, report, .lock = -1};
     const struct config_credential *credential = enrollment.credential;
     int64_t number = 0;
-    bool usable = credential && check_managed(credential, &error) &&
+    bool usable = credential &&
+                  (check_managed(credential, &error) ||
+                   FAIL_IN(&error, "to stop it signing, remove it and its clients, and reload")) &&
                   (reason_of(arguments) >= 0 || FAIL(&error, "unknown --reason; see --help")) &&
                   command_integer(arguments, "version", 1, INT32_MAX, &number, &error) &&
                   command_confirm(arguments, "Revoking cannot be undone", credential->name, &error);

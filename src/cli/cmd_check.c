@@ -34,7 +34,7 @@ static json_t *try_keys(const struct config *config, const struct roster *roster
         }
     }
     struct wanted_key sealing = {TOKEN_AUDIT_KEY_OWNER, token->audit_key.text};
-    if (sealing.name) {
+    if (token->audit_public_keys) {
         keys.failed |= !key_describe(token->audit_public_keys->keys[0], &sealing.half);
         add_key(&keys, sealing);
     }
@@ -136,11 +136,11 @@ static void check_credential(struct findings *findings, const struct credential 
     findings_about(findings, "credential", credential->name);
     for (size_t i = 0; credential->has_keys && i < credential->tokens.count; i++) {
         if (!credential_key_on(credential, credential->tokens.items[i], NULL)) {
-            findings_add(findings, FINDING_ERROR,
-                         "%s on token '%s'; run 'stirvault cert renew' or 'cert install'",
-                         credential->has_revoked_key ? "its certificate is revoked"
-                                                     : "it has no certificate",
-                         credential->tokens.items[i]);
+            findings_add(
+                findings, FINDING_ERROR, "%s on token '%s'; run 'stirvault cert %sinstall'",
+                credential->has_revoked_key ? "its certificate is revoked"
+                                            : "it has no certificate",
+                credential->tokens.items[i], credential->store_dir ? "renew' or 'cert " : "");
         }
     }
 }
@@ -188,6 +188,7 @@ static enum exit_status check(const struct arguments *arguments, struct config *
     bool all_loaded = check_all_loaded(&findings, roster);
     for (size_t i = 0; i < config->tokens_count; i++) {
         check_token(&findings, config, roster, &config->tokens[i]);
+        all_loaded &= !config->tokens[i].problem;
     }
     struct trust *trust = config->trust.present ? check_trust(&findings, config) : NULL;
     for (size_t i = 0; i < roster->credentials_count; i++) {

@@ -30,7 +30,8 @@ static bool parse(struct reader *reader)
     reader->directory = arena_text(&config->arena, directory);
     struct view text;
     return (reader->directory || FAIL(reader->error, "out of memory")) &&
-           sources_read(config, (struct source_file){config->path, CONFIG_FILE_MAX},
+           sources_read(config,
+                        (struct source_file){config->path, CONFIG_FILE_MAX, reader->needs.no_pipes},
                         reader->unpacking, &text, reader->error) &&
            reader_run(reader, text, &CONFIG_SCHEMA);
 }

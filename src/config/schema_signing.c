@@ -2,6 +2,20 @@
 
 #include "stirvault/keys.h"
 
+static bool value_audit_public_key(struct reader *reader, const struct setting *setting,
+                                   const char *text, void *out)
+{
+    struct config_token *token =
+        (void *)((char *)out - offsetof(struct config_token, audit_public_keys));
+    if (value_public_keys(reader, setting, text, out) &&
+        (token->audit_public_keys->count == 1 || reader_fail(reader, "must hold one key"))) {
+        return true;
+    }
+    token->audit_public_keys = NULL;
+    token->problem = arena_text(&reader->config->arena, view_of(reader->error->text));
+    return token->problem != NULL;
+}
+
 #define OWNER struct config_token
 static const struct setting TOKEN_SETTINGS[] = {
     {ONE("name", name), .read = value_name, .required = true},
@@ -17,7 +31,7 @@ static const struct setting TOKEN_SETTINGS[] = {
     {ONE("setup-timeout-ms", setup_timeout_ms), INTEGER(100, 600000), .fallback = "4000"},
     {ONE("probe-interval-ms", probe_interval_ms), INTEGER(50, 15000), .fallback = "5000"},
     {ONE("audit-key", audit_key), .read = value_key_name},
-    {ONE("audit-public-key", audit_public_keys), FILE_OF(value_public_keys)},
+    {ONE("audit-public-key", audit_public_keys), FILE_OF(value_audit_public_key)},
     {ONE("check-signatures", check_signatures), .read = value_boolean},
     {0},
 };
@@ -29,8 +43,7 @@ static bool finish_token(struct reader *reader, void *object)
     if (token->pin_file && token->pin_credential) {
         return reader_fail_at(reader, "pin-credential", "give this or pin-file, not both");
     }
-    return (!token->audit_key.text == !reader_has_key(reader, "audit-public-key") &&
-            (!token->audit_public_keys || token->audit_public_keys->count == 1)) ||
+    return !token->audit_key.text == !reader_has_key(reader, "audit-public-key") ||
            reader_fail_at(reader, "audit-key", "goes together with an audit-public-key of one key");
 }
 

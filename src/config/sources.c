@@ -28,7 +28,7 @@ static bool read_from_disk(struct config *config, struct source_file file, struc
 {
     uint64_t stamp = file_stamp(file.path);
     struct buffer bytes = {0};
-    if (!file_read(file.path, file.limit, &bytes, error)) {
+    if (!(file.no_pipe ? file_read_regular : file_read)(file.path, file.limit, &bytes, error)) {
         buffer_free(&bytes);
         return false;
     }

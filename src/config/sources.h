@@ -6,6 +6,7 @@
 struct source_file {
     const char *path;
     size_t limit;
+    bool no_pipe;
     bool is_feed; /* others keep it current, and it is taken in without a reload */
 };
 

@@ -119,6 +119,7 @@ bool value_range(struct reader *reader, const struct setting *setting, const cha
 static bool read_file(struct reader *reader, struct source_file *file, struct view *contents)
 {
     struct error error;
+    file->no_pipe = reader->needs.no_pipes;
     return value_path(reader, NULL, file->path, &file->path) &&
            (sources_read(reader->config, *file, reader->unpacking, contents, &error) ||
             reader_fail(reader, "%s", error.text));

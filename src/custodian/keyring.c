@@ -32,6 +32,16 @@ static void free_key(struct held_key *key)
     }
 }
 
+static bool take_lock(const struct keyring *keyring, struct held_key *key)
+{
+    key->lock =
+        token_open_key_lock(keyring->charter->audit.locks_dir, &key->grant.key.half.fingerprint);
+    if (key->lock >= 0 && flock(key->lock, LOCK_SH | LOCK_NB) != 0) {
+        file_close(&key->lock);
+    }
+    return key->lock >= 0;
+}
+
 static struct held_key *hold(const struct keyring *keyring, const struct grant *grant)
 {
     const struct grant_key *given = &grant->key;
@@ -40,8 +50,8 @@ static struct held_key *hold(const struct keyring *keyring, const struct grant *
         return NULL;
     }
     key->grant = *grant;
-    key->lock = token_open_key_lock(keyring->charter->audit.locks_dir, &given->half.fingerprint);
-    if (key->lock < 0 || flock(key->lock, LOCK_SH | LOCK_NB) != 0) {
+    key->lock = -1;
+    if (!take_lock(keyring, key)) {
         LOG(WARNING, "key-not-held", log_text("token", keyring->charter->token.name),
             log_text("key", given->name), log_text("detail", strerror(errno)));
     }
@@ -60,8 +70,9 @@ bool keyring_open(struct keyring *keyring, const struct charter *charter, struct
     *keyring = (struct keyring){charter, pool, .mutex = PTHREAD_MUTEX_INITIALIZER};
     struct grant sealing = {.key = {.name = charter->token.audit_key.text, charter->audit_key},
                             .credential = TOKEN_AUDIT_KEY_OWNER};
-    keyring->audit_key = sealing.key.name ? hold(keyring, &sealing) : NULL;
-    return keyring->audit_key || !sealing.key.name;
+    bool has_one = sealing.key.name && !charter->token.problem;
+    keyring->audit_key = has_one ? hold(keyring, &sealing) : NULL;
+    return keyring->audit_key || !has_one;
 }
 
 void keyring_close(struct keyring *keyring)
@@ -142,6 +153,7 @@ static bool carry_out(struct keyring *keyring, const struct grant_order *order)
     if (!order->grant.ptr) {
         if (key) {
             withdraw(keyring, key);
+            file_close(&key->lock);
         }
         return true;
     }
@@ -174,7 +186,6 @@ bool keyring_obey(struct keyring *keyring, int parcel, struct error *error)
     return !codec.failed || FAIL(error, "cannot take in its grants");
 }
 
-/* Without an audit key, the last key stays for the seal with which the chain must end. */
 static bool is_needed(const struct keyring *keyring, const struct held_key *key)
 {
     return !key->withdrawn || key->jobs > 0 || key->told[LISTENER_FRONT] != KEY_GONE ||
@@ -186,9 +197,11 @@ void keyring_tidy(struct keyring *keyring)
 {
     pthread_mutex_lock(&keyring->mutex);
     struct held_key *next = NULL;
-    for (struct held_key *key = list_first(&keyring->keys); key && keyring->withdrawn > 0;
-         key = next) {
+    for (struct held_key *key = list_first(&keyring->keys); key; key = next) {
         next = list_next(&key->node);
+        if (key->lock < 0 && !key->withdrawn) {
+            take_lock(keyring, key);
+        }
         if (!is_needed(keyring, key) && pool_remove_key(keyring->pool, key->pooled)) {
             list_remove(&keyring->keys, &key->node);
             keyring->withdrawn--;

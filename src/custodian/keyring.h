@@ -52,7 +52,9 @@ bool keyring_obey(struct keyring *keyring, int parcel, struct error *error);
 /* Null unless it is granted now. */
 struct held_key *keyring_find(const struct keyring *keyring, struct view id);
 
-/* Frees the withdrawn keys that nothing needs any more. */
+/* Frees the withdrawn keys that nothing needs any more, and takes any lock that could not be had.
+ * Without an audit key, the last key stays when it is withdrawn, even for a revocation: it signs no
+ * call, but the seal with which the chain must end. */
 void keyring_tidy(struct keyring *keyring);
 
 /* Any thread: a signature that was admitted under this edition may be let out only between these

@@ -119,16 +119,19 @@ static void tell_counts(struct report *report)
     }
 }
 
-/* The front hears first, so that it knows whatever the supervisor acts on. */
+static bool tell(struct report *report, enum listener listener, const struct told_state *state)
+{
+    bool told = (state->code == STATE_STARTING && state->sessions == 0) ||
+                tell_keys(report->keyring, listener);
+    return tell_state(report, listener, state) && told;
+}
+
+/* The front hears first, so that it knows whatever the supervisor acts on. But nothing waits for
+ * it: by not reading, it could hold up a confirmation. */
 bool report_news(struct report *report)
 {
     struct told_state state = find_state(report);
-    bool told = true;
-    for (enum listener listener = LISTENER_FRONT; listener < LISTENER_COUNT; listener++) {
-        told = (state.code == STATE_STARTING && state.sessions == 0) ||
-               tell_keys(report->keyring, listener);
-        told = tell_state(report, listener, &state) && told;
-    }
+    tell(report, LISTENER_FRONT, &state);
     tell_counts(report);
-    return told;
+    return tell(report, LISTENER_SUPERVISOR, &state);
 }

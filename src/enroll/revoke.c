@@ -45,7 +45,8 @@ static json_t *find_version(const struct config_credential *credential, int64_t 
                           : store_load_version(credential, number, error);
     json_decref(active);
     if (!store_keys(version)) {
-        error_set(error, "there is no such version; see 'stirvault cert list'");
+        error_set(error, "there is no such version; see 'stirvault cert list'. If the store is "
+                         "lost, a running server signs on: remove the credential, and reload");
         json_decref(version);
         return NULL;
     }
@@ -91,6 +92,8 @@ static bool revoke_at_ca(struct revocation *revocation, struct error *error)
         return FAIL(error,
                     "there is no managed.acme; ask the STI-CA to revoke it, and use --locally");
     }
+    enroll_say(enrollment, "asking the CA; until it agrees the certificate stays in use, which "
+                           "--locally would end at once");
     struct acme acme = {0};
     bool ok = enroll_open(enrollment, error) && acme_open(&acme, enrollment, error) &&
               mark(revocation, &acme, error);
@@ -128,13 +131,13 @@ bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bo
                                     reason, locally};
     bool ok = revocation.version &&
               (locally ? mark(&revocation, NULL, error) : revoke_at_ca(&revocation, error));
+    ok = ok && (confirm_revoked(enrollment, store_keys(revocation.version), error) ||
+                FAIL_IN(error, "it is revoked, but a server may still be signing with it"));
     struct error why;
     bool was_current = false;
     if (revocation.count > 0 && !mark_the_rest(&revocation, &was_current, &why)) {
         enroll_say(enrollment, "it is marked only in its version's file, as %s", why.text);
     }
-    ok = ok && (confirm_revoked(enrollment, store_keys(revocation.version), error) ||
-                FAIL_IN(error, "it is revoked, but a server may still be signing with it"));
     if (ok && was_current) {
         enroll_say(
             enrollment,

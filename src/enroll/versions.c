@@ -204,12 +204,29 @@ static void add_version(json_t *versions, json_t *version, const char *state)
     }
 }
 
+/* A revocation is marked first in the version's own file, and may have got no further. */
+static void take_marks(const struct config_credential *credential, const json_t *version)
+{
+    struct error ignored;
+    json_t *own = store_keys(version)
+                      ? store_load_version(credential, store_number(version), &ignored)
+                      : NULL;
+    for (size_t i = 0; i < json_array_size(store_keys(own)); i++) {
+        if (json_is_true(json_object_get(json_array_get(store_keys(own), i), "revoked"))) {
+            json_object_set_new(json_array_get(store_keys(version), i), "revoked", json_true());
+        }
+    }
+    json_decref(own);
+}
+
 json_t *enroll_list_versions(const struct config_credential *credential, struct error *error)
 {
     json_t *active = store_load(credential, STORE_ACTIVE, error);
     json_t *pending = active ? load_pending(credential, active, error) : NULL;
     json_t *current = json_object_get(active, "current");
     json_t *previous = json_object_get(active, "previous");
+    take_marks(credential, current);
+    take_marks(credential, previous);
     json_t *versions = pending ? json_array() : NULL;
     for (int64_t number = 1; versions && number <= latest_number(active); number++) {
         json_t *version = number == store_number(current) ? json_incref(current)

@@ -104,7 +104,9 @@ static uint64_t confirmed;
 /* A front that cannot follow would go on letting in those who have been removed. */
 static void take_roster(uint64_t serial, int fd)
 {
-    struct roster *roster = roster_unpack(fd);
+    struct snapshot last = service_hold(&front.service);
+    struct roster *roster = roster_unpack(fd, last.roster);
+    snapshot_release(last);
     if (!roster || !service_set_roster(&front.service, roster)) {
         LOG(ERROR, "front-failed",
             log_text("detail", "cannot take in its credentials and clients"));

@@ -95,6 +95,7 @@ static void credential_code(struct codec *codec, void *entry)
         }
     }
     CODEC_VALUE(codec, credential->has_keys);
+    CODEC_VALUE(codec, credential->has_had_store);
     codec_text(codec, &credential->keys_problem);
     CODEC_VALUE(codec, credential->has_revoked_key);
     CODEC_VALUE(codec, credential->keys_source);
@@ -174,27 +175,40 @@ static const struct client *read_client(struct buffer *bytes)
     return client;
 }
 
-static bool is_same(struct buffer *bytes, const struct minted *minted)
+/* Both are copies, for the codec's sake. */
+static bool is_same(entry_code *code, void *draft, void *other)
 {
-    bool same = !bytes->failed && view_equal(buffer_view(bytes), minted->bytes);
-    if (same) {
-        buffer_free(bytes);
-    }
+    struct buffer left = {0};
+    struct buffer right = {0};
+    code(&(struct codec){.out = &left, .compares = true}, draft);
+    code(&(struct codec){.out = &right, .compares = true}, other);
+    bool same =
+        !left.failed && !right.failed && view_equal(buffer_view(&left), buffer_view(&right));
+    buffer_free(&left);
+    buffer_free(&right);
     return same;
 }
 
 const struct credential *credential_mint(struct credential draft, const struct credential *same)
 {
+    struct credential other = same ? *same : draft;
+    if (same && is_same(credential_code, &draft, &other)) {
+        return credential_hold(same);
+    }
     struct buffer bytes = {0};
     credential_code(&(struct codec){.out = &bytes}, &draft);
-    return same && is_same(&bytes, same->minted) ? credential_hold(same) : read_credential(&bytes);
+    return read_credential(&bytes);
 }
 
 const struct client *client_mint(struct client draft, const struct client *same)
 {
+    struct client other = same ? *same : draft;
+    if (same && is_same(client_code, &draft, &other)) {
+        return client_hold(same);
+    }
     struct buffer bytes = {0};
     client_code(&(struct codec){.out = &bytes}, &draft);
-    return same && is_same(&bytes, same->minted) ? client_hold(same) : read_client(&bytes);
+    return read_client(&bytes);
 }
 
 const struct credential *credential_unpack(struct view bytes)

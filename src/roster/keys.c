@@ -186,6 +186,10 @@ static bool fetch(const struct credential *draft, struct material *material, str
     if (material->active) {
         return true;
     }
+    if (draft->has_had_store) {
+        return FAIL(error, "its store has gone: %.400s/" STORE_ACTIVE " names no certificate",
+                    draft->store_dir);
+    }
     buffer_truncate(&material->text, 0);
     return !draft->fixed_key || file_read_regular(draft->fixed_certificate, CERTIFICATE_FILE_MAX,
                                                   &material->text, error);
@@ -245,11 +249,13 @@ bool keys_read(struct credential *draft, const struct credential *previous, stru
 {
     clear_keys(draft);
     draft->store_stamp = draft->store_dir ? store_stamp(draft->store_dir) : 0;
+    draft->has_had_store = draft->store_dir && previous && previous->has_had_store;
     struct material material = {0};
     struct error error;
     bool ok =
         fetch(draft, &material, arena, &error) && parse(draft, &material, previous, arena, &error);
     buffer_free(&material.text);
     draft->has_keys = ok;
+    draft->has_had_store |= ok && material.active;
     return ok || keys_refuse(draft, &error, arena);
 }

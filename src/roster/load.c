@@ -2,13 +2,17 @@
 #include "entry.h"
 #include "keys.h"
 
+#include "stirvault/clock.h"
 #include "stirvault/file.h"
 #include "stirvault/number_list.h"
 #include "stirvault/store.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 #define NUMBERS_FILE_MAX (512 * 1024 * 1024)
+#define QUICK_FILE_MAX (1024 * 1024)
+#define STAMP_SECONDS 2
 
 struct loading {
     const struct config *config;
@@ -16,36 +20,67 @@ struct loading {
     const struct roster *previous;
 };
 
-static bool digest_numbers(struct limits *limits, const struct dial_plan *plan, struct view text)
+/* The numbers of one entry, on their way in. */
+struct numbers {
+    const char *path;
+    const struct dial_plan *plan;
+    const struct limits *previous; /* null unless it has numbers that are known */
+    uint64_t previous_stamp;
+    uint64_t stamp; /* for the new entry */
+};
+
+/* Of `about`, which stands for the file, and of all else that the numbers depend on. */
+static bool digest_numbers(const struct numbers *numbers, struct number_table *listed,
+                           struct view about, struct digest *digest)
 {
-    struct digest of_text;
+    const struct dial_plan *plan = numbers->plan;
     struct buffer all = {0};
     struct codec codec = {.out = &all};
-    all.failed = !digest_compute(text, &of_text);
-    CODEC_VALUE(&codec, of_text);
-    number_table_code(&codec, &limits->listed);
+    codec_view(&codec, &about);
+    number_table_code(&codec, &listed);
     codec_text(&codec, &(const char *){plan->country_code});
     codec_text(&codec, &(const char *){plan->trunk_prefix});
     codec_bytes(&codec, plan->national_lengths, plan->national_lengths_count * sizeof(int64_t));
-    bool ok = !all.failed && digest_compute(buffer_view(&all), &limits->source);
+    bool ok = !all.failed && digest_compute(buffer_view(&all), digest);
     buffer_free(&all);
     return ok;
 }
 
-static bool parse_numbers(struct limits *limits, const struct dial_plan *plan, struct view text,
-                          const struct limits *previous, struct arena *arena, struct error *error)
+/* A file that was written a moment ago may be written again without its stamp changing, so it gets
+ * none. */
+static uint64_t stamp_numbers(const struct numbers *numbers, struct number_table *listed,
+                              bool *is_small)
 {
+    struct stat status;
+    uint64_t stamp = file_stamp(numbers->path);
+    bool seen = stat(numbers->path, &status) == 0;
+    *is_small = !seen || status.st_size <= QUICK_FILE_MAX;
+    struct digest digest;
+    if (!seen || clock_within(status.st_ctim.tv_sec, clock_unix(), STAMP_SECONDS) ||
+        !digest_numbers(numbers, listed, (struct view){(const char *)&stamp, sizeof stamp},
+                        &digest)) {
+        return 0;
+    }
+    memcpy(&stamp, digest.bytes, sizeof stamp);
+    return stamp;
+}
+
+static bool parse_numbers(struct limits *limits, const struct numbers *numbers, struct view text,
+                          struct arena *arena, struct error *error)
+{
+    struct digest of_text;
     error_set(error, "out of memory");
-    if (!digest_numbers(limits, plan, text)) {
+    if (!digest_compute(text, &of_text) ||
+        !digest_numbers(numbers, limits->listed, digest_view(&of_text), &limits->source)) {
         return false;
     }
-    if (previous && previous->known && digest_equal(&previous->source, &limits->source)) {
-        limits->policy.numbers = previous->policy.numbers;
+    if (numbers->previous && digest_equal(&numbers->previous->source, &limits->source)) {
+        limits->policy.numbers = numbers->previous->policy.numbers;
         return true;
     }
     struct number_table *table = entry_keep_table(arena, number_table_new());
     if (!table || !number_table_insert_all(table, limits->listed) ||
-        !number_table_add_file(table, text, plan, error)) {
+        !number_table_add_file(table, text, numbers->plan, error)) {
         return false;
     }
     number_table_close(table);
@@ -53,34 +88,59 @@ static bool parse_numbers(struct limits *limits, const struct dial_plan *plan, s
     return true;
 }
 
-/* False only without memory. */
-static bool read_limits(struct limits *limits, const struct loading *loading,
-                        const struct config_limits *given, const struct limits *previous,
-                        struct arena *arena)
+/* This and the next are false only without memory. */
+static bool read_numbers(struct limits *limits, struct numbers *numbers, struct arena *arena)
 {
-    const char *path = given->numbers_file;
-    *limits = (struct limits){given->policy, .known = !path};
-    if (!path) {
+    struct buffer text = {0};
+    struct error error;
+    limits->known = file_read_regular(numbers->path, NUMBERS_FILE_MAX, &text, &error) &&
+                    (parse_numbers(limits, numbers, buffer_view(&text), arena, &error) ||
+                     FAIL_IN(&error, "%s", numbers->path));
+    buffer_free(&text);
+    if (!limits->known) {
+        numbers->stamp = 0;
+        limits->source = (struct digest){{0}};
+        limits->problem = arena_text(arena, view_of(error.text));
+    }
+    return limits->known || limits->problem;
+}
+
+static bool read_limits(struct limits *limits, const struct config_limits *given,
+                        enum roster_depth depth, struct numbers *numbers, struct arena *arena)
+{
+    *limits = (struct limits){given->policy, .known = !given->numbers_file};
+    if (limits->known) {
         return true;
     }
     struct number_table *none = entry_keep_table(arena, number_table_new());
     limits->listed = given->policy.numbers ? given->policy.numbers : none;
     limits->policy.numbers = none;
-    if (!none || loading->depth < ROSTER_WHOLE) {
+    if (!none || depth == ROSTER_OUTLINE || depth == ROSTER_KEYS) {
         return none != NULL;
     }
-    struct buffer text = {0};
-    struct error error;
-    limits->known = file_read_regular(path, NUMBERS_FILE_MAX, &text, &error) &&
-                    (parse_numbers(limits, &loading->config->numbers, buffer_view(&text), previous,
-                                   arena, &error) ||
-                     FAIL_IN(&error, "%s", path));
-    buffer_free(&text);
-    if (!limits->known) {
-        limits->source = (struct digest){{0}};
-        limits->problem = arena_text(arena, view_of(error.text));
+    bool is_small = false;
+    numbers->stamp = stamp_numbers(numbers, limits->listed, &is_small);
+    bool is_unchanged =
+        numbers->previous && numbers->stamp != 0 && numbers->stamp == numbers->previous_stamp;
+    if (depth == ROSTER_QUICK && (is_unchanged || !is_small)) {
+        return true;
     }
-    return limits->known || limits->problem;
+    if (is_unchanged) {
+        limits->policy.numbers = numbers->previous->policy.numbers;
+        limits->source = numbers->previous->source;
+        limits->known = true;
+        return true;
+    }
+    return read_numbers(limits, numbers, arena);
+}
+
+/* `previous` and `minted` are one entry's, or both null. */
+static struct numbers numbers_of(const struct loading *loading, const struct config_limits *given,
+                                 const struct limits *previous, struct minted *minted)
+{
+    return (struct numbers){given->numbers_file, &loading->config->numbers,
+                            previous && previous->known ? previous : NULL,
+                            minted ? minted->numbers_stamp : 0};
 }
 
 static bool clashes(const struct roster_key *key, const struct roster_key *other)
@@ -169,11 +229,16 @@ static const struct credential *load_credential(const struct loading *loading,
     for (size_t i = 0; draft.tokens.items && i < given->tokens_count; i++) {
         draft.tokens.items[i] = given->tokens[i]->name;
     }
+    struct numbers numbers =
+        numbers_of(loading, &given->limits, previous ? &previous->limits : NULL,
+                   previous ? previous->minted : NULL);
     bool ok = draft.tokens.items &&
-              (loading->depth == ROSTER_OUTLINE || keys_read(&draft, previous, &arena)) &&
-              read_limits(&draft.limits, loading, &given->limits,
-                          previous ? &previous->limits : NULL, &arena);
+              (loading->depth < ROSTER_KEYS || keys_read(&draft, previous, &arena)) &&
+              read_limits(&draft.limits, &given->limits, loading->depth, &numbers, &arena);
     const struct credential *credential = ok ? credential_mint(draft, previous) : NULL;
+    if (credential && loading->depth == ROSTER_WHOLE) {
+        credential->minted->numbers_stamp = numbers.stamp;
+    }
     arena_free(&arena);
     return credential;
 }
@@ -184,10 +249,16 @@ static const struct client *load_client(const struct loading *loading,
     const struct client *previous = roster_find_client(loading->previous, view_of(given->name));
     struct arena arena = {0};
     struct client draft = {given->name, given->access, given->credential};
-    const struct client *client = read_limits(&draft.limits, loading, &given->limits,
-                                              previous ? &previous->limits : NULL, &arena)
-                                      ? client_mint(draft, previous)
-                                      : NULL;
+    struct numbers numbers =
+        numbers_of(loading, &given->limits, previous ? &previous->limits : NULL,
+                   previous ? previous->minted : NULL);
+    const struct client *client =
+        read_limits(&draft.limits, &given->limits, loading->depth, &numbers, &arena)
+            ? client_mint(draft, previous)
+            : NULL;
+    if (client && loading->depth == ROSTER_WHOLE) {
+        client->minted->numbers_stamp = numbers.stamp;
+    }
     arena_free(&arena);
     return client;
 }

@@ -2,11 +2,21 @@
 
 #include "entry.h"
 
+#include <string.h>
+
 static bool set_numbers(struct limits *limits, struct number_table *table, struct arena *arena)
 {
     limits->policy.numbers = entry_keep_table(arena, table);
     limits->source = (struct digest){{0}};
     return limits->policy.numbers != NULL;
+}
+
+/* Takes over `gone`, which is null for want of memory. */
+static bool take_away(struct limits *limits, struct number_table *gone, struct arena *arena)
+{
+    return entry_keep_table(arena, gone) &&
+           (number_table_is_empty(gone) ||
+            set_numbers(limits, number_table_without(limits->policy.numbers, gone), arena));
 }
 
 /* The newer numbers-file is unread or unreadable, so only the configuration's own list can tell
@@ -19,19 +29,14 @@ static bool narrow_by_unknown(struct limits *limits, const struct limits *newer,
         limits->known = false;
         return set_numbers(limits, number_table_new(), arena);
     }
-    if (!limits->listed || !newer->listed) {
-        return true;
-    }
-    const struct number_table *gone =
-        entry_keep_table(arena, number_table_without(limits->listed, newer->listed));
-    return gone && (number_table_is_empty(gone) ||
-                    set_numbers(limits, number_table_without(limits->policy.numbers, gone), arena));
+    return !limits->listed || !newer->listed ||
+           take_away(limits, number_table_without(limits->listed, newer->listed), arena);
 }
 
 static bool narrow_numbers(struct limits *limits, const struct limits *newer, struct arena *arena)
 {
     static const struct digest UNKNOWN;
-    const struct number_table *allowed = newer->policy.numbers;
+    struct number_table *allowed = newer->policy.numbers;
     if (!newer->known) {
         return narrow_by_unknown(limits, newer, arena);
     }
@@ -39,8 +44,11 @@ static bool narrow_numbers(struct limits *limits, const struct limits *newer, st
                      !digest_equal(&newer->source, &UNKNOWN))) {
         return true;
     }
-    const struct number_table *had = limits->policy.numbers ? limits->policy.numbers : allowed;
-    return set_numbers(limits, number_table_common(had, allowed), arena);
+    if (!limits->policy.numbers) {
+        limits->policy.numbers = allowed;
+        return true;
+    }
+    return take_away(limits, number_table_without(limits->policy.numbers, allowed), arena);
 }
 
 static bool narrow_limits(struct limits *limits, const struct limits *newer, struct arena *arena)
@@ -95,6 +103,10 @@ static const struct credential *narrow_with_old_keys(struct credential draft,
                                                      const struct credential *same)
 {
     struct arena arena = {0};
+    if (strcmp(draft.name, newer->name) != 0) {
+        draft.name = newer->name;
+        draft.keys_source = (struct digest){{0}}; /* their ids are made from the name */
+    }
     draft.allow_extractable &= newer->allow_extractable;
     const struct credential *narrowed = narrow_limits(&draft.limits, &newer->limits, &arena) &&
                                                 narrow_tokens(&draft, newer->tokens, &arena)
@@ -135,15 +147,16 @@ const struct credential *narrow_credential_limits(const struct credential *old,
 }
 
 static const struct client *narrow_client_like(const struct client *old, const struct client *newer,
-                                               const struct roster *roster,
                                                const struct client *same)
 {
     struct arena arena = {0};
-    struct client draft = {old->name, newer->access, old->credential, old->limits};
-    draft.access.may_verify &= old->access.may_verify;
-    if (old->credential && newer->credential &&
-        !roster_find_credential(roster, view_of(old->credential))) {
-        draft.credential = newer->credential;
+    struct client draft = {newer->name, newer->access, newer->credential, old->limits};
+    const struct client_access *had = &old->access;
+    draft.access.may_verify &= had->may_verify;
+    if (had->rate_limit &&
+        (!draft.access.rate_limit || had->rate_limit < draft.access.rate_limit)) {
+        draft.access.rate_limit = had->rate_limit;
+        draft.access.rate_burst = had->rate_burst;
     }
     const struct client *narrowed =
         narrow_limits(&draft.limits, &newer->limits, &arena) ? client_mint(draft, same) : NULL;
@@ -151,36 +164,99 @@ static const struct client *narrow_client_like(const struct client *old, const s
     return narrowed;
 }
 
-const struct client *narrow_client(const struct client *old, const struct client *newer,
-                                   const struct roster *roster)
+const struct client *narrow_client(const struct client *old, const struct client *newer)
 {
-    const struct client *made = narrow_client_like(old, newer, roster, NULL);
+    const struct client *made = narrow_client_like(old, newer, NULL);
     if (made) {
         made->minted->made_of = newer->minted->serial;
     }
     return made;
 }
 
+static bool same_text(const char *a, const char *b)
+{
+    return !a == !b && view_is(view_of(a), b);
+}
+
+static bool has_same_key(const struct credential *a, const struct credential *b)
+{
+    return !a->store_dir && !b->store_dir && same_text(a->fixed_key, b->fixed_key) &&
+           same_text(a->fixed_x5u, b->fixed_x5u);
+}
+
+/* The one of that name; or else one whose own name has gone, and which has the same key. */
+static const struct credential *find_former_credential(const struct credential *now,
+                                                       const struct roster *old,
+                                                       const struct roster *newer)
+{
+    const struct credential *found = roster_find_credential(old, view_of(now->name));
+    for (size_t i = 0; !found && i < old->credentials_count; i++) {
+        const struct credential *had = old->credentials[i];
+        found = has_same_key(had, now) && !roster_find_credential(newer, view_of(had->name)) ? had
+                                                                                             : NULL;
+    }
+    return found;
+}
+
+static bool has_same_conditions(const struct client_access *a, const struct client_access *b)
+{
+    return a->has_bearer == b->has_bearer && digest_equal(&a->bearer, &b->bearer) &&
+           same_text(a->certificate_name, b->certificate_name) &&
+           a->addresses_count == b->addresses_count &&
+           (a->addresses_count == 0 ||
+            memcmp(a->addresses, b->addresses, a->addresses_count * sizeof *a->addresses) == 0);
+}
+
+/* Likewise. A new certificate-name is meant for a client-ca that may not be in force. */
+static const struct client *find_former_client(const struct client *now, const struct roster *old,
+                                               const struct roster *newer)
+{
+    const struct client *found = roster_find_client(old, view_of(now->name));
+    for (size_t i = 0; !found && i < old->clients_count; i++) {
+        const struct client *had = old->clients[i];
+        found = has_same_conditions(&had->access, &now->access) &&
+                        !roster_find_client(newer, view_of(had->name))
+                    ? had
+                    : NULL;
+    }
+    const char *name = now->access.certificate_name;
+    return found && (!name || same_text(name, found->access.certificate_name)) ? found : NULL;
+}
+
+static void narrow_clients(struct roster *roster, const struct roster *old,
+                           const struct roster *newer)
+{
+    static const struct client ANYONE = {.access.may_verify = true,
+                                         .limits = {{'A', .types = ~0U}, .known = true}};
+    for (size_t i = 0; newer->is_open && i < old->clients_count; i++) {
+        roster_add_client(roster, client_hold(old->clients[i]));
+    }
+    for (size_t i = 0; i < newer->clients_count; i++) {
+        const struct client *now = newer->clients[i];
+        const struct client *had = old->is_open ? NULL : find_former_client(now, old, newer);
+        if (had || old->is_open) {
+            roster_add_client(roster, now == had
+                                          ? client_hold(had)
+                                          : narrow_client_like(had ? had : &ANYONE, now, had));
+        }
+    }
+}
+
 struct roster *narrow_roster(const struct roster *old, const struct roster *newer)
 {
     struct roster *roster =
-        roster_begin(old->credentials_count, old->clients_count, old->is_open, old->revoked);
-    for (size_t i = 0; roster && i < old->credentials_count; i++) {
-        const struct credential *had = old->credentials[i];
-        const struct credential *now = roster_find_credential(newer, view_of(had->name));
-        if (now) {
+        roster_begin(newer->credentials_count, old->clients_count + newer->clients_count,
+                     old->is_open && newer->is_open, old->revoked);
+    for (size_t i = 0; roster && i < newer->credentials_count; i++) {
+        const struct credential *now = newer->credentials[i];
+        const struct credential *had = find_former_credential(now, old, newer);
+        if (had) {
             roster_add_credential(roster, now == had ? credential_hold(had)
                                                      : narrow_with_old_keys(*had, now, had));
         }
     }
-    for (size_t i = 0; roster && i < old->clients_count; i++) {
-        const struct client *had = old->clients[i];
-        const struct client *now =
-            newer->is_open ? had : roster_find_client(newer, view_of(had->name));
-        if (now) {
-            roster_add_client(roster, now == had ? client_hold(had)
-                                                 : narrow_client_like(had, now, newer, had));
-        }
+    if (roster) {
+        narrow_clients(roster, old, newer);
     }
     return roster_close(roster);
 }

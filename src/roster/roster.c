@@ -207,7 +207,21 @@ struct heading {
     size_t is_open;
 };
 
-int roster_pack(const struct roster *roster, struct error *error)
+/* Its name, and its bytes unless the other side has them. */
+static void entry_pass(struct codec *codec, const char **name, struct view *bytes)
+{
+    codec_text(codec, name);
+    codec_view(codec, bytes);
+}
+
+static void pack_entry(struct codec *codec, const char *name, const struct minted *minted,
+                       bool is_known)
+{
+    struct view bytes = is_known ? view_of(NULL) : minted->bytes;
+    entry_pass(codec, &name, &bytes);
+}
+
+int roster_pack(const struct roster *roster, const struct roster *last, struct error *error)
 {
     struct buffer bytes = {0};
     struct codec codec = {.out = &bytes};
@@ -216,32 +230,50 @@ int roster_pack(const struct roster *roster, struct error *error)
     CODEC_VALUE(&codec, heading);
     codec_view(&codec, &revoked);
     for (size_t i = 0; i < roster->credentials_count; i++) {
-        codec_view(&codec, &roster->credentials[i]->minted->bytes);
+        const struct credential *each = roster->credentials[i];
+        pack_entry(&codec, each->name, each->minted,
+                   roster_find_credential(last, view_of(each->name)) == each);
     }
     for (size_t i = 0; i < roster->clients_count; i++) {
-        codec_view(&codec, &roster->clients[i]->minted->bytes);
+        const struct client *each = roster->clients[i];
+        pack_entry(&codec, each->name, each->minted,
+                   roster_find_client(last, view_of(each->name)) == each);
     }
     return parcel_make("stirvault-roster", &bytes, error);
 }
 
-struct roster *roster_unpack(int fd)
+static void unpack_entries(struct roster *roster, struct codec *codec, struct heading heading,
+                           const struct roster *last)
+{
+    const char *name = NULL;
+    struct view bytes = {0};
+    for (size_t i = 0; i < heading.credentials; i++) {
+        entry_pass(codec, &name, &bytes);
+        const struct credential *had = roster_find_credential(last, view_of(name));
+        roster_add_credential(roster, bytes.ptr ? credential_unpack(bytes)
+                                      : had     ? credential_hold(had)
+                                                : NULL);
+    }
+    for (size_t i = 0; i < heading.clients; i++) {
+        entry_pass(codec, &name, &bytes);
+        const struct client *had = roster_find_client(last, view_of(name));
+        roster_add_client(roster, bytes.ptr ? client_unpack(bytes) : had ? client_hold(had) : NULL);
+    }
+}
+
+struct roster *roster_unpack(int fd, const struct roster *last)
 {
     struct arena mapping = {0};
     struct codec codec = parcel_open(fd, &mapping);
     struct heading heading = {0};
-    struct view bytes = {0};
+    struct view revoked = {0};
     CODEC_VALUE(&codec, heading);
-    codec_view(&codec, &bytes);
+    codec_view(&codec, &revoked);
     struct roster *roster =
         codec.failed ? NULL
-                     : roster_begin(heading.credentials, heading.clients, heading.is_open, bytes);
-    for (size_t i = 0; roster && i < heading.credentials; i++) {
-        codec_view(&codec, &bytes);
-        roster_add_credential(roster, credential_unpack(bytes));
-    }
-    for (size_t i = 0; roster && i < heading.clients; i++) {
-        codec_view(&codec, &bytes);
-        roster_add_client(roster, client_unpack(bytes));
+                     : roster_begin(heading.credentials, heading.clients, heading.is_open, revoked);
+    if (roster) {
+        unpack_entries(roster, &codec, heading, last);
     }
     arena_free(&mapping);
     return roster_close(roster);

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define LARGE 4096 /* bytes */
+
 void number_table_free(struct number_table *table)
 {
     if (table) {
@@ -42,6 +44,10 @@ void number_table_code(struct codec *codec, struct number_table **table)
     if (codec->out && *table) {
         spans.ptr = (*table)->count > 0 ? (const char *)(*table)->spans : "";
         spans.len = (*table)->count * sizeof(struct span);
+    }
+    if (codec->compares && spans.len > LARGE) {
+        CODEC_VALUE(codec, spans);
+        return;
     }
     codec_view(codec, &spans);
     if (!codec->out) {

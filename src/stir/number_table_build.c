@@ -93,14 +93,6 @@ struct number_table *number_table_without(const struct number_table *a,
     return ok ? result : NULL;
 }
 
-struct number_table *number_table_common(const struct number_table *a, const struct number_table *b)
-{
-    struct number_table *only_a = number_table_without(a, b);
-    struct number_table *result = only_a ? number_table_without(a, only_a) : NULL;
-    number_table_free(only_a);
-    return result;
-}
-
 bool number_table_is_empty(const struct number_table *table)
 {
     return table->count == 0;

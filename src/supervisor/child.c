@@ -246,16 +246,17 @@ bool child_tend(struct child *child, bool *exited_cleanly)
         collect(child, status, *exited_cleanly);
         return true;
     }
+    if (clock_monotonic_ms() > child->heard_ms + WIRE_HEARTBEAT_MS ||
+        child_owes_confirmation(child)) {
+        child_read(child); /* in case it is we who have been slow */
+    }
     int64_t limit = child->stop_by_ms ? child->stop_by_ms : child->heard_ms + SILENCE_MAX_MS;
     if (clock_monotonic_ms() > (limit > excused_until_ms ? limit : excused_until_ms)) {
         child_kill(child,
                    child->stop_by_ms ? "it did not stop in time" : "it has stopped answering");
     }
     if (child_owes_confirmation(child) && clock_monotonic_ms() > child->confirm_by_ms) {
-        child_read(child); /* in case it was we who were slow */
-        if (child_owes_confirmation(child)) {
-            child_kill(child, "it did not confirm that a grant was withdrawn or narrowed");
-        }
+        child_kill(child, "it did not confirm that a grant was withdrawn or narrowed");
     }
     return false;
 }

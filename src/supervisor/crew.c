@@ -69,7 +69,7 @@ static struct custodian *new_custodian(const struct config *config,
     custodian->timeout_ms = token->timeout_ms;
     struct charter charter = {*token, .audit = config->audit, config->state_dir,
                               config->containment.custodian_user};
-    bool ok = !token->audit_key.text ||
+    bool ok = !token->audit_public_keys ||
               key_describe(token->audit_public_keys->keys[0], &charter.audit_key);
     charter_code(&(struct codec){.out = &custodian->charter}, &charter);
     if (!ok || custodian->charter.failed || !digest_device(token, &custodian->device)) {
@@ -136,6 +136,10 @@ bool crew_accept(struct crew *crew, struct config *config, const struct roster *
 {
     config_release(crew->config);
     crew->config = config_hold(config);
+    EACH_CUSTODIAN(each, crew)
+    {
+        each->role = each->role == ROLE_DORMANT ? ROLE_RETIRING : each->role;
+    }
     bool ok = true;
     for (size_t i = 0; ok && i < config->tokens_count; i++) {
         const struct config_token *token = &config->tokens[i];
@@ -231,14 +235,46 @@ static bool is_needed(const struct ledger_plan *plan, const char *token)
     return roster_first_on(plan->serving, token) || roster_first_on(plan->wanted, token);
 }
 
+/* Without memory, the token's next custodian comes from the configuration instead. */
+static void leave_dormant(struct crew *crew, const struct custodian *like)
+{
+    struct custodian *dormant = calloc(1, sizeof *dormant);
+    if (!dormant) {
+        return;
+    }
+    *dormant = (struct custodian){.role = ROLE_DORMANT,
+                                  .device = like->device,
+                                  .pin_stamp = like->pin_stamp,
+                                  .timeout_ms = like->timeout_ms};
+    child_init(&dormant->child, like->child.token);
+    buffer_add(&dormant->charter, buffer_view(&like->charter));
+    if (dormant->charter.failed) {
+        free_custodian(dormant);
+    } else {
+        list_append(&crew->custodians, &dormant->child.node);
+    }
+}
+
+static bool wake(struct crew *crew, const char *token)
+{
+    EACH_CUSTODIAN(each, crew)
+    {
+        each->role = is_one_of(each, token, ROLE_DORMANT) ? ROLE_SERVING : each->role;
+    }
+    return has_any(crew, token, ROLE_SERVING);
+}
+
 static void tend_one(struct crew *crew, struct custodian *custodian, struct ledger_plan plan,
                      bool may_start)
 {
     struct child *child = &custodian->child;
     struct error error;
     watch(crew, custodian);
-    if (custodian->role != ROLE_RETIRING && custodian->ledger.grants.count == 0 &&
+    if (custodian->role < ROLE_RETIRING && custodian->ledger.grants.count == 0 &&
         child_has_confirmed(child) && !is_needed(&plan, child->token)) {
+        if (custodian->role == ROLE_SERVING && !custodian->is_superseded) {
+            leave_dormant(crew, custodian);
+        }
         retire(custodian, 0);
     }
     if (custodian->role == ROLE_SERVING && may_start && child_is_due(child) &&
@@ -263,7 +299,7 @@ void crew_tend(struct crew *crew, struct ledger_plan plan, bool may_start)
         const struct config_token *token = &crew->config->tokens[i];
         struct error error;
         if (!has_any(crew, token->name, ROLE_SERVING) && is_needed(&plan, token->name) &&
-            !provide(crew, token, &error)) {
+            !wake(crew, token->name) && !provide(crew, token, &error)) {
             LOG(ERROR, "restart-failed", log_text("token", token->name),
                 log_text("detail", error.text));
         }
@@ -311,6 +347,16 @@ enum prospect crew_prospect(const struct crew *crew, const char *token, enum rol
         error_set(why, "token '%s': it has no custodian yet", token);
     }
     return best == PROSPECT_NONE ? PROSPECT_PENDING : best;
+}
+
+bool crew_has_signed(const struct crew *crew, const char *token, const struct digest *id)
+{
+    bool any = false;
+    EACH_CUSTODIAN(each, crew)
+    {
+        any |= is_one_of(each, token, ROLE_SERVING) && ledger_has_signed(&each->ledger, id);
+    }
+    return any;
 }
 
 bool crew_has_complied(const struct crew *crew)

@@ -7,6 +7,7 @@ enum role {
     ROLE_SERVING,
     ROLE_CANDIDATE, /* it has a token's new settings, and must show that they work */
     ROLE_RETIRING,
+    ROLE_DORMANT, /* its token has no key for now; it keeps the settings that are known to work */
 };
 
 struct custodian {
@@ -46,6 +47,8 @@ bool crew_has_candidates(const struct crew *crew, const char *token);
 /* The best of the prospects that a key has with the custodians of one token and role. */
 enum prospect crew_prospect(const struct crew *crew, const char *token, enum role role,
                             const struct digest *id, struct error *why);
+
+bool crew_has_signed(const struct crew *crew, const char *token, const struct digest *id);
 
 /* Whether all that was taken away is known to be out of every custodian's hands. */
 bool crew_has_complied(const struct crew *crew);

@@ -22,6 +22,7 @@ struct granted {
     uint64_t pass;       /* the last that wanted it */
     int64_t unwanted_ms; /* since when none has; 0 while it is wanted */
     bool retried;
+    bool has_signed; /* under this grant */
 };
 
 /* One pass over the rosters, and the orders that it gives rise to. */
@@ -50,6 +51,7 @@ static void grant(struct pass *pass, struct granted *granted, const struct crede
     pass->orders.failed |= bytes.failed || !digest_compute(buffer_view(&bytes), &digest);
     if (!digest_equal(&digest, &granted->given)) {
         pass->takes_away |= !digest_equal(&granted->given, &NOTHING);
+        granted->has_signed = false;
         anew = true;
     }
     if (anew) {
@@ -60,14 +62,20 @@ static void grant(struct pass *pass, struct granted *granted, const struct crede
     buffer_free(&bytes);
 }
 
+static struct granted *find(const struct ledger *ledger, const struct digest *id)
+{
+    char *const *found = tfind(id, &ledger->by_id, digest_compare);
+    return found ? (void *)(*found - offsetof(struct granted, id)) : NULL;
+}
+
 static struct granted *find_or_add(struct pass *pass, const struct digest *id)
 {
     struct ledger *ledger = pass->ledger;
-    char *const *found = tfind(id, &ledger->by_id, digest_compare);
-    if (found || pass->plan->only_takes_away) {
-        return found ? (void *)(*found - offsetof(struct granted, id)) : NULL;
+    struct granted *granted = find(ledger, id);
+    if (granted || pass->plan->only_takes_away) {
+        return granted;
     }
-    struct granted *granted = calloc(1, sizeof *granted);
+    granted = calloc(1, sizeof *granted);
     if (granted) {
         granted->id = *id;
     }
@@ -157,9 +165,27 @@ static void send_orders(struct pass *pass)
     file_close(&parcel);
 }
 
+static void note_proofs(const struct ledger *ledger, const struct child *custodian)
+{
+    for (struct granted *granted = child_has_confirmed(custodian) ? list_first(&ledger->grants)
+                                                                  : NULL;
+         granted; granted = list_next(&granted->node)) {
+        const struct key_report *report =
+            granted->has_signed ? NULL : key_reports_find(&custodian->keys, &granted->id);
+        granted->has_signed |= report && report->code == KEY_READY;
+    }
+}
+
+bool ledger_has_signed(const struct ledger *ledger, const struct digest *id)
+{
+    const struct granted *granted = find(ledger, id);
+    return granted && granted->has_signed;
+}
+
 void ledger_follow(struct ledger *ledger, struct child *custodian, const struct ledger_plan *plan)
 {
     int64_t now_ms = clock_monotonic_ms();
+    note_proofs(ledger, custodian);
     if (ledger->rosters[0] == plan->serving->serial && ledger->rosters[1] == plan->wanted->serial &&
         !plan->retries && (ledger->due_ms == 0 || now_ms < ledger->due_ms)) {
         return;

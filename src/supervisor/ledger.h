@@ -31,4 +31,7 @@ void ledger_follow(struct ledger *ledger, struct child *custodian, const struct 
 /* Whether a key that `retries` had granted anew has not been judged yet. */
 bool ledger_awaits_retry(const struct ledger *ledger, const struct child *custodian);
 
+/* Whether the key has been proved since its grant last changed. */
+bool ledger_has_signed(const struct ledger *ledger, const struct digest *id);
+
 void ledger_clear(struct ledger *ledger);

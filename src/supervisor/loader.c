@@ -13,6 +13,7 @@ struct loader {
     struct roster *previous;
     struct buffer revoked;
 
+    _Atomic(struct roster *) quick;
     _Atomic(struct roster *) roster;
     atomic_bool done; /* the two below are the thread's until then */
     struct config *config;
@@ -27,6 +28,7 @@ void loader_release(struct loader *loader)
         config_release(loader->outline);
         roster_release(loader->previous);
         buffer_free(&loader->revoked);
+        roster_release(loader->quick);
         roster_release(loader->roster);
         config_release(loader->config);
         free(loader);
@@ -37,10 +39,14 @@ static void *run(void *argument)
 {
     struct loader *loader = argument;
     error_set(&loader->error, "out of memory");
+    if (loader->previous) {
+        loader->quick = roster_load(loader->outline, ROSTER_QUICK, loader->previous, view_of(""));
+    }
     loader->roster =
         roster_load(loader->outline, ROSTER_WHOLE, loader->previous, buffer_view(&loader->revoked));
     if (loader->roster) {
-        loader->config = config_refresh(loader->outline, SERVER_NEEDS, &loader->error);
+        loader->config =
+            config_refresh(loader->outline, SERVER_NEEDS(loader->previous != NULL), &loader->error);
     }
     loader->done = true;
     loader_release(loader);
@@ -73,7 +79,8 @@ struct loader *loader_start(struct config *outline, struct roster *previous, str
 
 struct roster *loader_roster(const struct loader *loader)
 {
-    return loader->roster;
+    struct roster *whole = loader->roster;
+    return whole ? whole : loader->quick;
 }
 
 bool loader_is_done(const struct loader *loader, struct config **config, struct error *error)

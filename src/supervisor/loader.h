@@ -5,15 +5,17 @@
 #include "stirvault/roster.h"
 
 /* All that a server reads: only `audit verify` has a use for audit.seal-keys. */
-#define SERVER_NEEDS ((struct config_needs){CONFIG_ALL, CONFIG_ALL & ~CONFIG_AUDIT})
+#define SERVER_NEEDS(has_served) \
+    ((struct config_needs){CONFIG_ALL, CONFIG_ALL & ~CONFIG_AUDIT, .no_pipes = (has_served)})
 
 struct loader;
 
-/* Takes its own holds. `previous` may be null. Null on failure. */
+/* Takes its own holds. `previous` is null at start-up. Null on failure. */
 struct loader *loader_start(struct config *outline, struct roster *previous, struct view revoked,
                             struct error *error);
 
-/* The credentials and clients, borrowed, once they have been read; else null. */
+/* The most that is known so far of the credentials and clients, borrowed; or null. The small
+ * numbers files come first, so that what they take away does not wait for a large one. */
 struct roster *loader_roster(const struct loader *loader);
 
 /* True once it has finished. `*config` is then the settings with their files, borrowed; or null,

@@ -42,6 +42,7 @@ void post_close(struct post *post)
 {
     child_close(&post->front);
     file_close(&post->trust_dir);
+    roster_release(post->sent);
     settings_close(&post->serving);
     settings_close(&post->offered);
 }
@@ -85,29 +86,31 @@ static bool start(struct post *post, const struct config *config, struct error *
             sockets->local);
     pass_on(post, (struct frame){.type = FRAME_ADMIN}, sockets->admin);
     post_tell_of_reload(post, post->reload_failed);
-    post->roster_sent = 0;
+    roster_release(post->sent);
+    post->sent = NULL;
     return true;
 }
 
 /* A front that cannot be given the roster would go on letting in those who have been removed. */
-static void bring_up_to_date(struct post *post, struct crew *crew, const struct roster *roster)
+static void bring_up_to_date(struct post *post, struct crew *crew, struct roster *roster)
 {
     crew_hand_over_links(crew, &post->front);
-    if (post->front.pid == 0 || post->front.stop_by_ms || post->roster_sent == roster->serial) {
+    if (post->front.pid == 0 || post->front.stop_by_ms || post->sent == roster) {
         return;
     }
     struct error error;
-    int parcel = roster_pack(roster, &error);
+    int parcel = roster_pack(roster, post->sent, &error);
     if (parcel < 0) {
         child_kill(&post->front, error.text);
     } else {
         child_order(&post->front, FRAME_ROSTER, parcel, 0);
     }
     file_close(&parcel);
-    post->roster_sent = roster->serial;
+    roster_release(post->sent);
+    post->sent = roster_hold(roster);
 }
 
-static bool configure(struct post *post, struct crew *crew, const struct roster *roster,
+static bool configure(struct post *post, struct crew *crew, struct roster *roster,
                       const struct settings *settings, struct error *error)
 {
     struct child *front = &post->front;
@@ -140,7 +143,7 @@ static void take_answer(struct post *post)
 }
 
 /* A newly restarted front must answer for its first settings before the next. */
-static void tend_offer(struct post *post, struct crew *crew, const struct roster *roster)
+static void tend_offer(struct post *post, struct crew *crew, struct roster *roster)
 {
     const struct child *front = &post->front;
     if (post->offer_sent && front->state != STATE_STARTING) {
@@ -154,7 +157,7 @@ static void tend_offer(struct post *post, struct crew *crew, const struct roster
     }
 }
 
-static void keep_running(struct post *post, struct crew *crew, const struct roster *roster)
+static void keep_running(struct post *post, struct crew *crew, struct roster *roster)
 {
     struct child *front = &post->front;
     struct error error;
@@ -170,7 +173,7 @@ static void keep_running(struct post *post, struct crew *crew, const struct rost
     }
 }
 
-void post_tend(struct post *post, struct crew *crew, const struct roster *roster, bool stopping)
+void post_tend(struct post *post, struct crew *crew, struct roster *roster, bool stopping)
 {
     bool cleanly = true;
     if (child_tend(&post->front, &cleanly)) {
@@ -188,8 +191,7 @@ void post_tend(struct post *post, struct crew *crew, const struct roster *roster
 
 bool post_has_roster(const struct post *post, const struct roster *roster)
 {
-    return post->front.pid == 0 ||
-           (post->roster_sent == roster->serial && child_has_confirmed(&post->front));
+    return post->front.pid == 0 || (post->sent == roster && child_has_confirmed(&post->front));
 }
 
 void post_stop(struct post *post)

@@ -24,9 +24,9 @@ struct post {
     int trust_dir; /* -1 if it cannot be had */
     struct error trust_dir_problem;
     struct settings serving;
-    uint64_t roster_sent; /* its serial */
-    bool reload_failed;   /* the last one */
-    bool ended_badly;     /* the front, once it was told to stop */
+    struct roster *sent; /* the last that this front was given; held */
+    bool reload_failed;  /* the last one */
+    bool ended_badly;    /* the front, once it was told to stop */
 
     struct settings offered; /* until the front has answered */
     bool offer_sent;
@@ -46,7 +46,7 @@ bool post_check_trust_dir(const struct post *post, const struct config *config,
 void post_offer(struct post *post, struct settings *settings);
 
 /* `roster` may be null while there is no offer yet. */
-void post_tend(struct post *post, struct crew *crew, const struct roster *roster, bool stopping);
+void post_tend(struct post *post, struct crew *crew, struct roster *roster, bool stopping);
 
 void post_tell_of_reload(struct post *post, bool failed);
 

@@ -135,8 +135,11 @@ static void refuse_file(struct server *server, const struct error *error)
 void reload_begin(struct reload *reload, struct server *server)
 {
     struct error error;
-    struct config *outline = config_load(server->path, (struct config_needs){CONFIG_ALL}, &error);
-    if (!outline) {
+    struct config_needs needs = {CONFIG_ALL, .no_pipes = server->has_served};
+    struct config *outline = config_load(server->path, needs, &error);
+    /* A file with nothing in it has more likely been cut short than meant. */
+    if (!outline || !config_check_serves(outline, &error)) {
+        config_release(outline);
         refuse_file(server, &error);
         return;
     }
@@ -167,7 +170,7 @@ void reload_begin_for_feeds(struct reload *reload, struct server *server)
 {
     begin(reload, server);
     struct error error;
-    struct config *config = config_refresh(server->post.serving.config, SERVER_NEEDS, &error);
+    struct config *config = config_refresh(server->post.serving.config, SERVER_NEEDS(true), &error);
     if (config && settings_open(&reload->settings, config, &error)) {
         enter(reload, RELOAD_OFFERING, 0);
     } else {
@@ -237,8 +240,8 @@ static void follow_loader(struct reload *reload, struct server *server)
     struct error error = {"its files have not been read within a minute"};
     bool done = loader_is_done(reload->loader, &config, &error);
     struct roster *loaded = loader_roster(reload->loader);
-    if (loaded && !reload->has_roster) {
-        reload->has_roster = true;
+    if (loaded != reload->seen) {
+        reload->seen = loaded;
         roster_release(reload->newest);
         reload->newest = roster_hold(loaded);
     }
@@ -246,8 +249,7 @@ static void follow_loader(struct reload *reload, struct server *server)
         return;
     }
     enum exit_status status = EXIT_USAGE;
-    bool ok = config && config_check_serves(config, &error) &&
-              check_reloadable(server->first, config, &error) &&
+    bool ok = config && check_reloadable(server->first, config, &error) &&
               (server->has_served ? post_check_trust_dir(&server->post, config, &error)
                                   : server_prepare(server, config, &status, &error));
     if (!ok || !settings_open(&reload->settings, config, &error)) {
@@ -278,17 +280,18 @@ static bool judge_tokens(struct reload *reload, struct server *server, bool is_l
     const struct tenants *tenants = &server->tenants;
     for (size_t i = 0; i < crew->config->tokens_count; i++) {
         const char *token = crew->config->tokens[i].name;
+        if (!crew_has_candidates(crew, token)) {
+            continue;
+        }
         struct error why;
-        enum ruling ruling =
-            crew_has_candidates(crew, token)
-                ? trial_of_token(crew, token, tenants->serving, tenants->wanted, &why)
-                : RULING_WAIT;
-        if (crew_has_candidates(crew, token) && (ruling != RULING_WAIT || is_late)) {
-            crew_end_trial(crew, token, ruling == RULING_ADOPT);
-            server_apply(server, false);
-            if (ruling != RULING_ADOPT) {
-                note_problem(reload, &why);
-            }
+        enum ruling ruling = trial_of_token(crew, token, tenants->serving, tenants->wanted, &why);
+        if (ruling == RULING_WAIT && !is_late) {
+            continue;
+        }
+        crew_end_trial(crew, token, ruling == RULING_ADOPT);
+        server_apply(server, false);
+        if (ruling != RULING_ADOPT) {
+            note_problem(reload, &why);
         }
     }
     return !crew_has_candidates(crew, NULL);
@@ -355,7 +358,7 @@ static void follow_start_up(struct reload *reload, struct server *server)
     bool all_sign = true;
     for (const struct custodian *each = list_first(&server->crew.custodians); each;
          each = list_next(&each->child.node)) {
-        all_sign &= each->child.state != STATE_STARTING;
+        all_sign &= each->child.state != STATE_STARTING || each->role != ROLE_SERVING;
     }
     reload->deadline_ms = all_sign && soon_ms < reload->deadline_ms ? soon_ms : reload->deadline_ms;
     if (now_ms >= reload->deadline_ms || (all_sign && !awaits_proofs(reload, server))) {

@@ -31,7 +31,7 @@ struct reload {
      * takes away. */
     struct roster *newest;
     int64_t narrow_ms;
-    bool has_roster; /* the loader's */
+    const struct roster *seen; /* the loader's last */
 
     size_t problems;
     struct error first_problem;

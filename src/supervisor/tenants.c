@@ -45,8 +45,18 @@ static bool narrow_in_place(struct roster **roster, const struct roster *newer)
 
 bool tenants_narrow(struct tenants *tenants, const struct roster *newer)
 {
-    return !tenants->serving ||
-           (narrow_in_place(&tenants->wanted, newer) && narrow_in_place(&tenants->serving, newer));
+    if (!tenants->serving) {
+        return true;
+    }
+    bool are_equal = roster_equal(tenants->wanted, tenants->serving);
+    if (!narrow_in_place(&tenants->wanted, newer)) {
+        return false;
+    }
+    if (are_equal) {
+        roster_release(tenants->serving);
+        tenants->serving = roster_hold(tenants->wanted);
+    }
+    return are_equal || narrow_in_place(&tenants->serving, newer);
 }
 
 static struct roster *begin_like(const struct roster *model, struct view revoked)
@@ -138,14 +148,13 @@ static const struct credential *choose_credential(struct tenants *tenants, const
     }
 }
 
-static const struct client *choose_client(const struct client *old, const struct client *wanted,
-                                          const struct roster *roster)
+static const struct client *choose_client(const struct client *old, const struct client *wanted)
 {
     if (!old || old == wanted || !wanted->limits.problem) {
         return client_hold(wanted);
     }
     return old->minted->made_of == wanted->minted->serial ? client_hold(old)
-                                                          : narrow_client(old, wanted, roster);
+                                                          : narrow_client(old, wanted);
 }
 
 static const char *effect_of(bool has_form)
@@ -193,7 +202,7 @@ bool tenants_settle(struct tenants *tenants, const struct crew *crew, bool *adop
     for (size_t i = 0; made && !made->failed && i < wanted->clients_count; i++) {
         const struct client *its = wanted->clients[i];
         const struct client *old = roster_find_client(tenants->serving, view_of(its->name));
-        roster_add_client(made, choose_client(old, its, wanted));
+        roster_add_client(made, choose_client(old, its));
         if (!made->failed) {
             log_client(old, made->clients[i]);
         }

@@ -61,8 +61,10 @@ enum prospect trial_of_additions(const struct crew *crew, const struct credentia
     enum prospect worst = PROSPECT_SIGNS;
     for (struct use use = {credential}; worst != PROSPECT_PENDING && next_use(&use);) {
         struct error its;
-        enum prospect prospect = is_new(&use, old) ? prospect_of(crew, &use, &its) : PROSPECT_SIGNS;
-        if (prospect == PROSPECT_PENDING || prospect == PROSPECT_REFUSED) {
+        enum prospect prospect = prospect_of(crew, &use, &its);
+        if ((prospect == PROSPECT_PENDING && is_new(&use, old)) ||
+            (prospect == PROSPECT_REFUSED &&
+             !crew_has_signed(crew, use.token, &use.key->grant.id))) {
             worst = prospect;
             *why = its;
         }
@@ -77,13 +79,14 @@ static bool is_fit(const struct use *use, struct verdict *verdict)
                 : chain_check_time(use->key->grant.validity, clock_unix(), "now", verdict);
 }
 
-/* Whether it signs, or is about to; and if so, whether verifiers would take that. */
+/* Whether it signs, or will once its token is there; and if so, whether verifiers would take that.
+ */
 static bool is_working(const struct crew *crew, const struct credential *credential, bool *fit)
 {
     bool works = false;
     for (struct use use = {credential}; next_use(&use);) {
         struct verdict verdict;
-        bool signs = prospect_of(crew, &use, &verdict.detail) <= PROSPECT_PENDING;
+        bool signs = prospect_of(crew, &use, &verdict.detail) <= PROSPECT_DOWN;
         works |= signs;
         *fit |= signs && is_fit(&use, &verdict);
     }

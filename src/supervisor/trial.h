@@ -18,8 +18,9 @@ enum ruling trial_of_token(const struct crew *crew, const char *token, const str
 enum ruling trial_of_keys(const struct crew *crew, const struct credential *old,
                           const struct credential *newer, struct error *why);
 
-/* The worst of the prospects of the keys that `credential` has on a token where `old`, which may be
- * null, has not. A token that is away counts for nothing. */
+/* PROSPECT_PENDING if a key that `old`, which may be null, lacks has not been judged yet; else
+ * PROSPECT_REFUSED if one is refused that has never signed. A token that is away, and a key that
+ * worked and has gone, are not the file's doing, and count for nothing. */
 enum prospect trial_of_additions(const struct crew *crew, const struct credential *old,
                                  const struct credential *credential, struct error *why);
 

@@ -21,6 +21,7 @@
 #define PREFIX "stirvault/"
 #define CONTROL_PREFIX PREFIX "control/"
 #define MARK_LEN 24
+#define RETRY_MS 1000
 #define SOCKET_LIST "/proc/self/net/unix"
 #define SOCKET_LIST_MAX (256 * 1024 * 1024)
 #define LISTENING " 00010000 " /* among the flags there */
@@ -119,19 +120,33 @@ static bool await_answer(int fd, const struct control_call *call, struct error *
                              "its own user and the owner of state-dir");
 }
 
-/* One that has gone meanwhile, or that a stranger has put there, is no server of ours. */
-static bool ask_one(struct view name, const struct control_call *call, size_t *servers,
-                    struct error *error)
+/* What has come of asking so far. */
+struct round {
+    const struct control_call *call;
+    int64_t retry_until_ms;
+    size_t servers;
+    int unreached; /* an errno value, for a socket that could not be connected to */
+};
+
+/* One that has gone meanwhile, or that a stranger has put there, is no server of ours. A stranger
+ * can also keep a backlog full: that of ours, for which we try again, or their own. */
+static bool ask_one(struct view name, struct round *round, struct error *error)
 {
+    const struct control_call *call = round->call;
     struct sockaddr_un address;
     socklen_t len = address_of(name, &address);
     int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    int result = fd < 0 ? -1 : connect(fd, (struct sockaddr *)&address, len);
+    while (result != 0 && errno == EAGAIN && clock_monotonic_ms() < round->retry_until_ms) {
+        clock_sleep_ms(1);
+        result = connect(fd, (struct sockaddr *)&address, len);
+    }
     bool ok = true;
-    if (fd < 0 || connect(fd, (struct sockaddr *)&address, len) != 0) {
-        ok = errno == ECONNREFUSED || errno == EPROTOTYPE ||
-             FAIL(error, "cannot reach the server: %s", strerror(errno));
-    } else if (control_trusts_peer(fd, call->config_path ? call->config_path : call->state_dir)) {
-        ++*servers;
+    if (result != 0 && errno != ECONNREFUSED && errno != EPROTOTYPE) {
+        round->unreached = errno;
+    } else if (result == 0 &&
+               control_trusts_peer(fd, call->config_path ? call->config_path : call->state_dir)) {
+        round->servers++;
         ok = await_answer(fd, call, error);
     }
     file_close(&fd);
@@ -149,7 +164,7 @@ bool control_ask(const struct control_call *call, size_t *servers, struct error 
     snprintf(part, sizeof part, "/%c%.*s/", call->config_path ? 'c' : 's', MARK_LEN,
              call->config_path ? mark_of_config(call->config_path).text
                                : mark_of(call->state_dir, "").text);
-    *servers = 0;
+    struct round round = {call, clock_monotonic_ms() + RETRY_MS};
     struct buffer list = {0};
     bool ok = file_read(SOCKET_LIST, SOCKET_LIST_MAX, &list, error);
     for (struct view rest = ok ? buffer_view(&list) : view_of(NULL); rest.ptr;) {
@@ -157,10 +172,12 @@ bool control_ask(const struct control_call *call, size_t *servers, struct error 
         const char *at = find_in(line, " @" CONTROL_PREFIX);
         struct error why;
         if (at && find_in(line, LISTENING) && find_in(line, part) &&
-            !ask_one(view_skip(line, (size_t)(at - line.ptr) + 2), call, servers, &why)) {
+            !ask_one(view_skip(line, (size_t)(at - line.ptr) + 2), &round, &why)) {
             ok = FAIL(error, "%s", why.text);
         }
     }
     buffer_free(&list);
-    return ok;
+    *servers = round.servers;
+    return ok && (round.servers > 0 || !round.unreached ||
+                  FAIL(error, "cannot reach the server: %s", strerror(round.unreached)));
 }

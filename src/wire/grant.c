@@ -21,6 +21,7 @@ static void token_code(struct codec *codec, struct config_token *token)
     CODEC_VALUE(codec, token->probe_interval_ms);
     CODEC_VALUE(codec, token->check_signatures);
     codec_text(codec, &token->audit_key.text);
+    codec_text(codec, &token->problem);
 }
 
 void charter_code(struct codec *codec, struct charter *charter)

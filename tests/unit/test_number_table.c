@@ -189,7 +189,7 @@ static unsigned bits_of(struct number_table *table)
     return bits;
 }
 
-TEST(every_two_small_tables_have_the_right_difference_and_common_part)
+TEST(every_two_small_tables_have_the_right_difference)
 {
     for (unsigned pair = 0; pair < 64 * 64; pair++) {
         unsigned left = pair / 64;
@@ -197,7 +197,6 @@ TEST(every_two_small_tables_have_the_right_difference_and_common_part)
         struct number_table *a = table_of(left);
         struct number_table *b = table_of(right);
         CHECK(bits_of(number_table_without(a, b)) == (left & ~right), "%u, %u", left, right);
-        CHECK(bits_of(number_table_common(a, b)) == (left & right), "%u, %u", left, right);
         number_table_free(a);
         number_table_free(b);
     }
@@ -211,7 +210,7 @@ int main(void)
         cmocka_unit_test(a_doubtful_entry_is_refused),
         cmocka_unit_test(files_are_read_as_people_and_spreadsheets_write_them),
         cmocka_unit_test(a_file_that_could_be_misread_is_refused),
-        cmocka_unit_test(every_two_small_tables_have_the_right_difference_and_common_part),
+        cmocka_unit_test(every_two_small_tables_have_the_right_difference),
         cmocka_unit_test(merging_neither_adds_nor_loses_a_number),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

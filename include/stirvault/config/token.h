@@ -37,4 +37,5 @@ struct config_token {
     /* The key for seals; its `text` is null if there is none. */
     struct config_text audit_key;
     struct key_list *audit_public_keys;
+    const char *problem; /* with that file, which refuses this token and no other; or null */
 };
