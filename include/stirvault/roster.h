@@ -72,6 +72,9 @@ struct client {
     struct client_access access;
     const char *credential; /* not null if it may sign */
     struct limits limits;
+    /* It is in a file that has not been accepted. Its callers are turned away, and so cannot be
+     * taken for another client's. */
+    bool is_waiting;
 
     struct minted *minted;
 };

@@ -100,12 +100,14 @@ static enum outcome prove_any(struct pool *pool, struct survey *survey, struct e
 {
     struct session session = {&pool->module.caller, pool->idle[0]};
     enum outcome worst = FAIL_AS(OUTCOME_REFUSED, error, "it has been given no key");
+    size_t tried = 0;
     int64_t until_ms = clock_monotonic_ms() + ROUND_MS;
     pool->round++;
     for (struct pool_key *key = proof_pick(pool, rank_all_keys); key;
          key = proof_pick(pool, rank_all_keys)) {
         struct error why = {""};
         key->tried_in = pool->round;
+        tried++;
         enum outcome outcome = proof_make(pool, session, key, &why);
         if (worst == OUTCOME_REFUSED || outcome == OUTCOME_OK) {
             worst = outcome;
@@ -118,7 +120,7 @@ static enum outcome prove_any(struct pool *pool, struct survey *survey, struct e
             break;
         }
         if (outcome == OUTCOME_FAILED && clock_monotonic_ms() >= until_ms) {
-            pool->has_untried_keys = pool->keys.count > FAILURES_MAX;
+            pool->has_untried_keys = tried < pool->keys.count;
             break;
         }
         while (!pool->stopping && survey_is_wanted(survey, pool)) {

@@ -11,6 +11,8 @@
 #include <string.h>
 #include <sys/file.h>
 
+#define LOCK_RETRY_MS 250
+
 static struct held_key *owner_of(void *const *found)
 {
     return found ? (void *)((char *)*found - offsetof(struct held_key, grant.key.id)) : NULL;
@@ -195,11 +197,14 @@ static bool is_needed(const struct keyring *keyring, const struct held_key *key)
 
 void keyring_tidy(struct keyring *keyring)
 {
+    bool retries = clock_monotonic_ms() >= keyring->next_retry_ms;
+    keyring->next_retry_ms =
+        retries ? clock_monotonic_ms() + LOCK_RETRY_MS : keyring->next_retry_ms;
     pthread_mutex_lock(&keyring->mutex);
     struct held_key *next = NULL;
     for (struct held_key *key = list_first(&keyring->keys); key; key = next) {
         next = list_next(&key->node);
-        if (key->lock < 0 && !key->withdrawn) {
+        if (retries && key->lock < 0 && !key->withdrawn) {
             take_lock(keyring, key);
         }
         if (!is_needed(keyring, key) && pool_remove_key(keyring->pool, key->pooled)) {

@@ -36,6 +36,7 @@ struct keyring {
     struct held_key *audit_key; /* it has no grant, and only seals; may be null */
     void *by_id;                /* of those that are not withdrawn */
     size_t withdrawn;
+    int64_t next_retry_ms; /* of the locks that could not be had */
     pthread_mutex_t mutex; /* held to change `keys` or a grant, and by other threads to read them */
     struct list keys;
 };

@@ -14,7 +14,7 @@
 #define LOCK_WAIT_MS 5000
 #define LOCK_POLL_MS 20
 
-/* A credential with another certificate for the same key, or null. */
+/* A credential that signs with another certificate for the same key, or null. */
 static const struct credential *find_sharer(const struct roster *roster,
                                             const struct fingerprint *name)
 {
@@ -22,8 +22,8 @@ static const struct credential *find_sharer(const struct roster *roster,
         const struct credential *credential = roster->credentials[i];
         for (const struct roster_key *key = credential->keys;
              key < credential->keys + credential->keys_count; key++) {
-            if (strcmp(key->grant.half.fingerprint.text, name->text) == 0 &&
-                !revocations_have(roster->revoked, &key->leaf)) {
+            if (key->tokens.count > 0 &&
+                strcmp(key->grant.half.fingerprint.text, name->text) == 0) {
                 return credential;
             }
         }
@@ -39,7 +39,7 @@ static bool is_shared(const struct enrollment *enrollment, const struct fingerpr
     if (sharer) {
         enroll_say(enrollment,
                    "credential '%s' has another certificate for the same key, which "
-                   "is not revoked",
+                   "is not revoked; so only the servers that answered are known to have stopped",
                    sharer->name);
     }
     roster_release(roster);

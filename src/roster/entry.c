@@ -118,6 +118,7 @@ static void client_code(struct codec *codec, void *entry)
     CODEC_VALUE(codec, access->dialect);
     codec_text(codec, &client->credential);
     limits_code(codec, &client->limits);
+    CODEC_VALUE(codec, client->is_waiting);
 }
 
 static void release(struct minted *minted)

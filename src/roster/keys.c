@@ -51,16 +51,23 @@ static bool describe_chain(struct roster_key *key, const certificate_list *chain
     return ok;
 }
 
-static bool describe_use(struct roster_key *key, const char *credential, struct arena *arena)
+bool keys_identify(struct roster_key *key, const char *credential)
 {
     struct buffer text = {0};
     buffer_printf(&text, "%s\n%s\n%s\n%s", credential, key->grant.half.fingerprint.text, key->x5u,
                   key->grant.name);
     bool ok = !text.failed && digest_compute(buffer_view(&text), &key->grant.id);
     buffer_free(&text);
+    return ok;
+}
+
+static bool describe_use(struct roster_key *key, const char *credential, struct arena *arena)
+{
+    bool ok = keys_identify(key, credential);
     for (enum passport_type type = 0; ok && type < PASSPORT_TYPE_COUNT; type++) {
-        passport_write_header(&text, type, view_of(key->x5u));
-        key->grant.headers[type] = arena_take(arena, &text);
+        struct buffer header = {0};
+        passport_write_header(&header, type, view_of(key->x5u));
+        key->grant.headers[type] = arena_take(arena, &header);
         ok = key->grant.headers[type].ptr != NULL;
     }
     return ok;

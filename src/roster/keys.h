@@ -9,3 +9,6 @@ bool keys_read(struct credential *draft, const struct credential *previous, stru
 
 /* Leaves a draft with no keys, for this reason. */
 bool keys_refuse(struct credential *draft, const struct error *why, struct arena *arena);
+
+/* Sets the key's id, as a key of that credential. */
+bool keys_identify(struct roster_key *key, const char *credential);

@@ -1,6 +1,7 @@
 #include "stirvault/narrow.h"
 
 #include "entry.h"
+#include "keys.h"
 
 #include <string.h>
 
@@ -98,20 +99,31 @@ static bool narrow_tokens(struct credential *draft, struct names allowed, struct
     return ok;
 }
 
+static bool take_name(struct credential *draft, const char *name, struct arena *arena)
+{
+    if (strcmp(draft->name, name) == 0) {
+        return true;
+    }
+    draft->name = name;
+    bool ok = credential_copy_keys(draft, arena);
+    for (size_t i = 0; ok && i < draft->keys_count; i++) {
+        ok = keys_identify(&draft->keys[i], name);
+    }
+    return ok;
+}
+
 static const struct credential *narrow_with_old_keys(struct credential draft,
                                                      const struct credential *newer,
                                                      const struct credential *same)
 {
     struct arena arena = {0};
-    if (strcmp(draft.name, newer->name) != 0) {
-        draft.name = newer->name;
-        draft.keys_source = (struct digest){{0}}; /* their ids are made from the name */
-    }
     draft.allow_extractable &= newer->allow_extractable;
-    const struct credential *narrowed = narrow_limits(&draft.limits, &newer->limits, &arena) &&
-                                                narrow_tokens(&draft, newer->tokens, &arena)
-                                            ? credential_mint(draft, same)
-                                            : NULL;
+    const struct credential *narrowed =
+        take_name(&draft, newer->name, &arena) &&
+                narrow_limits(&draft.limits, &newer->limits, &arena) &&
+                narrow_tokens(&draft, newer->tokens, &arena)
+            ? credential_mint(draft, same)
+            : NULL;
     arena_free(&arena);
     return narrowed;
 }
@@ -220,7 +232,9 @@ static const struct client *find_former_client(const struct client *now, const s
                     : NULL;
     }
     const char *name = now->access.certificate_name;
-    return found && (!name || same_text(name, found->access.certificate_name)) ? found : NULL;
+    return found && !found->is_waiting && (!name || same_text(name, found->access.certificate_name))
+               ? found
+               : NULL;
 }
 
 static void narrow_clients(struct roster *roster, const struct roster *old,
@@ -238,6 +252,10 @@ static void narrow_clients(struct roster *roster, const struct roster *old,
             roster_add_client(roster, now == had
                                           ? client_hold(had)
                                           : narrow_client_like(had ? had : &ANYONE, now, had));
+        } else {
+            struct client waiting = {now->name, now->access, .limits.known = true,
+                                     .is_waiting = true};
+            roster_add_client(roster, client_mint(waiting, NULL));
         }
     }
 }

@@ -298,8 +298,8 @@ void crew_tend(struct crew *crew, struct ledger_plan plan, bool may_start)
     for (size_t i = 0; may_start && i < crew->config->tokens_count; i++) {
         const struct config_token *token = &crew->config->tokens[i];
         struct error error;
-        if (!has_any(crew, token->name, ROLE_SERVING) && is_needed(&plan, token->name) &&
-            !wake(crew, token->name) && !provide(crew, token, &error)) {
+        if (is_needed(&plan, token->name) && !wake(crew, token->name) &&
+            !provide(crew, token, &error)) {
             LOG(ERROR, "restart-failed", log_text("token", token->name),
                 log_text("detail", error.text));
         }

@@ -1,11 +1,15 @@
 #include "loader.h"
 
+#include "stirvault/clock.h"
 #include "stirvault/thread.h"
 
 #include <stdlib.h>
 
-/* Each reload leaves one behind while a file system hangs. */
-#define THREADS_MAX 8
+/* A reload that gives way to another leaves its thread behind, until that has read the file that it
+ * is at. Only a few at a time go on from the small files to all. */
+#define THREADS_MAX 64
+#define THOROUGH_MAX 3
+#define TURN_POLL_MS 10
 
 struct loader {
     atomic_uint holders;
@@ -21,6 +25,7 @@ struct loader {
 };
 
 static atomic_uint threads;
+static atomic_uint thorough;
 
 void loader_release(struct loader *loader)
 {
@@ -35,13 +40,21 @@ void loader_release(struct loader *loader)
     }
 }
 
-static void *run(void *argument)
+/* False once nobody wants the result. */
+static bool await_turn(const struct loader *loader)
 {
-    struct loader *loader = argument;
-    error_set(&loader->error, "out of memory");
-    if (loader->previous) {
-        loader->quick = roster_load(loader->outline, ROSTER_QUICK, loader->previous, view_of(""));
+    for (; loader->holders > 1; clock_sleep_ms(TURN_POLL_MS)) {
+        if (++thorough <= THOROUGH_MAX) {
+            return true;
+        }
+        thorough--;
     }
+    return false;
+}
+
+static void load_all(struct loader *loader)
+{
+    error_set(&loader->error, "out of memory");
     loader->roster =
         roster_load(loader->outline, ROSTER_WHOLE, loader->previous, buffer_view(&loader->revoked));
     if (loader->roster) {
@@ -49,6 +62,18 @@ static void *run(void *argument)
             config_refresh(loader->outline, SERVER_NEEDS(loader->previous != NULL), &loader->error);
     }
     loader->done = true;
+}
+
+static void *run(void *argument)
+{
+    struct loader *loader = argument;
+    if (loader->previous) {
+        loader->quick = roster_load(loader->outline, ROSTER_QUICK, loader->previous, view_of(""));
+    }
+    if (await_turn(loader)) {
+        load_all(loader);
+        thorough--;
+    }
     loader_release(loader);
     threads--;
     return NULL;

@@ -150,7 +150,7 @@ static const struct credential *choose_credential(struct tenants *tenants, const
 
 static const struct client *choose_client(const struct client *old, const struct client *wanted)
 {
-    if (!old || old == wanted || !wanted->limits.problem) {
+    if (!old || old->is_waiting || old == wanted || !wanted->limits.problem) {
         return client_hold(wanted);
     }
     return old->minted->made_of == wanted->minted->serial ? client_hold(old)

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from harness import audit
 from harness.passport import Passport
 from harness.tenants import SECOND, damage, write_numbers
 
@@ -93,3 +94,24 @@ def test_long_list_is_kept_over_reloads_and_follows_its_file(tenants):
     refuse_settings(tenants)
     amber.assert_signs(caller=many[0])
     assert [amber.sign(caller=each).status for each in (many[-1], "13999999999")] == [403, 403]
+
+
+def test_credential_that_is_split_in_two_keeps_the_limits_of_each(tenants):
+    amber = tenants.add("amber")
+    tenants.serve(amber)
+    east = amber.credential | {"name": "east", "max-attest": "C"}
+    amber.credential["name"] = amber.client["credential"] = "west"
+    tenants.lab.config["credentials"].insert(0, east)
+    refuse_settings(tenants)
+    amber.assert_signs()
+    assert audit.records(audit.directory_of(tenants.lab), "sign")[-1]["credential"] == "west"
+
+
+def test_caller_of_a_new_client_is_not_taken_for_an_old_one(tenants):
+    amber, birch = tenants.add("amber"), tenants.add("birch")
+    birch.client["addresses"] = ["127.0.0.0/24"]
+    tenants.serve(birch)
+    assert amber.request().status == 401, "it matches both"
+    amber.client |= {"name": "auburn-sbc", "addresses": [amber.address, "127.0.1.1"]}
+    refuse_settings(tenants)
+    assert amber.request().status == 401
