@@ -5,11 +5,13 @@
 
 #include <stdlib.h>
 
-/* A reload that gives way to another leaves its thread behind, until that has read the file that it
- * is at. Only a few at a time go on from the small files to all. */
+/* A reload that gives way to another leaves its thread behind, until that has read the files that
+ * it set out to. Only a few at a time go on from the small files to all, unless those few are
+ * stuck. */
 #define THREADS_MAX 64
 #define THOROUGH_MAX 3
 #define TURN_POLL_MS 10
+#define TURN_WAIT_MS 2000
 
 struct loader {
     atomic_uint holders;
@@ -43,8 +45,9 @@ void loader_release(struct loader *loader)
 /* False once nobody wants the result. */
 static bool await_turn(const struct loader *loader)
 {
+    int64_t impatient_ms = clock_monotonic_ms() + TURN_WAIT_MS;
     for (; loader->holders > 1; clock_sleep_ms(TURN_POLL_MS)) {
-        if (++thorough <= THOROUGH_MAX) {
+        if (++thorough <= THOROUGH_MAX || clock_monotonic_ms() >= impatient_ms) {
             return true;
         }
         thorough--;

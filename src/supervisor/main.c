@@ -112,7 +112,7 @@ static void consider_reload(struct supervisor *supervisor)
         reload_abandon(&supervisor->reload, server);
         callers_promote(&server->callers, WISH_RELOAD, WISH_OUTCOME);
         callers_answer(&server->callers, WISH_OUTCOME, "the server is stopping");
-    } else if (server->has_served &&
+    } else if (server->has_served && reload_gives_way(&supervisor->reload) &&
                (supervisor->reload_wanted || callers_have(&server->callers, WISH_RELOAD))) {
         supervisor->reload_wanted = false;
         reload_begin(&supervisor->reload, server);

@@ -10,6 +10,8 @@
 
 /* A reload that is through by then has taken nothing away too early, such as a renamed client. */
 #define GRACE_MS 250
+/* A later reload waits this long for the small files of an earlier one. */
+#define SMALL_FILES_MS 400
 /* At start-up a slow token may hold up verification this long, and a token's other keys may hold
  * up its first for a quarter of that. */
 #define START_UP_WAIT_MS 2000
@@ -132,6 +134,12 @@ static void refuse_file(struct server *server, const struct error *error)
     }
 }
 
+bool reload_gives_way(const struct reload *reload)
+{
+    return reload->phase != RELOAD_READING || clock_monotonic_ms() >= reload->give_way_ms ||
+           (reload->seen && !reload->newest);
+}
+
 void reload_begin(struct reload *reload, struct server *server)
 {
     struct error error;
@@ -149,6 +157,7 @@ void reload_begin(struct reload *reload, struct server *server)
     callers_promote(&server->callers, WISH_RELOAD, WISH_OUTCOME);
     reload->outline = outline;
     reload->narrow_ms = narrow_ms;
+    reload->give_way_ms = clock_monotonic_ms() + SMALL_FILES_MS;
     struct tenants *tenants = &server->tenants;
     struct view revoked = buffer_view(&tenants->revocations.identities);
     reload->loader = loader_start(outline, tenants->serving, revoked, &error);

@@ -32,11 +32,16 @@ struct reload {
     struct roster *newest;
     int64_t narrow_ms;
     const struct roster *seen; /* the loader's last */
+    int64_t give_way_ms;
 
     size_t problems;
     struct error first_problem;
     bool was_refused; /* the settings were */
 };
+
+/* False for a moment, while what the small files take away has yet to be applied: reloads that
+ * follow one another without a pause must not put that off for ever. */
+bool reload_gives_way(const struct reload *reload);
 
 /* Reads the file. If it is sound, this reload takes the place of any under way. */
 void reload_begin(struct reload *reload, struct server *server);

@@ -55,7 +55,7 @@ void route_ready(struct exchange *exchange)
         note_signing(exchange, roster->credentials[i], unready, unloaded);
     }
     for (size_t i = 0; i < roster->clients_count; i++) {
-        if (roster->clients[i]->limits.problem) {
+        if (roster->clients[i]->limits.problem || roster->clients[i]->is_waiting) {
             json_array_append_new(unloaded, json_sprintf("client/%s", roster->clients[i]->name));
         }
         if (!roster->clients[i]->limits.known) {

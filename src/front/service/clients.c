@@ -81,8 +81,10 @@ static bool find_match(const struct roster *roster, const struct caller_facts *f
         }
         *found = client;
     }
-    return (*found && !(*found)->is_waiting &&
-            ((*found)->access.has_bearer || !facts->authorization.ptr)) ||
+    if (*found && (*found)->is_waiting) {
+        return FAIL(error, "client '%s' waits for a reload that succeeds", (*found)->name);
+    }
+    return (*found && ((*found)->access.has_bearer || !facts->authorization.ptr)) ||
            FAIL(error, "no client has this address%s%s",
                 facts->authorization.ptr ? " and secret" : "",
                 facts->certificate ? " and certificate" : "");

@@ -2,6 +2,9 @@
 
 import os
 import shutil
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -115,3 +118,28 @@ def test_caller_of_a_new_client_is_not_taken_for_an_old_one(tenants):
     amber.client |= {"name": "auburn-sbc", "addresses": [amber.address, "127.0.1.1"]}
     refuse_settings(tenants)
     assert amber.request().status == 401
+    assert tenants.server.get("/readyz").json["unloaded"] == ["client/auburn-sbc"]
+
+
+def test_number_leaves_its_file_while_reloads_follow_without_a_pause(tenants):
+    amber = tenants.add("amber")
+    server = tenants.serve(amber)
+    tenants.lab.config["clients"] += [
+        {"name": f"idle-{n}", "addresses": [f"127.1.{n // 250}.{n % 250 + 1}"], "verify": True}
+        for n in range(1000)]
+    tenants.reload()
+    calm = threading.Event()
+
+    def storm():
+        while not calm.wait(0.0005):
+            server.signal(signal.SIGHUP)
+
+    with ThreadPoolExecutor(1) as pool:
+        storming = pool.submit(storm)
+        try:
+            write_numbers(amber.numbers_file, SECOND)
+            amber.wait_for_answer(403)
+        finally:
+            calm.set()
+        storming.result()
+    amber.assert_signs(caller=SECOND)
