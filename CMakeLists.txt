@@ -49,6 +49,7 @@ pkg_check_modules(p11kit REQUIRED IMPORTED_TARGET p11-kit-1)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
 pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
 pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
+pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd>=1.4)
 
 # One library for each directory. It links only those above it, so the linker holds the order.
 function(stirvault_library name directory)
@@ -68,7 +69,7 @@ stirvault_library(module pkcs11/module PUBLIC pki PkgConfig::p11kit PRIVATE ${CM
 target_include_directories(module INTERFACE pkcs11)
 stirvault_library(pool pkcs11/pool PRIVATE module)
 stirvault_library(tools pkcs11/tools PRIVATE module PkgConfig::libp11)
-stirvault_library(audit src/audit PUBLIC pki)
+stirvault_library(audit src/audit PUBLIC pki PRIVATE PkgConfig::zstd)
 stirvault_library(config src/config PUBLIC pki PRIVATE PkgConfig::yaml)
 stirvault_library(roster src/roster PUBLIC config wire)
 stirvault_library(fetch src/fetch PUBLIC config PRIVATE PkgConfig::curl)
@@ -98,7 +99,7 @@ string(JOIN ", " libraries
   "OpenSSL ${crypto_VERSION}" "libcurl ${curl_VERSION}" "libmicrohttpd ${microhttpd_VERSION}"
   "GnuTLS ${gnutls_VERSION}" "Jansson ${jansson_VERSION}" "libp11 ${libp11_VERSION}"
   "p11-kit ${p11kit_VERSION}" "libseccomp ${seccomp_VERSION}" "Sofia-SIP ${sofia_VERSION}"
-  "libyaml ${yaml_VERSION}")
+  "libyaml ${yaml_VERSION}" "libzstd ${zstd_VERSION}")
 target_compile_definitions(wire PRIVATE STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}")
 target_compile_definitions(cli PUBLIC STIRVAULT_LIBRARIES="${libraries}")
 

@@ -20,6 +20,7 @@ struct audit_query {
     const char *number;
     const char *since;
     const char *until;
+    bool read_all; /* even the files and blocks whose times rule them out */
     /* Gets each matching signature's record, oldest first, and may stop the search. */
     bool (*found)(struct view record, void *context);
     void *context;

@@ -4,14 +4,14 @@
 declare -rA PACKAGES=(
     [build]="gcc libc6-dev make cmake pkg-config ca-certificates libmicrohttpd-dev libjansson-dev
              libssl-dev libp11-dev libp11-kit-dev libcurl4-openssl-dev libyaml-dev
-             libgnutls28-dev libseccomp-dev libsofia-sip-ua-dev"
+             libgnutls28-dev libseccomp-dev libsofia-sip-ua-dev libzstd-dev"
     [demo]="softhsm2 curl"
     [package]="dpkg-dev file git"
     [test]="softhsm2 curl openssl opensc secsipidx libcmocka-dev python3 python3-pytest
             python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools
             pebble nginx-light kamailio kamailio-utils-modules kamailio-extra-modules
             kamailio-secsipid-modules sip-tester haproxy prometheus
-            python3-jsonschema systemd man-db dpkg-dev file binutils"
+            python3-jsonschema systemd man-db dpkg-dev file binutils python3-zstandard zstd"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
     [fuzz]="clang libclang-rt-14-dev"

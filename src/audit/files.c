@@ -1,7 +1,5 @@
 #include "files.h"
 
-#include "record.h"
-
 #include "stirvault/file.h"
 
 #include <dirent.h>
@@ -11,26 +9,72 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #define SUFFIX ".jsonl"
+#define COMPRESSED ".zst"
 
 struct audit_path audit_file_path(const char *directory, const struct audit_file *file)
 {
     struct audit_path path;
-    snprintf(path.text, sizeof path.text, "%s/%s.%012" PRId64 SUFFIX, directory, file->chain,
-             file->first_seq);
+    snprintf(path.text, sizeof path.text, "%s/%s.%012" PRId64 SUFFIX "%s", directory, file->chain,
+             file->first_seq, file->compressed ? COMPRESSED : "");
     return path;
 }
 
-static bool parse_name(const char *name, struct audit_file *file)
+int audit_file_open(const char *directory, struct audit_file *file, int flags)
+{
+    flags |= O_RDONLY | O_NONBLOCK | O_CLOEXEC;
+    int fd = open(audit_file_path(directory, file).text, flags);
+    if (fd < 0 && errno == ENOENT && !file->compressed) {
+        file->compressed = true;
+        fd = open(audit_file_path(directory, file).text, flags);
+        file->compressed = fd >= 0 || errno != ENOENT;
+    }
+    return fd;
+}
+
+bool audit_file_remove(const char *directory, const struct audit_file *file, struct error *error)
+{
+    struct audit_file form = *file;
+    for (int i = 0; i < 2; i++) {
+        form.compressed = i == 0;
+        struct audit_path path = audit_file_path(directory, &form);
+        if (unlink(path.text) != 0 && errno != ENOENT) {
+            return FAIL(error, "cannot delete %.400s: %s", path.text, strerror(errno));
+        }
+    }
+    return true;
+}
+
+int audit_files_lock(const struct config_audit *settings, bool wait, struct error *error)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/log-files", settings->locks_dir);
+    int lock = file_open_for_locking(path);
+    if (lock < 0 || flock(lock, wait ? LOCK_EX : LOCK_EX | LOCK_NB) != 0) {
+        error_set(error, "cannot lock %.400s: %s", path, strerror(errno));
+        file_close(&lock);
+    }
+    return lock;
+}
+
+static bool drop_suffix(const char *name, size_t *len, const char *suffix)
+{
+    bool has = *len > strlen(suffix) &&
+               view_is((struct view){name + *len - strlen(suffix), strlen(suffix)}, suffix);
+    *len -= has ? strlen(suffix) : 0;
+    return has;
+}
+
+bool audit_file_parse_name(const char *name, struct audit_file *file)
 {
     size_t len = strlen(name);
-    if (len <= strlen(SUFFIX) || strcmp(name + len - strlen(SUFFIX), SUFFIX) != 0) {
+    file->compressed = drop_suffix(name, &len, COMPRESSED);
+    if (!drop_suffix(name, &len, SUFFIX)) {
         return false;
     }
-    len -= strlen(SUFFIX);
     const char *dot = memrchr(name, '.', len);
     struct view chain = {name, dot ? (size_t)(dot - name) : 0};
     snprintf(file->chain, sizeof file->chain, "%.*s", VIEW_ARG(chain));
@@ -47,6 +91,36 @@ static int compare_files(const void *a, const void *b)
                  : (left->first_seq > right->first_seq) - (left->first_seq < right->first_seq);
 }
 
+/* Of a sorted list's entries for one file, it keeps one, which is plain if any is. */
+static void drop_doubles(struct audit_files *list)
+{
+    size_t kept = 1;
+    for (size_t i = 1; i < list->count; i++) {
+        if (compare_files(&list->files[kept - 1], &list->files[i]) == 0) {
+            list->files[kept - 1].compressed &= list->files[i].compressed;
+        } else {
+            list->files[kept++] = list->files[i];
+        }
+    }
+    list->count = kept;
+}
+
+static bool add_entries(DIR *stream, struct buffer *files)
+{
+    rewinddir(stream);
+    for (;;) {
+        errno = 0;
+        const struct dirent *entry = readdir(stream);
+        struct audit_file file = {0};
+        if (!entry) {
+            return errno == 0;
+        }
+        if (audit_file_parse_name(entry->d_name, &file)) {
+            buffer_add(files, (struct view){(const char *)&file, sizeof file});
+        }
+    }
+}
+
 bool audit_files_list(const char *directory, struct audit_files *list, struct error *error)
 {
     *list = (struct audit_files){0};
@@ -55,18 +129,19 @@ bool audit_files_list(const char *directory, struct audit_files *list, struct er
         return FAIL(error, "cannot read %s: %s", directory, strerror(errno));
     }
     struct buffer files = {0};
-    for (const struct dirent *entry = readdir(stream); entry; entry = readdir(stream)) {
-        struct audit_file file = {0};
-        if (parse_name(entry->d_name, &file)) {
-            buffer_add(&files, (struct view){(const char *)&file, sizeof file});
-        }
+    /* One reading can miss both names of a file that is being compressed, but two cannot. */
+    bool ok = true;
+    for (int reading = 0; ok && reading < 2; reading++) {
+        ok = add_entries(stream, &files) ||
+             FAIL(error, "cannot read %s: %s", directory, strerror(errno));
     }
     closedir(stream);
     *list = (struct audit_files){(void *)files.data, files.len / sizeof *list->files};
     if (list->count > 0) {
         qsort(list->files, list->count, sizeof *list->files, compare_files);
+        drop_doubles(list);
     }
-    return !files.failed || FAIL(error, "out of memory");
+    return ok && (!files.failed || FAIL(error, "out of memory"));
 }
 
 void audit_files_free(struct audit_files *list)
@@ -92,62 +167,4 @@ struct audit_files audit_files_find(const struct audit_files *list, const char *
         }
     }
     return (struct audit_files){0};
-}
-
-/* `end` is the last bytes of a file of `size`. A file with no whole line leaves the head alone. */
-static bool find_last_record(struct view end, off_t size, struct audit_tail *tail,
-                             struct error *error)
-{
-    const char *line_end = memrchr(end.ptr, '\n', end.len);
-    size_t whole = line_end ? (size_t)(line_end - end.ptr) + 1 : 0;
-    tail->torn = (off_t)(end.len - whole);
-    tail->size = size - tail->torn;
-    if (whole == 0) {
-        return tail->size == 0 || FAIL(error, "its last line is too long");
-    }
-    const char *before = memrchr(end.ptr, '\n', whole - 1);
-    struct view line =
-        view_skip((struct view){end.ptr, whole - 1}, before ? (size_t)(before - end.ptr) + 1 : 0);
-    struct record record;
-    return (record_parse(line, &record, error) && record_check_hash(&record, error) &&
-            record_to_head(&record, &tail->head) &&
-            strcmp(tail->head.chain, tail->file.chain) == 0) ||
-           FAIL(error, "its last record is damaged");
-}
-
-static bool read_file_tail(const char *directory, bool sync, struct audit_tail *tail,
-                           struct error *error)
-{
-    struct audit_path path = audit_file_path(directory, &tail->file);
-    int fd = open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    struct stat status = {0};
-    char *end = fd >= 0 && fstat(fd, &status) == 0 ? malloc(2 * AUDIT_LINE_MAX) : NULL;
-    off_t len = status.st_size < 2 * AUDIT_LINE_MAX ? status.st_size : 2 * AUDIT_LINE_MAX;
-    bool ok = end && pread(fd, end, (size_t)len, status.st_size - len) == len &&
-                      (!sync || fdatasync(fd) == 0)
-                  ? find_last_record((struct view){end, (size_t)len}, status.st_size, tail, error)
-                  : FAIL(error, "%s", strerror(errno));
-    free(end);
-    file_close(&fd);
-    return ok || FAIL_IN(error, "%s", path.text);
-}
-
-bool audit_files_read_tail(const char *directory, struct audit_files chain, bool sync,
-                           struct audit_tail *tail, struct error *error)
-{
-    *tail = (struct audit_tail){.file = chain.files[chain.count - 1]};
-    if (!read_file_tail(directory, sync, tail, error)) {
-        return false;
-    }
-    /* A crash can leave a new file empty, and then the last record is in the one before. */
-    if (tail->head.seq == 0 && chain.count > 1) {
-        struct audit_tail earlier = {.file = chain.files[chain.count - 2]};
-        if (!read_file_tail(directory, sync, &earlier, error)) {
-            return false;
-        }
-        tail->head = earlier.head;
-    }
-    return tail->size > 0 || tail->head.seq + 1 == tail->file.first_seq ||
-           FAIL(error, "%s: it is empty, and does not follow the chain's last record",
-                audit_file_path(directory, &tail->file).text);
 }

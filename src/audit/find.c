@@ -4,8 +4,10 @@
 #include "stirvault/number.h"
 
 #include "cursor.h"
+#include "extent.h"
 #include "record.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -45,28 +47,66 @@ static bool matches(const struct record *record, const struct audit_query *query
            (!query->origid || view_is_nocase(audit_member(record->line, "origid"), query->origid));
 }
 
-/* A line that is no record does not end the search, but it makes the answer doubtful. */
+static bool may_hold_period(const struct cursor *cursor, size_t index)
+{
+    struct span span = extent_of_file(cursor->directory, cursor->chain, index);
+    return span_meets(&span, cursor->wanted);
+}
+
+static struct cursor cursor_for(const char *directory, struct audit_files chain,
+                                const struct audit_query *query)
+{
+    struct cursor cursor = {directory, chain, .fd = -1};
+    if (!query->read_all && (query->since || query->until)) {
+        cursor.wanted = (struct period){query->since, query->until};
+        cursor.takes_file = may_hold_period;
+    }
+    return cursor;
+}
+
+/* False if the line is damaged. A match that fails its hash is withheld. */
+static bool judge_line(struct search *search, struct view line, const struct audit_query *query,
+                       const char *quoted_number, struct error *why)
+{
+    if (search->cursor.unfinished) {
+        return FAIL(why, "it has no line end, or is too long");
+    }
+    if (!record_parse(line, &search->match, why)) {
+        return false;
+    }
+    if (!matches(&search->match, query, quoted_number)) {
+        return true;
+    }
+    search->has_match = record_check_hash(&search->match, why);
+    return search->has_match ||
+           FAIL(why,
+                "record %" PRId64 " was edited: it does not match its own hash, and is not shown",
+                search->match.seq);
+}
+
+/* Damage does not end the search, but it makes the answer doubtful. */
 static void advance(struct search *search, const struct audit_query *query, bool *whole,
                     struct error *error)
 {
     char quoted_number[NUMBER_LEN_MAX + 3];
     snprintf(quoted_number, sizeof quoted_number, "\"%s\"", query->number ? query->number : "");
     struct cursor *cursor = &search->cursor;
-    struct view line;
-    search->has_match = false;
-    while (!search->has_match && cursor_next(cursor, &line) &&
-           !cursor_is_at_torn_end(cursor, line)) {
-        struct error why = {"it has no line end, or is too long"};
-        if (!cursor->unfinished && record_parse(line, &search->match, &why)) {
-            search->has_match = matches(&search->match, query, quoted_number);
-        } else if (*whole) {
-            *whole = FAIL(error, "%.300s:%zu: %.100s; run 'stirvault audit verify'",
-                          cursor->path.text, cursor->line_number, why.text);
+    for (search->has_match = false; !search->has_match;) {
+        struct view line;
+        struct error why;
+        if (cursor_next(cursor, &line)) {
+            if (!cursor_is_at_torn_end(cursor, line) &&
+                !judge_line(search, line, query, quoted_number, &why) && *whole) {
+                *whole = FAIL(error, "%.300s:%zu: %.100s; run 'stirvault audit verify'",
+                              cursor->path.text, cursor->line_number, why.text);
+            }
+        } else if (cursor->failed) {
+            *whole = *whole && FAIL(error, "%s", cursor->error.text);
+            cursor_pass_failure(cursor);
+        } else {
+            cursor_close(cursor);
+            return;
         }
-    }
-    if (cursor->failed) {
-        *whole = false;
-        *error = cursor->error;
     }
 }
 
@@ -96,8 +136,7 @@ bool audit_find(const char *directory, const struct audit_query *query, struct e
         return FAIL(error, "out of memory");
     }
     for (size_t i = 0, file = 0; i < count; file += searches[i++].cursor.chain.count) {
-        searches[i].cursor =
-            (struct cursor){directory, audit_files_of_chain(&list, file), .fd = -1};
+        searches[i].cursor = cursor_for(directory, audit_files_of_chain(&list, file), query);
         advance(&searches[i], query, &whole, error);
     }
     for (struct search *next = find_earliest(searches, count);

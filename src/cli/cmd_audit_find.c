@@ -225,6 +225,7 @@ static enum exit_status find(const struct arguments *arguments, struct config *c
     struct number number;
     struct timestamp bounds[2];
     struct audit_query query = {command_option(arguments, "origid"), tn ? number.text : NULL,
+                                .read_all = command_option(arguments, "read-all") != NULL,
                                 .found = print_record, .context = &printer};
     struct error error = {"give --json or --csv, not both"};
     if ((as_json && as_csv) || !read_bound(arguments, "since", &bounds[0], &query.since, &error) ||
@@ -257,6 +258,7 @@ const struct command COMMAND_AUDIT_FIND = {
                 {"tn", "NUMBER", "from, to or diverted by this number", false},
                 {"since", "TIME", "signed at or after this time", false},
                 {"until", "TIME", "signed at or before this time", false},
+                {"read-all", NULL, "also read the files whose times rule them out", false},
                 {"json", NULL, "print whole records, one a line", false},
                 {"csv", NULL, "print CSV that is safe in a spreadsheet", false}},
     .run_configured = find,

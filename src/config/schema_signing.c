@@ -105,6 +105,7 @@ static const struct setting AUDIT_SETTINGS[] = {
     {ONE("seal-seconds", seal_seconds), INTEGER(1, 86400), .fallback = "60"},
     {ONE("rotate-kb", rotate_kb), INTEGER(4, 64 * 1024 * 1024), .fallback = "262144"},
     {ONE("retention-days", retention_days), INTEGER(0, 18000), .fallback = "0"},
+    {ONE("compress", compress), .read = value_boolean, .fallback = "false"},
     {ONE("seal-keys", seal_keys), FILE_OF(value_public_keys)},
     {0},
 };

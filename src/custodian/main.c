@@ -3,6 +3,7 @@
 #include "desk.h"
 #include "report.h"
 
+#include "stirvault/audit_compress.h"
 #include "stirvault/clock.h"
 #include "stirvault/confine.h"
 #include "stirvault/file.h"
@@ -191,7 +192,9 @@ int main(int argc, char **argv)
     log_open("custodian");
     bool started = prepared && start(&custodian, &error);
     if (started) {
+        audit_compress_start(&custodian.charter.audit);
         serve(&custodian);
+        audit_compress_stop();
         stop(&custodian);
     } else {
         LOG(ERROR, "custodian-failed", log_text("token", argv[1]), log_text("detail", error.text));

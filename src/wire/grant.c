@@ -35,6 +35,7 @@ void charter_code(struct codec *codec, struct charter *charter)
     CODEC_VALUE(codec, charter->audit.seal_seconds);
     CODEC_VALUE(codec, charter->audit.rotate_kb);
     CODEC_VALUE(codec, charter->audit.retention_days);
+    CODEC_VALUE(codec, charter->audit.compress);
     codec_text(codec, &charter->state_dir);
     codec_text(codec, &charter->user);
 }

@@ -13,5 +13,6 @@ struct config_audit {
     int64_t seal_seconds;
     int64_t rotate_kb;
     int64_t retention_days; /* 0 for ever */
+    bool compress;
     struct key_list *seal_keys;
 };
