@@ -1,5 +1,5 @@
 /* What the commands ask of a token. Each call runs in a process of its own, by way of isolate.h,
- * and what it changes enters the audit log. */
+ * and one that signs or changes anything is refused unless the audit log takes its intent. */
 #pragma once
 
 #include "stirvault/config.h"
@@ -34,6 +34,6 @@ bool custody_sign(const struct custody *key, struct view bytes, struct signature
 bool custody_store_certificate(const struct custody *key, X509 *certificate, struct error *error);
 
 /* Deletes all of that label. It refuses a key that the configuration uses, or that a running server
- * holds; `public_key`, which may be null, is how it knows the latter. `*count` may be 0. */
+ * holds, or that is not `public_key`, if that is given. `*count` may be 0. */
 bool custody_delete(const struct custody *key, const EVP_PKEY *public_key, int64_t *count,
                     struct error *error);

@@ -12,16 +12,33 @@ struct enrollment {
     const struct trust *trust;   /* null if there is none */
     int64_t wait_seconds;        /* for a CA, for a certificate's time to come, or for an x5u */
     void (*report)(const struct enrollment *enrollment, const char *progress);
+    const json_t *logged; /* from enroll_read_log; revoking needs none */
+    bool accepts_loss;    /* the operator's word that what the store lacks is gone for good */
 
     /* The store, as it is on disk: */
     int lock;
     json_t *active;
     json_t *pending;
+    int64_t lost_up_to; /* numbers that an accepted loss has used up */
 };
 
 /* Waits until no other command has the credential's store. Close it after a failure too. */
 bool enroll_open(struct enrollment *enrollment, struct error *error);
 void enroll_close(struct enrollment *enrollment);
+
+/* What the commands' audit records tell of the stores. The caller owns it. */
+json_t *enroll_read_log(const struct config *config, struct error *error);
+
+/* Must pass before an open store is renewed, installed in or rolled back. It fails if `active` is
+ * behind the version files; and, unless the loss is accepted, if the audit log, the repository or
+ * the tokens show that the store once had more. */
+bool enroll_check_store(struct enrollment *enrollment, struct error *error);
+
+/* Only the first of those checks, which needs no lock. */
+bool enroll_check_files(const struct config_credential *credential, struct error *error);
+
+/* Makes `active` anew from the version files, unless it is in order. It locks the store itself. */
+bool enroll_rebuild(struct enrollment *enrollment, struct error *error);
 
 enum renewal {
     RENEW_IF_DUE, /* or if one was left half done */
@@ -55,5 +72,12 @@ bool enroll_revoke(struct enrollment *enrollment, int64_t number, int reason, bo
 json_t *enroll_list_versions(const struct config_credential *credential, struct error *error);
 
 /* Fails if any managed credential has a use for the key: in a version that it can go back to, in a
- * renewal under way, or as its ACME account key. */
+ * renewal under way, or as its ACME account key. A store that is out of order may use any key that
+ * its version files do not rule out. */
 bool enroll_check_key_is_spare(const struct config *config, const char *label, struct error *error);
+
+/* Fails if the key may belong to a store that is lost, in whole or in part, unless the operator
+ * accepts that loss, which is then recorded. `public_key` may be null. */
+bool enroll_check_key_is_not_lost(const struct config *config, const char *label,
+                                  const EVP_PKEY *public_key, bool accepts_loss,
+                                  struct error *error);

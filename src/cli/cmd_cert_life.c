@@ -1,4 +1,4 @@
-/* `cert install`, `cert renew`, `cert rollback` and `cert revoke`. */
+/* `cert install`, `cert renew`, `cert rollback`, `cert rebuild` and `cert revoke`. */
 #include "command.h"
 #include "output.h"
 
@@ -39,9 +39,10 @@ static enum exit_status act_on(const struct arguments *arguments, struct enrollm
     const struct config_credential *credential = enrollment.credential;
     enrollment.lock = -1;
     bool opened = !credential->store_dir || enroll_open(&enrollment, &error);
-    enum exit_status status = opened && action(arguments, &enrollment, &error) ? EXIT_OK
-                              : opened || enrollment.lock < 0                  ? EXIT_FAILED
-                                                                               : EXIT_USAGE;
+    bool sound = opened && (!credential->store_dir || enroll_check_store(&enrollment, &error));
+    enum exit_status status = sound && action(arguments, &enrollment, &error) ? EXIT_OK
+                              : opened || enrollment.lock < 0                 ? EXIT_FAILED
+                                                                              : EXIT_USAGE;
     if (status != EXIT_OK) {
         error_prefix(&error, "%s", credential->name);
         command_fail(status, &error);
@@ -53,7 +54,7 @@ static enum exit_status act_on(const struct arguments *arguments, struct enrollm
 enum scope {
     ONE_CREDENTIAL,
     ONE_MANAGED,
-    EVERY_MANAGED, /* unless --credential names one */
+    EVERY_MANAGED, /* unless --credential names one, as it must to accept a loss */
 };
 
 static bool check_managed(const struct config_credential *credential, struct error *error)
@@ -87,26 +88,33 @@ static enum exit_status act_on_each(const struct arguments *arguments, struct en
 static enum exit_status act(const struct arguments *arguments, struct config *config,
                             enum scope scope, enrollment_action *action)
 {
-    struct enrollment enrollment = {
-        .config = config, .wait_seconds = WAIT_SECONDS, .report = report};
+    struct enrollment enrollment = {.config = config,
+                                    .wait_seconds = WAIT_SECONDS,
+                                    .report = report,
+                                    .accepts_loss =
+                                        command_option(arguments, "accept-loss") != NULL};
     struct error error;
-    bool every = scope == EVERY_MANAGED && !command_option(arguments, "credential");
+    bool every = scope == EVERY_MANAGED && !command_option(arguments, "credential") &&
+                 !enrollment.accepts_loss;
     enrollment.credential = every ? NULL : command_credential(arguments, config, &error);
     if (!(every || enrollment.credential) ||
         !command_integer(arguments, "wait", 0, 86400, &enrollment.wait_seconds, &error) ||
         !(every || scope == ONE_CREDENTIAL || check_managed(enrollment.credential, &error))) {
         return command_fail(EXIT_USAGE, &error);
     }
-    struct roster *roster = roster_read(config, ROSTER_KEYS, &error);
+    json_t *logged = enroll_read_log(config, &error);
+    struct roster *roster = logged ? roster_read(config, ROSTER_KEYS, &error) : NULL;
     struct trust *trust =
         roster && config->trust.present ? trust_feeds_load_once(config, &error) : NULL;
     enrollment.roster = roster;
     enrollment.trust = trust;
+    enrollment.logged = logged;
     enum exit_status status = roster && (trust || !config->trust.present)
                                   ? act_on_each(arguments, enrollment, action)
                                   : command_fail(EXIT_FAILED, &error);
     trust_release(trust);
     roster_release(roster);
+    json_decref(logged);
     return status;
 }
 
@@ -141,7 +149,8 @@ const struct command COMMAND_CERT_INSTALL = {
                 {"label", "LABEL", "the key, if it cannot be found by its public half", false},
                 {"x5u", "URL", "where the chain is published already", false},
                 {"on-token", NULL, "store the certificate on the token too", false},
-                OPTION_WAIT},
+                OPTION_WAIT,
+                OPTION_ACCEPT_LOSS},
     .run_configured = run_install,
     .needs = SWITCH_NEEDS,
 };
@@ -169,7 +178,8 @@ const struct command COMMAND_CERT_RENEW = {
                 {"credential", "NAME", "only this credential", false},
                 {"force", NULL, "renew even if it is not due", false},
                 {"afresh", NULL, "the same, and give up a renewal that is half done", false},
-                OPTION_WAIT},
+                OPTION_WAIT,
+                OPTION_ACCEPT_LOSS},
     .run_configured = run_renew,
     .needs = SWITCH_NEEDS,
 };
@@ -190,9 +200,42 @@ const struct command COMMAND_CERT_ROLLBACK = {
     .name = "cert rollback",
     .summary = "Go back to the previous certificate",
     .details = "It makes the same checks as any switch. Running it again goes forward again.",
-    .options = {OPTION_CONFIG, OPTION_CREDENTIAL, OPTION_WAIT},
+    .options = {OPTION_CONFIG, OPTION_CREDENTIAL, OPTION_WAIT, OPTION_ACCEPT_LOSS},
     .run_configured = run_rollback,
     .needs = SWITCH_NEEDS,
+};
+
+static enum exit_status run_rebuild(const struct arguments *arguments, struct config *config)
+{
+    struct error error;
+    const struct config_credential *credential = command_credential(arguments, config, &error);
+    if (!credential || !check_managed(credential, &error)) {
+        return command_fail(EXIT_USAGE, &error);
+    }
+    json_t *logged = enroll_read_log(config, &error);
+    struct enrollment enrollment = {config,
+                                    credential,
+                                    .report = report,
+                                    .logged = logged,
+                                    .accepts_loss =
+                                        command_option(arguments, "accept-loss") != NULL,
+                                    .lock = -1};
+    bool ok =
+        (logged && enroll_rebuild(&enrollment, &error)) || FAIL_IN(&error, "%s", credential->name);
+    enroll_close(&enrollment);
+    json_decref(logged);
+    return ok ? EXIT_OK : command_fail(EXIT_FAILED, &error);
+}
+
+const struct command COMMAND_CERT_REBUILD = {
+    .name = "cert rebuild",
+    .summary = "Make a store's active.json anew from its version files",
+    .details =
+        "The newest version that is not revoked becomes current. A store that is in order is left\n"
+        "as it is.",
+    .options = {OPTION_CONFIG, OPTION_CREDENTIAL, OPTION_ACCEPT_LOSS},
+    .run_configured = run_rebuild,
+    .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS},
 };
 
 /* RFC 5280's code, or -1. */

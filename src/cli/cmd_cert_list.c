@@ -44,7 +44,9 @@ static enum exit_status run(const struct arguments *arguments, struct config *co
                                       describe(credential->name, version, json_array_get(keys, k)));
             }
         }
-        status = versions ? status : command_fail(EXIT_FAILED, &error);
+        status = versions && (!credential->store_dir || enroll_check_files(credential, &error))
+                     ? status
+                     : command_fail(EXIT_FAILED, &error);
         json_decref(versions);
     }
     output_report(command_option(arguments, "json"), json_pack("{so}", "certificates", rows),

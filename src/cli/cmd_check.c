@@ -38,8 +38,12 @@ static json_t *try_keys(const struct config *config, const struct roster *roster
         keys.failed |= !key_describe(token->audit_public_keys->keys[0], &sealing.half);
         add_key(&keys, sealing);
     }
-    struct token_task task = {config, token, check_task, &keys,
-                              token->timeout_ms * (int64_t)roster->credentials_count};
+    struct token_task task = {config,
+                              token,
+                              check_task,
+                              &keys,
+                              token->timeout_ms * (int64_t)roster->credentials_count,
+                              .action = keys.len > 0 ? "check" : NULL};
     error_set(error, "out of memory");
     json_t *results = keys.failed ? NULL : isolate(&task, error);
     buffer_free(&keys);

@@ -65,8 +65,15 @@ static enum exit_status report(const struct arguments *arguments, struct config 
                     FAIL(&error, "--challenge must be printable ASCII"))) {
         return command_fail(EXIT_USAGE, &error);
     }
-    json_t *result =
-        isolate(&(struct token_task){config, token, report_task, .argument = &question}, &error);
+    struct token_task task = {config,
+                              token,
+                              report_task,
+                              .argument = &question,
+                              .action = "report",
+                              .subject =
+                                  json_pack("{so}", "label", json_text(view_of(question.label)))};
+    json_t *result = isolate(&task, &error);
+    json_decref(task.subject);
     if (!result) {
         return command_fail(EXIT_FAILED, &error);
     }
@@ -94,7 +101,7 @@ const struct command COMMAND_KEY_REPORT = {
 };
 
 /* --label may be a URI, while the store knows keys by label, and a server by their public half. */
-static bool delete_if_spare(const struct custody *key, struct error *error)
+static bool delete_if_spare(const struct custody *key, bool accepts_loss, struct error *error)
 {
     json_t *identity = custody_identify(key, error);
     struct view label = json_member(identity, "label");
@@ -105,6 +112,8 @@ static bool delete_if_spare(const struct custody *key, struct error *error)
     bool ok = identity && (public_key || !pem.ptr) &&
               enroll_check_key_is_spare(key->config, key->label, error) &&
               (!has_other_name || enroll_check_key_is_spare(key->config, label.ptr, error)) &&
+              (!label.ptr || enroll_check_key_is_not_lost(key->config, label.ptr, public_key,
+                                                          accepts_loss, error)) &&
               custody_delete(key, public_key, &count, error) &&
               (count > 0 || FAIL(error, "token '%s' has no key of that label", key->token->name));
     EVP_PKEY_free(public_key);
@@ -121,7 +130,7 @@ static enum exit_status delete_key(const struct arguments *arguments, struct con
         !command_confirm(arguments, "Deleting a key cannot be undone", key.label, &error)) {
         return command_fail(EXIT_USAGE, &error);
     }
-    if (!delete_if_spare(&key, &error)) {
+    if (!delete_if_spare(&key, command_option(arguments, "accept-loss") != NULL, &error)) {
         error_prefix(&error, "not deleted");
         return command_fail(EXIT_FAILED, &error);
     }
@@ -132,7 +141,7 @@ static enum exit_status delete_key(const struct arguments *arguments, struct con
 const struct command COMMAND_KEY_DELETE = {
     .name = "key delete",
     .summary = "Delete a key that nothing uses",
-    .options = {OPTION_CONFIG, OPTION_TOKEN, OPTION_LABEL, OPTION_YES},
+    .options = {OPTION_CONFIG, OPTION_TOKEN, OPTION_LABEL, OPTION_YES, OPTION_ACCEPT_LOSS},
     .run_configured = delete_key,
     .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS},
 };

@@ -11,6 +11,16 @@ static json_t *probe_task(const struct token_task *task, struct error *error)
     return token_probe(task->token, task->config->state_dir, task->argument, error);
 }
 
+/* Null for a temporary one. */
+static json_t *describe_key(const struct token_probe *plan)
+{
+    if (plan->configured) {
+        return json_pack("{soss}", "label", json_text(view_of(plan->configured->name)), "key",
+                         plan->configured->half.fingerprint.text);
+    }
+    return plan->key ? json_pack("{so}", "label", json_text(view_of(plan->key))) : NULL;
+}
+
 static void print_report(const json_t *report)
 {
     json_t *token = json_pack("[O]", json_object_get(report, "token"));
@@ -56,8 +66,15 @@ static enum exit_status probe(const struct arguments *arguments, struct config *
     }
     /* A token that signs one at a time needs a turn for each session before a step can end. */
     int64_t extra_ms = STEPS_MAX * plan.step_ms + 2 * plan.max_sessions * token->timeout_ms;
-    json_t *report =
-        isolate(&(struct token_task){config, token, probe_task, &plan, extra_ms}, &error);
+    struct token_task task = {config,
+                              token,
+                              probe_task,
+                              &plan,
+                              extra_ms,
+                              .action = "probe",
+                              .subject = describe_key(&plan)};
+    json_t *report = isolate(&task, &error);
+    json_decref(task.subject);
     roster_release(roster);
     if (!report) {
         return command_fail(EXIT_FAILED, &error);

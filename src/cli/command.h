@@ -37,6 +37,10 @@ struct command_option {
     {                                                     \
         "yes", NULL, "do not ask for confirmation", false \
     }
+#define OPTION_ACCEPT_LOSS                                                             \
+    {                                                                                  \
+        "accept-loss", NULL, "go on though a store seems lost, and record that", false \
+    }
 #define OPTION_JSON                           \
     {                                         \
         "json", NULL, "report as JSON", false \
@@ -123,4 +127,5 @@ extern const struct command COMMAND_CERT_LIST;
 extern const struct command COMMAND_CERT_INSTALL;
 extern const struct command COMMAND_CERT_RENEW;
 extern const struct command COMMAND_CERT_ROLLBACK;
+extern const struct command COMMAND_CERT_REBUILD;
 extern const struct command COMMAND_CERT_REVOKE;

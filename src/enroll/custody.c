@@ -1,5 +1,7 @@
 #include "stirvault/custody.h"
 
+#include "survey.h"
+
 #include "stirvault/encoding.h"
 #include "stirvault/file.h"
 #include "stirvault/isolate.h"
@@ -17,6 +19,11 @@ struct errand {
     void *object;
     struct view bytes;
     bool flag;
+
+    /* For the audit log, as in a token_task. `run` adds the label, and releases the subject. */
+    const char *action;
+    json_t *subject;
+    bool changes_key;
 };
 
 static json_t *run(const struct custody *key,
@@ -24,7 +31,32 @@ static json_t *run(const struct custody *key,
                    struct error *error)
 {
     errand.label = key->label;
-    return isolate(&(struct token_task){key->config, key->token, task, .argument = &errand}, error);
+    json_t *subject = json_pack("{so}", "label", json_text(view_of(key->label)));
+    json_object_update(subject, errand.subject);
+    json_t *result =
+        isolate(&(struct token_task){key->config, key->token, task, .argument = &errand,
+                                     .action = errand.action, .subject = subject,
+                                     .changes_key = errand.changes_key},
+                error);
+    json_decref(subject);
+    json_decref(errand.subject);
+    return result;
+}
+
+static json_t *about_key(const EVP_PKEY *public_key)
+{
+    return public_key ? json_pack("{ss}", "key", key_fingerprint(public_key).text) : json_object();
+}
+
+static json_t *about_bytes(struct view bytes)
+{
+    struct digest digest;
+    char hex[2 * sizeof digest + 1];
+    if (!digest_compute(bytes, &digest)) {
+        return NULL;
+    }
+    hex_write(hex, digest_view(&digest));
+    return json_pack("{ss}", "sha256", hex);
 }
 
 static bool succeeded(json_t *result)
@@ -52,7 +84,8 @@ static json_t *generate_task(const struct token_task *task, struct error *error)
 
 json_t *custody_generate(const struct custody *key, struct error *error)
 {
-    return run(key, generate_task, (struct errand){0}, error);
+    return run(key, generate_task, (struct errand){.action = "generate", .changes_key = true},
+               error);
 }
 
 static json_t *identify_task(const struct token_task *task, struct error *error)
@@ -74,7 +107,7 @@ static json_t *find_task(const struct token_task *task, struct error *error)
 
 bool custody_find(const struct custody *key, EVP_PKEY **public_key, struct error *error)
 {
-    json_t *pem = run(key, find_task, (struct errand){0}, error);
+    json_t *pem = run(key, find_task, (struct errand){.action = "prove"}, error);
     *public_key = json_is_string(pem) ? key_read_public(json_view(pem), error) : NULL;
     bool ok = json_is_null(pem) || *public_key;
     json_decref(pem);
@@ -95,7 +128,11 @@ bool custody_prove(const struct custody *key, EVP_PKEY *public_key, bool allow_e
                    struct error *error)
 {
     return succeeded(run(key, prove_task,
-                         (struct errand){.object = public_key, .flag = allow_extractable}, error));
+                         (struct errand){.object = public_key,
+                                         .flag = allow_extractable,
+                                         .action = "prove",
+                                         .subject = about_key(public_key)},
+                         error));
 }
 
 static json_t *request_task(const struct token_task *task, struct error *error)
@@ -112,7 +149,8 @@ static json_t *request_task(const struct token_task *task, struct error *error)
 bool custody_sign_request(const struct custody *key, X509_REQ *request, struct buffer *der,
                           struct error *error)
 {
-    json_t *result = run(key, request_task, (struct errand){.object = request}, error);
+    json_t *result =
+        run(key, request_task, (struct errand){.object = request, .action = "request"}, error);
     bool ok = result && base64url_decode(der, json_view(result));
     json_decref(result);
     return ok;
@@ -131,7 +169,9 @@ static json_t *sign_task(const struct token_task *task, struct error *error)
 bool custody_sign(const struct custody *key, struct view bytes, struct signature *signature,
                   struct error *error)
 {
-    json_t *result = run(key, sign_task, (struct errand){.bytes = bytes}, error);
+    json_t *result = run(
+        key, sign_task,
+        (struct errand){.bytes = bytes, .action = "sign", .subject = about_bytes(bytes)}, error);
     bool ok = result && signature_decode(json_view(result), signature);
     json_decref(result);
     return ok;
@@ -148,7 +188,11 @@ static json_t *store_task(const struct token_task *task, struct error *error)
 
 bool custody_store_certificate(const struct custody *key, X509 *certificate, struct error *error)
 {
-    return succeeded(run(key, store_task, (struct errand){.object = certificate}, error));
+    return succeeded(run(key, store_task,
+                         (struct errand){.object = certificate,
+                                         .action = "store-certificate",
+                                         .subject = about_key(X509_get0_pubkey(certificate))},
+                         error));
 }
 
 static void add_use(struct buffer *uses, const char *user, const char *name)
@@ -157,12 +201,12 @@ static void add_use(struct buffer *uses, const char *user, const char *name)
                (struct view){(const char *)&(struct key_use){user, name}, sizeof(struct key_use)});
 }
 
-/* A fixed key is named in the configuration, whatever has become of its certificate. */
+/* A fixed key is named in the configuration, whatever has become of its certificate. A store
+ * that cannot be read is for check_unread_stores. */
 static void add_uses_of(struct buffer *uses, const struct credential *credential)
 {
-    if (!credential->has_keys) {
-        add_use(uses, credential->store_dir ? credential->keys_problem : credential->name,
-                credential->store_dir ? NULL : credential->fixed_key);
+    if (!credential->has_keys && credential->fixed_key) {
+        add_use(uses, credential->name, credential->fixed_key);
     }
     for (size_t i = 0; i < credential->keys_count; i++) {
         if (credential->keys[i].tokens.count > 0) {
@@ -213,16 +257,58 @@ static bool take_from_servers(const struct custody *key, const EVP_PKEY *public_
                       key->config->audit.locks_dir, strerror(errno));
 }
 
+static bool check_unread_stores(const struct config *config, const struct roster *roster,
+                                const char *label, struct error *error)
+{
+    for (size_t i = 0; i < config->credentials_count; i++) {
+        const struct credential *loaded = roster->credentials[i];
+        if (loaded->store_dir && !loaded->has_keys &&
+            !survey_rules_out(&config->credentials[i], label)) {
+            return FAIL(error, "cannot tell whether '%s' uses it: %s", loaded->name,
+                        loaded->keys_problem);
+        }
+    }
+    return true;
+}
+
+static json_t *delete_identified(const struct custody *key, const json_t *identity,
+                                 const EVP_PKEY *public_key, struct error *error)
+{
+    struct view label = json_member(identity, "label");
+    int lock = -1;
+    json_t *result = NULL;
+    struct roster *roster = roster_read(key->config, ROSTER_KEYS, error);
+    if (roster &&
+        check_unread_stores(key->config, roster, label.ptr ? label.ptr : key->label, error) &&
+        (!public_key || take_from_servers(key, public_key, &lock, error))) {
+        struct errand errand = {.object = roster,
+                                .action = "delete",
+                                .subject = about_key(public_key),
+                                .changes_key = true};
+        if (label.ptr && !view_is(label, key->label)) {
+            json_object_set_new(errand.subject, "label", json_text(label));
+            json_object_set_new(errand.subject, "uri", json_text(view_of(key->label)));
+        }
+        result = run(key, delete_task, errand, error);
+    }
+    roster_release(roster);
+    file_close(&lock);
+    return result;
+}
+
 bool custody_delete(const struct custody *key, const EVP_PKEY *public_key, int64_t *count,
                     struct error *error)
 {
-    int lock = -1;
-    struct roster *roster = roster_read(key->config, ROSTER_KEYS, error);
-    json_t *result = roster && (!public_key || take_from_servers(key, public_key, &lock, error))
-                         ? run(key, delete_task, (struct errand){.object = roster}, error)
-                         : NULL;
-    roster_release(roster);
-    file_close(&lock);
+    json_t *identity = custody_identify(key, error);
+    struct view pem = json_member(identity, "public_key");
+    EVP_PKEY *found = pem.ptr ? key_read_public(pem, error) : NULL;
+    bool ok = identity && (found || !pem.ptr) &&
+              (!found || !public_key || EVP_PKEY_eq(found, public_key) == 1 ||
+               FAIL(error, "the label '%s' now names another key", key->label));
+    json_t *result =
+        ok ? delete_identified(key, identity, found ? found : public_key, error) : NULL;
+    EVP_PKEY_free(found);
+    json_decref(identity);
     *count = json_integer_value(result);
     return succeeded(result);
 }

@@ -26,7 +26,8 @@ static bool delete_everywhere(const struct enrollment *enrollment, const json_t 
     const json_t *tokens = json_object_get(key, "tokens");
     struct custody custody = {config, .label = json_member(key, "label").ptr};
     EVP_PKEY *public_key = key_read_public(json_member(key, "public_key"), error);
-    bool ok = custody.label && enroll_check_key_is_spare(config, custody.label, error);
+    bool ok = custody.label && enroll_check_key_is_spare(config, custody.label, error) &&
+              enroll_check_key_is_not_lost(config, custody.label, public_key, false, error);
     for (size_t i = 0; ok && i < json_array_size(tokens); i++) {
         int64_t count = 0;
         custody.token = config_find_token(config, json_view(json_array_get(tokens, i)));
@@ -43,8 +44,15 @@ static bool delete_everywhere(const struct enrollment *enrollment, const json_t 
 
 void rollover_clean_up(struct enrollment *enrollment)
 {
-    json_t *discard = json_object_get(enrollment->active, "discard");
+    /* After a write that failed, the copy in memory has a switch that never took place. */
     struct error error;
+    json_t *active = store_load(enrollment->credential, STORE_ACTIVE, &error);
+    if (!active) {
+        return;
+    }
+    json_decref(enrollment->active);
+    enrollment->active = active;
+    json_t *discard = json_object_get(active, "discard");
     for (size_t i = json_array_size(discard); i-- > 0;) {
         const json_t *key = json_array_get(discard, i);
         if (!delete_everywhere(enrollment, key, &error)) {

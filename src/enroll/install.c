@@ -1,5 +1,6 @@
 /* `cert install`: the manual path, which is how most STI-CAs are used. */
 #include "rollover.h"
+#include "survey.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/custody.h"
@@ -74,6 +75,12 @@ static bool put_pending(struct enrollment *enrollment, json_t *key, struct error
     store_begin_pending(enrollment);
     json_t *keys = store_keys(enrollment->pending);
     const json_t *tokens = json_object_get(key, "tokens");
+    if (json_equal(store_key_for(keys, json_string_value(json_array_get(tokens, 0))), key)) {
+        return true;
+    }
+    if (!survey_check_pending_may_change(enrollment, error)) {
+        return false;
+    }
     for (size_t i = json_array_size(keys); i-- > 0;) {
         const json_t *other = json_array_get(keys, i);
         bool displaced = false;
@@ -126,7 +133,7 @@ static bool install_managed(struct enrollment *enrollment, const struct installa
     return ok;
 }
 
-/* What was there is kept beside it, if it can be read. */
+/* What was there is kept beside it, if it can be read. A second run must not replace that. */
 static bool replace_file(const struct config_credential *credential, const certificate_list *chain,
                          const X509 *leaf, struct error *error)
 {
@@ -139,7 +146,8 @@ static bool replace_file(const struct config_credential *credential, const certi
         old.len > 0;
     rollover_write_chain(&new, chain, leaf);
     bool ok = (!(path.failed || new.failed) || FAIL(error, "out of memory")) &&
-              (!has_old || file_replace(path.data, buffer_view(&old), 0644, error)) &&
+              (!has_old || view_equal(buffer_view(&old), buffer_view(&new)) ||
+               file_replace(path.data, buffer_view(&old), 0644, error)) &&
               file_replace(credential->certificate_file, buffer_view(&new), 0644, error);
     buffer_free(&path);
     buffer_free(&old);
@@ -181,7 +189,11 @@ static bool install_fixed(const struct enrollment *enrollment,
         struct custody key = {enrollment->config, credential->tokens[i], credential->key.text};
         ok = prove_and_store(enrollment, installation, &key, leaf, error);
     }
-    if (!ok || !replace_file(credential, installation->chain, leaf, error)) {
+    if (!ok ||
+        !enroll_announce(enrollment, "certificate-taking",
+                         json_pack("{ss}", "key", key_fingerprint(X509_get0_pubkey(leaf)).text),
+                         error) ||
+        !replace_file(credential, installation->chain, leaf, error)) {
         return false;
     }
     enroll_record(enrollment, "certificate-taken",

@@ -1,8 +1,10 @@
 #include "stirvault/isolate.h"
 
-#include "stirvault/audit.h"
+#include "intent.h"
+
 #include "stirvault/confine.h"
 #include "stirvault/file.h"
+#include "stirvault/keys.h"
 #include "stirvault/token.h"
 
 #include <errno.h>
@@ -26,23 +28,14 @@ static int64_t time_limit_ms(const struct token_task *task)
     return task->token->setup_timeout_ms * SETUP_CALLS + task->extra_ms;
 }
 
-/* The task has left root, but the audit log must still name who gave the command. */
-static bool was_root;
-
-void isolate_record(const struct config *config, const char *event, json_t *members)
-{
-    json_object_set_new(members, "uid", json_integer(was_root ? 0 : getuid()));
-    struct error error;
-    if (!audit_record(&config->audit, AUDIT_KIND_COMMAND, event, members, &error)) {
-        fprintf(stderr, "stirvault: warning: '%s' is not in the audit log: %s\n", event,
-                error.text);
-    }
-}
-
 static void record_event(const char *event, json_t *members, void *context)
 {
     const struct token_task *task = context;
     json_object_set_new(members, "token", json_string(task->token->name));
+    json_object_set(members, "operation", json_object_get(task->subject, "operation"));
+    if (strcmp(event, "key-deleted") == 0) {
+        json_object_set(members, "key", json_object_get(task->subject, "key"));
+    }
     isolate_record(task->config, event, members);
 }
 
@@ -57,7 +50,7 @@ static bool act_as_custodian(const struct token_task *task, struct error *error)
         stat(task->config->state_dir, &state) != 0 || state.st_uid != account.uid) {
         return true;
     }
-    was_root = true;
+    intent_remember_root();
     token_open_credential(task->token);
     return confine_take_user(user, error);
 }
@@ -89,10 +82,11 @@ static void run_child(const struct token_task *task, int out)
 }
 
 static json_t *read_answer(const struct token_task *task, struct view text, int status,
-                           struct error *error)
+                           bool *cut_short, struct error *error)
 {
     json_t *answer = json_parse_object(text, error);
     json_t *result = json_incref(json_object_get(answer, "result"));
+    *cut_short = !answer;
     if (answer && !result) {
         error_set(error, "%.*s", VIEW_ARG(json_member(answer, "error")));
     } else if (WIFSIGNALED(status) && WTERMSIG(status) == SIGALRM) {
@@ -106,7 +100,8 @@ static json_t *read_answer(const struct token_task *task, struct view text, int 
     return result;
 }
 
-json_t *isolate(const struct token_task *task, struct error *error)
+/* `*cut_short` is set if the process ended without an answer. */
+static json_t *run_apart(const struct token_task *task, bool *cut_short, struct error *error)
 {
     fflush(NULL);
     int ends[2] = {-1, -1};
@@ -124,10 +119,94 @@ json_t *isolate(const struct token_task *task, struct error *error)
         file_close(&ends[0]);
         int status = 0;
         waitpid(pid, &status, 0);
-        result = read_answer(task, buffer_view(&text), status, error);
+        result = read_answer(task, buffer_view(&text), status, cut_short, error);
         buffer_free(&text);
     }
     file_close(&ends[0]);
+    return result;
+}
+
+static json_t *look_task(const struct token_task *task, struct error *error)
+{
+    return token_identify_key(task->token, task->config->state_dir, task->argument, error);
+}
+
+/* Adds the fingerprint of a result's "public_key", if it has one. */
+static json_t *with_key(json_t *members, const json_t *result)
+{
+    struct error ignored;
+    struct view pem = json_member(result, "public_key");
+    EVP_PKEY *public_key = pem.ptr ? key_read_public(pem, &ignored) : NULL;
+    if (public_key) {
+        json_object_set_new(members, "key", json_string(key_fingerprint(public_key).text));
+    }
+    EVP_PKEY_free(public_key);
+    return members;
+}
+
+/* Only the token knows how far a change got. If it cannot be asked, the intent stays open. */
+static void settle(const struct token_task *task, const struct intent *intent)
+{
+    const char *uri = json_member(intent->members, "uri").ptr;
+    struct token_task look = {task->config, task->token, look_task,
+                              .argument = uri ? uri : json_member(intent->members, "label").ptr};
+    struct error ignored;
+    bool cut_short = false;
+    json_t *found = look.argument ? run_apart(&look, &cut_short, &ignored) : NULL;
+    if (found) {
+        json_t *members = json_pack("{sssb}", "result", "interrupted", "present",
+                                    json_object_get(found, "label") != NULL);
+        intent_conclude(intent, with_key(members, found), &ignored);
+    }
+    json_decref(found);
+}
+
+/* False if the result must be withheld. A change is made already, and so is not. */
+static bool conclude(const struct token_task *task, const struct intent *intent,
+                     const json_t *result, bool cut_short, struct error *error)
+{
+    json_t *members = result ? with_key(json_pack("{ss}", "result", "done"), result)
+                             : json_pack("{ssso}", "result", cut_short ? "interrupted" : "failed",
+                                         "detail", json_text(view_of(error->text)));
+    struct error why;
+    if (intent_conclude(intent, members, &why) || !result) {
+        return true;
+    }
+    if (task->changes_key) {
+        fprintf(stderr, "stirvault: warning: the outcome is not in the audit log yet: %s\n",
+                why.text);
+        return true;
+    }
+    return FAIL(error, "the result is withheld, as it cannot be recorded: %.400s", why.text);
+}
+
+static json_t *run_recorded(const struct token_task *task, struct error *error)
+{
+    struct intent intent;
+    if (!intent_open(&intent, task, error)) {
+        return NULL;
+    }
+    struct token_task announced = *task;
+    announced.subject = intent.members;
+    bool cut_short = false;
+    json_t *result = run_apart(&announced, &cut_short, error);
+    if (cut_short && task->changes_key) {
+        settle(task, &intent);
+    } else if (!conclude(task, &intent, result, cut_short, error)) {
+        json_decref(result);
+        result = NULL;
+    }
+    intent_close(&intent);
+    return result;
+}
+
+json_t *isolate(const struct token_task *task, struct error *error)
+{
+    if (task->config) {
+        intent_visit_abandoned(task, settle);
+    }
+    bool cut_short = false;
+    json_t *result = task->action ? run_recorded(task, error) : run_apart(task, &cut_short, error);
     if (!result && task->token->name) {
         error_prefix(error, "token '%s'", task->token->name);
     }

@@ -2,6 +2,7 @@
  * the next one all that it needs to go on, or to clear up. */
 #include "acme.h"
 #include "rollover.h"
+#include "survey.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
@@ -54,6 +55,9 @@ static bool drop_hopeless(struct enrollment *enrollment, bool all, struct error 
         const json_t *key = json_array_get(keys, i);
         if (all || !store_first_token(enrollment, key) ||
             (json_object_get(key, "chain") && due_time_of(enrollment, key) <= clock_unix())) {
+            if (!survey_check_pending_may_change(enrollment, error)) {
+                return false;
+            }
             enroll_say(enrollment, "giving up the pending key '%s'", json_member(key, "label").ptr);
             rollover_discard(enrollment, key);
             json_array_remove(keys, i);
@@ -117,7 +121,8 @@ static bool obtain(struct enrollment *enrollment, struct error *error)
                     clock_format(retry_at).text);
     }
     struct acme acme = {0};
-    bool ok = acme_open(&acme, enrollment, error) && plan_keys(enrollment, error);
+    bool ok = survey_check_pending_may_change(enrollment, error) &&
+              acme_open(&acme, enrollment, error) && plan_keys(enrollment, error);
     const json_t *keys = store_keys(enrollment->pending);
     for (size_t i = 0; ok && i < json_array_size(keys); i++) {
         json_t *key = json_array_get(keys, i);

@@ -2,6 +2,7 @@
 #include "acme.h"
 #include "confirm.h"
 #include "rollover.h"
+#include "survey.h"
 
 #include <string.h>
 
@@ -17,9 +18,12 @@ static bool ask_ca(struct acme *acme, const json_t *key, int reason, struct erro
                                       "reason", reason)
                           : NULL;
     struct acme_reply reply = {0};
-    bool ok = payload && (acme_post(acme, json_member(acme->directory, "revokeCert").ptr, payload,
-                                    &reply, error) ||
-                          strcmp(reply.problem.text, "alreadyRevoked") == 0);
+    bool ok =
+        payload &&
+        enroll_announce(acme->enrollment, "certificate-revoking",
+                        json_pack("{sO*}", "x5u", json_object_get(key, "x5u")), error) &&
+        (acme_post(acme, json_member(acme->directory, "revokeCert").ptr, payload, &reply, error) ||
+         strcmp(reply.problem.text, "alreadyRevoked") == 0);
     acme_reply_free(&reply);
     json_decref(payload);
     OPENSSL_free(der);
@@ -35,7 +39,8 @@ static json_t *find_version(const struct config_credential *credential, int64_t 
     json_t *active = store_load(credential, STORE_ACTIVE, error);
     json_t *current = json_object_get(active, "current");
     json_t *previous = json_object_get(active, "previous");
-    if (!active && number == 0) {
+    if (number == 0 && !survey_check(credential, error) && !store_keys(current)) {
+        json_decref(active);
         error_prefix(error, "cannot tell the current version; name it with --version");
         return NULL;
     }

@@ -1,5 +1,7 @@
 #include "rollover.h"
 
+#include "survey.h"
+
 #include "stirvault/chain.h"
 #include "stirvault/clock.h"
 #include "stirvault/custody.h"
@@ -132,7 +134,10 @@ bool rollover_take_chain(const struct enrollment *enrollment, json_t *key,
     struct buffer url = {0};
     rollover_write_chain(&pem, chain, leaf);
     buffer_add_text(&url, x5u);
-    bool ok = (x5u || publish(&enrollment->credential->managed, buffer_view(&pem), &url, error)) &&
+    bool ok = enroll_announce(
+                  enrollment, "certificate-taking",
+                  json_pack("{ss}", "key", key_fingerprint(X509_get0_pubkey(leaf)).text), error) &&
+              (x5u || publish(&enrollment->credential->managed, buffer_view(&pem), &url, error)) &&
               (x5u_check(buffer_view(&url).ptr, error) || FAIL_IN(error, "the x5u")) &&
               check_x5u_is_new(enrollment, url.data, leaf, error) &&
               history_check(enrollment, pem.data, url.data, error);
@@ -293,7 +298,9 @@ static bool make_current(struct enrollment *enrollment, json_t *version, const c
     json_t *current = json_object_get(enrollment->active, "current");
     json_object_set(enrollment->active, "previous", current ? current : json_null());
     json_object_set(enrollment->active, "current", version);
-    if (!store_save_active(enrollment, error)) {
+    if (!enroll_announce(enrollment, "certificate-switching",
+                         json_pack("{sI}", "number", (json_int_t)store_number(version)), error) ||
+        !store_save_active(enrollment, error)) {
         return false;
     }
     enroll_record(enrollment, event,
@@ -309,7 +316,7 @@ bool rollover_switch(struct enrollment *enrollment, struct error *error)
     json_t *version = json_pack("{sIsO}", "number", (json_int_t)store_number(enrollment->pending),
                                 "keys", store_keys(enrollment->pending));
     bool ok = check_version(enrollment, version, error) &&
-              store_save_version(enrollment->credential, version, error);
+              survey_add_version(enrollment->credential, version, error);
     if (ok) {
         const json_t *leaving = store_keys(json_object_get(enrollment->active, "previous"));
         for (size_t i = 0; i < json_array_size(leaving); i++) {

@@ -95,7 +95,7 @@ int64_t store_number(const json_t *version)
     return json_integer_value(json_object_get(version, "number"));
 }
 
-static int64_t latest_number(const json_t *active)
+int64_t store_latest(const json_t *active)
 {
     return json_integer_value(json_object_get(active, "latest"));
 }
@@ -103,8 +103,9 @@ static int64_t latest_number(const json_t *active)
 void store_begin_pending(struct enrollment *enrollment)
 {
     if (!store_keys(enrollment->pending)) {
-        json_object_set_new(enrollment->pending, "number",
-                            json_integer(latest_number(enrollment->active) + 1));
+        int64_t last = store_latest(enrollment->active);
+        last = enrollment->lost_up_to > last ? enrollment->lost_up_to : last;
+        json_object_set_new(enrollment->pending, "number", json_integer(last + 1));
         json_object_set_new(enrollment->pending, "keys", json_array());
     }
 }
@@ -146,7 +147,14 @@ void enroll_record(const struct enrollment *enrollment, const char *event, json_
     isolate_record(enrollment->config, event, members);
 }
 
-static bool take_lock(struct enrollment *enrollment, struct error *error)
+bool enroll_announce(const struct enrollment *enrollment, const char *event, json_t *members,
+                     struct error *error)
+{
+    json_object_set_new(members, "credential", json_string(enrollment->credential->name));
+    return isolate_announce(enrollment->config, event, members, error);
+}
+
+bool store_lock(struct enrollment *enrollment, struct error *error)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/credential-%s", enrollment->config->audit.locks_dir,
@@ -166,26 +174,32 @@ static bool take_lock(struct enrollment *enrollment, struct error *error)
 }
 
 /* A crash just after a switch leaves the version that was switched to behind, as pending. */
-static json_t *load_pending(const struct config_credential *credential, const json_t *active,
-                            struct error *error)
+bool store_load_both(const struct config_credential *credential, json_t **active, json_t **pending,
+                     struct error *error)
 {
-    json_t *pending = store_load(credential, STORE_PENDING, error);
-    if (store_number(pending) <= latest_number(active)) {
-        json_object_del(pending, "keys");
+    *pending = store_load(credential, STORE_PENDING, error);
+    *active = store_load(credential, STORE_ACTIVE, error);
+    if (!*active) {
+        error_prefix(error, STORE_RECOVERY, credential->name);
     }
-    return pending;
+    if (!*active || !*pending) {
+        json_decref(*active);
+        json_decref(*pending);
+        *active = *pending = NULL;
+        return false;
+    }
+    if (store_number(*pending) <= store_latest(*active)) {
+        json_object_del(*pending, "keys");
+    }
+    return true;
 }
 
 bool enroll_open(struct enrollment *enrollment, struct error *error)
 {
     enrollment->lock = -1;
-    if (!take_lock(enrollment, error)) {
-        return false;
-    }
-    enrollment->active = store_load(enrollment->credential, STORE_ACTIVE, error);
-    enrollment->pending =
-        enrollment->active ? load_pending(enrollment->credential, enrollment->active, error) : NULL;
-    return enrollment->pending != NULL;
+    return store_lock(enrollment, error) &&
+           store_load_both(enrollment->credential, &enrollment->active, &enrollment->pending,
+                           error);
 }
 
 void enroll_close(struct enrollment *enrollment)
@@ -221,14 +235,15 @@ static void take_marks(const struct config_credential *credential, const json_t 
 
 json_t *enroll_list_versions(const struct config_credential *credential, struct error *error)
 {
-    json_t *active = store_load(credential, STORE_ACTIVE, error);
-    json_t *pending = active ? load_pending(credential, active, error) : NULL;
+    json_t *active = NULL;
+    json_t *pending = NULL;
+    store_load_both(credential, &active, &pending, error);
     json_t *current = json_object_get(active, "current");
     json_t *previous = json_object_get(active, "previous");
     take_marks(credential, current);
     take_marks(credential, previous);
     json_t *versions = pending ? json_array() : NULL;
-    for (int64_t number = 1; versions && number <= latest_number(active); number++) {
+    for (int64_t number = 1; versions && number <= store_latest(active); number++) {
         json_t *version = number == store_number(current) ? json_incref(current)
                           : number == store_number(previous)
                               ? json_incref(previous)
@@ -247,39 +262,4 @@ json_t *enroll_list_versions(const struct config_credential *credential, struct 
     json_decref(pending);
     json_decref(active);
     return versions;
-}
-
-static bool check_spare_in(const struct config_credential *credential, const char *label,
-                           struct error *error)
-{
-    if (credential->managed.acme.directory &&
-        strcmp(label, credential->managed.acme.account_key) == 0) {
-        return FAIL(error, "it is the ACME account key of '%s'", credential->name);
-    }
-    json_t *versions = enroll_list_versions(credential, error);
-    bool spare = versions != NULL;
-    for (size_t i = 0; spare && i < json_array_size(versions); i++) {
-        const json_t *version = json_array_get(versions, i);
-        for (size_t j = 0; spare && j < json_array_size(store_keys(version)); j++) {
-            const json_t *key = json_array_get(store_keys(version), j);
-            spare = view_is(json_member(version, "state"), "retired") ||
-                    json_is_true(json_object_get(key, "revoked")) ||
-                    !view_is(json_member(key, "label"), label) ||
-                    FAIL(error, "'%s' uses that key, in its %s version", credential->name,
-                         json_member(version, "state").ptr);
-        }
-    }
-    json_decref(versions);
-    return spare;
-}
-
-bool enroll_check_key_is_spare(const struct config *config, const char *label, struct error *error)
-{
-    for (size_t i = 0; i < config->credentials_count; i++) {
-        if (config->credentials[i].store_dir &&
-            !check_spare_in(&config->credentials[i], label, error)) {
-            return false;
-        }
-    }
-    return true;
 }
