@@ -1,6 +1,8 @@
 #include "traces.h"
 
-#include "stirvault/audit.h"
+#include "lines.h"
+
+#include "stirvault/audit_reader.h"
 #include "stirvault/file.h"
 
 #include <dirent.h>
@@ -9,7 +11,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #define HEX4 "[0-9a-f][0-9a-f][0-9a-f][0-9a-f]"
 
@@ -81,35 +82,26 @@ static void take_record(json_t *logged, json_t *record)
 }
 
 /* A damaged line is for `audit verify` to report. */
+static void take_line(struct view line, void *logged)
+{
+    struct view event = audit_member(line, "event");
+    if (view_starts_with(event, "certificate-") || view_starts_with(event, "store-") ||
+        view_is(event, "key-generated")) {
+        struct error ignored;
+        json_t *record = json_parse_object(line, &ignored);
+        take_record(logged, record);
+        json_decref(record);
+    }
+}
+
 static bool read_records(const char *path, json_t *logged, struct error *error)
 {
-    struct stat status;
-    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode)) {
-        return true; /* reading a device may never end */
-    }
-    FILE *file = fopen(path, "re");
-    if (!file) {
-        return errno == ENOENT || FAIL(error, "cannot read %.400s: %s", path, strerror(errno));
-    }
-    char *line = NULL;
-    size_t size = 0;
-    for (ssize_t len = getline(&line, &size, file); len > 0; len = getline(&line, &size, file)) {
-        if (strstr(line, "\"certificate-") || strstr(line, "\"key-generated") ||
-            strstr(line, "\"store-loss")) {
-            json_t *record = json_parse_object((struct view){line, (size_t)len}, error);
-            take_record(logged, record);
-            json_decref(record);
-        }
-    }
-    bool ok = !ferror(file) || FAIL(error, "cannot read %.400s: %s", path, strerror(errno));
-    free(line);
-    fclose(file);
-    return ok;
+    return lines_read(path, take_line, logged, error);
 }
 
 json_t *enroll_read_log(const struct config *config, struct error *error)
 {
-    return gather(config->audit.dir, AUDIT_KIND_COMMAND "-*.jsonl", read_records,
+    return gather(config->audit.dir, AUDIT_KIND_COMMAND "-*.jsonl*", read_records,
                   json_pack("{s{}s{}s{}s{}}", "made", "taken", "revoked", "last"), error);
 }
 

@@ -8,7 +8,7 @@ import pytest
 from harness import audit, pki
 from harness.load import assert_signs
 from harness.managed import Managed, labels
-from harness.wait import now
+from harness.wait import now, wait_for
 
 
 @pytest.fixture
@@ -114,6 +114,20 @@ def test_log_shows_that_there_was_a_store_and_its_numbers_are_not_used_again(lab
     assert "audit log has a version 1" in managed.install(chain, status=1).stderr
     managed.install(chain, "--accept-loss")
     assert managed.current["version"] == 2
+
+
+def test_compressed_log_is_evidence_too(lab, managed):
+    managed.install_new("first")
+    lab.config["audit"] = {"compress": True, "rotate-kb": 4}
+    log = audit.directory_of(lab)
+    holder = audit.files(log, "command-1")[-1]
+    while audit.files(log, "command-1")[-1] == holder:
+        lab.run("key", "report", "--label", "first")
+    server = lab.serve()
+    wait_for(lambda: not holder.exists(), "the file to be compressed")
+    server.stop()
+    shutil.rmtree(managed.store)
+    assert "audit log has a version 1" in delete(lab, "first", status=1).stderr
 
 
 def test_state_dir_from_an_old_backup_does_not_cost_the_newer_key(lab, managed):
