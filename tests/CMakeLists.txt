@@ -28,3 +28,7 @@ target_link_libraries(confinement-probe PRIVATE confine)
 add_executable(sign-loop bench/sign_loop.c)
 target_include_directories(sign-loop SYSTEM PRIVATE ${p11kit_INCLUDE_DIRS})
 target_link_libraries(sign-loop PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+
+# A large audit log, for the benchmark of tracebacks.
+add_executable(audit-log bench/audit_log.c)
+target_link_libraries(audit-log PRIVATE audit)

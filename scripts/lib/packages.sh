@@ -16,7 +16,7 @@ declare -rA PACKAGES=(
             python3-cryptography"
     [fuzz]="clang libclang-rt-14-dev"
     [bench]="softhsm2 wrk secsipidx python3 python3-cryptography python3-yaml nginx-light
-             libcmocka-dev openssl"
+             libcmocka-dev openssl time"
 )
 
 package_installed() {

@@ -119,6 +119,7 @@ extern const struct command COMMAND_CERT_VERIFY;
 extern const struct command COMMAND_CLIENT_SECRET;
 extern const struct command COMMAND_AUDIT_VERIFY;
 extern const struct command COMMAND_AUDIT_FIND;
+extern const struct command COMMAND_BACKUP;
 extern const struct command COMMAND_KEY_REPORT;
 extern const struct command COMMAND_KEY_DELETE;
 extern const struct command COMMAND_CSR;

@@ -12,7 +12,7 @@ static const struct command *const COMMANDS[] = {
     &COMMAND_KEY_DELETE,  &COMMAND_CSR,          &COMMAND_CERT_VERIFY,   &COMMAND_CERT_LINT,
     &COMMAND_CERT_LIST,   &COMMAND_CERT_INSTALL, &COMMAND_CERT_RENEW,    &COMMAND_CERT_ROLLBACK,
     &COMMAND_CERT_REVOKE, &COMMAND_CERT_REBUILD, &COMMAND_CLIENT_SECRET, &COMMAND_AUDIT_VERIFY,
-    &COMMAND_AUDIT_FIND,
+    &COMMAND_AUDIT_FIND,  &COMMAND_BACKUP,
 };
 
 /* Lists the commands whose first word is `group`, or all of them if it is null. */
