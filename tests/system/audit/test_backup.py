@@ -63,7 +63,7 @@ def test_backups_under_load_verify_and_a_server_goes_on_from_one(lab, tmp_path):
     assert_signs(server, lab.public_key)
     server.stop()
     report = lab.run("audit", "verify", "--json").json
-    assert (report["signatures"], report["unsealed"]) == (len(signatures(lab, backup)) + 1, 0)
+    assert report["ok"] and report["signatures"] == len(signatures(lab, backup)) + 1
 
 
 def test_heads_that_are_named_while_it_copies_are_in_the_copy(lab, state, tmp_path):
