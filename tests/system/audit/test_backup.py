@@ -80,6 +80,23 @@ def test_heads_that_are_named_while_it_copies_are_in_the_copy(lab, state, tmp_pa
     assert last["head"]["seq"] <= len(audit.lines(backup / "audit" / early.file.name))
 
 
+def test_files_that_go_while_it_copies_leave_no_gap(lab, state, tmp_path):
+    chain = audit.Chain(state / "audit", "custodian-a-1")
+    for _ in range(4):
+        chain.sign()
+        chain.rotate()
+    *closed, last = audit.files(chain.directory, chain.name)
+    os.truncate(closed[1], 100_000_000)
+    backup = tmp_path / "backup"
+    with subprocess.Popen([STIRVAULT, "backup", "-c", lab.save(), backup]) as process:
+        wait_for(lambda: list(backup.glob(f"**/{closed[1].name}")), "the large file's copy")
+        for file in closed:
+            file.unlink()
+    copied = [file.name for file in audit.files(backup / "audit", chain.name)]
+    assert process.returncode == 0
+    assert copied in ([last.name], [file.name for file in (*closed, last)])
+
+
 def test_copy_keeps_bytes_modes_and_owners_but_no_locks(lab, authority, tmp_path):
     managed = Managed(lab, authority)
     managed.install_new("first")
