@@ -82,6 +82,14 @@ tests:
         values: 60x40
       - series: stirvault_audit_unsealed_seconds{instance="ill"}
         values: 0+60x40
+      - series: stirvault_audit_sealing{instance="well"}
+        values: 1x39 0
+      - series: stirvault_audit_sealing{instance="ill"}
+        values: 0x40
+      - series: stirvault_audit_retention_held{instance="well"}
+        values: 0x40
+      - series: stirvault_audit_retention_held{instance="ill"}
+        values: 1x40
       - series: stirvault_trust_update_ok{instance="well"}
         values: 1x25 0x15
       - series: stirvault_trust_update_ok{instance="ill"}
@@ -125,6 +133,8 @@ tests:
           - {labels: '{alertname="StirvaultSigningQueued",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultSlow",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultAuditUnsealed",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultAuditSealingFails",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultAuditRetentionHeld",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultTrustUpdateFailing",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultTrustExpired",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultReloadFailed",instance="ill"}', value: 1}

@@ -112,6 +112,19 @@ groups:
         annotations:
           summary: Audit records have had no seal for 15 minutes.
 
+      - alert: StirvaultAuditSealingFails
+        expr: stirvault_audit_sealing == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Seals keep failing, so only hashes protect new audit records.
+
+      - alert: StirvaultAuditRetentionHeld
+        expr: stirvault_audit_retention_held == 1
+        labels: {severity: warning}
+        annotations:
+          summary: The clock has jumped. Nothing is pruned until an operator confirms it.
+
       - alert: StirvaultTrustUpdateFailing
         expr: stirvault_trust_update_ok == 0
         for: 30m

@@ -747,7 +747,8 @@ components:
             type: object
             additionalProperties: false
             required: [name, up, sessions, busy, signatures, failures, recoveries, custodian_starts,
-                       audit_writable, audit_records, audit_unsealed_seconds, problem]
+                       audit_writable, audit_records, audit_unsealed_seconds, audit_sealing,
+                       audit_retention_held, problem]
             properties:
               name: {type: string}
               up: {type: boolean}
@@ -760,6 +761,8 @@ components:
               audit_writable: {type: boolean}
               audit_records: *count
               audit_unsealed_seconds: {type: integer}
+              audit_sealing: {type: boolean}
+              audit_retention_held: {type: boolean}
               problem: {type: [string, "null"]}
         credentials:
           type: array

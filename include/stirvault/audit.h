@@ -1,6 +1,7 @@
-/* Writing the audit log. docs/reference/audit.md has the format. */
+/* Writing the audit log. docs/reference/audit-format.md has the format. */
 #pragma once
 
+#include "stirvault/clock.h"
 #include "stirvault/config/audit.h"
 #include "stirvault/es256.h"
 #include "stirvault/json.h"
@@ -15,6 +16,8 @@
 #define AUDIT_KIND_SUPERVISOR "supervisor"
 #define AUDIT_KIND_COMMAND "command"
 
+#define AUDIT_ACKNOWLEDGEMENT "damage-acknowledged"
+
 /* One record, as others refer to it. Sequence numbers start at 1. */
 struct audit_head {
     char chain[AUDIT_CHAIN_MAX];
@@ -27,7 +30,7 @@ struct audit_head {
 json_t *audit_head_to_json(const struct audit_head *head);
 bool audit_head_from_json(const json_t *object, struct audit_head *head);
 
-/* A chain that this process alone appends to. Any thread may call, but one at a time tends it. */
+/* A chain that this process alone appends to. Any thread may call. */
 struct audit_writer;
 
 /* Takes the first chain of those named KIND-1, KIND-2 and so on that no process holds, and goes on
@@ -47,7 +50,8 @@ bool audit_append_json(struct audit_writer *writer, const char *event, json_t *m
 
 struct audit_head audit_head(struct audit_writer *writer);
 
-/* Makes the records so far outlive a power cut, and starts a new file if one is due. */
+/* Makes the records so far outlive a power cut, puts the file back if someone has taken it away,
+ * and starts a new one if that is due. */
 bool audit_sync(struct audit_writer *writer, struct error *error);
 
 /* Opens, appends, syncs and closes: for writers that have something to say only now and then. */
@@ -58,13 +62,23 @@ bool audit_record(const struct config_audit *settings, const char *kind, const c
 bool audit_read_head(const struct config_audit *settings, const char *chain,
                      struct audit_head *head, struct error *error);
 
-/* What a seal vouches for: the writer's own last record, and then that of every other chain. */
-json_t *audit_gather_heads(struct audit_writer *writer);
+/* The last record of every chain but that one, as it is on disk for good. */
+json_t *audit_gather_heads(const struct config_audit *settings, const char *own_chain);
 
-/* The digest that a seal's key signs. No PASSporT has it, as it starts with no base64url header. */
-bool audit_seal_digest(const json_t *heads, const char *signed_at, struct digest *digest);
+/* What a seal's key signs. No PASSporT has it, as it starts with no base64url header. */
+bool audit_seal_text(const json_t *heads, const char *signed_at, struct buffer *text);
 
-/* Whether any file has only records from before the cut-off, a time as records give it. */
-bool audit_has_expired_files(const struct config_audit *settings, const char *cutoff);
-/* Deletes those files. A sealed `prune` record must have announced the cut-off. */
-bool audit_prune(const struct config_audit *settings, const char *cutoff, struct error *error);
+/* Appends and syncs a seal, and puts it in the service log. `heads` starts with the writer's own.
+ */
+bool audit_append_seal(struct audit_writer *writer, json_t *heads, const char *signed_at,
+                       const struct public_half *key, const struct signature *signature,
+                       struct error *error);
+
+/* The time, as records give it, before which they have expired by now. */
+struct timestamp audit_cutoff(int64_t retention_days);
+
+/* What retention would leave gone, as {CHAIN: SEQ}: the last record of the files that hold only
+ * records from before the cut-off, or that have gone already. Null if it would delete nothing. */
+json_t *audit_plan_prune(const struct config_audit *settings, const char *cutoff);
+/* Deletes those files. Sealed `prune` records must have announced the plan. */
+bool audit_prune(const struct config_audit *settings, const json_t *plan, struct error *error);

@@ -1,5 +1,5 @@
 /* Reading the audit log, with no token and no PIN. Memory does not grow with the number of
- * signatures. docs/reference/audit.md has the format. */
+ * signatures. docs/reference/audit-format.md has the format. */
 #pragma once
 
 #include "stirvault/audit.h"
@@ -9,10 +9,38 @@
  * or a number. Absent if there is none. It relies on records being written in compact form. */
 struct view audit_member(struct view record, const char *name);
 
-/* Checks the whole log: {"ok", "records", "signatures", "unsealed", "chains", "problems", "notes"}.
- * `service_log` may be null. Null if the log cannot be read at all. */
-json_t *audit_verify(const char *directory, const struct key_list *keys, const char *service_log,
+/* Calls `take` with each line of the chains of one kind, unchecked. A log that is not there has
+ * none, and damage is passed over, but a file that cannot be opened is a failure. */
+bool audit_read_kind(const char *directory, const char *kind,
+                     void (*take)(struct view line, void *context), void *context,
                      struct error *error);
+
+/* One place where a seal key is named. */
+struct seal_key {
+    EVP_PKEY *key; /* may be null, to tell only of the token */
+    struct fingerprint fingerprint;
+    const char *token; /* null if it was given for the log as a whole */
+    bool is_audit_key;
+    bool is_revoked;
+};
+
+struct audit_inquiry {
+    const char *directory;
+    const struct seal_key *keys;
+    size_t keys_count;
+    const char *service_log;  /* may be null */
+    const char *sealers_dir;  /* may be null */
+    bool sealers_are_its_own; /* if not, they may be later than the log, and give only keys */
+    int64_t retention_days;   /* as configured, or 0 */
+    int64_t max_unsealed;     /* records */
+};
+
+/* Checks the whole log: {"ok", "verdict", "records", "signatures", "unsealed", "chains",
+ * "problems", "acknowledged", "notes"}. Null if the log cannot be read at all. */
+json_t *audit_verify(const struct audit_inquiry *inquiry, struct error *error);
+
+/* The damage in such a report, as the `problems` of an acknowledgement. The caller owns it. */
+json_t *audit_describe_damage(const char *directory, const json_t *report, struct error *error);
 
 /* What is null or empty is not asked for. Times are as records give them, and both count. */
 struct audit_query {

@@ -19,6 +19,8 @@ json_t *json_text(struct view bytes);
 struct view json_view(const json_t *value);
 /* The same of an object's member. */
 struct view json_member(const json_t *object, const char *name);
+/* An object's integer member; 0 if it has none. */
+int64_t json_number_member(const json_t *object, const char *name);
 
 /* Appends the canonical form (RFC 8225 section 9): keys in order, no white space. A null `value`,
  * as from a failed json_pack, fails the buffer. */

@@ -86,6 +86,8 @@ struct custodian_counts {
     int64_t audit_records;
     int64_t unsealed_since; /* Unix time; 0 if all is sealed */
     int64_t audit_failing;
+    int64_t seal_overdue;
+    int64_t retention_held;
 };
 
 struct frame {

@@ -11,7 +11,8 @@ declare -rA PACKAGES=(
             python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools
             pebble nginx-light kamailio kamailio-utils-modules kamailio-extra-modules
             kamailio-secsipid-modules sip-tester haproxy prometheus
-            python3-jsonschema systemd man-db dpkg-dev file binutils python3-zstandard zstd"
+            python3-jsonschema systemd man-db dpkg-dev file binutils python3-zstandard zstd
+            libfaketime"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
     [fuzz]="clang libclang-rt-14-dev"

@@ -99,7 +99,7 @@ static bool write_draft(int plain, const struct stat *status, struct error *erro
 static bool put_in_place(const char *plain_path, const struct stat *packed_from,
                          const char *packed_path, struct error *error)
 {
-    int lock = audit_files_lock(&job.settings, true, error);
+    int lock = audit_files_lock(&job.settings, error);
     if (lock < 0) {
         return false;
     }

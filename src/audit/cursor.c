@@ -115,6 +115,11 @@ bool cursor_next(struct cursor *cursor, struct view *line)
     }
 }
 
+bool cursor_met_damage(const struct cursor *cursor)
+{
+    return access(cursor->path.text, R_OK) == 0;
+}
+
 void cursor_pass_failure(struct cursor *cursor)
 {
     close_file(cursor);

@@ -30,6 +30,9 @@ struct cursor {
 /* The line has no line end, and lasts until the next call. False at the end, or if `failed`. */
 bool cursor_next(struct cursor *cursor, struct view *line);
 
+/* After a failure: whether the file is there to be read, so that the fault is in what it holds. */
+bool cursor_met_damage(const struct cursor *cursor);
+
 /* After a failure, such as a damaged compressed file: lets it go on with the chain's next file. */
 void cursor_pass_failure(struct cursor *cursor);
 

@@ -48,12 +48,12 @@ bool audit_file_remove(const char *directory, const struct audit_file *file, str
     return true;
 }
 
-int audit_files_lock(const struct config_audit *settings, bool wait, struct error *error)
+int audit_files_lock(const struct config_audit *settings, struct error *error)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/log-files", settings->locks_dir);
     int lock = file_open_for_locking(path);
-    if (lock < 0 || flock(lock, wait ? LOCK_EX : LOCK_EX | LOCK_NB) != 0) {
+    if (lock < 0 || flock(lock, LOCK_EX) != 0) {
         error_set(error, "cannot lock %.400s: %s", path, strerror(errno));
         file_close(&lock);
     }

@@ -1,154 +1,250 @@
 /* The first pass of `audit verify`. */
+#include "entitlement.h"
 #include "proof.h"
 #include "record.h"
 
-#include "stirvault/encoding.h"
+#include "stirvault/audit_state.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#define PROBLEMS_KEPT 100
+#define SEALED_EVENT "audit-sealed"
 
-/* A `prune` record that is waiting for its seal; `seq` is 0 if there is none. */
-struct prune {
-    int64_t seq;
-    char before[AUDIT_TIME_SIZE];
+struct gathering {
+    struct proof *proof;
+    const char *chain;
+    struct cursor cursor;
+    struct sealers sealers;
+    /* Anyone who can write the files can add a `prune` or an acknowledgement, and wait for a
+     * custodian to seal what it finds there. So those count only under a seal by their own writer,
+     * with no `start` between them, and wait here until then. */
+    json_t *unsealed;
 };
 
-void proof_problem(struct proof *proof, const struct cursor *cursor, const char *chain, int64_t seq,
-                   const char *format, ...)
+static void add_reference(struct proof *proof, const json_t *head, struct reference reference)
 {
-    if (++proof->problem_count > PROBLEMS_KEPT) {
-        return;
-    }
-    struct error text;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text.text, sizeof text.text, format, arguments);
-    va_end(arguments);
-    json_array_append_new(proof->problems,
-                          json_pack("{so sI so* so* so}", "chain", json_text(view_of(chain)), "seq",
-                                    (json_int_t)seq, "file",
-                                    cursor ? json_text(view_of(cursor->path.text)) : NULL, "line",
-                                    cursor ? json_integer((json_int_t)cursor->line_number) : NULL,
-                                    "text", json_text(view_of(text.text))));
-}
-
-static void add_reference(struct proof *proof, const json_t *head, enum backing backing,
-                          const char *source)
-{
-    struct reference reference = {.backing = backing, .source = source};
     if (audit_head_from_json(head, &reference.head)) {
         buffer_add(&proof->references, (struct view){(const char *)&reference, sizeof reference});
     }
 }
 
-static EVP_PKEY *find_key(const struct proof *proof, struct view fingerprint)
+static void confirm_unsealed(struct gathering *gathering, const json_t *heads, struct sealer sealer)
 {
-    for (size_t i = 0; i < proof->keys->count; i++) {
-        if (view_is(fingerprint, proof->fingerprints[i].text)) {
-            return proof->keys->keys[i];
+    struct proof *proof = gathering->proof;
+    bool is_entitled = sealer.entitlement == KEY_ENTITLED;
+    int64_t sealed = json_number_member(json_array_get(heads, 0), "seq");
+    json_t *record = NULL;
+    while ((record = json_array_get(gathering->unsealed, 0)) &&
+           json_number_member(record, "seq") <= sealed) {
+        if (view_is(json_member(record, "event"), "prune")) {
+            proof_take_prune(sealer.may_prune ? proof->excuses : proof->doubtful_excuses, record,
+                             heads);
+        } else if ((is_entitled || (sealer.is_in_term && !sealer.is_only_noted)) &&
+                   json_number_member(record, "seq") == sealed) {
+            json_array_append(proof->acknowledgements, record);
         }
+        json_array_remove(gathering->unsealed, 0);
     }
-    return NULL;
 }
 
 static bool seal_verifies(const json_t *seal, EVP_PKEY *key)
 {
     const char *signed_at = json_string_value(json_object_get(seal, "signed_at"));
     struct signature signature;
+    struct buffer text = {0};
     struct digest digest;
-    return signed_at && signature_decode(json_member(seal, "signature"), &signature) &&
-           audit_seal_digest(json_object_get(seal, "heads"), signed_at, &digest) &&
-           es256_verify_digest(key, &digest, &signature);
+    bool ok = signed_at && signature_decode(json_member(seal, "signature"), &signature) &&
+              audit_seal_text(json_object_get(seal, "heads"), signed_at, &text) &&
+              digest_compute(buffer_view(&text), &digest) &&
+              es256_verify_digest(key, &digest, &signature);
+    buffer_free(&text);
+    return ok;
 }
 
-/* A key that we were not given is a failure, not a warning: anyone can seal with their own. */
-static bool take_seal(struct proof *proof, const struct cursor *cursor, const struct record *record,
-                      const json_t *seal)
+static bool is_first_mention(struct proof *proof, const char *key)
 {
-    const char *chain = cursor->chain.files->chain;
-    struct view fingerprint = json_member(seal, "key");
-    EVP_PKEY *key = find_key(proof, fingerprint);
-    if (!key) {
-        const char *name = fingerprint.ptr ? fingerprint.ptr : "";
-        if (!json_object_get(proof->unknown_keys, name)) {
-            json_object_set_new(proof->unknown_keys, name, json_true());
-            proof_problem(
-                proof, cursor, chain, record->seq,
-                "sealed with the unknown key %.64s; if it is an earlier key of yours, give "
-                "its certificate with --key or audit.seal-keys",
-                name);
-        }
+    bool is_first = !json_object_get(proof->named_keys, key);
+    json_object_set_new(proof->named_keys, key, json_true());
+    return is_first;
+}
+
+/* False if the seal is to be passed over. */
+static bool report_on_sealer(struct gathering *gathering, int64_t seq, const json_t *seal,
+                             struct sealer sealer)
+{
+    struct proof *proof = gathering->proof;
+    struct finding finding = {"seal", gathering->chain, seq, &gathering->cursor};
+    const char *key = json_member(seal, "key").ptr ? json_member(seal, "key").ptr : "";
+    if (sealer.entitlement == KEY_FORBIDDEN) {
+        proof_problem(proof, finding,
+                      "sealed with the %skey %.64s, while another was this chain's sealer",
+                      sealer.key ? "" : "unknown ", key);
         return false;
     }
-    if (!seal_verifies(seal, key)) {
-        proof_problem(proof, cursor, chain, record->seq,
-                      "the seal's signature does not verify: it, or the records that it covers, "
-                      "have been changed");
+    if (sealer.key && !seal_verifies(seal, sealer.key)) {
+        proof_problem(proof, finding,
+                      "the seal's signature does not verify: it, or the records "
+                      "that it covers, have been changed");
         return false;
     }
-    const json_t *heads = json_object_get(seal, "heads");
-    for (size_t i = 0; i < json_array_size(heads); i++) {
-        add_reference(proof, json_array_get(heads, i),
-                      i == 0 ? BACKED_BY_OWN_SEAL : BACKED_BY_OTHERS_SEAL, "a seal");
+    finding.is_doubt = true;
+    if (!sealer.key && is_first_mention(proof, key)) {
+        proof_problem(proof, finding,
+                      "sealed with the unknown key %.64s; if it is an earlier key of yours, give "
+                      "its certificate with --key or audit.seal-keys",
+                      key);
     }
     return true;
 }
 
-/* Anyone who can write the files can add a `prune` record and wait for a custodian to seal what it
- * finds there. So it counts only under a seal by its own writer, with no `start` between them. */
-static void confirm_prune(struct proof *proof, const char *chain, const struct prune *prune,
-                          const json_t *seal)
+/* A doubt stands unless a better seal covers this one. A key that nothing but the notes speaks for,
+ * or not even they, is worth a remark even then. */
+static void note_doubt(struct proof *proof, const struct audit_head *own, const char *key,
+                       struct sealer sealer)
 {
-    struct audit_head own;
-    if (prune->seq > 0 &&
-        audit_head_from_json(json_array_get(json_object_get(seal, "heads"), 0), &own) &&
-        strcmp(own.chain, chain) == 0 && own.seq >= prune->seq &&
-        strcmp(prune->before, proof->cutoff) > 0) {
-        memcpy(proof->cutoff, prune->before, sizeof proof->cutoff);
+    bool is_doubtful = sealer.entitlement == KEY_DOUBTFUL;
+    if (is_doubtful) {
+        json_object_set_new(proof->doubts, own->chain,
+                            json_pack("{sIso}", "seq", (json_int_t)own->seq, "text",
+                                      json_sprintf("the key %.64s, which %s", key, sealer.why)));
     }
+    const char *remark = is_doubtful && !sealer.is_in_term    ? sealer.why
+                         : sealer.key && sealer.is_only_noted ? "only the notes of sealers name"
+                                                              : NULL;
+    if (remark && is_first_mention(proof, key)) {
+        json_array_append_new(proof->notes,
+                              json_sprintf("%s: record %lld is sealed with the key %.64s, which %s",
+                                           own->chain, (long long)own->seq, key, remark));
+    }
+}
+
+/* A seal whose key is unknown proves nothing, but is no reason to call what it names damaged. Nor
+ * does a copy of another chain's seal say anything new. */
+static void take_seal(struct gathering *gathering, int64_t seq, const json_t *seal)
+{
+    struct proof *proof = gathering->proof;
+    const json_t *heads = json_object_get(seal, "heads");
+    struct audit_head own;
+    bool is_own = audit_head_from_json(json_array_get(heads, 0), &own) &&
+                  strcmp(own.chain, gathering->chain) == 0;
+    struct sealer sealer =
+        sealers_judge(&gathering->sealers, json_member(seal, "key"), is_own ? own.seq : 0);
+    if (!report_on_sealer(gathering, seq, seal, sealer) || !is_own) {
+        return;
+    }
+    bool is_entitled = sealer.entitlement == KEY_ENTITLED;
+    for (size_t i = 0; i < json_array_size(heads); i++) {
+        const char *chain = json_member(json_array_get(heads, i), "chain").ptr;
+        enum backing backing = i == 0 ? BACKED_BY_OWN_SEAL : BACKED_BY_OTHERS_SEAL;
+        if (!chain) {
+            return;
+        }
+        add_reference(proof, json_array_get(heads, i),
+                      (struct reference){
+                          .backing = sealer.key ? backing : BACKED_BY_HASH,
+                          is_entitled && sealers_may_answer_for(proof->inquiry, own.chain, chain),
+                          "a seal"});
+    }
+    note_doubt(proof, &own, json_member(seal, "key").ptr, sealer);
+    confirm_unsealed(gathering, heads, sealer);
+}
+
+static void take_record(struct gathering *gathering, const struct record *record)
+{
+    struct view event = record->event;
+    struct error ignored; /* the second pass reports damage */
+    bool is_seal = view_is(event, "seal");
+    bool needs_seal = view_is(event, "prune") || view_is(event, AUDIT_ACKNOWLEDGEMENT);
+    json_t *object = is_seal || needs_seal || view_starts_with(event, "custodian-")
+                         ? json_parse_object(record->line, &ignored)
+                         : NULL;
+    if (is_seal) {
+        take_seal(gathering, record->seq, object);
+    } else if (needs_seal) {
+        json_array_append(gathering->unsealed, object);
+    } else if (view_is(event, "start")) {
+        json_array_clear(gathering->unsealed);
+    } else {
+        add_reference(gathering->proof, json_object_get(object, "head"),
+                      (struct reference){.source = "the supervisor's record"});
+    }
+    json_decref(object);
 }
 
 void proof_gather_chain(struct proof *proof, struct audit_files chain)
 {
-    struct cursor cursor = {proof->directory, chain, .fd = -1};
-    struct prune prune = {0};
+    const char *name = chain.files->chain;
+    struct gathering gathering = {proof,
+                                  name,
+                                  {proof->inquiry->directory, chain, .fd = -1},
+                                  {proof->inquiry, name},
+                                  json_array()};
     struct view line;
-    while (cursor_next(&cursor, &line)) {
+    while (cursor_next(&gathering.cursor, &line)) {
         struct record record;
-        struct error ignored; /* the second pass reports damage */
-        if (cursor.unfinished || !record_parse(line, &record, &ignored)) {
-            continue;
+        struct error ignored;
+        if (!gathering.cursor.unfinished && record_parse(line, &record, &ignored)) {
+            take_record(&gathering, &record);
         }
-        bool is_seal = view_is(record.event, "seal");
-        json_t *object = is_seal || view_starts_with(record.event, "custodian-")
-                             ? json_parse_object(line, &ignored)
-                             : NULL;
-        if (is_seal && take_seal(proof, &cursor, &record, object)) {
-            confirm_prune(proof, chain.files->chain, &prune, object);
-        } else if (view_is(record.event, "prune")) {
-            prune.seq = record.seq;
-            snprintf(prune.before, sizeof prune.before, "%.*s",
-                     VIEW_ARG(audit_member(line, "before")));
-        } else if (view_is(record.event, "start")) {
-            prune.seq = 0;
-        } else if (!is_seal) {
-            add_reference(proof, json_object_get(object, "head"), BACKED_BY_HASH,
-                          "the supervisor's record");
-        }
-        json_decref(object);
     }
-    cursor_close(&cursor);
+    cursor_close(&gathering.cursor);
+    sealers_close(&gathering.sealers);
+    json_decref(gathering.unsealed);
 }
 
-/* Whatever a log collector has put before each line is passed over. */
-bool proof_gather_service_log(struct proof *proof, const char *path, struct error *error)
+void proof_gather_sealers(struct proof *proof)
 {
-    static const char MARK[] = "\"event\":\"audit-sealed\"";
+    const char *path = proof->inquiry->sealers_dir;
+    DIR *directory = proof->inquiry->sealers_are_its_own ? opendir(path) : NULL;
+    for (const struct dirent *entry = directory ? readdir(directory) : NULL; entry;
+         entry = readdir(directory)) {
+        const char *ending = strrchr(entry->d_name, '.');
+        char chain[AUDIT_CHAIN_MAX];
+        snprintf(chain, sizeof chain, "%.*s", ending ? (int)(ending - entry->d_name) : 0,
+                 entry->d_name);
+        json_t *notes = view_is(view_of(ending), ".jsonl") ? audit_read_sealers(path, chain) : NULL;
+        for (size_t i = 0; i < json_array_size(notes); i++) {
+            add_reference(proof, json_object_get(json_array_get(notes, i), "head"),
+                          (struct reference){.source = "the note of its sealer"});
+        }
+        json_decref(notes);
+    }
+    if (directory) {
+        closedir(directory);
+    }
+}
+
+/* Whatever a log collector has put before the line is passed over. */
+static json_t *parse_logged(struct view line)
+{
+    struct error ignored;
+    const char *start =
+        line.len > 0 && memmem(line.ptr, line.len, SEALED_EVENT, strlen(SEALED_EVENT))
+            ? memchr(line.ptr, '{', line.len)
+            : NULL;
+    return start ? json_parse_object(view_skip(line, (size_t)(start - line.ptr)), &ignored) : NULL;
+}
+
+/* `journalctl -o json` has our line as its MESSAGE. */
+static void take_logged(struct proof *proof, struct view line)
+{
+    json_t *outer = parse_logged(line);
+    struct view message = json_member(outer, "MESSAGE");
+    json_t *entry = message.ptr ? parse_logged(message) : json_incref(outer);
+    if (view_is(json_member(entry, "event"), SEALED_EVENT)) {
+        json_object_set(entry, "time", json_object_get(entry, "record_time"));
+        add_reference(proof, entry, (struct reference){.source = "the service log"});
+    }
+    json_decref(entry);
+    json_decref(outer);
+}
+
+bool proof_gather_service_log(struct proof *proof, struct error *error)
+{
+    const char *path = proof->inquiry->service_log;
     struct cursor cursor = {.fd = open(path, O_RDONLY | O_CLOEXEC)};
     if (cursor.fd < 0) {
         return FAIL(error, "cannot read %s: %s", path, strerror(errno));
@@ -157,13 +253,7 @@ bool proof_gather_service_log(struct proof *proof, const char *path, struct erro
     size_t before = proof->references.len;
     struct view line;
     while (cursor_next(&cursor, &line)) {
-        const char *start =
-            memmem(line.ptr, line.len, MARK, strlen(MARK)) ? memchr(line.ptr, '{', line.len) : NULL;
-        json_t *entry =
-            start ? json_parse_object(view_skip(line, (size_t)(start - line.ptr)), error) : NULL;
-        json_object_set(entry, "time", json_object_get(entry, "record_time"));
-        add_reference(proof, entry, BACKED_BY_HASH, "the service log");
-        json_decref(entry);
+        take_logged(proof, line);
     }
     cursor_close(&cursor);
     if (cursor.failed) {

@@ -1,6 +1,6 @@
-/* What the two passes of `audit verify` share. The first gathers every reference to a record, from
- * seals, from the supervisor and from the service log. The second walks each chain and holds it
- * against them. */
+/* What the parts of `audit verify` share. The first pass gathers every reference to a record, from
+ * seals, from the supervisor, from the notes of sealers and from the service log. The second walks
+ * each chain and holds it against them. */
 #pragma once
 
 #include "cursor.h"
@@ -17,26 +17,52 @@ enum backing {
 struct reference {
     struct audit_head head;
     enum backing backing;
+    bool is_entitled;   /* it is a seal's, whose key may answer for this chain */
     const char *source; /* what makes it, for messages */
 };
 
 struct proof {
-    const char *directory;
-    const struct key_list *keys;
-    struct fingerprint *fingerprints; /* of those */
+    const struct audit_inquiry *inquiry;
     struct audit_files files;
 
     struct buffer references; /* struct reference; sorted by chain and seq for the second pass */
-    char cutoff[AUDIT_TIME_SIZE]; /* records from before it may be gone; "" if none may */
-    json_t *unknown_keys;
+    json_t *excuses;          /* by chain: [{"through", "before"}], from the prunes that count */
+    json_t *doubtful_excuses; /* likewise, from those whose seal's key is in doubt */
+    json_t *
+        doubts; /* by chain: {"seq", "text", "is_fatal"} of its last seal that wants a better one */
+    json_t *acknowledgements; /* the records that count */
+    json_t *named_keys;       /* those that a problem or a note has named already */
     json_t *problems;
     json_t *notes;
-    size_t problem_count;
+    bool overflowed; /* there is more damage than `problems` holds */
 };
 
-/* `cursor` gives the place, and may be null. Only the first hundred problems are kept. */
-void proof_problem(struct proof *proof, const struct cursor *cursor, const char *chain, int64_t seq,
-                   const char *format, ...) __attribute__((format(printf, 5, 6)));
+/* Where and what a problem is. With its chain, this is what an acknowledgement knows it by. */
+struct finding {
+    const char *kind;
+    const char *chain;
+    int64_t seq;
+    const struct cursor *cursor; /* may be null */
+    bool is_doubt;               /* it shows no damage, only that none can be ruled out */
+};
 
+/* Returns the problem, borrowed, or null if too many have been kept. */
+json_t *proof_problem(struct proof *proof, struct finding finding, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* gather.c */
 void proof_gather_chain(struct proof *proof, struct audit_files chain);
-bool proof_gather_service_log(struct proof *proof, const char *path, struct error *error);
+void proof_gather_sealers(struct proof *proof);
+bool proof_gather_service_log(struct proof *proof, struct error *error);
+
+/* excuse.c. `heads` are those of the seal under which the record counts. */
+void proof_take_prune(json_t *excuses, const json_t *prune, const json_t *heads);
+/* Whether retention accounts for all of a chain up to this record, whose time this was. */
+bool proof_excuses(const json_t *excuses, const char *chain, int64_t seq, struct view time);
+
+/* walk.c. Takes the chains in the order of their names, whether files or only references have them,
+ * and returns their counts. */
+json_t *proof_walk_chains(struct proof *proof);
+
+/* acknowledge.c. Takes the problems that an operator has acknowledged out, and returns them. */
+json_t *proof_take_acknowledged(struct proof *proof);

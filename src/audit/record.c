@@ -10,7 +10,6 @@
 
 #define HASH_MEMBER ",\"hash\":\""
 #define HASH_LEN (AUDIT_HASH_SIZE - 1)
-#define SEAL_PREAMBLE "stirvault audit seal 1\n"
 
 static bool hash_of(struct view bytes, char hash[AUDIT_HASH_SIZE])
 {
@@ -112,27 +111,9 @@ json_t *audit_head_to_json(const struct audit_head *head)
 
 bool audit_head_from_json(const json_t *object, struct audit_head *head)
 {
-    head->seq = json_integer_value(json_object_get(object, "seq"));
+    head->seq = json_number_member(object, "seq");
     return fill_head(head, json_member(object, "chain"), json_member(object, "time"),
                      json_member(object, "hash"));
-}
-
-bool audit_seal_digest(const json_t *heads, const char *signed_at, struct digest *digest)
-{
-    struct buffer statement = {0};
-    buffer_printf(&statement, SEAL_PREAMBLE "%s\n", signed_at);
-    bool ok = json_array_size(heads) > 0 && view_is_printable(view_of(signed_at));
-    for (size_t i = 0; ok && i < json_array_size(heads); i++) {
-        struct audit_head head;
-        ok = audit_head_from_json(json_array_get(heads, i), &head);
-        if (ok) {
-            buffer_printf(&statement, "%s %" PRId64 " %s %s\n", head.chain, head.seq, head.time,
-                          head.hash);
-        }
-    }
-    ok = ok && !statement.failed && digest_compute(buffer_view(&statement), digest);
-    buffer_free(&statement);
-    return ok;
 }
 
 /* Inside a string every quote has a backslash before it, so "NAME": can only be a key. */

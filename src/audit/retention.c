@@ -3,72 +3,99 @@
 #include "files.h"
 #include "writer.h"
 
-#include <errno.h>
+#include "stirvault/clock.h"
+#include "stirvault/file.h"
+
+#include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
-/* By its last record, not by its date on disk, which a copy or a restore changes. */
-static bool has_expired(const char *directory, struct audit_file *file, const char *cutoff,
-                        struct audit_tail *tail)
+#define DAY 86400
+
+struct timestamp audit_cutoff(int64_t retention_days)
 {
-    struct error ignored; /* a damaged file stays, as evidence */
-    return view_starts_with(view_of(file->chain), AUDIT_KIND_CUSTODIAN) &&
-           audit_files_read_tail(directory, (struct audit_files){file, 1}, false, tail, &ignored) &&
-           tail->head.seq > 0 && strcmp(tail->head.time, cutoff) < 0;
+    struct timestamp cutoff;
+    snprintf(cutoff.text, sizeof cutoff.text, "%.19s.000Z",
+             clock_format(clock_unix() - retention_days * DAY).text);
+    return cutoff;
 }
 
-/* A chain's last file holds its place, so it goes only once another follows it. */
-static bool is_only_a_placeholder(const struct audit_tail *tail, bool is_last)
+/* The last record of the chain's expired files, or 0. A file goes by its last record, not by its
+ * date on disk, which a copy or a restore changes. One that is damaged, or dated in the future, has
+ * no age of its own, and goes with the next that has. */
+static int64_t find_expired(const char *directory, struct audit_files chain, const char *cutoff)
 {
-    return is_last && tail->head.seq == tail->file.first_seq;
+    int64_t through = 0;
+    for (size_t i = 0; i < chain.count; i++) {
+        struct audit_tail tail;
+        struct error ignored;
+        if (!audit_files_read_tail(directory, (struct audit_files){&chain.files[i], 1}, false,
+                                   &tail, &ignored) ||
+            tail.head.seq == 0 || strcmp(tail.head.time, clock_format_now().text) > 0) {
+            continue;
+        }
+        if (strcmp(tail.head.time, cutoff) >= 0) {
+            break;
+        }
+        through = tail.head.seq;
+    }
+    return through;
 }
 
-bool audit_has_expired_files(const struct config_audit *settings, const char *cutoff)
+/* A chain's last file holds its place, so it goes only once another follows it. With one record it
+ * does nothing else, and stays. */
+static int64_t find_deletable(const struct config_audit *settings, struct audit_files chain,
+                              const char *cutoff)
+{
+    int64_t through = find_expired(settings->dir, chain, cutoff);
+    int64_t last_first = chain.files[chain.count - 1].first_seq;
+    if (through == last_first ||
+        (through > last_first && !writer_rotate_idle_chain(settings, chain.files->chain))) {
+        through =
+            find_expired(settings->dir, (struct audit_files){chain.files, chain.count - 1}, cutoff);
+    }
+    return through;
+}
+
+json_t *audit_plan_prune(const struct config_audit *settings, const char *cutoff)
 {
     struct audit_files list;
     struct error ignored;
     audit_files_list(settings->dir, &list, &ignored);
-    bool found = false;
-    for (size_t i = 0; !found && i < list.count;) {
+    json_t *plan = json_object();
+    bool deletes = false;
+    for (size_t i = 0; i < list.count; i += audit_files_of_chain(&list, i).count) {
         struct audit_files chain = audit_files_of_chain(&list, i);
-        struct audit_tail tail;
-        found = has_expired(settings->dir, chain.files, cutoff, &tail) &&
-                !is_only_a_placeholder(&tail, chain.count == 1);
-        i += chain.count;
+        if (!view_starts_with(view_of(chain.files->chain), AUDIT_KIND_CUSTODIAN)) {
+            continue;
+        }
+        int64_t through = find_deletable(settings, chain, cutoff);
+        deletes |= through > 0;
+        /* The record that excused what has gone may be among those that go now. */
+        through = through > 0 ? through : chain.files->first_seq - 1;
+        if (through > 0) {
+            json_object_set_new(plan, chain.files->chain, json_integer(through));
+        }
     }
     audit_files_free(&list);
-    return found;
+    if (!deletes) {
+        json_decref(plan);
+    }
+    return deletes ? plan : NULL;
 }
 
-static bool prune_chain(const struct config_audit *settings, struct audit_files chain,
-                        const char *cutoff, struct error *error)
+bool audit_prune(const struct config_audit *settings, const json_t *plan, struct error *error)
 {
-    struct audit_tail tail;
-    for (size_t i = 0;
-         i < chain.count && has_expired(settings->dir, &chain.files[i], cutoff, &tail); i++) {
-        struct audit_path path = audit_file_path(settings->dir, &chain.files[i]);
-        if (i + 1 < chain.count) {
-            if (unlink(path.text) != 0 && errno != ENOENT) {
-                return FAIL(error, "cannot delete %.400s: %s", path.text, strerror(errno));
-            }
-        } else if (!is_only_a_placeholder(&tail, true)) {
-            writer_rotate_idle_chain(settings, chain.files[i].chain);
+    struct audit_files list = {0};
+    int lock = audit_files_lock(settings, error);
+    bool ok = lock >= 0 && audit_files_list(settings->dir, &list, error);
+    for (size_t i = 0; ok && i + 1 < list.count; i++) {
+        const struct audit_file *file = &list.files[i];
+        if (strcmp(file->chain, file[1].chain) == 0 &&
+            file[1].first_seq - 1 <= json_number_member(plan, file->chain)) {
+            ok = audit_file_remove(settings->dir, file, error);
         }
     }
-    return true;
-}
-
-bool audit_prune(const struct config_audit *settings, const char *cutoff, struct error *error)
-{
-    bool ok = true;
-    /* The second round takes the files that the first has ended. */
-    for (int round = 0; ok && round < 2; round++) {
-        struct audit_files list;
-        ok = audit_files_list(settings->dir, &list, error);
-        for (size_t i = 0; ok && i < list.count; i += audit_files_of_chain(&list, i).count) {
-            ok = prune_chain(settings, audit_files_of_chain(&list, i), cutoff, error);
-        }
-        audit_files_free(&list);
-    }
+    audit_files_free(&list);
+    file_close(&lock);
     return ok;
 }

@@ -1,6 +1,7 @@
 #include "writer.h"
 
-#include "files.h"
+#include "claim.h"
+#include "live_file.h"
 #include "record.h"
 
 #include "stirvault/clock.h"
@@ -8,27 +9,28 @@
 #include "stirvault/log.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define CHAINS_PER_KIND 1000
 #define DATE_LEN 10
+#define ROTATIONS_PER_RECORD 3
 
 struct audit_writer {
     const struct config_audit *settings;
     int lock;
 
+    /* Taken first. Only its holder changes files, so it may use them without `mutex`, and signing
+     * goes on during the slow parts. */
+    pthread_mutex_t tending;
     pthread_mutex_t mutex; /* guards the rest */
-    int fd;
-    off_t size;
-    bool torn;           /* bytes past `size` must go before the next record */
-    bool dirty;          /* written since the last sync */
-    char date[DATE_LEN]; /* of the file's records; a file holds one day at most */
+    struct live_file file;
+    bool torn;        /* bytes past the file's `size` must go before the next record */
+    bool dirty;       /* written since the last sync */
+    bool is_spoiled;  /* someone has meddled with the file, so it must end */
+    bool is_unmarked; /* the lock does not tell of the file yet */
     struct audit_head head;
     struct buffer line;
 };
@@ -39,36 +41,180 @@ static bool fail_to_write(const struct audit_writer *writer, struct error *error
                 strerror(errno));
 }
 
-static bool append_locked(struct audit_writer *writer, const char *event, struct view members,
-                          struct error *error)
+/* A file's records are of one day, and in the order of their times: searches rely on it. */
+static bool suits_file(const struct audit_writer *writer, const char *time)
 {
-    if (writer->torn && ftruncate(writer->fd, writer->size) != 0) {
-        return fail_to_write(writer, error);
-    }
+    return writer->file.size == 0 || (memcmp(time, writer->head.time, DATE_LEN) == 0 &&
+                                      strncmp(time, writer->head.time, AUDIT_TIME_SIZE - 1) >= 0);
+}
+
+static bool drop_torn_end(struct audit_writer *writer)
+{
+    writer->torn = writer->torn && ftruncate(writer->file.fd, writer->file.size) != 0;
+    return !writer->torn;
+}
+
+/* Makes `line`, and returns the head that it would give. */
+static struct audit_head draft_locked(struct audit_writer *writer, const char *event,
+                                      struct view members)
+{
     struct audit_head head = writer->head;
     buffer_truncate(&writer->line, 0);
     record_write(&writer->line, &head, event, members);
+    return head;
+}
+
+static bool commit_locked(struct audit_writer *writer, struct audit_head head, struct error *error)
+{
     if (writer->line.failed || writer->line.len > AUDIT_LINE_MAX) {
         buffer_free(&writer->line);
         return FAIL(error, "cannot make an audit record: it is too long, or memory has run out");
     }
-    writer->torn = !file_write_all(writer->fd, buffer_view(&writer->line));
-    if (writer->torn) {
+    if (!drop_torn_end(writer) || !file_write_all(writer->file.fd, buffer_view(&writer->line))) {
         fail_to_write(writer, error);
-        writer->torn = ftruncate(writer->fd, writer->size) != 0;
+        writer->torn = true;
+        drop_torn_end(writer);
         return false;
     }
     writer->head = head;
-    writer->size += (off_t)writer->line.len;
+    writer->file.size += (off_t)writer->line.len;
     writer->dirty = true;
     return true;
+}
+
+/* The first record of every later file says when the one before ended, which is how a reader
+ * knows that retention, and not a thief, took that one. */
+static bool begin_file_locked(struct audit_writer *writer, const char *cause, struct error *error)
+{
+    char members[128];
+    snprintf(members, sizeof members, ",\"after\":\"%s\",\"ordered\":true%s", writer->head.time,
+             cause);
+    return writer->head.seq == 0 ||
+           commit_locked(writer, draft_locked(writer, "rotate", view_of(members)), error);
+}
+
+static bool rotate_locked(struct audit_writer *writer, struct error *error)
+{
+    struct live_file old = writer->file;
+    struct live_file new = {old.name, -1, -1};
+    new.name.first_seq = writer->head.seq + 1;
+    /* Or a power cut could keep the new file and lose the end of the old. */
+    if (!drop_torn_end(writer) || fdatasync(old.fd) != 0 ||
+        !live_file_open(&new, writer->settings->dir)) {
+        return fail_to_write(writer, error);
+    }
+    writer->file = new;
+    if (!begin_file_locked(writer, writer->is_spoiled ? ",\"meddled\":true" : "", error)) {
+        unlink(audit_file_path(writer->settings->dir, &new.name).text);
+        live_file_close(&new);
+        writer->file = old;
+        writer->torn = false;
+        return false;
+    }
+    live_file_close(&old);
+    writer->is_spoiled = false;
+    writer->is_unmarked = true;
+    return true;
+}
+
+/* The day ends by the clock, since waiting for the next record would keep the file from expiring.
+ */
+static bool is_rotation_due(const struct audit_writer *writer)
+{
+    return writer->head.seq >= writer->file.name.first_seq &&
+           (writer->is_spoiled || writer->file.size >= writer->settings->rotate_kb * 1024 ||
+            !suits_file(writer, clock_format_now().text));
+}
+
+/* With both locks, of which it gives up `mutex` for a while. */
+static bool rescue_locked(struct audit_writer *writer, struct error *error)
+{
+    const char *directory = writer->settings->dir;
+    struct live_file so_far = writer->file;
+    pthread_mutex_unlock(&writer->mutex);
+    int draft = live_file_begin_rescue(&so_far, directory);
+    pthread_mutex_lock(&writer->mutex);
+    if (draft < 0 || !live_file_end_rescue(&writer->file, directory, draft)) {
+        return FAIL(error, "%.300s has been renamed or deleted, and cannot be put back: %s",
+                    audit_file_path(directory, &so_far.name).text, strerror(errno));
+    }
+    writer->torn = false;
+    return true;
+}
+
+static bool guard_file_locked(struct audit_writer *writer, struct error *error)
+{
+    enum live_state state = live_file_inspect(&writer->file, writer->settings->dir);
+    if (state == LIVE_SOUND) {
+        return true;
+    }
+    if (state == LIVE_ASTRAY && !rescue_locked(writer, error)) {
+        return false;
+    }
+    writer->is_spoiled = true;
+    LOG(ERROR, state == LIVE_ASTRAY ? "audit-file-moved" : "audit-file-cut",
+        log_text("file", audit_file_path(writer->settings->dir, &writer->file.name).text),
+        log_text("effect", state == LIVE_ASTRAY
+                               ? "it has been put back whole, and the chain goes on in a new file"
+                               : "records are missing from it; the chain goes on in a new file"));
+    off_t size = lseek(writer->file.fd, 0, SEEK_END);
+    writer->file.size = size >= 0 && size < writer->file.size ? size : writer->file.size;
+    return true;
+}
+
+/* With `tending`. */
+static bool tend(struct audit_writer *writer, struct error *error)
+{
+    pthread_mutex_lock(&writer->mutex);
+    bool dirty = writer->dirty;
+    bool has_records = writer->file.size > 0;
+    writer->dirty = false;
+    pthread_mutex_unlock(&writer->mutex);
+    bool ok = !dirty || fdatasync(writer->file.fd) == 0 || fail_to_write(writer, error);
+    if (ok && has_records && writer->is_unmarked) {
+        claim_note_file(writer->lock, &writer->file.name);
+        writer->is_unmarked = false;
+    }
+    pthread_mutex_lock(&writer->mutex);
+    writer->dirty |= !ok;
+    ok = ok && guard_file_locked(writer, error) &&
+         (!is_rotation_due(writer) || rotate_locked(writer, error));
+    pthread_mutex_unlock(&writer->mutex);
+    return ok;
+}
+
+bool audit_sync(struct audit_writer *writer, struct error *error)
+{
+    pthread_mutex_lock(&writer->tending);
+    bool ok = tend(writer, error);
+    pthread_mutex_unlock(&writer->tending);
+    return ok;
+}
+
+/* With `mutex`, which it gives up meanwhile. Another thread may have done it by then. */
+static bool await_rotation_locked(struct audit_writer *writer, struct error *error)
+{
+    pthread_mutex_unlock(&writer->mutex);
+    pthread_mutex_lock(&writer->tending);
+    pthread_mutex_lock(&writer->mutex);
+    bool ok = guard_file_locked(writer, error) &&
+              (!is_rotation_due(writer) || rotate_locked(writer, error));
+    pthread_mutex_unlock(&writer->tending);
+    return ok;
 }
 
 bool audit_append(struct audit_writer *writer, const char *event, struct view members,
                   struct error *error)
 {
     pthread_mutex_lock(&writer->mutex);
-    bool ok = append_locked(writer, event, members, error);
+    struct audit_head head = draft_locked(writer, event, members);
+    bool ok = true;
+    for (int tries = 0; ok && !suits_file(writer, head.time); tries++) {
+        ok = tries < ROTATIONS_PER_RECORD ? await_rotation_locked(writer, error)
+                                          : FAIL(error, "the clock keeps going back");
+        head = draft_locked(writer, event, members);
+    }
+    ok = ok && commit_locked(writer, head, error);
     pthread_mutex_unlock(&writer->mutex);
     return ok;
 }
@@ -98,134 +244,32 @@ struct audit_head audit_head(struct audit_writer *writer)
     return head;
 }
 
-static int open_file(const struct audit_writer *writer, int64_t first_seq)
+static enum claim take_chain(struct audit_writer *writer, const char *chain, struct error *error)
 {
-    struct audit_file file = {.first_seq = first_seq};
-    memcpy(file.chain, writer->head.chain, sizeof file.chain);
-    return file_open_for_append(audit_file_path(writer->settings->dir, &file).text, 0600);
-}
-
-/* The first record of every later file says when the one before ended, which is how a reader
- * knows that retention, and not a thief, took that one. */
-static bool begin_file_locked(struct audit_writer *writer, struct error *error)
-{
-    char members[sizeof ",\"after\":\"\"" + AUDIT_TIME_SIZE];
-    snprintf(members, sizeof members, ",\"after\":\"%s\"", writer->head.time);
-    bool ok = writer->head.seq == 0 || append_locked(writer, "rotate", view_of(members), error);
-    memcpy(writer->date, clock_format_now().text, DATE_LEN);
-    return ok;
-}
-
-static bool rotate_locked(struct audit_writer *writer, struct error *error)
-{
-    int old = writer->fd;
-    off_t old_size = writer->size;
-    /* Or a power cut could keep the new file and lose the end of the old. */
-    int fd = (!writer->torn || ftruncate(old, old_size) == 0) && fdatasync(old) == 0
-                 ? open_file(writer, writer->head.seq + 1)
-                 : -1;
-    if (fd < 0) {
-        return fail_to_write(writer, error);
-    }
-    writer->fd = fd;
-    writer->size = 0;
-    writer->torn = false;
-    if (begin_file_locked(writer, error)) {
-        close(old);
-        return true;
-    }
-    struct audit_file file = {.first_seq = writer->head.seq + 1};
-    memcpy(file.chain, writer->head.chain, sizeof file.chain);
-    unlink(audit_file_path(writer->settings->dir, &file).text);
-    close(fd);
-    writer->fd = old;
-    writer->size = old_size;
-    return false;
-}
-
-/* A file that someone has deleted would swallow records. The day ends by the clock, since waiting
- * for the next record would put that in the old file, and keep the file from expiring. */
-static bool is_rotation_due(const struct audit_writer *writer)
-{
-    struct stat status;
-    bool deleted = fstat(writer->fd, &status) == 0 && status.st_nlink == 0;
-    return deleted || writer->size >= writer->settings->rotate_kb * 1024 ||
-           (writer->size > 0 && memcmp(writer->date, clock_format_now().text, DATE_LEN) != 0);
-}
-
-bool audit_sync(struct audit_writer *writer, struct error *error)
-{
-    pthread_mutex_lock(&writer->mutex);
-    bool dirty = writer->dirty;
-    writer->dirty = false;
-    pthread_mutex_unlock(&writer->mutex);
-    /* Only this thread changes the descriptor, so signing goes on during the slow part. */
-    bool ok = !dirty || fdatasync(writer->fd) == 0 || fail_to_write(writer, error);
-    pthread_mutex_lock(&writer->mutex);
-    writer->dirty |= !ok;
-    ok = ok && (!is_rotation_due(writer) || rotate_locked(writer, error));
-    pthread_mutex_unlock(&writer->mutex);
-    return ok;
-}
-
-enum claim {
-    CLAIMED,
-    TAKEN, /* by another process, or by damage that must stay as it is */
-    CLAIM_FAILED,
-};
-
-static enum claim resume_chain(struct audit_writer *writer, struct error *error)
-{
-    const char *directory = writer->settings->dir;
-    struct audit_files list;
-    struct audit_tail tail = {.file.first_seq = 1};
-    bool listed = audit_files_list(directory, &list, error);
-    struct audit_files files = audit_files_find(&list, writer->head.chain);
-    bool sound = listed &&
-                 (files.count == 0 || audit_files_read_tail(directory, files, false, &tail, error));
-    audit_files_free(&list);
-    if (listed && !sound) {
-        LOG(ERROR, "audit-chain-damaged", log_text("chain", writer->head.chain),
-            log_text("detail", error->text));
-    }
-    if (!sound) {
-        return listed ? TAKEN : CLAIM_FAILED;
-    }
-    writer->head = tail.head.seq > 0 ? tail.head : writer->head;
-    writer->size = tail.size;
-    writer->torn = tail.torn > 0;
-    memcpy(writer->date, writer->head.time, DATE_LEN);
-    writer->fd = open_file(writer, tail.file.first_seq);
-    bool ok = writer->fd >= 0 ? writer->size > 0 || begin_file_locked(writer, error)
-                              : fail_to_write(writer, error);
-    return ok ? CLAIMED : CLAIM_FAILED;
-}
-
-static enum claim claim_chain(struct audit_writer *writer, struct error *error)
-{
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/audit-%s", writer->settings->locks_dir, writer->head.chain);
-    writer->lock = file_open_for_append(path, 0600);
-    enum claim claim = TAKEN;
-    if (writer->lock >= 0 && flock(writer->lock, LOCK_EX | LOCK_NB) == 0) {
-        claim = resume_chain(writer, error);
-    } else if (errno != EWOULDBLOCK) {
-        error_set(error, "cannot lock %.400s: %s", path, strerror(errno));
-        claim = CLAIM_FAILED;
-    }
+    struct audit_tail tail;
+    enum claim claim = claim_chain(writer->settings, chain, &writer->lock, &tail, error);
     if (claim != CLAIMED) {
-        file_close(&writer->fd);
-        file_close(&writer->lock);
+        return claim;
     }
-    return claim;
+    writer->head = tail.head;
+    writer->file = (struct live_file){tail.file, -1, -1, tail.size};
+    writer->torn = tail.torn > 0;
+    writer->is_unmarked = true;
+    bool ok = live_file_open(&writer->file, writer->settings->dir)
+                  ? tail.size > 0 || begin_file_locked(writer, "", error)
+                  : fail_to_write(writer, error);
+    return ok ? CLAIMED : CLAIM_FAILED;
 }
 
 static struct audit_writer *new_writer(const struct config_audit *settings)
 {
     struct audit_writer *writer = malloc(sizeof *writer);
     if (writer) {
-        *writer = (struct audit_writer){
-            .settings = settings, .lock = -1, .fd = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
+        *writer = (struct audit_writer){.settings = settings,
+                                        .lock = -1,
+                                        .file = {.fd = -1, .reader = -1},
+                                        .tending = PTHREAD_MUTEX_INITIALIZER,
+                                        .mutex = PTHREAD_MUTEX_INITIALIZER};
     }
     return writer;
 }
@@ -238,18 +282,19 @@ struct audit_writer *audit_open(const struct config_audit *settings, const char 
                                           file_make_directory(settings->locks_dir, 0700, error)
                                       ? new_writer(settings)
                                       : NULL;
-    enum claim claim = writer ? TAKEN : CLAIM_FAILED;
-    for (int number = 1; claim == TAKEN && number <= CHAINS_PER_KIND; number++) {
-        snprintf(writer->head.chain, sizeof writer->head.chain, "%s-%d", kind, number);
+    enum claim claim = writer ? CLAIM_TAKEN : CLAIM_FAILED;
+    for (int number = 1; claim == CLAIM_TAKEN && number <= CHAINS_PER_KIND; number++) {
+        char chain[AUDIT_CHAIN_MAX];
+        snprintf(chain, sizeof chain, "%s-%d", kind, number);
         error_set(error, "every audit chain is in use");
-        claim = claim_chain(writer, error);
+        claim = take_chain(writer, chain, error);
     }
     if (claim != CLAIMED) {
         audit_close(writer);
         return NULL;
     }
     if (is_rotation_due(writer)) {
-        rotate_locked(writer, error); /* after a failure, the old file still serves */
+        rotate_locked(writer, error); /* after a failure, the old file may still serve */
     }
     return writer;
 }
@@ -260,46 +305,22 @@ void audit_close(struct audit_writer *writer)
         return;
     }
     if (writer->dirty) {
-        fdatasync(writer->fd);
+        fdatasync(writer->file.fd);
     }
-    file_close(&writer->fd);
+    live_file_close(&writer->file);
     file_close(&writer->lock);
     buffer_free(&writer->line);
     free(writer);
 }
 
-void writer_rotate_idle_chain(const struct config_audit *settings, const char *chain)
+bool writer_rotate_idle_chain(const struct config_audit *settings, const char *chain)
 {
     struct audit_writer *writer = new_writer(settings);
     struct error ignored; /* the next pruning tries again */
-    if (writer) {
-        snprintf(writer->head.chain, sizeof writer->head.chain, "%s", chain);
-        if (claim_chain(writer, &ignored) == CLAIMED) {
-            rotate_locked(writer, &ignored);
-        }
-    }
+    bool ok = writer && take_chain(writer, chain, &ignored) == CLAIMED &&
+              rotate_locked(writer, &ignored) && audit_sync(writer, &ignored);
     audit_close(writer);
-}
-
-json_t *audit_gather_heads(struct audit_writer *writer)
-{
-    struct audit_head own = audit_head(writer);
-    json_t *heads = json_pack("[o]", audit_head_to_json(&own));
-    struct audit_files list;
-    struct error ignored; /* what cannot be read is not vouched for */
-    audit_files_list(writer->settings->dir, &list, &ignored);
-    for (size_t i = 0; i < list.count;) {
-        struct audit_files chain = audit_files_of_chain(&list, i);
-        struct audit_tail tail;
-        if (strcmp(chain.files->chain, own.chain) != 0 &&
-            audit_files_read_tail(writer->settings->dir, chain, true, &tail, &ignored) &&
-            tail.head.seq > 0) {
-            json_array_append_new(heads, audit_head_to_json(&tail.head));
-        }
-        i += chain.count;
-    }
-    audit_files_free(&list);
-    return heads;
+    return ok;
 }
 
 bool audit_record(const struct config_audit *settings, const char *kind, const char *event,
@@ -307,11 +328,8 @@ bool audit_record(const struct config_audit *settings, const char *kind, const c
 {
     struct audit_writer *writer = audit_open(settings, kind, error);
     bool ok = writer && audit_append_json(writer, event, json_incref(members), error) &&
-              (fdatasync(writer->fd) == 0 || fail_to_write(writer, error));
+              audit_sync(writer, error);
     json_decref(members);
-    if (ok) {
-        writer->dirty = false;
-    }
     audit_close(writer);
     return ok;
 }

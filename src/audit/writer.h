@@ -4,4 +4,4 @@
 #include "stirvault/audit.h"
 
 /* Ends the last file of a chain that no process holds, so that it can expire. */
-void writer_rotate_idle_chain(const struct config_audit *settings, const char *chain);
+bool writer_rotate_idle_chain(const struct config_audit *settings, const char *chain);

@@ -126,6 +126,11 @@ struct view json_member(const json_t *object, const char *name)
     return json_view(json_object_get(object, name));
 }
 
+int64_t json_number_member(const json_t *object, const char *name)
+{
+    return json_integer_value(json_object_get(object, name));
+}
+
 static int append(const char *bytes, size_t len, void *out)
 {
     buffer_add(out, (struct view){bytes, len});

@@ -10,4 +10,5 @@
 struct trust *check_trust(struct findings *findings, struct config *config);
 
 void check_access(struct findings *findings, const struct config *config);
+void check_audit(struct findings *findings, const struct config *config);
 void check_containment(struct findings *findings, const struct config *config);

@@ -1,10 +1,7 @@
 /* Who can reach the API, and what becomes of its signatures. */
 #include "check.h"
 
-#include "stirvault/audit.h"
 #include "stirvault/clock.h"
-
-#include <unistd.h>
 
 static bool addresses_overlap(const struct client_access *a, const struct client_access *b)
 {
@@ -71,19 +68,5 @@ void check_access(struct findings *findings, const struct config *config)
     } else {
         findings_add(findings, FINDING_OK,
                      "there are no clients, so it is open to every user of this machine");
-    }
-    if (config->credentials_count == 0) {
-        return;
-    }
-    findings_about(findings, "audit", NULL);
-    struct error error;
-    if (!audit_record(&config->audit, AUDIT_KIND_COMMAND, "check",
-                      json_pack("{si}", "uid", (int)getuid()), &error)) {
-        findings_add(findings, FINDING_ERROR, "%s; nothing can be signed", error.text);
-    } else if (config->audit.record_signatures) {
-        findings_add(findings, FINDING_OK, "signatures are recorded in %s", config->audit.dir);
-    } else {
-        findings_add(findings, FINDING_WARNING,
-                     "record-signatures is false, so signatures leave no record");
     }
 }

@@ -1,97 +1,35 @@
 #include "command.h"
 #include "output.h"
+#include "problems.h"
+#include "seal_keys.h"
 
-#include "stirvault/audit_reader.h"
-#include "stirvault/enroll.h"
-#include "stirvault/file.h"
+#include "stirvault/audit_state.h"
 
-static bool add_all(struct key_list *keys, const struct key_list *more)
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+static void print_verdict(const json_t *report)
 {
-    bool ok = true;
-    for (size_t i = 0; ok && more && i < more->count; i++) {
-        ok = key_list_add(keys, more->keys[i]);
+    struct view verdict = json_member(report, "verdict");
+    long long unsealed = json_number_member(report, "unsealed");
+    if (view_is(verdict, "damaged")) {
+        printf("The audit log is NOT whole: it is damaged.\n");
+    } else if (view_is(verdict, "cannot-tell")) {
+        printf(
+            "Cannot tell whether the audit log is whole: no damage shows, but it is not proved.\n");
+    } else if (view_is(verdict, "acknowledged")) {
+        printf("The audit log has damage that has been acknowledged, and no other. Unsealed "
+               "records: %lld.\n",
+               unsealed);
+    } else if (unsealed > 0) {
+        printf(
+            "The audit log is whole as far as it is sealed. Its unsealed tail has %lld record%s, "
+            "which only hashes protect.\n",
+            unsealed, unsealed == 1 ? "" : "s");
+    } else {
+        printf("The audit log is whole, and sealed to its end.\n");
     }
-    return ok;
-}
-
-static bool add_configured_keys(const struct config *config, struct key_list *keys)
-{
-    bool ok = add_all(keys, config->audit.seal_keys);
-    for (size_t i = 0; ok && i < config->tokens_count; i++) {
-        ok = add_all(keys, config->tokens[i].audit_public_keys);
-        if (config->tokens[i].problem) {
-            struct error warning;
-            error_set(&warning, "warning: %s", config->tokens[i].problem);
-            command_fail(EXIT_OK, &warning);
-        }
-    }
-    return ok;
-}
-
-static bool add_fixed_key(const char *path, struct key_list *keys, struct error *error)
-{
-    certificate_list *chain = command_read_certificates(path, error);
-    const X509 *leaf = chain ? certificates_find_leaf(chain, error) : NULL;
-    EVP_PKEY *key = leaf ? X509_get0_pubkey(leaf) : NULL;
-    bool ok = leaf && ((key && key_list_add(keys, key)) || FAIL(error, "its key cannot be read"));
-    certificates_free(chain);
-    return ok;
-}
-
-/* Every key that a managed credential has had may have sealed. */
-static bool add_stored_keys(const struct config_credential *credential, struct key_list *keys,
-                            struct error *error)
-{
-    json_t *versions = enroll_list_versions(credential, error);
-    bool ok = versions != NULL;
-    for (size_t i = 0; ok && i < json_array_size(versions); i++) {
-        const json_t *entries = json_object_get(json_array_get(versions, i), "keys");
-        for (size_t j = 0; ok && j < json_array_size(entries); j++) {
-            EVP_PKEY *key =
-                key_read_public(json_member(json_array_get(entries, j), "chain"), error);
-            ok = !key || key_list_add(keys, key);
-            EVP_PKEY_free(key);
-        }
-    }
-    json_decref(versions);
-    return ok;
-}
-
-/* One whose keys cannot be had matters only if it has sealed, and then the proof fails. */
-static void add_credential_keys(const struct config_credential *credential, struct key_list *keys)
-{
-    struct error error;
-    bool ok = !credential->store_dir || add_stored_keys(credential, keys, &error);
-    ok = (!credential->certificate_file ||
-          add_fixed_key(credential->certificate_file, keys, &error)) &&
-         ok;
-    if (!ok) {
-        error_prefix(&error, "warning: seals by credential '%s' may not be provable",
-                     credential->name);
-        command_fail(EXIT_OK, &error);
-    }
-}
-
-static bool add_given_keys(const char *path, struct key_list *keys, struct error *error)
-{
-    struct buffer pem = {0};
-    bool ok = file_read(path, CERTIFICATE_FILE_MAX, &pem, error) &&
-              (key_list_read(keys, buffer_view(&pem), error) || FAIL_IN(error, "%s", path));
-    buffer_free(&pem);
-    return ok;
-}
-
-static void print_problem(const json_t *problem)
-{
-    struct view file = json_member(problem, "file");
-    printf("PROBLEM  ");
-    output_text(stdout, file.ptr ? file : json_member(problem, "chain"));
-    if (file.ptr) {
-        printf(":%lld", json_integer_value(json_object_get(problem, "line")));
-    }
-    printf(": ");
-    output_text(stdout, json_member(problem, "text"));
-    putchar('\n');
 }
 
 static void print_report(const json_t *report)
@@ -106,38 +44,41 @@ static void print_report(const json_t *report)
         output_text(stdout, json_view(json_array_get(notes, i)));
         putchar('\n');
     }
-    const json_t *problems = json_object_get(report, "problems");
-    for (size_t i = 0; i < json_array_size(problems); i++) {
-        print_problem(json_array_get(problems, i));
+    problems_print(json_object_get(report, "acknowledged"));
+    problems_print(json_object_get(report, "problems"));
+    print_verdict(report);
+}
+
+/* A copy may be older than the notes in state-dir, which then give only keys. */
+static bool adapt(const struct arguments *arguments, const struct config *config,
+                  struct audit_inquiry *inquiry, struct error *error)
+{
+    const char *directory = command_option(arguments, "dir");
+    const char *sealers = command_option(arguments, "sealers");
+    if (directory) {
+        inquiry->directory = directory;
+        inquiry->sealers_are_its_own = sealers != NULL;
+        inquiry->sealers_dir = config->tokens_count > 0 ? inquiry->sealers_dir : NULL;
     }
-    json_int_t unsealed = json_integer_value(json_object_get(report, "unsealed"));
-    if (!json_is_true(json_object_get(report, "ok"))) {
-        printf("The audit log is NOT whole.\n");
-    } else if (unsealed > 0) {
-        printf(
-            "The audit log is whole as far as it is sealed. Its unsealed tail has %lld record%s, "
-            "which only hashes protect.\n",
-            unsealed, unsealed == 1 ? "" : "s");
-    } else {
-        printf("The audit log is whole, and sealed to its end.\n");
-    }
+    inquiry->sealers_dir = sealers ? sealers : inquiry->sealers_dir;
+    inquiry->service_log = command_option(arguments, "service-log");
+    bool has_sealers = !inquiry->sealers_dir || access(inquiry->sealers_dir, R_OK | X_OK) == 0 ||
+                       (!sealers && (directory || errno == ENOENT));
+    return (has_sealers ||
+            FAIL(error, "cannot read %s: %s", inquiry->sealers_dir, strerror(errno))) &&
+           command_integer(arguments, "max-unsealed", 0, INT64_MAX, &inquiry->max_unsealed, error);
 }
 
 static enum exit_status verify(const struct arguments *arguments, struct config *config)
 {
-    const char *key_file = command_option(arguments, "key");
-    const char *directory = command_option(arguments, "dir");
-    struct key_list keys = {0};
-    struct error error = {"out of memory"};
-    bool prepared = add_configured_keys(config, &keys) &&
-                    (!key_file || add_given_keys(key_file, &keys, &error));
-    for (size_t i = 0; prepared && i < config->credentials_count; i++) {
-        add_credential_keys(&config->credentials[i], &keys);
-    }
-    json_t *report = prepared ? audit_verify(directory ? directory : config->audit.dir, &keys,
-                                             command_option(arguments, "service-log"), &error)
-                              : NULL;
-    key_list_free(&keys);
+    struct seal_keys keys = {0};
+    struct error error;
+    struct state_path sealers = audit_state_path(&config->audit, AUDIT_SEALERS);
+    bool prepared = seal_keys_gather(&keys, config, command_option(arguments, "key"), &error);
+    struct audit_inquiry inquiry = seal_keys_inquiry(&keys, config, sealers.text);
+    prepared = prepared && adapt(arguments, config, &inquiry, &error);
+    json_t *report = prepared ? audit_verify(&inquiry, &error) : NULL;
+    seal_keys_free(&keys);
     if (!report) {
         return command_fail(prepared ? EXIT_FAILED : EXIT_USAGE, &error);
     }
@@ -150,12 +91,16 @@ const struct command COMMAND_AUDIT_VERIFY = {
     .name = "audit verify",
     .summary = "Prove the audit log whole",
     .details =
-        "It needs no token and no PIN. The seal keys come from the configuration and --key,\n"
-        "never from the log. With --dir and --key it needs no configuration.",
+        "It needs no token and no PIN. The seal keys come from the configuration, the state and\n"
+        "--key, never from the log. With --dir and --key it needs no configuration. It exits 1\n"
+        "if the log is damaged, and if it cannot tell.",
     .options = {OPTION_CONFIG,
                 OPTION_AUDIT_DIR,
                 {"key", "FILE", "more seal keys: PEM certificates or public keys", false},
+                {"sealers", "DIR", "the notes of which key sealed what, copied with the log",
+                 false},
                 {"service-log", "FILE", "hold the log against the seals logged there", false},
+                {"max-unsealed", "N", "fail if more than N records have no seal", false},
                 OPTION_JSON},
     .run_configured = verify,
     .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS, .files = CONFIG_TOKENS | CONFIG_AUDIT},

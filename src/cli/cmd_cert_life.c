@@ -1,4 +1,4 @@
-/* `cert install`, `cert renew`, `cert rollback`, `cert rebuild` and `cert revoke`. */
+/* `cert install`, `cert renew`, `cert rollback`, `cert mend` and `cert revoke`. */
 #include "command.h"
 #include "output.h"
 
@@ -227,8 +227,8 @@ static enum exit_status run_rebuild(const struct arguments *arguments, struct co
     return ok ? EXIT_OK : command_fail(EXIT_FAILED, &error);
 }
 
-const struct command COMMAND_CERT_REBUILD = {
-    .name = "cert rebuild",
+const struct command COMMAND_CERT_MEND = {
+    .name = "cert mend",
     .summary = "Make a store's active.json anew from its version files",
     .details =
         "The newest version that is not revoked becomes current. A store that is in order is left\n"

@@ -201,6 +201,7 @@ static enum exit_status check(const struct arguments *arguments, struct config *
     trust_release(trust);
     roster_release(roster);
     check_access(&findings, config);
+    check_audit(&findings, config);
     check_containment(&findings, config);
     enum exit_status status = findings_close(&findings);
     return all_loaded ? status : EXIT_USAGE;

@@ -1,75 +1,8 @@
 #include "command.h"
 #include "output.h"
+#include "server_status.h"
 
 #include "stirvault/clock.h"
-#include "stirvault/control.h"
-#include "stirvault/file.h"
-
-#include <curl/curl.h>
-#include <unistd.h>
-
-#define TIMEOUT_SECONDS 5L
-#define ANSWER_MAX (4 * 1024 * 1024)
-
-static size_t take(const char *bytes, size_t size, size_t count, void *body)
-{
-    buffer_add(body, (struct view){bytes, size * count});
-    return ((struct buffer *)body)->len <= ANSWER_MAX ? size * count : 0;
-}
-
-static int copy_socket(void *copy, curl_socket_t fd, curlsocktype purpose)
-{
-    (void)purpose;
-    file_close(copy);
-    *(int *)copy = dup(fd);
-    return CURL_SOCKOPT_OK;
-}
-
-/* Anyone can take an abstract name that is free. */
-static bool check_peer(int fd, const char *config_path, struct error *error)
-{
-    struct ucred peer = {.uid = (uid_t)-1};
-    socklen_t len = sizeof peer;
-    getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &len);
-    return control_trusts_peer(fd, config_path) ||
-           FAIL(error, "the answer comes from user %u, who is not root, you or the owner of %s",
-                peer.uid, config_path);
-}
-
-static json_t *ask(const char *config_path, struct error *error)
-{
-    struct socket_name name = control_status_name(config_path);
-    struct buffer body = {0};
-    int peer = -1;
-    CURL *curl = curl_easy_init();
-    CURLcode result = CURLE_OUT_OF_MEMORY;
-    if (curl && curl_easy_setopt(curl, CURLOPT_ABSTRACT_UNIX_SOCKET, name.text) == CURLE_OK) {
-        curl_easy_setopt(curl, CURLOPT_URL, "http://localhost/status");
-        curl_easy_setopt(curl, CURLOPT_PROXY, "");
-        curl_easy_setopt(curl, CURLOPT_TIMEOUT, TIMEOUT_SECONDS);
-        curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take);
-        curl_easy_setopt(curl, CURLOPT_WRITEDATA, &body);
-        curl_easy_setopt(curl, CURLOPT_SOCKOPTFUNCTION, copy_socket);
-        curl_easy_setopt(curl, CURLOPT_SOCKOPTDATA, &peer);
-        result = curl_easy_perform(curl);
-    }
-    curl_easy_cleanup(curl);
-    json_t *status = result == CURLE_OK && check_peer(peer, config_path, error)
-                         ? json_parse_object(buffer_view(&body), error)
-                         : NULL;
-    file_close(&peer);
-    buffer_free(&body);
-    if (result == CURLE_COULDNT_CONNECT) {
-        error_set(error, "no server is running on this host with %s", config_path);
-    } else if (result != CURLE_OK) {
-        error_set(error, "the server does not answer: %s", curl_easy_strerror(result));
-    } else if (json_object_get(status, "error")) {
-        error_set(error, "%.*s", VIEW_ARG(json_member(status, "error")));
-        json_decref(status);
-        status = NULL;
-    }
-    return status;
-}
 
 static struct timestamp time_of(const json_t *object, const char *member)
 {
@@ -129,8 +62,13 @@ static void print_status(const json_t *status)
 {
     static const char *const TOKEN[] = {"name",     "up",         "sessions", "busy", "signatures",
                                         "failures", "recoveries", "problem",  NULL};
-    static const char *const AUDIT[] = {"name", "audit_writable", "audit_records",
-                                        "audit_unsealed_seconds", NULL};
+    static const char *const AUDIT[] = {"name",
+                                        "audit_writable",
+                                        "audit_records",
+                                        "audit_unsealed_seconds",
+                                        "audit_sealing",
+                                        "audit_retention_held",
+                                        NULL};
     static const char *const CREDENTIAL[] = {"name", "ready",   "queued", "expires",
                                              "x5u",  "problem", NULL};
     static const char *const UNLOADED[] = {"kind", "name", "ready", "problem", NULL};
@@ -166,13 +104,17 @@ static void print_status(const json_t *status)
 static enum exit_status run(const struct arguments *arguments)
 {
     struct error error;
-    json_t *status = ask(command_config_path(arguments), &error);
+    json_t *status = server_status(command_config_path(arguments), &error);
     if (!status) {
         return command_fail(EXIT_FAILED, &error);
     }
     json_t *unloaded = list_unloaded(status);
     bool ready = json_is_true(json_object_get(status, "ready")) && json_array_size(unloaded) == 0;
     json_decref(unloaded);
+    const json_t *tokens = json_object_get(status, "tokens");
+    for (size_t i = 0; i < json_array_size(tokens); i++) {
+        ready &= !json_is_false(json_object_get(json_array_get(tokens, i), "audit_sealing"));
+    }
     output_report(command_option(arguments, "json"), status, print_status);
     return ready ? EXIT_OK : EXIT_FAILED;
 }
@@ -183,7 +125,7 @@ const struct command COMMAND_STATUS = {
     .details =
         "It asks the server on this host that was started with the same file, as root or as\n"
         "the user who started it. It exits 1 unless that server is ready, with every\n"
-        "credential and client loaded.",
+        "credential and client loaded, and is sealing its audit log.",
     .options = {OPTION_CONFIG, OPTION_JSON},
     .run = run,
 };

@@ -6,13 +6,34 @@
 #include <string.h>
 
 static const struct command *const COMMANDS[] = {
-    &COMMAND_SERVE,       &COMMAND_RELOAD,       &COMMAND_LAB,           &COMMAND_CHECK,
-    &COMMAND_STATUS,      &COMMAND_INSPECT,      &COMMAND_TOKEN_LIST,    &COMMAND_TOKEN_PROBE,
-    &COMMAND_TOKEN_RETRY, &COMMAND_KEY_LIST,     &COMMAND_KEY_GENERATE,  &COMMAND_KEY_REPORT,
-    &COMMAND_KEY_DELETE,  &COMMAND_CSR,          &COMMAND_CERT_VERIFY,   &COMMAND_CERT_LINT,
-    &COMMAND_CERT_LIST,   &COMMAND_CERT_INSTALL, &COMMAND_CERT_RENEW,    &COMMAND_CERT_ROLLBACK,
-    &COMMAND_CERT_REVOKE, &COMMAND_CERT_REBUILD, &COMMAND_CLIENT_SECRET, &COMMAND_AUDIT_VERIFY,
-    &COMMAND_AUDIT_FIND,  &COMMAND_BACKUP,
+    &COMMAND_SERVE,
+    &COMMAND_RELOAD,
+    &COMMAND_LAB,
+    &COMMAND_CHECK,
+    &COMMAND_STATUS,
+    &COMMAND_INSPECT,
+    &COMMAND_TOKEN_LIST,
+    &COMMAND_TOKEN_PROBE,
+    &COMMAND_TOKEN_RETRY,
+    &COMMAND_KEY_LIST,
+    &COMMAND_KEY_GENERATE,
+    &COMMAND_KEY_REPORT,
+    &COMMAND_KEY_DELETE,
+    &COMMAND_CSR,
+    &COMMAND_CERT_VERIFY,
+    &COMMAND_CERT_LINT,
+    &COMMAND_CERT_LIST,
+    &COMMAND_CERT_INSTALL,
+    &COMMAND_CERT_RENEW,
+    &COMMAND_CERT_ROLLBACK,
+    &COMMAND_CERT_REVOKE,
+    &COMMAND_CERT_MEND,
+    &COMMAND_CLIENT_SECRET,
+    &COMMAND_AUDIT_VERIFY,
+    &COMMAND_AUDIT_FIND,
+    &COMMAND_AUDIT_ACKNOWLEDGE,
+    &COMMAND_AUDIT_CONFIRM_CLOCK,
+    &COMMAND_BACKUP,
 };
 
 /* Lists the commands whose first word is `group`, or all of them if it is null. */
@@ -24,7 +45,7 @@ static void print_commands(FILE *stream, const char *group)
             "Commands:\n");
     for (size_t i = 0; i < ARRAY_LEN(COMMANDS); i++) {
         if (!group || view_starts_with(view_of(COMMANDS[i]->name), group)) {
-            fprintf(stream, "  %-14s %s\n", COMMANDS[i]->name, COMMANDS[i]->summary);
+            fprintf(stream, "  %-20s %s\n", COMMANDS[i]->name, COMMANDS[i]->summary);
         }
     }
     fprintf(stream, "\nEvery command has --help. The exit status is 0 for success, 1 if the thing\n"

@@ -1,5 +1,6 @@
 #include "journal.h"
 
+#include "pruner.h"
 #include "sealer.h"
 
 #include "stirvault/clock.h"
@@ -13,28 +14,28 @@
 
 #define RETRY_MS 250
 #define SEAL_RETRY_MS 1000
-#define PRUNE_EVERY_MS 3600000
-#define DAY 86400
+#define SEAL_OVERDUE_MS 2500
 
 struct journal {
     const struct config_audit *settings;
     const struct config_token *token;
     void (*changed)(void *context);
     void *context;
-    struct keyring *keyring;
     pthread_t thread;
     bool running;
 
     /* The thread's own: */
     bool started; /* the chain has this process's first record */
     int64_t next_seal_ms;
-    int64_t next_prune_ms;
-    json_t *vouched; /* the other chains' heads, at the last seal */
+    int64_t overdue_ms; /* when the seal that is failing counts as overdue; else 0 */
+    struct sealer sealer;
+    struct pruner pruner;
 
     _Atomic(struct audit_writer *) writer; /* null until the chain is open */
     _Atomic int64_t unsealed_since;        /* 0 while all is sealed */
     _Atomic int64_t records;
     atomic_bool failing;
+    atomic_bool seal_overdue;
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t wake;
@@ -60,6 +61,8 @@ void journal_count(const struct journal *journal, struct custodian_counts *count
     counts->audit_records = journal->records;
     counts->unsealed_since = journal->unsealed_since;
     counts->audit_failing = journal->failing;
+    counts->seal_overdue = journal->seal_overdue;
+    counts->retention_held = journal->pruner.is_held;
 }
 
 static void note_failure(struct journal *journal, const struct error *error)
@@ -197,6 +200,7 @@ static void try_to_resume(struct journal *journal)
     json_t *members = json_pack("{soso}", "after_failure", json_text(view_of(error.text)),
                                 "padding", json_sprintf("%600s", ""));
     bool ok = (journal->started || begin_chain(journal, &error)) &&
+              audit_sync(journal->writer, &error) &&
               audit_append_json(journal->writer, "resume", json_incref(members), &error) &&
               audit_sync(journal->writer, &error);
     json_decref(members);
@@ -210,49 +214,64 @@ static void try_to_resume(struct journal *journal)
     journal->changed(journal->context);
 }
 
-/* The chains that have no key of their own, and so depend on ours. */
-static json_t *keyless_among(const json_t *heads)
+static void complain(const struct journal *journal, const struct error *error)
 {
-    json_t *keyless = json_array();
-    for (size_t i = 0; i < json_array_size(heads); i++) {
-        json_t *head = json_array_get(heads, i);
-        if (!view_starts_with(json_member(head, "chain"), AUDIT_KIND_CUSTODIAN)) {
-            json_array_append(keyless, head);
-        }
-    }
-    return keyless;
+    LOG(WARNING, "audit-not-sealed", log_text("token", journal->token->name),
+        log_text("detail", error->text));
 }
 
-static bool seal_if_needed(struct journal *journal, struct error *error)
+static bool seal_if_needed(struct journal *journal)
 {
     int64_t unsealed = atomic_exchange(&journal->unsealed_since, 0);
-    json_t *heads = audit_gather_heads(journal->writer);
-    json_t *keyless = keyless_among(heads);
-    bool ok = (!unsealed && json_equal(keyless, journal->vouched)) ||
-              sealer_seal(journal->keyring, journal->writer, heads, error);
-    if (ok) {
-        json_decref(journal->vouched);
-        journal->vouched = json_incref(keyless);
-    } else {
+    struct error error;
+    bool ok = sealer_seal(&journal->sealer, journal->writer, unsealed != 0, &error);
+    if (!ok) {
         journal->unsealed_since = unsealed ? unsealed : clock_unix();
+        complain(journal, &error);
     }
-    json_decref(keyless);
-    json_decref(heads);
     return ok;
 }
 
-/* Files go only once a seal covers the record that says so; else a thief could write it. */
-static bool prune(struct journal *journal, struct error *error)
+static void end_term(struct journal *journal)
 {
-    char cutoff[AUDIT_TIME_SIZE];
-    snprintf(cutoff, sizeof cutoff, "%.19s.000Z",
-             clock_format(clock_unix() - journal->settings->retention_days * DAY).text);
-    if (!audit_has_expired_files(journal->settings, cutoff)) {
-        return true;
+    struct error error;
+    if (!sealer_end_term(&journal->sealer, journal->writer, &error)) {
+        complain(journal, &error);
     }
-    journal_record_event(journal, "prune", json_pack("{ss}", "before", cutoff));
-    return journal_is_writable(journal, error) && seal_if_needed(journal, error) &&
-           audit_prune(journal->settings, cutoff, error);
+}
+
+/* Files go only once a seal covers the record that says so; else a thief could write it. */
+static void prune(struct journal *journal)
+{
+    json_t *plan = pruner_announce(&journal->pruner, journal->writer);
+    if (!plan) {
+        return;
+    }
+    note_record(journal);
+    sealer_forget(&journal->sealer);
+    if (seal_if_needed(journal)) {
+        pruner_carry_out(&journal->pruner, plan);
+    }
+    json_decref(plan);
+}
+
+static void seal_and_prune(struct journal *journal)
+{
+    int64_t now = clock_monotonic_ms();
+    bool has_token = pool_status(journal->sealer.keyring->pool).sessions > 0;
+    bool sealed = has_token && seal_if_needed(journal);
+    if (has_token) {
+        journal->next_seal_ms =
+            now + (sealed ? journal->settings->seal_seconds * 1000 : SEAL_RETRY_MS);
+    }
+    bool fails = !sealed && journal->unsealed_since != 0;
+    journal->overdue_ms = !fails                ? 0
+                          : journal->overdue_ms ? journal->overdue_ms
+                                                : now + SEAL_OVERDUE_MS;
+    journal->seal_overdue = fails && now >= journal->overdue_ms;
+    if (sealed) {
+        prune(journal);
+    }
 }
 
 /* A new file starts with a record, which needs a seal like any other. */
@@ -268,26 +287,21 @@ static bool sync_chain(struct journal *journal, struct error *error)
 
 static void tend(struct journal *journal)
 {
-    const struct config_audit *settings = journal->settings;
     struct error error;
-    int64_t now = clock_monotonic_ms();
+    pruner_watch_clock(&journal->pruner);
     if (journal->failing) {
         try_to_resume(journal);
-    } else if (!sync_chain(journal, &error)) {
+        return;
+    }
+    if (!sync_chain(journal, &error)) {
         note_failure(journal, &error);
-    } else if (now >= journal->next_seal_ms && pool_status(journal->keyring->pool).sessions > 0) {
-        bool sealed = seal_if_needed(journal, &error);
-        journal->next_seal_ms = now + (sealed ? settings->seal_seconds * 1000 : SEAL_RETRY_MS);
-        if (!sealed) {
-            LOG(WARNING, "audit-not-sealed", log_text("token", journal->token->name),
-                log_text("detail", error.text));
-        } else if (settings->retention_days > 0 && now >= journal->next_prune_ms) {
-            journal->next_prune_ms = now + PRUNE_EVERY_MS;
-            if (!prune(journal, &error)) {
-                LOG(WARNING, "audit-not-pruned", log_text("token", journal->token->name),
-                    log_text("detail", error.text));
-            }
-        }
+        return;
+    }
+    if (sealer_has_lost_key(&journal->sealer)) {
+        end_term(journal);
+    }
+    if (clock_monotonic_ms() >= journal->next_seal_ms) {
+        seal_and_prune(journal);
     }
 }
 
@@ -320,6 +334,7 @@ struct journal *journal_open(const struct charter *charter, void (*changed)(void
         .token = &charter->token,
         .changed = changed,
         .context = context,
+        .pruner = {&charter->audit, charter->token.name},
         .mutex = PTHREAD_MUTEX_INITIALIZER,
         .wake = PTHREAD_COND_INITIALIZER,
     };
@@ -327,6 +342,7 @@ struct journal *journal_open(const struct charter *charter, void (*changed)(void
         LOG(WARNING, "audit-off", log_text("token", charter->token.name),
             log_text("detail", "audit.record-signatures is false, so signatures leave no record"));
     }
+    pruner_watch_clock(&journal->pruner);
     struct error error;
     if (!begin_chain(journal, &error)) {
         note_failure(journal, &error);
@@ -336,7 +352,7 @@ struct journal *journal_open(const struct charter *charter, void (*changed)(void
 
 bool journal_start(struct journal *journal, struct keyring *keyring)
 {
-    journal->keyring = keyring;
+    journal->sealer.keyring = keyring;
     journal->running = pthread_create(&journal->thread, NULL, run, journal) == 0;
     return journal->running;
 }
@@ -352,10 +368,11 @@ void journal_finish(struct journal *journal)
     }
     journal_record_event(journal, "stop", json_object());
     struct error error = {"it was given no key"};
-    if (!journal->running || !journal_is_writable(journal, &error) ||
-        !seal_if_needed(journal, &error)) {
-        LOG(WARNING, "audit-not-sealed", log_text("token", journal->token->name),
-            log_text("detail", error.text));
+    if (journal->running && journal_is_writable(journal, &error)) {
+        seal_if_needed(journal);
+        end_term(journal);
+    } else {
+        complain(journal, &error);
     }
 }
 
@@ -363,7 +380,7 @@ void journal_free(struct journal *journal)
 {
     if (journal) {
         audit_close(journal->writer);
-        json_decref(journal->vouched);
+        sealer_forget(&journal->sealer);
         free(journal);
     }
 }

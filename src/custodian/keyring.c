@@ -238,3 +238,17 @@ struct held_key *keyring_lend_for_seal(struct keyring *keyring, size_t skip,
     pthread_mutex_unlock(&keyring->mutex);
     return key;
 }
+
+bool keyring_holds(struct keyring *keyring, const struct public_half *half)
+{
+    pthread_mutex_lock(&keyring->mutex);
+    const struct held_key *key =
+        keyring->audit_key ? keyring->audit_key : list_first(&keyring->keys);
+    while (key && key != keyring->audit_key &&
+           (key->withdrawn ||
+            memcmp(key->grant.key.half.point, half->point, sizeof half->point) != 0)) {
+        key = list_next(&key->node);
+    }
+    pthread_mutex_unlock(&keyring->mutex);
+    return key != NULL;
+}

@@ -67,3 +67,6 @@ void keyring_end_release(struct held_key *key);
  * one of the key's `jobs`, which the caller must end. */
 struct held_key *keyring_lend_for_seal(struct keyring *keyring, size_t skip,
                                        struct public_half *half);
+
+/* Any thread: whether it is the audit key, or is granted now. */
+bool keyring_holds(struct keyring *keyring, const struct public_half *half);

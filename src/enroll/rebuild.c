@@ -1,4 +1,4 @@
-/* `cert rebuild`. */
+/* `cert mend`. */
 #include "loss.h"
 #include "rollover.h"
 #include "survey.h"

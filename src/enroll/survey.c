@@ -189,6 +189,6 @@ bool survey_check_pending_may_change(const struct enrollment *enrollment, struct
     return !is_being_switched_to(enrollment->credential, number, enrollment->pending) ||
            FAIL(error,
                 "the switch to version %" PRId64 " was cut short; finish it with 'stirvault cert "
-                "renew', or run 'stirvault cert rebuild'",
+                "renew', or run 'stirvault cert mend'",
                 number);
 }

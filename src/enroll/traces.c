@@ -1,7 +1,5 @@
 #include "traces.h"
 
-#include "lines.h"
-
 #include "stirvault/audit_reader.h"
 #include "stirvault/file.h"
 
@@ -94,15 +92,15 @@ static void take_line(struct view line, void *logged)
     }
 }
 
-static bool read_records(const char *path, json_t *logged, struct error *error)
-{
-    return lines_read(path, take_line, logged, error);
-}
-
 json_t *enroll_read_log(const struct config *config, struct error *error)
 {
-    return gather(config->audit.dir, AUDIT_KIND_COMMAND "-*.jsonl*", read_records,
-                  json_pack("{s{}s{}s{}s{}}", "made", "taken", "revoked", "last"), error);
+    json_t *logged = json_pack("{s{}s{}s{}s{}}", "made", "taken", "revoked", "last");
+    if ((logged || FAIL(error, "out of memory")) &&
+        audit_read_kind(config->audit.dir, AUDIT_KIND_COMMAND, take_line, logged, error)) {
+        return logged;
+    }
+    json_decref(logged);
+    return NULL;
 }
 
 bool traces_logged_version(const json_t *logged, const char *credential, int64_t *number)

@@ -8,7 +8,7 @@
 #define STORE_ACCOUNT "account.json"
 
 /* Takes the credential's name. */
-#define STORE_RECOVERY "restore the store, or run 'stirvault cert rebuild --credential %s'"
+#define STORE_RECOVERY "restore the store, or run 'stirvault cert mend --credential %s'"
 
 /* Waits until no other command has the store. enroll_close lets it go. */
 bool store_lock(struct enrollment *enrollment, struct error *error);

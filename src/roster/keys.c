@@ -176,7 +176,7 @@ static bool fetch_store(const struct credential *draft, struct material *materia
     const json_t *active =
         arena_keep(arena, json_parse_object(buffer_view(&material->text), error), release_json);
     bool has_keys = json_array_size(keys_of(active, "current")) > 0 ||
-                    /* as `cert rebuild` leaves it when every version is revoked */
+                    /* as `cert mend` leaves it when every version is revoked */
                     (json_is_null(json_object_get(active, "current")) &&
                      json_array_size(keys_of(active, "previous")) > 0);
     material->active = has_keys ? active : NULL;

@@ -1,5 +1,6 @@
 #include "accounts.h"
 
+#include "stirvault/audit_state.h"
 #include "stirvault/confine.h"
 #include "stirvault/file.h"
 
@@ -8,8 +9,19 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* A directory and the plain files in it. No link is followed, since its last owner could make one.
- * A failure shows soon enough, when the child cannot write. */
+/* No link is followed, since its last owner could make one. A failure shows soon enough, when the
+ * child cannot write. */
+static void give_file(int parent, const char *name, const struct account *to)
+{
+    int file = openat(parent, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    struct stat status;
+    if (file >= 0 && fstat(file, &status) == 0 && S_ISREG(status.st_mode) && status.st_nlink == 1) {
+        (void)!fchown(file, to->uid, to->gid);
+    }
+    file_close(&file);
+}
+
+/* A directory and the plain files in it. */
 static void give_directory(int parent, const char *name, const struct account *to)
 {
     int fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
@@ -19,20 +31,14 @@ static void give_directory(int parent, const char *name, const struct account *t
         return;
     }
     for (const struct dirent *entry = readdir(directory); entry; entry = readdir(directory)) {
-        int file = openat(fd, entry->d_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-        struct stat status;
-        if (file >= 0 && fstat(file, &status) == 0 && S_ISREG(status.st_mode) &&
-            status.st_nlink == 1) {
-            (void)!fchown(file, to->uid, to->gid);
-        }
-        file_close(&file);
+        give_file(fd, entry->d_name, to);
     }
     closedir(directory);
 }
 
 bool accounts_prepare(const struct config *config, int trust_dir, struct error *error)
 {
-    static const char *const CUSTODIANS[] = {"audit", "locks", "pin-guard"};
+    static const char *const CUSTODIANS[] = {"audit", "locks", "pin-guard", AUDIT_SEALERS};
     struct account front;
     struct account custodian;
     if (geteuid() != 0) {
@@ -50,6 +56,7 @@ bool accounts_prepare(const struct config *config, int trust_dir, struct error *
         for (size_t i = 0; i < ARRAY_LEN(CUSTODIANS); i++) {
             give_directory(state, CUSTODIANS[i], &custodian);
         }
+        give_file(state, AUDIT_CLOCK_MARK, &custodian);
     }
     file_close(&state);
     return true;

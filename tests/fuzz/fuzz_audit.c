@@ -33,11 +33,11 @@ static void read_line(struct view line)
 static void read_seal(struct view line)
 {
     struct error error;
-    struct digest digest;
+    struct buffer text = {0};
     json_t *seal = json_parse_object(line, &error);
     const json_t *heads = json_object_get(seal, "heads");
-    CHECK(!audit_seal_digest(heads, "2026-01-02T03:04:05.678Z", &digest) ||
-          json_array_size(heads) > 0);
+    CHECK(!audit_seal_text(heads, "2026-01-02T03:04:05.678Z", &text) || json_array_size(heads) > 0);
+    buffer_free(&text);
     json_decref(seal);
 }
 

@@ -78,6 +78,8 @@ struct token_status census_take(const struct list *links, const struct list *gra
         status.sessions += link->sessions;
         status.busy += link->in_flight < link->sessions ? link->in_flight : link->sessions;
         status.audit_failing |= link->counts.audit_failing != 0;
+        status.seal_overdue |= link->counts.seal_overdue != 0;
+        status.retention_held |= link->counts.retention_held != 0;
         int64_t since = link->counts.unsealed_since;
         if (since != 0 && (status.unsealed_since == 0 || since < status.unsealed_since)) {
             status.unsealed_since = since;

@@ -50,6 +50,8 @@ struct token_status {
     size_t sessions;
     size_t busy;
     bool audit_failing;
+    bool seal_overdue;
+    bool retention_held;
     int64_t unsealed_since;
     struct token_totals totals;
 };

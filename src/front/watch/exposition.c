@@ -46,6 +46,9 @@ static const struct metric TOKENS[] = {
     {"audit_writable", "audit_writable", "Whether the audit log can be written."},
     {"audit_records_total", "audit_records", "Records written to the audit log."},
     {"audit_unsealed_seconds", "audit_unsealed_seconds", "The age of the oldest unsealed record."},
+    {"audit_sealing", "audit_sealing", "Whether seals are made when they are due."},
+    {"audit_retention_held", "audit_retention_held",
+     "Whether retention waits for the clock to be confirmed."},
     {0},
 };
 

@@ -12,13 +12,14 @@ static json_t *describe_token(struct service *service, const struct roster *rost
     struct token_status status = signer_token_status(service->signer, roster, token);
     const struct token_totals *totals = &status.totals;
     json_int_t unsealed = status.unsealed_since ? clock_unix() - status.unsealed_since : 0;
-    return json_pack("{ss sb sI sI sI sI sI sI sb sI sI so?}", "name", token, "up", status.up,
+    return json_pack("{ss sb sI sI sI sI sI sI sb sI sI sb sb so?}", "name", token, "up", status.up,
                      "sessions", (json_int_t)status.sessions, "busy", (json_int_t)status.busy,
                      "signatures", (json_int_t)totals->signatures, "failures",
                      (json_int_t)totals->failures, "recoveries", (json_int_t)totals->recoveries,
                      "custodian_starts", (json_int_t)totals->starts, "audit_writable",
                      !status.audit_failing, "audit_records", (json_int_t)totals->audit_records,
-                     "audit_unsealed_seconds", unsealed, "problem",
+                     "audit_unsealed_seconds", unsealed, "audit_sealing", !status.seal_overdue,
+                     "audit_retention_held", status.retention_held, "problem",
                      status.up ? NULL : json_text(view_of(status.problem.text)));
 }
 

@@ -3,6 +3,7 @@
 import itertools
 import os
 import resource
+import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
@@ -168,7 +169,7 @@ def test_log_verifies_throughout_rotation_and_a_reload_with_two_tokens(lab):
     assert audit.assert_whole(lab, other_key)["notes"] == []
 
 
-def test_audit_key_seals_and_replaced_keys_must_be_named(lab):
+def test_audit_key_takes_over_and_replaced_keys_are_remembered(lab):
     lab.serve().stop()
     old_key = lab.public_key
     pem = lab.run("key", "generate", "--label", "audit").stdout
@@ -181,6 +182,9 @@ def test_audit_key_seals_and_replaced_keys_must_be_named(lab):
     assert [key for key, _ in itertools.groupby(each["key"] for each in records(lab, "seal"))] == [
         audit.fingerprint(old_key), audit.fingerprint(audit_key)]
 
+    [note] = audit.assert_whole(lab, old_key, audit_key)["notes"]
+    assert audit.fingerprint(old_key) in note
+    shutil.rmtree(audit.sealers_of(lab))
     assert audit.fingerprint(old_key) in lab.run("audit", "verify", status=1).stdout
     (lab.directory / "old.pem").write_bytes(audit.public_pem(old_key))
     lab.config["audit"] = {"seal-keys": "old.pem"}

@@ -51,11 +51,11 @@ def test_active_that_is_behind_stops_everything_until_it_is_rebuilt(lab, managed
                     managed.install(third, "--accept-loss", status=status),
                     managed.renew("--force", status=status),
                     managed.cert("rollback", status=status), managed.cert("list", status=1)):
-        assert "cert rebuild" in refused.stderr
+        assert "cert mend" in refused.stderr
     delete(lab, "spare")
     assert labels(lab.token, "privkey") == ["first", "second", "third"]
 
-    said = managed.cert("rebuild").stdout
+    said = managed.cert("mend").stdout
     assert "rollback" in said and "deletion" in said
     assert json.loads(active.read_text()) == whole and version_files(managed) == before
     assert len(list(managed.store.glob("active.json.before-rebuild-*"))) == (how != "lost")
@@ -77,7 +77,7 @@ def test_unmounted_state_dir_costs_no_key_and_starts_no_new_store(lab, managed, 
     for each in (chain, managed.authority.chain(managed.new_key("second"))):
         assert "Mount or restore" in managed.install(each, status=1).stderr
     assert "seems lost" in managed.renew(status=1).stderr
-    assert "no version files" in managed.cert("rebuild", status=1).stderr
+    assert "no version files" in managed.cert("mend", status=1).stderr
     assert not managed.store.exists()
 
     managed.install(each, "--accept-loss")
@@ -163,7 +163,7 @@ def test_rebuild_makes_no_revoked_version_current(lab, managed, revoked, current
         managed.cert("revoke", "--locally", "--yes", "--version", number)
     name = f"version-{revoked[-1]:06}.json"
     (managed.store / name).write_bytes(before[name])  # so only the log has this revocation
-    managed.cert("rebuild")
+    managed.cert("mend")
     assert [row["version"] for row in managed.listed() if row["revoked"]] == revoked
     assert [row["version"] for row in managed.listed("current")] == ([current] if current else [])
     server = lab.serve()
@@ -177,15 +177,15 @@ def test_rebuild_leaves_alone_what_is_whole_or_cannot_be_understood(managed):
     managed.install_new("first")
     managed.install_new("second")
     managed.cert("rollback")
-    assert "left as it is" in managed.cert("rebuild").stdout and managed.current["version"] == 1
+    assert "left as it is" in managed.cert("mend").stdout and managed.current["version"] == 1
     (managed.store / "active.json").write_text('{"version": 2}')
-    assert "later release" in managed.cert("rebuild", status=1).stderr
+    assert "later release" in managed.cert("mend", status=1).stderr
     (managed.store / "active.json").unlink()
     (managed.store / "version-000002.json").write_text("")
-    assert "version-000002.json" in managed.cert("rebuild", status=1).stderr
+    assert "version-000002.json" in managed.cert("mend", status=1).stderr
     (managed.store / "version-000002.json").unlink()
-    assert "--accept-loss" in managed.cert("rebuild", status=1).stderr
-    managed.cert("rebuild", "--accept-loss")
+    assert "--accept-loss" in managed.cert("mend", status=1).stderr
+    managed.cert("mend", "--accept-loss")
     managed.install_new("third")
     assert managed.current["version"] == 3
 

@@ -1,4 +1,4 @@
-"""A reader, a verifier and a forger of audit logs, which follow only docs/reference/audit.md."""
+"""A reader, a verifier and a forger of audit logs, which follow only audit-format.md."""
 
 import hashlib
 import json
@@ -8,7 +8,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import utils
 
-from . import atis, passport
+from . import atis, packed, passport
 
 NO_HASH = "0" * 64
 HASH_MEMBER = b',"hash":"'
@@ -29,12 +29,19 @@ def fingerprint(public_key):
 
 
 def files(directory, chain=None):
-    """One chain's files or all, in order."""
-    return sorted(directory.glob(f"{chain or '*'}.{'[0-9]' * 12}.jsonl"))
+    """One chain's files or all, in order; of a file in both forms, the plain one."""
+    pattern = f"{chain or '*'}.{'[0-9]' * 12}.jsonl"
+    found = {file.stem: file for file in directory.glob(f"{pattern}.zst")}
+    found |= {file.name: file for file in directory.glob(pattern)}
+    return [found[name] for name in sorted(found)]
+
+
+def content(file):
+    return packed.unpack(file) if file.suffix == ".zst" else file.read_bytes()
 
 
 def lines(file):
-    return file.read_bytes().split(b"\n")[:-1]
+    return content(file).split(b"\n")[:-1]
 
 
 def records(directory, event=None, chain=None):
@@ -54,14 +61,18 @@ def sealed_text(seal):
 
 def _read_chains(directory):
     chains = defaultdict(list)
+    torn = set()
     for file in files(directory):
-        name = file.name.rsplit(".", 2)[0]
-        for line in lines(file):
+        name = file.name.removesuffix(".zst").rsplit(".", 2)[0]
+        *whole, rest = content(file).split(b"\n")
+        require(name not in torn, f"a line without an end before {file}")
+        torn |= {name} if rest else set()
+        for line in whole:
             hashed, _, rest = line.rpartition(HASH_MEMBER)
             require(rest == hashlib.sha256(hashed).hexdigest().encode() + b'"}', f"hash: {line}")
             record = json.loads(line)
             require((record["version"], record["chain"]) == (1, name), f"misplaced: {line}")
-            if chains[name]:
+            if name in chains:
                 last = chains[name][-1]
                 require((record["seq"], record["prev"]) == (last["seq"] + 1, last["hash"]),
                         f"out of order: {line}")
@@ -79,54 +90,77 @@ def _check_seal(seal, keys):
         raise Broken(f"forged: {seal}") from None
 
 
-def _cut_off_of(chain):
-    """The latest `before` that the writer who announced it went on to seal."""
-    cut_off, prune = "", None
+def _excuses_of(chain):
+    """(chain, through, before) from each prune that the writer who announced it went on to seal."""
+    waiting = []
     for record in chain:
-        if record["event"] in ("start", "prune"):
-            prune = record if record["event"] == "prune" else None
-        elif record["event"] == "seal" and prune:
-            own = record["heads"][0]
-            if own["chain"] == prune["chain"] and own["seq"] >= prune["seq"]:
-                cut_off = max(cut_off, prune["before"])
-    return cut_off
+        if record["event"] == "start":
+            waiting = []
+        elif record["event"] == "prune":
+            waiting.append(record)
+        elif record["event"] == "seal" and record["heads"][0]["chain"] == record["chain"]:
+            seen = {each["chain"]: each["seq"] for each in record["heads"]}
+            for prune in [each for each in waiting if each["seq"] <= record["heads"][0]["seq"]]:
+                waiting.remove(prune)
+                for name, through in prune.get("through", seen).items():
+                    yield name, through, prune["before"]
 
 
-def _check_start(first, cut_off):
+def _check_start(first, excuses):
     if first["seq"] == 1:
         require(first["prev"] == NO_HASH, f"not a first record: {first}")
     else:
-        require(first["event"] == "rotate" and first["after"] < cut_off, f"beheaded: {first}")
+        require(first["event"] == "rotate" and first["chain"].startswith("custodian-") and any(
+            name == first["chain"] and first["seq"] - 1 <= through and first["after"] < before
+            for name, through, before in excuses), f"beheaded: {first}")
 
 
-def _check_head(named, chains, cut_off):
-    chain = chains.get(named["chain"], [])
-    index = named["seq"] - chain[0]["seq"] if chain else -1
-    if index < 0:
-        require(named["time"] < cut_off, f"missing: {named}")
-    else:
-        require(index < len(chain) and chain[index]["hash"] == named["hash"], f"changed: {named}")
+def _check_head(named, chains):
+    require(named["chain"] in chains, f"missing: {named}")
+    chain = chains[named["chain"]]
+    index = named["seq"] - chain[0]["seq"]
+    require(index < 0 or index < len(chain) and chain[index]["hash"] == named["hash"],
+            f"changed: {named}")
 
 
-def verify(directory, *keys):
-    """Raises Broken, or returns the number of records in each chain's unsealed tail."""
+def notes_of_sealers(directory):
+    """Each chain's, oldest first."""
+    return {file.stem: [json.loads(line) for line in file.read_bytes().split(b"\n") if line]
+            for file in directory.glob("*.jsonl")}
+
+
+def _check_term(seal, notes):
+    own, sealer = seal["heads"][0], None
+    for note in notes.get(seal["chain"], []) if own["chain"] == seal["chain"] else []:
+        if note["head"]["seq"] < own["seq"] or "key" in note and note["head"]["seq"] == own["seq"]:
+            sealer = note.get("key")
+    require(sealer in (None, seal["key"]), f"not the sealer: {seal}")
+
+
+def verify(directory, *keys, sealers=None):
+    """Raises Broken, or returns the number of records in each chain's unsealed tail.
+
+    The keys count as given with --key. `sealers` is the directory of notes, if there is one.
+    """
     chains = _read_chains(directory)
-    everything = [record for chain in chains.values() for record in chain]
-    sealed, heads = defaultdict(int), []
-    for record in everything:
+    notes = notes_of_sealers(sealers) if sealers else {}
+    sealed = defaultdict(int)
+    heads = [note["head"] for each in notes.values() for note in each]
+    for record in (record for chain in chains.values() for record in chain):
         if record["event"] == "seal":
             _check_seal(record, keys)
-            heads += record["heads"]
-            for each in record["heads"]:
+            _check_term(record, notes)
+            for each in record["heads"] if record["heads"][0]["chain"] == record["chain"] else []:
+                heads.append(each)
                 sealed[each["chain"]] = max(sealed[each["chain"]], each["seq"])
         elif record["event"] in ("custodian-start", "custodian-lost") and record.get("head"):
             heads.append(record["head"])
 
-    cut_off = max(map(_cut_off_of, chains.values()), default="")
+    excuses = [each for chain in chains.values() for each in _excuses_of(chain)]
     for chain in chains.values():
-        _check_start(chain[0], cut_off)
+        _check_start(chain[0], excuses)
     for each in heads:
-        _check_head(each, chains, cut_off)
+        _check_head(each, chains)
     return {name: sum(each["seq"] > sealed[name] and each["event"] != "seal" for each in chain)
             for name, chain in chains.items()}
 
@@ -149,6 +183,12 @@ def rechained(changed_lines):
 
 def write(file, new_lines):
     file.write_bytes(b"".join(line + b"\n" for line in new_lines))
+
+
+def seal_members(seal, key):
+    r_and_s = utils.decode_dss_signature(key.sign(sealed_text(seal), passport.ES256))
+    return {"key": fingerprint(key.public_key()),
+            "signature": passport.encode(passport.join_signature(*r_and_s))}
 
 
 class Chain:
@@ -180,15 +220,38 @@ class Chain:
         self.file = self._next_file()
         return self.add("rotate", after=self.last["time"])
 
+    def note_sealer(self, key):
+        point = key.public_key().public_bytes(serialization.Encoding.X962,
+                                              serialization.PublicFormat.UncompressedPoint)
+        with open(self.directory.with_name("sealers") / f"{self.name}.jsonl", "a") as file:
+            note = {"version": 1, "head": head(self.last), "key": fingerprint(key.public_key())}
+            print(json.dumps(note | {"point": passport.encode(point)}), file=file)
+
     def seal(self, key, *others):
         seal = {"heads": [head(each.last) for each in (self, *others)], "signed_at": self.time}
-        r_and_s = utils.decode_dss_signature(key.sign(sealed_text(seal), passport.ES256))
-        return self.add("seal", **seal, key=fingerprint(key.public_key()),
-                        signature=passport.encode(passport.join_signature(*r_and_s)))
+        return self.add("seal", **seal, **seal_members(seal, key))
 
 
 def directory_of(lab):
     return lab.directory / "state" / "audit"
+
+
+def sealers_of(lab):
+    return lab.directory / "state" / "sealers"
+
+
+def reseal(file, change, key):
+    """Passes a chain's one file through `change`, and seals it anew wherever it was sealed."""
+    done = []
+    for line in change(lines(file)):
+        record = json.loads(line)
+        if done:
+            record |= {"seq": done[-1]["seq"] + 1, "prev": done[-1]["hash"]}
+        if record["event"] == "seal":
+            record["heads"] = [head(done[-1])]
+            record |= seal_members(record, key)
+        done.append(json.loads(line_of(record)))
+    write(file, [line_of(each) for each in done])
 
 
 def public_pem(*public_keys):
@@ -200,6 +263,6 @@ def public_pem(*public_keys):
 def assert_whole(lab, *more_keys):
     """Requires that both verifiers pass the lab's log alike, and returns the command's report."""
     report = lab.run("audit", "verify", "--json").json
-    tails = verify(directory_of(lab), lab.public_key, *more_keys)
+    tails = verify(directory_of(lab), lab.public_key, *more_keys, sealers=sealers_of(lab))
     assert report["ok"] and {each["chain"]: each["unsealed"] for each in report["chains"]} == tails
     return report

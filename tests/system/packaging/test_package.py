@@ -90,7 +90,7 @@ def test_completion_has_every_command_and_option(prefix, helps):
 
 
 @pytest.mark.parametrize("line, offers", [
-    ("stirvault cert re", {"rebuild", "renew", "revoke"}),
+    ("stirvault cert re", {"renew", "revoke"}),
     ("stirvault serve -c ", {"FILES"}),
     ("stirvault serve --config = ", {"FILES"}),
     ("stirvault cert lint ", {"FILES"}),

@@ -1,0 +1,133 @@
+/* Retention goes by the clock, so the clock is watched. A jump cannot be told from a long stop, and
+ * either needs an operator's word. */
+#include "stirvault/audit_state.h"
+
+#include "files.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/file.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+#define MARK_VERSION 1
+#define MARK_MAX 4096
+#define DAY 86400
+#define JUMP_MAX (7 * DAY)
+#define STALE_SECONDS 600
+
+struct mark {
+    int64_t seen;   /* the last time that was believed */
+    int64_t jumped; /* the first that was not; 0 if there has been none */
+    bool is_saved;
+};
+
+/* What a release that kept no mark has left: the dates of the custodians' files. */
+static int64_t last_written(const struct config_audit *settings)
+{
+    struct audit_files list;
+    struct error ignored;
+    int64_t latest = 0;
+    audit_files_list(settings->dir, &list, &ignored);
+    for (size_t i = 0; i < list.count; i++) {
+        struct stat status;
+        if (view_starts_with(view_of(list.files[i].chain), AUDIT_KIND_CUSTODIAN) &&
+            stat(audit_file_path(settings->dir, &list.files[i]).text, &status) == 0) {
+            latest = status.st_mtime > latest ? status.st_mtime : latest;
+        }
+    }
+    audit_files_free(&list);
+    return latest ? latest : clock_unix();
+}
+
+static bool read_mark(const struct config_audit *settings, struct mark *mark, struct error *error)
+{
+    struct state_path path = audit_state_path(settings, AUDIT_CLOCK_MARK);
+    struct stat status;
+    if (stat(path.text, &status) != 0 && errno == ENOENT) {
+        *mark = (struct mark){last_written(settings)};
+        return true;
+    }
+    struct buffer text = {0};
+    json_t *object = file_read(path.text, MARK_MAX, &text, error)
+                         ? json_parse_object(buffer_view(&text), error)
+                         : NULL;
+    *mark = (struct mark){json_number_member(object, "seen"), json_number_member(object, "jumped"),
+                          true};
+    bool ok = json_number_member(object, "version") == MARK_VERSION ||
+              FAIL(error, "%.400s cannot be read", path.text);
+    json_decref(object);
+    buffer_free(&text);
+    return ok;
+}
+
+static bool write_mark(const struct config_audit *settings, struct mark mark, struct error *error)
+{
+    char text[128];
+    snprintf(text, sizeof text, "{\"version\":%d,\"seen\":%lld,\"jumped\":%lld}\n", MARK_VERSION,
+             (long long)mark.seen, (long long)mark.jumped);
+    return file_replace(audit_state_path(settings, AUDIT_CLOCK_MARK).text, view_of(text), 0600,
+                        error);
+}
+
+static int take_lock(const struct config_audit *settings, struct error *error)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/clock", settings->locks_dir);
+    if (!file_make_directory(settings->locks_dir, 0700, error)) {
+        return -1;
+    }
+    int lock = file_open_for_locking(path);
+    if (lock < 0 || flock(lock, LOCK_EX) != 0) {
+        error_set(error, "cannot lock %.400s: %s", path, strerror(errno));
+        file_close(&lock);
+    }
+    return lock;
+}
+
+/* No jump that passes can cost more than half of the time for which records are kept. */
+static bool judge(const struct config_audit *settings, struct mark *mark, struct error *why_not)
+{
+    int64_t half = settings->retention_days * DAY / 2;
+    int64_t now = clock_unix();
+    if (!mark->jumped &&
+        !clock_within(now, mark->seen, half > 0 && half < JUMP_MAX ? half : JUMP_MAX)) {
+        *mark = (struct mark){mark->seen, now ? now : 1};
+    }
+    return !mark->jumped || FAIL(why_not, "the clock went from %s to %s",
+                                 clock_format(mark->seen).text, clock_format(mark->jumped).text);
+}
+
+bool audit_clock_is_believed(const struct config_audit *settings, struct error *why_not)
+{
+    int lock = take_lock(settings, why_not);
+    struct mark mark;
+    bool read = lock >= 0 && read_mark(settings, &mark, why_not);
+    bool believed = read && judge(settings, &mark, why_not);
+    if (believed && !clock_within(clock_unix(), mark.seen, STALE_SECONDS)) {
+        mark = (struct mark){clock_unix()};
+    }
+    struct error why;
+    if (read && !mark.is_saved && !write_mark(settings, mark, &why) && believed) {
+        believed = FAIL(why_not, "%s", why.text);
+    }
+    file_close(&lock);
+    return believed;
+}
+
+bool audit_clock_is_held(const struct config_audit *settings, struct error *why)
+{
+    struct mark mark;
+    return !read_mark(settings, &mark, why) || !judge(settings, &mark, why);
+}
+
+bool audit_clock_confirm(const struct config_audit *settings, struct error *error)
+{
+    int lock = take_lock(settings, error);
+    bool ok = lock >= 0 && write_mark(settings, (struct mark){clock_unix()}, error);
+    file_close(&lock);
+    return ok;
+}

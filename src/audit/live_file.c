@@ -1,0 +1,98 @@
+#include "live_file.h"
+
+#include "stirvault/clock.h"
+#include "stirvault/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+bool live_file_open(struct live_file *file, const char *directory)
+{
+    struct audit_path path = audit_file_path(directory, &file->name);
+    file->fd = file_open_for_append(path.text, 0600);
+    file->reader =
+        file->fd < 0 ? -1 : open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (file->reader < 0) {
+        file_close(&file->fd);
+    }
+    return file->fd >= 0;
+}
+
+void live_file_close(struct live_file *file)
+{
+    file_close(&file->fd);
+    file_close(&file->reader);
+}
+
+enum live_state live_file_inspect(const struct live_file *file, const char *directory)
+{
+    struct stat held;
+    struct stat named;
+    if (fstat(file->fd, &held) != 0) {
+        return LIVE_SOUND; /* the next write will tell */
+    }
+    if (lstat(audit_file_path(directory, &file->name).text, &named) != 0 ||
+        named.st_dev != held.st_dev || named.st_ino != held.st_ino) {
+        return LIVE_ASTRAY;
+    }
+    return held.st_size < file->size ? LIVE_CUT : LIVE_SOUND;
+}
+
+static struct audit_path beside(const struct live_file *file, const char *directory,
+                                const char *ending)
+{
+    struct audit_path path;
+    snprintf(path.text, sizeof path.text, "%.4000s.%.60s",
+             audit_file_path(directory, &file->name).text, ending);
+    return path;
+}
+
+/* On from the draft's end, up to the end of the file or to `size`. */
+static bool copy_on(const struct live_file *file, int draft, off_t size)
+{
+    char block[64 * 1024];
+    for (off_t at = lseek(draft, 0, SEEK_END); at >= 0;) {
+        size_t wanted = size - at < (off_t)sizeof block ? (size_t)(size - at) : sizeof block;
+        ssize_t len = at < size ? pread(file->reader, block, wanted, at) : 0;
+        if (len <= 0) {
+            return len == 0 && fdatasync(draft) == 0;
+        }
+        at = file_write_all(draft, (struct view){block, (size_t)len}) ? at + len : -1;
+    }
+    return false;
+}
+
+int live_file_begin_rescue(const struct live_file *file, const char *directory)
+{
+    struct error ignored; /* opening the draft will tell */
+    file_make_directory(directory, 0700, &ignored);
+    int draft = file_open_for_append(beside(file, directory, "rescue").text, 0600);
+    if (draft >= 0 && (ftruncate(draft, 0) != 0 || !copy_on(file, draft, file->size))) {
+        file_close(&draft);
+    }
+    return draft;
+}
+
+/* What someone has put under the name is kept, unless it is empty. */
+bool live_file_end_rescue(struct live_file *file, const char *directory, int draft)
+{
+    struct audit_path path = audit_file_path(directory, &file->name);
+    char ending[64];
+    snprintf(ending, sizeof ending, "found-%lld", (long long)clock_unix());
+    struct stat found;
+    struct live_file rescued = *file;
+    bool ok = copy_on(file, draft, file->size) &&
+              (lstat(path.text, &found) != 0 || found.st_size == 0 ||
+               rename(path.text, beside(file, directory, ending).text) == 0) &&
+              rename(beside(file, directory, "rescue").text, path.text) == 0 &&
+              live_file_open(&rescued, directory);
+    file_close(&draft);
+    if (ok) {
+        live_file_close(file);
+        *file = rescued;
+    }
+    return ok;
+}
