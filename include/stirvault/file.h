@@ -24,6 +24,10 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
 
 /* Opens or makes a file, durably, and follows no link at its end. -1 with errno set. */
 int file_open_for_append(const char *path, mode_t mode);
+int file_open_for_read_and_append(const char *path, mode_t mode);
+
+/* Makes a change to the name durable. */
+bool file_sync_name(const char *path);
 
 /* The same for a file that is only ever locked, and so need not outlive a crash. */
 int file_open_for_locking(const char *path);

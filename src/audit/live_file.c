@@ -3,28 +3,14 @@
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 bool live_file_open(struct live_file *file, const char *directory)
 {
-    struct audit_path path = audit_file_path(directory, &file->name);
-    file->fd = file_open_for_append(path.text, 0600);
-    file->reader =
-        file->fd < 0 ? -1 : open(path.text, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (file->reader < 0) {
-        file_close(&file->fd);
-    }
+    file->fd = file_open_for_read_and_append(audit_file_path(directory, &file->name).text, 0600);
     return file->fd >= 0;
-}
-
-void live_file_close(struct live_file *file)
-{
-    file_close(&file->fd);
-    file_close(&file->reader);
 }
 
 enum live_state live_file_inspect(const struct live_file *file, const char *directory)
@@ -56,7 +42,7 @@ static bool copy_on(const struct live_file *file, int draft, off_t size)
     char block[64 * 1024];
     for (off_t at = lseek(draft, 0, SEEK_END); at >= 0;) {
         size_t wanted = size - at < (off_t)sizeof block ? (size_t)(size - at) : sizeof block;
-        ssize_t len = at < size ? pread(file->reader, block, wanted, at) : 0;
+        ssize_t len = at < size ? pread(file->fd, block, wanted, at) : 0;
         if (len <= 0) {
             return len == 0 && fdatasync(draft) == 0;
         }
@@ -69,7 +55,7 @@ int live_file_begin_rescue(const struct live_file *file, const char *directory)
 {
     struct error ignored; /* opening the draft will tell */
     file_make_directory(directory, 0700, &ignored);
-    int draft = file_open_for_append(beside(file, directory, "rescue").text, 0600);
+    int draft = file_open_for_read_and_append(beside(file, directory, "rescue").text, 0600);
     if (draft >= 0 && (ftruncate(draft, 0) != 0 || !copy_on(file, draft, file->size))) {
         file_close(&draft);
     }
@@ -83,16 +69,13 @@ bool live_file_end_rescue(struct live_file *file, const char *directory, int dra
     char ending[64];
     snprintf(ending, sizeof ending, "found-%lld", (long long)clock_unix());
     struct stat found;
-    struct live_file rescued = *file;
     bool ok = copy_on(file, draft, file->size) &&
               (lstat(path.text, &found) != 0 || found.st_size == 0 ||
                rename(path.text, beside(file, directory, ending).text) == 0) &&
               rename(beside(file, directory, "rescue").text, path.text) == 0 &&
-              live_file_open(&rescued, directory);
-    file_close(&draft);
-    if (ok) {
-        live_file_close(file);
-        *file = rescued;
-    }
+              file_sync_name(path.text);
+    int spare = ok ? file->fd : draft;
+    file->fd = ok ? draft : file->fd;
+    file_close(&spare);
     return ok;
 }

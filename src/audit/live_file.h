@@ -5,14 +5,12 @@
 
 struct live_file {
     struct audit_file name;
-    int fd;     /* to append; -1 while there is none */
-    int reader; /* the same file, for when its name no longer leads to it */
+    int fd;     /* -1 while there is none; it reads too, for when the name no longer leads to it */
     off_t size; /* of its whole records */
 };
 
 /* False with errno set. */
 bool live_file_open(struct live_file *file, const char *directory);
-void live_file_close(struct live_file *file);
 
 enum live_state {
     LIVE_SOUND,
@@ -24,7 +22,7 @@ enum live_state live_file_inspect(const struct live_file *file, const char *dire
 
 /* Puts a stray file back under its name, in two steps, so that the long one needs no lock. The
  * first copies what it holds so far to a draft, and returns that, or -1. The second copies the
- * rest, puts the draft in place and makes it the live file; it closes the draft either way. Both
- * set errno. */
+ * rest, puts the draft in place and makes it the live file; it takes the draft over either way.
+ * Both set errno. */
 int live_file_begin_rescue(const struct live_file *file, const char *directory);
 bool live_file_end_rescue(struct live_file *file, const char *directory, int draft);

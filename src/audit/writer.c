@@ -96,7 +96,7 @@ static bool begin_file_locked(struct audit_writer *writer, const char *cause, st
 static bool rotate_locked(struct audit_writer *writer, struct error *error)
 {
     struct live_file old = writer->file;
-    struct live_file new = {old.name, -1, -1};
+    struct live_file new = {old.name, -1};
     new.name.first_seq = writer->head.seq + 1;
     /* Or a power cut could keep the new file and lose the end of the old. */
     if (!drop_torn_end(writer) || fdatasync(old.fd) != 0 ||
@@ -106,12 +106,12 @@ static bool rotate_locked(struct audit_writer *writer, struct error *error)
     writer->file = new;
     if (!begin_file_locked(writer, writer->is_spoiled ? ",\"meddled\":true" : "", error)) {
         unlink(audit_file_path(writer->settings->dir, &new.name).text);
-        live_file_close(&new);
+        file_close(&new.fd);
         writer->file = old;
         writer->torn = false;
         return false;
     }
-    live_file_close(&old);
+    file_close(&old.fd);
     writer->is_spoiled = false;
     writer->is_unmarked = true;
     return true;
@@ -252,7 +252,7 @@ static enum claim take_chain(struct audit_writer *writer, const char *chain, str
         return claim;
     }
     writer->head = tail.head;
-    writer->file = (struct live_file){tail.file, -1, -1, tail.size};
+    writer->file = (struct live_file){tail.file, -1, tail.size};
     writer->torn = tail.torn > 0;
     writer->is_unmarked = true;
     bool ok = live_file_open(&writer->file, writer->settings->dir)
@@ -267,7 +267,7 @@ static struct audit_writer *new_writer(const struct config_audit *settings)
     if (writer) {
         *writer = (struct audit_writer){.settings = settings,
                                         .lock = -1,
-                                        .file = {.fd = -1, .reader = -1},
+                                        .file = {.fd = -1},
                                         .tending = PTHREAD_MUTEX_INITIALIZER,
                                         .mutex = PTHREAD_MUTEX_INITIALIZER};
     }
@@ -307,7 +307,7 @@ void audit_close(struct audit_writer *writer)
     if (writer->dirty) {
         fdatasync(writer->file.fd);
     }
-    live_file_close(&writer->file);
+    file_close(&writer->file.fd);
     file_close(&writer->lock);
     buffer_free(&writer->line);
     free(writer);

@@ -66,7 +66,7 @@ static void give_to_parents_owner(int fd, const char *path)
     }
 }
 
-static bool sync_directory_of(const char *path)
+bool file_sync_name(const char *path)
 {
     char copy[PATH_MAX];
     snprintf(copy, sizeof copy, "%s", path);
@@ -85,7 +85,7 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
     int fd = mkostemp(draft, O_CLOEXEC);
     give_to_parents_owner(fd, path);
     bool ok = fd >= 0 && fchmod(fd, mode) == 0 && file_write_all(fd, bytes) && fsync(fd) == 0 &&
-              rename(draft, path) == 0 && sync_directory_of(path);
+              rename(draft, path) == 0 && file_sync_name(path);
     if (!ok) {
         error_set(error, "cannot write %s: %s", path, strerror(errno));
         unlink(draft);
@@ -94,28 +94,33 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
     return ok;
 }
 
-static int open_or_make(const char *path, mode_t mode, bool durably)
+static int open_or_make(const char *path, int access, mode_t mode, bool durably)
 {
-    const int flags = O_WRONLY | O_APPEND | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+    const int flags = access | O_APPEND | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
     int fd = open(path, flags | O_CREAT | O_EXCL, mode);
     if (fd < 0) {
         return errno == EEXIST ? open(path, flags) : -1;
     }
     give_to_parents_owner(fd, path);
     if (durably) {
-        sync_directory_of(path);
+        file_sync_name(path);
     }
     return fd;
 }
 
 int file_open_for_append(const char *path, mode_t mode)
 {
-    return open_or_make(path, mode, true);
+    return open_or_make(path, O_WRONLY, mode, true);
+}
+
+int file_open_for_read_and_append(const char *path, mode_t mode)
+{
+    return open_or_make(path, O_RDWR, mode, true);
 }
 
 int file_open_for_locking(const char *path)
 {
-    return open_or_make(path, 0600, false);
+    return open_or_make(path, O_WRONLY, 0600, false);
 }
 
 bool file_make_directory(const char *path, mode_t mode, struct error *error)
