@@ -3,11 +3,14 @@
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/prctl.h>
 #include <time.h>
 #include <unistd.h>
 
 #define HANDLE_BITS 24
+#define SESSION_SHIFT 44
 #define HANG_POLL_US 2000
 
 CK_FUNCTION_LIST *softhsm;
@@ -46,6 +49,23 @@ bool handle_redeem(CK_ULONG *handle, const cell *voided_by)
     CK_ULONG issued = *handle;
     *handle &= (1UL << HANDLE_BITS) - 1;
     return handle_issue(*handle, voided_by) == issued;
+}
+
+static CK_ULONG session_mark(CK_SESSION_HANDLE session)
+{
+    return cell_get(&control->local_handles) ? (CK_ULONG)((uint64_t)session << SESSION_SHIFT) : 0;
+}
+
+CK_OBJECT_HANDLE object_issue(CK_SESSION_HANDLE session, CK_OBJECT_HANDLE object)
+{
+    return handle_issue(object, &control->drop_handles) ^ session_mark(session);
+}
+
+CK_RV device_log_in(CK_SESSION_HANDLE session)
+{
+    char *pin = getenv("FAULT_PKCS11_PIN");
+    return pin ? softhsm->C_Login(session, CKU_USER, (CK_UTF8CHAR *)pin, strlen(pin))
+               : CKR_GENERAL_ERROR;
 }
 
 /* It leaves neither a core file nor a sanitizer's report, which would fail the test. */
@@ -114,6 +134,9 @@ CK_RV enter_library(struct function *function)
     if (cell_take(&function->crashes)) {
         crash();
     }
+    if (cell_get(&function->delay_us)) {
+        device_sleep_until(device_now_us() + cell_get(&function->delay_us));
+    }
     hang_if_told(function);
     act_on_events();
     pthread_rwlock_rdlock(&login_lock);
@@ -134,6 +157,9 @@ CK_RV enter_slot(struct function *function, CK_SLOT_ID *slot)
 {
     CK_RV result = enter(function);
     *slot -= (CK_SLOT_ID)cell_get(&control->slot_offset);
+    if (result == CKR_OK && *slot == BROKEN_SLOT) {
+        return (CK_RV)cell_get(&control->broken_slot);
+    }
     return result == CKR_OK && device_is_absent() ? CKR_TOKEN_NOT_PRESENT : result;
 }
 
@@ -149,6 +175,14 @@ CK_RV enter_session(struct function *function, CK_SESSION_HANDLE *session)
     return handle_redeem(session, &control->drop_sessions) ? CKR_OK : CKR_SESSION_HANDLE_INVALID;
 }
 
+CK_RV enter_object(struct function *function, CK_SESSION_HANDLE *session, CK_OBJECT_HANDLE *object)
+{
+    CK_RV result = enter_session(function, session);
+    *object ^= session_mark(*session);
+    bool fresh = handle_redeem(object, &control->drop_handles);
+    return result == CKR_OK && !fresh ? CKR_OBJECT_HANDLE_INVALID : result;
+}
+
 CK_RV leave(struct function *function, CK_RV result)
 {
     pthread_rwlock_unlock(&login_lock);
@@ -156,5 +190,6 @@ CK_RV leave(struct function *function, CK_RV result)
         crash();
     }
     cell_add(&device.calls_inside, -1);
-    return result;
+    bool fails = result == CKR_OK && cell_take(&function->late_failures);
+    return fails ? (CK_RV)cell_get(&function->code) : result;
 }

@@ -2,10 +2,11 @@
  *
  *   FAULT_PKCS11_CONTROL     the control file
  *   FAULT_PKCS11_LATENCY_US  without a control file, the least time that a signature takes
- *   FAULT_PKCS11_PIN         SoftHSM's PIN, for the switch `no_login`
+ *   FAULT_PKCS11_PIN         SoftHSM's PIN, for the switches that say so
  *
  * This file has the library and its slots. Functions that control.h omits are SoftHSM's own. */
 #include "device.h"
+#include "visibility.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
@@ -31,6 +32,7 @@ static CK_RV initialize(void *argument)
         cell_set(&device.pid, getpid());
         cell_set(&device.was_absent, cell_get(&control->absent));
         cell_set(&device.sessions, 0);
+        visibility_take_stock();
     }
     return leave(&control->C_Initialize, result);
 }
@@ -44,10 +46,24 @@ static CK_RV finalize(void *argument)
     return leave(&control->C_Finalize, result ? result : softhsm->C_Finalize(argument));
 }
 
+static CK_RV list_with_broken_slot(CK_BBOOL with_token, CK_SLOT_ID *slots, CK_ULONG *len)
+{
+    CK_ULONG others = slots && *len > 0 ? *len - 1 : 0;
+    CK_RV result = softhsm->C_GetSlotList(with_token, slots ? slots + 1 : NULL, &others);
+    if (result == CKR_OK && slots) {
+        slots[0] = BROKEN_SLOT;
+    }
+    *len = others + 1;
+    return result;
+}
+
 static CK_RV get_slot_list(CK_BBOOL with_token, CK_SLOT_ID *slots, CK_ULONG *len)
 {
     CK_RV result = enter(&control->C_GetSlotList);
-    result = result ? result : softhsm->C_GetSlotList(with_token, slots, len);
+    if (result == CKR_OK) {
+        result = cell_get(&control->broken_slot) ? list_with_broken_slot(with_token, slots, len)
+                                                 : softhsm->C_GetSlotList(with_token, slots, len);
+    }
     if (result == CKR_OK && device_is_absent()) {
         *len = 0;
     }
@@ -70,7 +86,16 @@ static CK_FLAGS pin_flags(void)
     return (tries && wrong > 0 ? CKF_USER_PIN_COUNT_LOW : 0) |
            (tries && wrong == tries - 1 ? CKF_USER_PIN_FINAL_TRY : 0) |
            (tries && wrong >= tries ? CKF_USER_PIN_LOCKED : 0) |
-           (cell_get(&control->no_login) ? 0 : CKF_LOGIN_REQUIRED);
+           (cell_get(&control->pin_pad) ? CKF_PROTECTED_AUTHENTICATION_PATH : 0) |
+           (cell_get(&control->no_login) || cell_get(&control->login_hidden) ? 0
+                                                                             : CKF_LOGIN_REQUIRED);
+}
+
+static void pad_with_nul(CK_UTF8CHAR *field, size_t len)
+{
+    while (len > 0 && field[len - 1] == ' ') {
+        field[--len] = '\0';
+    }
 }
 
 static CK_RV get_token_info(CK_SLOT_ID slot, CK_TOKEN_INFO *info)
@@ -82,6 +107,13 @@ static CK_RV get_token_info(CK_SLOT_ID slot, CK_TOKEN_INFO *info)
         info->flags |= pin_flags();
         info->ulMaxSessionCount = (CK_ULONG)cell_get(&control->session_limit);
         info->ulMaxRwSessionCount = info->ulMaxSessionCount;
+    }
+    if (result == CKR_OK && cell_get(&control->nul_padding)) {
+        pad_with_nul(info->label, sizeof info->label);
+        pad_with_nul(info->manufacturerID, sizeof info->manufacturerID);
+        pad_with_nul(info->model, sizeof info->model);
+        memset(info->serialNumber + sizeof info->serialNumber / 2, 0,
+               sizeof info->serialNumber / 2);
     }
     return leave(&control->C_GetTokenInfo, result);
 }
@@ -123,7 +155,8 @@ static void load(void)
     functions.C_GetMechanismList = get_mechanism_list;
     functions.C_GetMechanismInfo = get_mechanism_info;
     wrap_sessions(&functions);
-    wrap_keys(&functions);
+    wrap_signing(&functions);
+    wrap_objects(&functions);
 }
 
 __attribute__((visibility("default"))) CK_RV C_GetFunctionList(CK_FUNCTION_LIST **function_list)
@@ -133,6 +166,9 @@ __attribute__((visibility("default"))) CK_RV C_GetFunctionList(CK_FUNCTION_LIST 
     if (!softhsm) {
         return CKR_GENERAL_ERROR;
     }
-    *function_list = &functions;
+    *function_list = cell_get(&control->lists_apart) ? list_apart(&functions) : &functions;
+    if (!*function_list) {
+        return CKR_HOST_MEMORY;
+    }
     return leave(&control->C_GetFunctionList, enter_library(&control->C_GetFunctionList));
 }

@@ -1,9 +1,6 @@
 /* Sessions, logins and the PIN counter. */
 #include "device.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 static CK_RV admit_session(CK_FLAGS flags)
 {
     int64_t limit = cell_get(&control->session_limit);
@@ -21,9 +18,8 @@ static CK_RV open_session(CK_SLOT_ID slot, CK_FLAGS flags, void *application, CK
     result = result ? result : admit_session(flags);
     result = result ? result : softhsm->C_OpenSession(slot, flags, application, notify, session);
     if (result == CKR_OK) {
-        char *pin = getenv("FAULT_PKCS11_PIN");
-        if (pin && cell_get(&control->no_login)) {
-            softhsm->C_Login(*session, CKU_USER, (CK_UTF8CHAR *)pin, strlen(pin));
+        if (cell_get(&control->no_login)) {
+            device_log_in(*session);
         }
         *session = handle_issue(*session, &control->drop_sessions);
         cell_set(&device.slot, (int64_t)slot);
@@ -78,7 +74,11 @@ static CK_RV login(CK_SESSION_HANDLE session, CK_USER_TYPE user, CK_UTF8CHAR *pi
 {
     CK_RV result = enter_session(&control->C_Login, &session);
     result = result ? result : admit_login();
-    result = result ? result : softhsm->C_Login(session, user, pin, len);
+    if (result == CKR_OK && cell_get(&control->pin_pad)) {
+        result = pin || len ? CKR_ARGUMENTS_BAD : device_log_in(session);
+    } else if (result == CKR_OK) {
+        result = softhsm->C_Login(session, user, pin, len);
+    }
     if (result == CKR_OK) {
         cell_set(&control->wrong_pins_in_a_row, 0);
     } else if (result == CKR_PIN_INCORRECT) {

@@ -11,11 +11,20 @@ from .token import Token
 MODULE = BUILD / "tests" / "libfault-pkcs11.so"
 ALWAYS = -1
 
+CKO_CERTIFICATE, CKO_PUBLIC_KEY, CKO_PRIVATE_KEY = 1, 2, 3
+
+CKR_GENERAL_ERROR = 0x05
 CKR_FUNCTION_FAILED = 0x06
+CKR_ARGUMENTS_BAD = 0x07
+CKR_ATTRIBUTE_READ_ONLY = 0x10
+CKR_ATTRIBUTE_TYPE_INVALID = 0x12
+CKR_ATTRIBUTE_VALUE_INVALID = 0x13
 CKR_DEVICE_ERROR = 0x30
 CKR_OPERATION_ACTIVE = 0x90
 CKR_PIN_INCORRECT = 0xA0
+CKR_SESSION_COUNT = 0xB1
 CKR_SESSION_HANDLE_INVALID = 0xB3
+CKR_TEMPLATE_INCONSISTENT = 0xD1
 CKR_UNKNOWN_VENDOR_CODE = 0x80000384
 
 
@@ -23,6 +32,12 @@ def _names(macro):
     header = (CHECKOUT / "tests" / "fault" / "control.h").read_text()
     body = re.search(rf"#define {macro}\(X\)((?:.*\\\n)*.*)", header)[1]
     return re.findall(r"\bX\((\w+)\)", body)
+
+
+def attributes(*names):
+    """The value for one of control.h's ATTRIBUTE_SETS: `attributes("wrap", "derive")`."""
+    known = _names("ATTRIBUTES")
+    return sum(1 << known.index(f"CKA_{name.upper()}") for name in names)
 
 
 class _Cells(ctypes.Structure):
@@ -38,12 +53,16 @@ class _Function(_Cells):
         self.code = code
         self.failures = times
 
+    def fail_late(self, code, times=ALWAYS):
+        self.code = code
+        self.late_failures = times
+
 
 class Device(_Cells):
     """The cells, as attributes: `device.latency_us = 5000`, `device.C_Login.calls`."""
 
     _fields_ = [(name, ctypes.c_int64)
-                for macro in ("SWITCHES", "EVENTS", "COUNTERS", "MISUSES")
+                for macro in ("SWITCHES", "ATTRIBUTE_SETS", "EVENTS", "COUNTERS", "MISUSES")
                 for name in _names(macro)] + [(name, _Function) for name in _names("FUNCTIONS")]
 
     @classmethod
@@ -51,6 +70,10 @@ class Device(_Cells):
         with open(path, "w+b") as file:
             file.truncate(ctypes.sizeof(cls))
             return cls.from_buffer(mmap.mmap(file.fileno(), 0))
+
+    def set(self, **switches):
+        for name, value in switches.items():
+            setattr(self, name, value)
 
     def cause(self, *events):
         for event in events:
@@ -86,6 +109,22 @@ class Hsm:
     def of(cls, lab):
         """Puts the lab's own token behind the module."""
         return cls(lab, lab.config["tokens"].pop()["name"], lab.token)
+
+    def share_pin(self):
+        """For the switches with which the module logs SoftHSM in by itself."""
+        self.settings["environment"]["FAULT_PKCS11_PIN"] = self.token.pin
+
+    def forget_pin(self):
+        """Leaves the configuration with no PIN, and the module with one."""
+        self.share_pin()
+        del self.settings["pin-file"]
+
+    def objects(self):
+        """What is really there, whatever the module shows."""
+        return self.token.objects()
+
+    def restart(self):
+        self.device.restart()
 
 
 def add_credential(lab, name, *hsms):

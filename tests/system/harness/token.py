@@ -1,9 +1,11 @@
 """SoftHSM tokens, handled with softhsm2-util and pkcs11-tool instead of our own commands."""
 
+import re
 import secrets
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from cryptography.hazmat.primitives import serialization
 
@@ -11,6 +13,18 @@ from . import pki
 from .programs import run
 
 MODULE = "/usr/lib/softhsm/libsofthsm2.so"
+
+
+class Object(NamedTuple):
+    kind: str  # "private key", "public key", "certificate", "secret key" or "data"
+    id: str  # in hex
+
+
+def parse_objects(listing):
+    """The sorted objects in what `pkcs11-tool --list-objects` printed."""
+    blocks = re.findall(r"^(\w[\w ]*?) [Oo]bject\b.*((?:\n .*)*)", listing, re.MULTILINE)
+    return sorted(Object(kind.lower(), "".join(re.findall(r"\n +ID: +(\w+)", body)))
+                  for kind, body in blocks)
 
 
 @dataclass
@@ -50,6 +64,9 @@ class Token:
     def tool(self, *arguments):
         return run("pkcs11-tool", "--module", MODULE, "--token-label", self.label, "--login",
                    "--pin", self.pin, *arguments, env=self.environment).stdout
+
+    def objects(self):
+        return parse_objects(self.tool("--list-objects"))
 
     def generate_key(self, label, *options, key_type="EC:prime256v1", key_id=None):
         self.tool("--keypairgen", "--key-type", key_type, "--usage-sign", "--label", label,

@@ -67,8 +67,7 @@ def test_token_that_refuses_read_only_sessions(lab, hsm):
 
 def test_token_that_wants_no_login(lab, hsm):
     hsm.device.no_login = True
-    hsm.settings["environment"]["FAULT_PKCS11_PIN"] = hsm.token.pin
-    del hsm.settings["pin-file"]
+    hsm.forget_pin()
     lab.run("check")
     assert len(lab.run("key", "list", "--json").json["keys"]) == 1
     with Load(lab.serve(), lab.public_key):
