@@ -12,7 +12,8 @@ declare -rA PACKAGES=(
             pebble nginx-light kamailio kamailio-utils-modules kamailio-extra-modules
             kamailio-secsipid-modules sip-tester haproxy prometheus
             python3-jsonschema systemd man-db dpkg-dev file binutils python3-zstandard zstd
-            libfaketime"
+            libfaketime p11-kit p11-kit-modules swtpm tpm2-abrmd tpm2-tools dbus-daemon
+            libtss2-tcti-swtpm0 libtss2-tcti-tabrmd0 libtpm2-pkcs11-1 libtpm2-pkcs11-tools"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
     [fuzz]="clang libclang-rt-14-dev"
@@ -39,7 +40,7 @@ apt_get() {
 }
 
 # Debian starts these as it installs them, and at every boot. The tests need only their programs.
-readonly SERVERS=(nginx kamailio haproxy prometheus)
+readonly SERVERS=(nginx kamailio haproxy prometheus tpm2-abrmd)
 
 # without_new_services COMMAND...: an administrator's own policy-rc.d is left to decide, and a
 # server that was there before is left alone.

@@ -22,6 +22,7 @@ fault       a PKCS#11 module that fails on request
 load        requests that keep coming
 tenants     a server with several tenants, and ways to break one
 token       SoftHSM tokens, through other people's tools
+real_tokens NSS, p11-kit's server and a TPM, beside SoftHSM
 audit       reading, verifying and forging audit logs
 wire        the frames between the programs, and a stand-in for the front
 process     a process as /proc shows it

@@ -1,33 +1,21 @@
 """NSS's softokn, which shares no code with SoftHSM."""
 
-import secrets
-import sysconfig
-
 import pytest
 
 from harness import pki
 from harness.atis import assert_passed
 from harness.load import Load
 from harness.programs import run
-
-MODULE = f"/usr/lib/{sysconfig.get_config_var('MULTIARCH')}/libsoftokn3.so"
+from harness.real_tokens import Nss
 
 
 @pytest.fixture
-def database(lab, tmp_path):
+def database(lab):
     """certutil's options for the NSS database, which holds the key of the lab's credential."""
-    directory, pin_file = tmp_path / "nss", tmp_path / "nss-pin"
-    directory.mkdir()
-    pin_file.write_text(secrets.token_hex(12) + "\n")
-    options = ("-d", f"sql:{directory}", "-f", pin_file)
-    run("certutil", "-N", *options)
-    lab.config["tokens"] = [{
-        "name": "lab", "module": MODULE, "init-string": f"configdir='sql:{directory}'",
-        "uri": "pkcs11:token=NSS%20Certificate%20DB", "pin-file": str(pin_file),
-        "timeout-ms": 10_000, "setup-timeout-ms": 20_000}]
+    nss = Nss(lab)
     made = lab.run("key", "generate", "--token", "lab", "--label", "on-nss", "--json").json
     lab.use_key("on-nss", pki.load_public_pem(made["public_key"]))
-    return options
+    return nss.options
 
 
 def test_generated_key_is_listed_by_us_and_by_nss(lab, database):
