@@ -78,11 +78,11 @@ CK_RV template_for_change(struct taken *template, CK_OBJECT_CLASS class, const C
 static void put_id_as_label(struct taken *template, const CK_ATTRIBUTE *id)
 {
     const unsigned char *bytes = id->pValue;
-    size_t len = id->ulValueLen < NAME_MAX_LEN ? id->ulValueLen : NAME_MAX_LEN;
+    size_t len = 0;
     bool is_text = true;
-    for (size_t i = 0; i < len; i++) {
-        is_text &= isgraph(bytes[i]) != 0;
-        snprintf(template->label + 2 * i, 3, "%02x", bytes[i]);
+    for (; len < id->ulValueLen && len < NAME_MAX_LEN; len++) {
+        is_text &= isgraph(bytes[len]) != 0;
+        snprintf(template->label + 2 * len, 3, "%02x", bytes[len]);
     }
     put(template, is_text ? (CK_ATTRIBUTE){CKA_LABEL, id->pValue, len}
                           : (CK_ATTRIBUTE){CKA_LABEL, template->label, 2 * len});
