@@ -3,6 +3,7 @@ project(stirvault VERSION 0.1.0 LANGUAGES C)
 
 option(STIRVAULT_TESTS "Build the unit tests and the tests' helpers" OFF)
 option(STIRVAULT_FUZZ "Instrument for libFuzzer, which needs Clang, and build its targets" OFF)
+option(STIRVAULT_WERROR "Make warnings errors, as the scripts and CI do" OFF)
 set(STIRVAULT_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -20,9 +21,12 @@ check_pie_supported()
 
 add_compile_definitions(_GNU_SOURCE STIRVAULT_VERSION="${PROJECT_VERSION}")
 add_compile_options(
-  -Wall -Wextra -Wpedantic -Werror -Wconversion -Wshadow -Wcast-qual -Wformat=2 -Wvla -Wundef
+  -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wcast-qual -Wformat=2 -Wvla -Wundef
   -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings -Wno-missing-field-initializers
   -fstack-protector-strong -fstack-clash-protection -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
+if(STIRVAULT_WERROR)
+  add_compile_options(-Werror)
+endif()
 add_link_options(LINKER:-z,relro,-z,now,-z,noexecstack LINKER:--as-needed)
 if(STIRVAULT_SANITIZE)
   add_compile_options(-O1 -fsanitize=${STIRVAULT_SANITIZE} -fno-sanitize-recover=all

@@ -1,11 +1,12 @@
 # shellcheck shell=bash
-# Building with CMake, silent unless it fails.
+# Building with CMake, silent unless it fails. A warning fails it.
 
 # configure DIRECTORY [CMAKE-OPTION...]
 configure() {
     local directory=$1
     shift
-    quietly cmake -S "$ROOT" -B "$directory" "$@" || die "CMake could not configure $directory"
+    quietly cmake -S "$ROOT" -B "$directory" -DSTIRVAULT_WERROR=ON "$@" ||
+        die "CMake could not configure $directory"
 }
 
 # compile DIRECTORY [BUILD-OPTION...]

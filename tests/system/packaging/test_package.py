@@ -1,5 +1,6 @@
 """What `cmake --install` and CPack deliver. scripts/check-install runs a call through each."""
 
+import json
 import os
 import re
 import shutil
@@ -150,3 +151,15 @@ def test_the_debian_package(tmp_path):
     assert [path for path in paths if not path.startswith("/usr/") and path[-1] != "/"] == conffiles
     assert {f"/usr/lib/systemd/system/{unit}" for unit in UNITS} < paths
     assert "/usr/libexec/stirvault/prepare-host" in paths
+
+
+@pytest.mark.parametrize("command, are_errors", [
+    ('cmake -S . -B "$0"', False),
+    ('source scripts/lib/common.sh && configure "$0"', True),
+])
+def test_warnings_are_errors_for_our_scripts_alone(tmp_path, command, are_errors):
+    subprocess.run(["bash", "-c", command, tmp_path], cwd=CHECKOUT, check=True,
+                   timeout=PACKAGING_TIMEOUT)
+    compilations = json.loads((tmp_path / "compile_commands.json").read_text())
+    flags = [each["command"].split() for each in compilations]
+    assert {("-Wall" in each, "-Werror" in each) for each in flags} == {(True, are_errors)}
