@@ -2,6 +2,7 @@
  * cannot be undone. */
 #pragma once
 
+#include "stirvault/bytes.h"
 #include "stirvault/error.h"
 
 #include <sys/types.h>
@@ -31,8 +32,9 @@ struct confinement {
 };
 
 /* Confines the front as far as this machine allows. `user` is as for confine_find_account. With
- * `keeps_directory`, it may go on writing in its working directory. */
-struct confinement confine_front(const char *user, bool keeps_directory);
+ * `keeps_directory`, it may go on writing in its working directory. It may also read what the
+ * paths in `readable`, each with a NUL after it, lead to now. */
+struct confinement confine_front(const char *user, bool keeps_directory, struct view readable);
 
 /* The users that the children would run as, from names that may be null. It fails if one is
  * unknown, or if the front's is root or the custodians'. */

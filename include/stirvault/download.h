@@ -18,6 +18,7 @@ struct download {
     bool trusted;               /* the operator chose the origin, so any address and port will do */
     bool any_status;            /* else anything but 200 is a failure */
     bool head;                  /* HEAD, not GET */
+    bool handshake_only;        /* connects, judges the certificate, and asks for nothing */
     struct view post;           /* a body, which makes it a POST */
     const char *const *headers; /* whole lines; ends with null */
     const atomic_bool *cancel;  /* noticed within a second */

@@ -4,6 +4,7 @@
 #include "findings.h"
 
 #include "stirvault/config.h"
+#include "stirvault/confine.h"
 #include "stirvault/trust.h"
 
 /* Loads trust as the server would, but saves nothing. The caller releases it; null on failure. */
@@ -12,3 +13,9 @@ struct trust *check_trust(struct findings *findings, struct config *config);
 void check_access(struct findings *findings, const struct config *config);
 void check_audit(struct findings *findings, const struct config *config);
 void check_containment(struct findings *findings, const struct config *config);
+
+/* Runs `attempt` in a process that is confined as the front is, on a copy of the `size` bytes of
+ * `state`, and copies them back. If it does not finish, that is reported and this fails. */
+typedef void check_attempt(void *state, const struct confinement *confinement);
+bool check_confined(struct findings *findings, const struct config *config, check_attempt *attempt,
+                    void *state, size_t size);

@@ -1,7 +1,9 @@
 #include "check.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/download.h"
 #include "stirvault/trust_feeds.h"
+#include "stirvault/web_cas.h"
 
 #include <inttypes.h>
 
@@ -65,17 +67,83 @@ static void check_feed(struct findings *findings, const struct trust_feed *feed,
     }
 }
 
+static void survey_web_cas(void *survey, const struct confinement *confinement)
+{
+    (void)confinement;
+    *(struct web_cas_survey *)survey = web_cas_survey();
+}
+
+static void check_web_cas(struct findings *findings, const struct config *config)
+{
+    findings_about(findings, "trust", "web-cas");
+    struct web_cas_survey survey = {0};
+    if (!check_confined(findings, config, survey_web_cas, &survey, sizeof survey)) {
+        return;
+    }
+    const char *path = web_cas_locate().path;
+    if (survey.unreadable > 0) {
+        findings_add(findings, survey.readable > 0 ? FINDING_WARNING : FINDING_ERROR,
+                     "a process confined like the front cannot read %s of the system's CAs, so "
+                     "downloads that need them fail; let every user read them: %s",
+                     survey.readable > 0 ? "some" : "any", survey.problem.text);
+    } else if (survey.readable == 0) {
+        findings_add(findings, config->fetch.tls_cas ? FINDING_WARNING : FINDING_ERROR,
+                     "the system has no CAs in %s, so downloads trust only fetch.tls-ca-file; "
+                     "install ca-certificates",
+                     path);
+    } else {
+        findings_add(findings, FINDING_OK,
+                     "a process confined like the front can read the system's CAs in %s", path);
+    }
+}
+
+struct handshake {
+    struct download download;
+    struct verdict verdict;
+    bool succeeded;
+};
+
+static void shake_hands(void *state, const struct confinement *confinement)
+{
+    (void)confinement;
+    struct handshake *handshake = state;
+    struct download_answer answer = {0};
+    handshake->succeeded = download_run(&handshake->download, &answer, &handshake->verdict);
+    download_answer_free(&answer);
+}
+
+/* This command has just read the feed, but with its own user and all of the disk in reach. */
+static void check_reach(struct findings *findings, const struct config *config, const char *url)
+{
+    struct handshake handshake = {.download = {.url = url,
+                                               .rules = &config->fetch,
+                                               .timeout_ms = config->trust.timeout_ms,
+                                               .trusted = true,
+                                               .handshake_only = true}};
+    if (check_confined(findings, config, shake_hands, &handshake, sizeof handshake) &&
+        !handshake.succeeded) {
+        findings_add(findings, FINDING_ERROR,
+                     "this command reaches %s, but a process confined like the front cannot: %s",
+                     url, handshake.verdict.detail.text);
+    }
+}
+
 struct trust *check_trust(struct findings *findings, struct config *config)
 {
     if (config->trust.roots) {
         check_roots(findings, &config->trust);
     }
+    check_web_cas(findings, config);
     struct trust_feeds feeds = {.directory = config->trust_dir};
     struct error error;
     struct trust *trust = NULL;
     if (trust_feeds_open(&feeds, config, NULL, &error)) {
         for (size_t i = 0; i < feeds.count; i++) {
-            check_feed(findings, &feeds.feeds[i], config->trust.grace_seconds);
+            const struct trust_feed *feed = &feeds.feeds[i];
+            check_feed(findings, feed, config->trust.grace_seconds);
+            if (feed->source->is_url && !feed->problem.text[0]) {
+                check_reach(findings, config, feed->source->location);
+            }
         }
         trust = trust_feeds_snapshot(&feeds);
     } else {

@@ -34,13 +34,13 @@ static void drop_capabilities(void)
     syscall(SYS_capset, &header, none);
 }
 
-struct confinement confine_front(const char *user, bool keeps_directory)
+struct confinement confine_front(const char *user, bool keeps_directory, struct view readable)
 {
     struct confinement result = {0};
     result.user.in_force = leave_root(user, &result.user.why_not);
     drop_capabilities();
     prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
-    result.landlock.in_force = confine_files(keeps_directory, &result.landlock.why_not);
+    result.landlock.in_force = confine_files(keeps_directory, readable, &result.landlock.why_not);
     result.seccomp.in_force = confine_calls(&result.seccomp.why_not);
     return result;
 }

@@ -36,15 +36,24 @@ static const char *const READABLE[] = {
     "/etc/nsswitch.conf",
     "/etc/resolv.conf",
     "/etc/services",
-    "/etc/ssl/certs",
     "/etc/ssl/openssl.cnf",
     "/lib",
     "/lib64",
     "/usr/lib",
     "/usr/lib64",
-    "/usr/local/share/ca-certificates",
-    "/usr/share/ca-certificates",
     "/usr/share/zoneinfo",
+};
+
+/* An update of the web's CAs makes new files and directories in these, which no rule for the old
+ * ones would cover. Their parents hold private keys. */
+static const char *const CA_STORES[] = {
+    "/etc/ca-certificates", /* Arch */
+    "/etc/pki/ca-trust",    /* Fedora and RHEL */
+    "/etc/pki/tls/certs",
+    "/etc/ssl/certs",
+    "/usr/local/share/ca-certificates", /* Debian */
+    "/usr/share/ca-certificates",
+    "/var/lib/ca-certificates", /* SUSE */
 };
 
 /* A path that is not there needs no rule. */
@@ -79,7 +88,20 @@ static void keep_resolver_working(int ruleset)
     res_init();
 }
 
-bool confine_files(bool keeps_directory, struct error *error)
+static void allow_reading(int ruleset, struct view paths)
+{
+    for (size_t i = 0; i < ARRAY_LEN(READABLE); i++) {
+        allow(ruleset, READABLE[i], ACCESS_READ);
+    }
+    for (size_t i = 0; i < ARRAY_LEN(CA_STORES); i++) {
+        allow(ruleset, CA_STORES[i], ACCESS_READ);
+    }
+    while (paths.len > 0) {
+        allow(ruleset, view_split(&paths, '\0').ptr, ACCESS_READ);
+    }
+}
+
+bool confine_files(bool keeps_directory, struct view readable, struct error *error)
 {
     long version = syscall(SYS_landlock_create_ruleset, NULL, 0, LANDLOCK_CREATE_RULESET_VERSION);
     if (version < 1) {
@@ -98,9 +120,7 @@ bool confine_files(bool keeps_directory, struct error *error)
     }
     tzset();
     keep_resolver_working(ruleset);
-    for (size_t i = 0; i < ARRAY_LEN(READABLE); i++) {
-        allow(ruleset, READABLE[i], ACCESS_READ);
-    }
+    allow_reading(ruleset, readable);
     if (keeps_directory) {
         allow(ruleset, ".", ACCESS_KEEP);
     }

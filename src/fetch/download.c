@@ -1,6 +1,7 @@
 #include "stirvault/download.h"
 
 #include "stirvault/guard.h"
+#include "stirvault/web_cas.h"
 
 #include <curl/curl.h>
 #include <inttypes.h>
@@ -16,7 +17,7 @@ struct transfer {
     bool too_large;
     bool connecting; /* to an address that the guard allowed */
     bool refused;
-    struct buffer extra_cas;
+    struct buffer cas;
 };
 
 /* libcurl hands over the address that it is about to use, so neither the spelling of a host nor a
@@ -83,17 +84,23 @@ static int is_cancelled(void *context, curl_off_t to_get, curl_off_t got, curl_o
 
 #define SET(option, value) (curl_easy_setopt(curl, CURLOPT_##option, value) == CURLE_OK)
 
+/* libcurl adds a blob to its directory, but takes one in place of its bundle. */
 static bool set_web_trust(CURL *curl, struct transfer *transfer)
 {
-    /* The system's directory is read one certificate at a time, as needed. Its bundle would be
-     * parsed whole for every download. */
-    if (curl_version_info(CURLVERSION_NOW)->capath && !SET(CAINFO, NULL)) {
-        return false;
-    }
+    struct web_cas system = web_cas_locate();
     const certificate_list *extra = transfer->download->rules->tls_cas;
-    certificates_write(&transfer->extra_cas, extra);
-    struct curl_blob blob = {transfer->extra_cas.data, transfer->extra_cas.len, CURL_BLOB_NOCOPY};
-    return !extra || (!transfer->extra_cas.failed && SET(CAINFO_BLOB, &blob));
+    bool ok = system.is_directory ? SET(CAINFO, NULL) && SET(CAPATH, system.path)
+                                  : SET(CAINFO, system.path);
+    if (!ok || !extra) {
+        return ok;
+    }
+    if (!system.is_directory) {
+        /* Without it, the operator's own CAs still count. */
+        web_cas_read_bundle(&transfer->cas, &(struct error){0});
+    }
+    certificates_write(&transfer->cas, extra);
+    struct curl_blob blob = {transfer->cas.data, transfer->cas.len, CURL_BLOB_NOCOPY};
+    return !transfer->cas.failed && SET(CAINFO_BLOB, &blob);
 }
 
 static bool set_request(CURL *curl, struct transfer *transfer)
@@ -108,6 +115,7 @@ static bool set_request(CURL *curl, struct transfer *transfer)
     }
     return SET(URL, download->url) && SET(HTTPHEADER, transfer->headers) &&
            (!download->head || SET(NOBODY, 1L)) &&
+           (!download->handshake_only || SET(CONNECT_ONLY, 1L)) &&
            (!download->post.ptr ||
             (SET(POSTFIELDSIZE, (long)download->post.len) && SET(POSTFIELDS, download->post.ptr)));
 }
@@ -185,7 +193,7 @@ bool download_run(const struct download *download, struct download_answer *answe
     }
     curl_easy_cleanup(curl);
     curl_slist_free_all(transfer.headers);
-    buffer_free(&transfer.extra_cas);
+    buffer_free(&transfer.cas);
     return judge(&transfer, result, verdict);
 }
 

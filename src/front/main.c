@@ -11,6 +11,7 @@
 #include "stirvault/file.h"
 #include "stirvault/log.h"
 #include "stirvault/thread.h"
+#include "stirvault/web_cas.h"
 #include "stirvault/wire.h"
 
 #include <malloc.h>
@@ -185,7 +186,10 @@ static bool confine(const char *user)
     bool has_directory = fchdir(WIRE_FD_STATE) == 0;
     close(WIRE_FD_STATE);
     OPENSSL_init_crypto(OPENSSL_INIT_LOAD_CONFIG, NULL);
-    struct confinement confinement = confine_front(user, has_directory);
+    struct buffer cas = {0};
+    web_cas_list(&cas);
+    struct confinement confinement = confine_front(user, has_directory, buffer_view(&cas));
+    buffer_free(&cas);
     log_open("front");
     log_protection("user", &confinement.user);
     log_protection("landlock", &confinement.landlock);

@@ -82,7 +82,7 @@ int main(int argc, char **argv)
             continue;
         }
         if (strcmp(argv[1], "-") != 0) {
-            confine_front(argv[1], false);
+            confine_front(argv[1], false, (struct view){0});
         }
         bool allowed = ATTEMPTS[i].attempt(argv[3]);
         puts(allowed ? "allowed" : errno == EPERM || errno == EACCES ? "denied" : strerror(errno));
