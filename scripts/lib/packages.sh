@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The Debian 12 packages that each job needs. Uses only what a minimal Debian system has.
+# The packages that each job needs, on Debian 12 and 13. Uses only what a minimal system has.
 
 declare -rA PACKAGES=(
     [build]="gcc libc6-dev make cmake pkg-config ca-certificates libmicrohttpd-dev libjansson-dev
@@ -16,7 +16,8 @@ declare -rA PACKAGES=(
             libtss2-tcti-swtpm0 libtss2-tcti-tabrmd0 libtpm2-pkcs11-1 libtpm2-pkcs11-tools"
     [lint]="clang-format clang-tidy cppcheck shellcheck flake8 mypy libcmocka-dev
             python3-cryptography"
-    [fuzz]="clang libclang-rt-14-dev"
+    [fuzz]="clang libclang-rt-dev"
+    [debian]="mmdebstrap debian-archive-keyring git mount"
     [bench]="softhsm2 wrk secsipidx python3 python3-cryptography python3-yaml nginx-light
              libcmocka-dev openssl time"
 )
