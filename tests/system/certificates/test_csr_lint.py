@@ -33,7 +33,8 @@ def test_request_follows_the_profile(lab):
     assert [(each.oid, each.critical, each.value.value.hex()) for each in request.extensions] == [
         (pki.TN_AUTH_LIST, False, "3008a006160431323334")]
     (file := lab.directory / "request.pem").write_text(pem)
-    assert "verify OK" in run("openssl", "req", "-verify", "-noout", "-in", file).stderr
+    verified = run("openssl", "req", "-verify", "-noout", "-in", file)
+    assert "verify OK" in verified.stdout + verified.stderr
     [record] = audit.records(audit.directory_of(lab), "request-signed")[-1:]
     assert record["key"] == audit.fingerprint(lab.public_key)
 

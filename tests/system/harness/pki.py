@@ -45,8 +45,20 @@ def private_pem(key):
 
 
 def _der(tag, content):
-    assert len(content) < 128, "only the short form of length is written"
-    return bytes([tag, len(content)]) + content
+    if len(content) < 128:
+        return bytes([tag, len(content)]) + content
+    length = len(content).to_bytes((len(content).bit_length() + 7) // 8, "big")
+    return bytes([tag, 0x80 | len(length)]) + length + content
+
+
+def _signed_with_sha1(certificate, key):
+    """Newer releases of the cryptography package refuse to make such a certificate."""
+    sha256, sha1 = (_der(0x30, _der(6, bytes.fromhex(oid)))
+                    for oid in ("2a8648ce3d040302", "2a8648ce3d0401"))
+    old = certificate.tbs_certificate_bytes
+    body = _der(0x30, old[2 + (old[1] & 0x7F):].replace(sha256, sha1, 1))
+    signature = _der(3, b"\0" + key.sign(body, ec.ECDSA(hashes.SHA1())))
+    return x509.load_der_x509_certificate(_der(0x30, body + sha1 + signature))
 
 
 def spc_entry(code):
@@ -111,6 +123,8 @@ class Authority:
             not_valid_after=date(not_after or now() + 300 * DAY))
         for extension, critical in extensions:
             builder = builder.add_extension(extension, critical)
+        if digest is hashes.SHA1:
+            return _signed_with_sha1(builder.sign(self.key, hashes.SHA256()), self.key)
         return builder.sign(self.key, digest())
 
     def chain(self, public_key, **options):

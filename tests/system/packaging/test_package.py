@@ -140,7 +140,8 @@ def test_the_debian_package(tmp_path):
     assert stirvault("--version").stdout.startswith(f"stirvault {version}")
 
     depends = re.findall(r"(?:^|, )([^ ,\n]+)", run("dpkg-deb", "-f", package, "Depends").stdout)
-    assert {"libssl3", "libmicrohttpd12", "libp11-3", "libseccomp2", "passwd"} < set(depends)
+    assert {"libssl3", "libmicrohttpd12", "libp11-3", "libseccomp2", "passwd"} < {
+        name.removesuffix("t64") for name in depends}  # as Debian 13 names them
 
     listing = [line.split() for line in run("dpkg-deb", "-c", package).stdout.splitlines()]
     assert {owner for _, owner, *_ in listing} == {"root/root"}

@@ -188,4 +188,5 @@ def test_only_peers_are_served(phones, proxies, answered, role):
                                     "NEXT_HOP", "ATTEST"])
 def test_signer_does_not_start_without(network, api, define):
     file = network.configure("originating.cfg", api, kamailio.free_address(), **{define: None})
-    assert "bad config file" in run(kamailio.KAMAILIO, "-c", "-E", "-f", file, status=255).stderr
+    refusal = run(kamailio.KAMAILIO, "-c", "-E", "-f", file, status=255).stderr
+    assert "parse error in config file" in refusal

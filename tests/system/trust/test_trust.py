@@ -77,7 +77,6 @@ UNFIT_SIGNERS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*SHA1")
 def test_list_from_an_unfit_signer_changes_nothing(lab, pa, carrier, repository):
     server, rogue = lab.serve(), Authority()
     for name, (make_signer, reason) in UNFIT_SIGNERS.items():

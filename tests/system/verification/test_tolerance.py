@@ -126,7 +126,6 @@ def test_leaf_alone_with_intermediates_configured(lab, authority, carrier, repos
     assert_fails(server, stranger.identity(), "E17", "untrusted")
 
 
-@pytest.mark.filterwarnings("ignore:.*SHA1")
 def test_sha1_on_a_path_is_not_tolerated(shared, authority, repository):
     for weak in (Carrier(authority, repository, digest=hashes.SHA1),
                  Carrier(pki.Authority(authority, digest=hashes.SHA1), repository)):
