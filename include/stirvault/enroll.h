@@ -50,7 +50,7 @@ bool enroll_renew(struct enrollment *enrollment, enum renewal when, struct error
 
 struct installation {
     certificate_list *chain;
-    const char *label; /* null to find the key by its public half */
+    const char *label; /* or a URI; null to find the key by its public half */
     const char *x5u;   /* null to publish in the repository */
     bool on_token;
 };
@@ -73,8 +73,8 @@ json_t *enroll_list_versions(const struct config_credential *credential, struct 
 
 /* Fails if any managed credential has a use for the key: in a version that it can go back to, in a
  * renewal under way, or as its ACME account key. A store that is out of order may use any key that
- * its version files do not rule out. */
-bool enroll_check_key_is_spare(const struct config *config, const char *label, struct error *error);
+ * its version files do not rule out. `key` is as custody_identify gives it. */
+bool enroll_check_key_is_spare(const struct config *config, const json_t *key, struct error *error);
 
 /* Fails if the key may belong to a store that is lost, in whole or in part, unless the operator
  * accepts that loss, which is then recorded. `public_key` may be null. */

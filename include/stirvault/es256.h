@@ -6,6 +6,8 @@
 
 #include <openssl/evp.h>
 
+#define DER_SIGNATURE_MAX 72
+
 /* r then s, each 32 bytes, big-endian. */
 struct signature {
     uint8_t bytes[64];
@@ -24,8 +26,9 @@ struct public_half {
 struct view signature_view(const struct signature *signature);
 bool signature_decode(struct view base64url, struct signature *signature);
 
-/* From the DER that OpenSSL writes. */
+/* From the DER that OpenSSL writes, and to it. The second returns the length, or 0. */
 bool signature_from_der(struct view der, struct signature *signature);
+size_t signature_to_der(const struct signature *signature, uint8_t der[DER_SIGNATURE_MAX]);
 
 bool es256_key_fits(const EVP_PKEY *key);
 

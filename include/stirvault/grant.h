@@ -30,6 +30,7 @@ struct grant_key {
     struct view headers[PASSPORT_TYPE_COUNT]; /* of its PASSporTs, encoded */
     struct validity validity;                 /* of the leaf and its intermediates together */
     struct authority authority;
+    bool may_have_namesakes; /* as in a wanted_key */
 };
 
 void grant_key_code(struct codec *codec, struct grant_key *key);

@@ -11,7 +11,7 @@ struct token_task {
     /* Returns a result, or null and an error. It runs in the other process. */
     json_t *(*run)(const struct token_task *task, struct error *error);
     const void *argument;
-    int64_t extra_ms; /* for work that takes longer than connecting does */
+    int64_t extra_ms; /* for work that goes on for longer than one call may */
 
     /* For every task that signs with a key, or makes or deletes one; it then needs `config`. */
     const char *action; /* as the audit log names it */

@@ -12,6 +12,9 @@ struct wanted_key {
     const char *name;  /* a label or URI */
     struct public_half half;
     bool allow_extractable;
+    /* Of several keys with its name, the one that matches `half` is taken. That is for a name in a
+     * store, which nobody can edit when a token gives a later version of the key the same label. */
+    bool may_have_namesakes;
 };
 
 /* What stands for a credential's name where the key is a token's audit key. */

@@ -12,44 +12,6 @@
 #define SIGNATURE_ROOM 160
 #define BUSY_TRIES 8
 
-enum outcome key_search(struct session session, CK_OBJECT_CLASS class, struct key_name *name,
-                        CK_OBJECT_HANDLE *first, CK_ULONG *count, struct error *error)
-{
-    CK_ATTRIBUTE template[3] = {{CKA_CLASS, &class, sizeof class}};
-    CK_ULONG attributes = 1;
-    if (name->label_len > 0) {
-        template[attributes++] = (CK_ATTRIBUTE){CKA_LABEL, name->label, name->label_len};
-    }
-    if (name->id_len > 0) {
-        template[attributes++] = (CK_ATTRIBUTE){CKA_ID, name->id, name->id_len};
-    }
-    *count = 0;
-    CK_RV result = CALL(session.caller, C_FindObjectsInit, session.handle, template, attributes);
-    if (result != CKR_OK) {
-        return caller_fail(session.caller, result, error);
-    }
-    /* One at a time, since a module may return fewer than it has. */
-    CK_OBJECT_HANDLE second = CK_INVALID_HANDLE;
-    for (CK_ULONG found = 1; result == CKR_OK && found > 0 && *count < 2; *count += found) {
-        found = 0;
-        result = CALL(session.caller, C_FindObjects, session.handle, *count ? &second : first, 1,
-                      &found);
-    }
-    enum outcome outcome =
-        result == CKR_OK ? OUTCOME_OK : caller_fail(session.caller, result, error);
-    CALL(session.caller, C_FindObjectsFinal, session.handle);
-    return outcome;
-}
-
-CK_RV key_read(struct session session, CK_OBJECT_HANDLE key, CK_ATTRIBUTE_TYPE type, void *value,
-               size_t *len)
-{
-    CK_ATTRIBUTE attribute = {type, value, *len};
-    CK_RV result = CALL(session.caller, C_GetAttributeValue, session.handle, key, &attribute, 1);
-    *len = result == CKR_OK && attribute.ulValueLen <= *len ? attribute.ulValueLen : 0;
-    return result;
-}
-
 enum outcome key_sign(struct session session, CK_OBJECT_HANDLE key, const struct digest *digest,
                       struct signature *signature, bool *busy, struct error *error)
 {
@@ -74,27 +36,27 @@ enum outcome key_sign(struct session session, CK_OBJECT_HANDLE key, const struct
     return OUTCOME_OK;
 }
 
-enum outcome key_prove(struct session session, CK_OBJECT_HANDLE key, EVP_PKEY *public_key,
-                       struct error *error)
+enum outcome key_sign_patiently(struct session session, CK_OBJECT_HANDLE key,
+                                const struct digest *digest, struct signature *signature,
+                                struct error *error)
 {
-    /* A UUID has no dot, so this is never the signature of a JWS. */
-    char challenge[UUID_SIZE];
-    struct digest digest;
-    if (!uuid_generate(challenge) || !digest_compute(view_of(challenge), &digest)) {
-        return FAIL_AS(OUTCOME_FAILED, error, "cannot make a challenge for the test signature");
-    }
-    struct signature signature;
     bool busy = true;
     enum outcome outcome = OUTCOME_FAILED;
     for (int64_t tries = 0; busy && tries < BUSY_TRIES; tries++) {
         clock_sleep_ms(tries * tries);
-        outcome = key_sign(session, key, &digest, &signature, &busy, error);
-    }
-    if (outcome == OUTCOME_OK && !es256_verify_digest(public_key, &digest, &signature)) {
-        return FAIL_AS(OUTCOME_REFUSED, error,
-                       "the key does not match the certificate: a test signature does not verify");
+        outcome = key_sign(session, key, digest, signature, &busy, error);
     }
     return outcome;
+}
+
+enum outcome key_test(struct session session, CK_OBJECT_HANDLE key, struct digest *digest,
+                      struct signature *signature, struct error *error)
+{
+    /* A UUID has no dot, so this is never the signature of a JWS. */
+    char challenge[UUID_SIZE];
+    return uuid_generate(challenge) && digest_compute(view_of(challenge), digest)
+               ? key_sign_patiently(session, key, digest, signature, error)
+               : FAIL_AS(OUTCOME_FAILED, error, "cannot make a challenge for the test signature");
 }
 
 /* Each starts as what is assumed of a token that does not report it. */
@@ -119,7 +81,7 @@ static enum outcome read_attributes(struct session session, CK_OBJECT_HANDLE key
     };
     for (size_t i = 0; i < ARRAY_LEN(wanted); i++) {
         size_t len = wanted[i].ulValueLen;
-        CK_RV result = key_read(session, key, wanted[i].type, wanted[i].pValue, &len);
+        CK_RV result = search_read(session, key, wanted[i].type, wanted[i].pValue, &len);
         if (result != CKR_OK && result != CKR_ATTRIBUTE_TYPE_INVALID) {
             return caller_fail(session.caller, result, error);
         }
@@ -133,22 +95,21 @@ static bool is_another_curve(struct session session, CK_OBJECT_HANDLE key)
     static const uint8_t P256[] = KEY_P256_PARAMETERS;
     uint8_t curve[32] = {0};
     size_t len = sizeof curve;
-    return key_read(session, key, CKA_EC_PARAMS, curve, &len) == CKR_OK && curve[0] == P256[0] &&
+    return search_read(session, key, CKA_EC_PARAMS, curve, &len) == CKR_OK && curve[0] == P256[0] &&
            (len != sizeof P256 || memcmp(curve, P256, len) != 0);
 }
 
-static enum outcome vet(struct session session, CK_OBJECT_HANDLE key, bool waived,
-                        bool *unprotected, struct error *error)
+enum outcome key_vet(struct session session, CK_OBJECT_HANDLE key, bool waived, bool *unprotected,
+                     struct error *error)
 {
     struct attributes attributes;
     enum outcome outcome = read_attributes(session, key, &attributes, error);
     if (outcome != OUTCOME_OK) {
         return outcome;
     }
-    /* Before any signing: SoftHSM can crash on a key of the wrong type. */
     if (attributes.type != CKK_EC || is_another_curve(session, key)) {
         return FAIL_AS(OUTCOME_REFUSED, error,
-                       "the key does not match the certificate: it is not P-256");
+                       "the key does not match what is needed: it is not P-256");
     }
     if (!attributes.sign) {
         return FAIL_AS(OUTCOME_REFUSED, error, "the key may not sign (CKA_SIGN)");
@@ -169,43 +130,58 @@ static enum outcome vet(struct session session, CK_OBJECT_HANDLE key, bool waive
     return OUTCOME_OK;
 }
 
-static enum outcome find(struct session session, const char *text, CK_OBJECT_HANDLE *key,
-                         struct error *error)
-{
-    struct key_name name;
-    if (!names_parse_key(text, &name, error)) {
-        return OUTCOME_REFUSED;
-    }
-    CK_ULONG count = 0;
-    enum outcome outcome = key_search(session, CKO_PRIVATE_KEY, &name, key, &count, error);
-    if (outcome != OUTCOME_OK || count == 1) {
-        return outcome;
-    }
-    return FAIL_AS(OUTCOME_REFUSED, error,
-                   count == 0 ? "no such private key is on the token; see 'stirvault key list'"
-                              : "more than one private key has this name; use a URI with id=");
-}
-
 enum outcome key_prove_wanted(struct session session, CK_OBJECT_HANDLE key,
                               const struct wanted_key *wanted, struct error *error)
 {
+    struct digest digest;
+    struct signature signature;
     EVP_PKEY *public_key = es256_key_from_half(&wanted->half);
-    enum outcome outcome = public_key ? key_prove(session, key, public_key, error)
+    enum outcome outcome = public_key ? key_test(session, key, &digest, &signature, error)
                                       : FAIL_AS(OUTCOME_FAILED, error, "out of memory");
+    if (outcome == OUTCOME_OK && !es256_verify_digest(public_key, &digest, &signature)) {
+        outcome =
+            FAIL_AS(OUTCOME_REFUSED, error,
+                    "the key does not match the certificate: a test signature does not verify");
+    }
     EVP_PKEY_free(public_key);
     return outcome;
+}
+
+/* A passing fault of one namesake outranks another's refusal. */
+static enum outcome take_first_fit(struct session session, const struct wanted_key *wanted,
+                                   const struct found *found, CK_OBJECT_HANDLE *key,
+                                   bool *unprotected, struct error *error)
+{
+    enum outcome worst = FAIL_AS(OUTCOME_REFUSED, error,
+                                 "no such private key is on the token; see 'stirvault key list'");
+    for (size_t i = 0; i < found->count && worst != OUTCOME_OK; i++) {
+        struct error why = {""};
+        *key = found->handles[i];
+        enum outcome outcome = key_vet(session, *key, wanted->allow_extractable, unprotected, &why);
+        outcome = outcome != OUTCOME_OK ? outcome : key_prove_wanted(session, *key, wanted, &why);
+        if (worst == OUTCOME_REFUSED || outcome == OUTCOME_OK) {
+            worst = outcome;
+            *error = why;
+        }
+    }
+    if (worst == OUTCOME_REFUSED && found->count > 1) {
+        error_prefix(error, "more than one private key has this name, and none will do");
+    }
+    return worst;
 }
 
 enum outcome key_acquire(struct session session, const struct wanted_key *wanted,
                          CK_OBJECT_HANDLE *key, bool *unprotected, struct error *error)
 {
+    CK_OBJECT_HANDLE handles[NAMESAKES_MAX] = {*key};
+    struct found found = {handles, ARRAY_LEN(handles), 1};
     enum outcome outcome =
-        *key != CK_INVALID_HANDLE ? OUTCOME_OK : find(session, wanted->name, key, error);
-    if (outcome == OUTCOME_OK) {
-        outcome = vet(session, *key, wanted->allow_extractable, unprotected, error);
-    }
-    if (outcome == OUTCOME_OK) {
-        outcome = key_prove_wanted(session, *key, wanted, error);
+        *key != CK_INVALID_HANDLE ? OUTCOME_OK : search_keys(session, wanted->name, &found, error);
+    if (outcome == OUTCOME_OK && found.count > 1 && !wanted->may_have_namesakes) {
+        outcome = FAIL_AS(OUTCOME_REFUSED, error,
+                          "more than one private key has this name; use a URI with id=");
+    } else if (outcome == OUTCOME_OK) {
+        outcome = take_first_fit(session, wanted, &found, key, unprotected, error);
     }
     if (outcome != OUTCOME_OK) {
         error_prefix(error, "%s%s%skey '%s'", wanted->owner ? "credential '" : "",

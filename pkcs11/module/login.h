@@ -10,18 +10,8 @@ struct login {
     struct pin *pin; /* the last one read, which serves if its file goes away */
 };
 
-/* The two calls of a login, made directly or through libp11. `read_flags` runs under the guard's
- * lock, so that it sees what another process's try has just cost. */
-struct login_calls {
-    CK_RV (*read_flags)(void *context, CK_FLAGS *flags);
-    CK_RV (*log_in)(void *context, struct pin *pin);
-    void *context;
-};
-
-enum outcome login_guarded(struct login *login, const struct config_token *token,
-                           struct login_calls calls, struct error *error);
-
-/* Logs a direct session in, unless the token needs no login. */
+/* Logs in if a PIN is configured, whatever the token's flags say, since some hide their private
+ * keys without asking for one. With no PIN it does so only if asked, by the token's own pad. */
 enum outcome login_session(struct login *login, struct module *module, CK_SESSION_HANDLE session,
                            struct error *error);
 

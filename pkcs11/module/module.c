@@ -19,7 +19,11 @@ void caller_enter(struct caller *caller, const char *call)
 
 CK_RV caller_leave(struct caller *caller, CK_RV result)
 {
+    if (caller->timed) {
+        caller->timed(caller, clock_monotonic_ms() - caller->since_ms);
+    }
     caller->since_ms = 0;
+    caller->result = result;
     return result;
 }
 
@@ -42,7 +46,8 @@ enum outcome outcome_of(CK_RV result)
 
 enum outcome caller_fail(const struct caller *caller, CK_RV result, struct error *error)
 {
-    return FAIL_AS(outcome_of(result), error, "%s: %s", caller->call, result_name(result).text);
+    return FAIL_AS(outcome_of(result), error, "%s: %s; %s", caller->call, result_name(result).text,
+                   result_advice(caller->call, result));
 }
 
 bool token_set_environment(const struct config_token *config, struct error *error)
@@ -125,13 +130,31 @@ enum outcome module_list_slots(struct module *module, CK_SLOT_ID **slots, CK_ULO
     return result == CKR_OK ? OUTCOME_OK : caller_fail(&module->caller, result, error);
 }
 
+/* The standard pads with spaces, and so do URIs, but some modules end the text as C does. */
+static void pad(CK_UTF8CHAR *field, size_t size)
+{
+    size_t len = strnlen((const char *)field, size);
+    memset(field + len, ' ', size - len);
+}
+
+#define PAD(field) pad((field), sizeof(field))
+
 CK_RV module_match_slot(struct module *module, CK_SLOT_ID slot, CK_TOKEN_INFO *info, bool *matches)
 {
-    CK_INFO library;
-    CK_SLOT_INFO slot_info;
+    CK_INFO library = {0};
+    CK_SLOT_INFO slot_info = {0};
+    *info = (CK_TOKEN_INFO){0};
     CK_RV result = CALL(&module->caller, C_GetInfo, &library);
     result = result != CKR_OK ? result : CALL(&module->caller, C_GetSlotInfo, slot, &slot_info);
     result = result != CKR_OK ? result : CALL(&module->caller, C_GetTokenInfo, slot, info);
+    PAD(library.manufacturerID);
+    PAD(library.libraryDescription);
+    PAD(slot_info.manufacturerID);
+    PAD(slot_info.slotDescription);
+    PAD(info->label);
+    PAD(info->manufacturerID);
+    PAD(info->model);
+    PAD(info->serialNumber);
     *matches = result == CKR_OK && (info->flags & CKF_TOKEN_INITIALIZED) &&
                names_match_token(module->config->uri.text, &library, slot, &slot_info, info);
     return result;
@@ -163,7 +186,8 @@ enum outcome module_find_token(struct module *module, struct error *error)
                        uri);
     }
     if (found == 0 && outcome == OUTCOME_OK) {
-        return FAIL_AS(OUTCOME_ABSENT, error, "no token matches %s", uri);
+        return FAIL_AS(OUTCOME_ABSENT, error,
+                       "no token matches %s; see 'stirvault token list --module'", uri);
     }
     return found == 1 ? OUTCOME_OK : outcome;
 }

@@ -22,7 +22,9 @@ enum outcome {
 struct caller {
     CK_FUNCTION_LIST *functions;
     _Atomic(const char *) call;
-    _Atomic int64_t since_ms; /* 0 outside the module */
+    _Atomic int64_t since_ms;                              /* 0 outside the module */
+    CK_RV result;                                          /* of the last call */
+    void (*timed)(struct caller *caller, int64_t took_ms); /* if set, it is told of each call */
 };
 
 void caller_enter(struct caller *caller, const char *call);
@@ -35,7 +37,7 @@ CK_RV caller_leave(struct caller *caller, CK_RV result);
 /* What kind of failure a result is. */
 enum outcome outcome_of(CK_RV result);
 
-/* Describes the failure of the caller's last call: "C_Sign: CKR_DEVICE_ERROR". */
+/* Describes the failure of the caller's last call: "C_Sign: CKR_DEVICE_ERROR", and what to try. */
 enum outcome caller_fail(const struct caller *caller, CK_RV result, struct error *error);
 
 struct result_name {
@@ -43,6 +45,8 @@ struct result_name {
 };
 
 struct result_name result_name(CK_RV result);
+/* What an operator might do about that answer to that call. */
+const char *result_advice(const char *call, CK_RV result);
 
 /* Starts zeroed but for `config`. */
 struct module {
@@ -52,6 +56,7 @@ struct module {
     bool initialised;
     CK_SLOT_ID slot;
     CK_TOKEN_INFO info;
+    _Atomic bool has_logged_in;
     CK_SESSION_HANDLE kept_session; /* if set, module_finalise closes it */
 };
 

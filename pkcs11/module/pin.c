@@ -34,31 +34,51 @@ static struct pin *allocate(struct error *error)
     return pin;
 }
 
-static char *find_path(const struct config_token *token, struct error *error)
+/* A command from a shell has no credentials of its own. The sources come before the running
+ * service's copy, which may be older. */
+static char *find_credential(const char *name, struct error *error)
 {
-    const char *credentials = getenv("CREDENTIALS_DIRECTORY");
-    if (!token->pin_file && !token->pin_credential) {
-        error_set(error, "the token needs a login: set pin-file or pin-credential");
-        return NULL;
+    static const char *const PLACES[] = {"/etc/credstore", "/run/credstore", "/usr/lib/credstore",
+                                         "/run/credentials/stirvault.service"};
+    const char *given = getenv("CREDENTIALS_DIRECTORY");
+    for (size_t i = 0; !given && i < ARRAY_LEN(PLACES); i++) {
+        char *path = file_join(PLACES[i], name);
+        given = path && access(path, F_OK) == 0 ? PLACES[i] : NULL;
+        free(path);
     }
-    if (!token->pin_file && !credentials) {
-        error_set(error, "pin-credential needs systemd's LoadCredential=, and "
-                         "CREDENTIALS_DIRECTORY is not set");
-        return NULL;
+    if (!given) {
+        error_set(
+            error,
+            "pin-credential '%.64s' is not in /etc/credstore, this user sees no running service's "
+            "copy, and "
+            "CREDENTIALS_DIRECTORY is not set. Run this as root with CREDENTIALS_DIRECTORY=DIR, "
+            "where DIR/%.64s is the file in LoadCredential=; or, if it is encrypted, under "
+            "'systemd-run --pipe --wait -p LoadCredentialEncrypted=%.64s:FILE'",
+            name, name, name);
     }
-    error_set(error, "out of memory");
-    return token->pin_file ? strdup(token->pin_file)
-                           : file_join(credentials, token->pin_credential);
+    return given ? file_join(given, name) : NULL;
 }
 
+/* Only root can tell where it is, so that is remembered too. */
+static char *credential_path;
 static int credential_fd = -1;
+
+static char *find_path(const struct config_token *token, struct error *error)
+{
+    const char *known = token->pin_file ? token->pin_file : credential_path;
+    error_set(error, known || token->pin_credential
+                         ? "out of memory"
+                         : "the token needs a login: set pin-file or pin-credential");
+    return known                   ? strdup(known)
+           : token->pin_credential ? find_credential(token->pin_credential, error)
+                                   : NULL;
+}
 
 void token_open_credential(const struct config_token *token)
 {
     struct error error;
-    char *path = token->pin_credential ? find_path(token, &error) : NULL;
-    credential_fd = path ? open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
-    free(path);
+    credential_path = token->pin_credential ? find_credential(token->pin_credential, &error) : NULL;
+    credential_fd = credential_path ? open(credential_path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
 }
 
 /* Straight into the locked page: buffered reading would leave copies behind. */

@@ -4,8 +4,10 @@
  *   salt, tag   with `held`: they tell that PIN from a new one
  *   unanswered  tries that began, and got neither a yes nor a no
  *   accepted    the PIN file's stamp when the token last said yes
+ *   accepted-salt, accepted-tag  they know a fresh copy of that file
  *   final-try   an operator allows the next login to use the token's final try
- * Nothing derived from a PIN is kept once the token has accepted it. */
+ * Of a PIN that works, only two bytes are kept, and they depend on the machine's id: so a backup of
+ * the record tells nothing of it. */
 #include "pin_guard.h"
 
 #include "stirvault/clock.h"
@@ -24,6 +26,7 @@
 #define RECORD_MAX 4096
 #define TAG_ITERATIONS 50000
 #define TAG_LEN 8
+#define ACCEPTED_TAG_LEN 2
 #define LOCK_WAIT_MS 10000
 /* How often a PIN that the token has never accepted may go unanswered. */
 #define UNANSWERED_MAX 2
@@ -64,17 +67,17 @@ static bool read_record(struct pin_guard *guard, struct error *error)
                  guard->path));
 }
 
-enum outcome pin_guard_open(struct pin_guard *guard, const char *state_dir, const char *token_name,
-                            struct error *error)
+enum outcome pin_guard_open(struct pin_guard *guard, const char *state_dir,
+                            const struct config_token *token, struct error *error)
 {
     struct buffer path = {0};
     buffer_printf(&path, "%s/pin-guard", state_dir);
     bool made = !path.failed && file_make_directory(path.data, 0700, error);
-    buffer_printf(&path, "/%s.", token_name);
+    buffer_printf(&path, "/%s.", token->name);
     size_t stem = path.len;
     buffer_add_text(&path, "lock");
 
-    *guard = (struct pin_guard){.lock = -1, .token_name = token_name};
+    *guard = (struct pin_guard){.lock = -1, .token = token};
     enum outcome outcome = path.failed ? FAIL_AS(OUTCOME_FAILED, error, "out of memory")
                            : made      ? take_lock(guard, path.data, error)
                                        : OUTCOME_REFUSED;
@@ -133,15 +136,15 @@ static void release(struct pin_guard *guard)
 }
 
 /* Slow and salted, because a wrong PIN may be one slip away from the right one. */
-static json_t *make_tag(const struct pin *pin, struct view salt)
+static json_t *make_tag(const struct pin *pin, struct view salt, int len)
 {
     unsigned char tag[TAG_LEN];
     if (PKCS5_PBKDF2_HMAC(pin->text, (int)pin->len, (const unsigned char *)salt.ptr, (int)salt.len,
-                          TAG_ITERATIONS, EVP_sha256(), sizeof tag, tag) != 1) {
+                          TAG_ITERATIONS, EVP_sha256(), len, tag) != 1) {
         return NULL;
     }
     struct buffer hex = {0};
-    hex_encode(&hex, (struct view){(const char *)tag, sizeof tag});
+    hex_encode(&hex, (struct view){(const char *)tag, (size_t)len});
     json_t *text = json_string(hex.data);
     buffer_free(&hex);
     return text;
@@ -149,19 +152,60 @@ static json_t *make_tag(const struct pin *pin, struct view salt)
 
 static bool is_another_pin(const struct pin_guard *guard, const struct pin *pin)
 {
-    json_t *tag = make_tag(pin, text_of(guard, "salt"));
+    json_t *tag = make_tag(pin, text_of(guard, "salt"), TAG_LEN);
     const json_t *held = json_object_get(guard->record, "tag");
     bool differs = tag && held && !json_equal(tag, held);
     json_decref(tag);
     return differs;
 }
 
+static json_t *make_accepted_tag(const struct pin_guard *guard, const struct pin *pin)
+{
+    struct buffer salt = {0};
+    struct error ignored; /* without an id, the tag is as short as ever */
+    buffer_add(&salt, text_of(guard, "accepted-salt"));
+    file_read_regular("/etc/machine-id", RECORD_MAX, &salt, &ignored);
+    json_t *tag = make_tag(pin, buffer_view(&salt), ACCEPTED_TAG_LEN);
+    buffer_free(&salt);
+    return tag;
+}
+
+static bool has_worked(const struct pin_guard *guard, const struct pin *pin)
+{
+    if (view_is(text_of(guard, "accepted"), pin->stamp)) {
+        return true;
+    }
+    json_t *tag = make_accepted_tag(guard, pin);
+    bool same = json_equal(tag, json_object_get(guard->record, "accepted-tag"));
+    json_decref(tag);
+    return same;
+}
+
+/* The salt stays, or each new one would give away two more bytes. */
+static void note_accepted(struct pin_guard *guard, const struct pin *pin)
+{
+    if (view_is(text_of(guard, "accepted"), pin->stamp) && text_of(guard, "accepted-tag").ptr) {
+        return;
+    }
+    char salt[UUID_SIZE];
+    if (!text_of(guard, "accepted-salt").ptr && uuid_generate(salt)) {
+        json_object_set_new(guard->record, "accepted-salt", json_string(salt));
+    }
+    json_object_set_new(guard->record, "accepted", json_string(pin->stamp));
+    json_object_set_new(guard->record, "accepted-tag", make_accepted_tag(guard, pin));
+}
+
 static enum outcome refuse(const struct pin_guard *guard, struct error *error)
 {
-    return FAIL_AS(OUTCOME_REFUSED, error,
-                   "%.*s, so it is not tried again; correct the PIN, or run "
-                   "'stirvault token retry --token %s'",
-                   VIEW_ARG(text_of(guard, "held")), guard->token_name);
+    return FAIL_AS(
+        OUTCOME_REFUSED, error,
+        "%.*s, so it is not tried again; correct the PIN%s, or run "
+        "'stirvault token retry --token %s'",
+        VIEW_ARG(text_of(guard, "held")),
+        guard->token->pin_credential
+            ? " and restart the service, since systemd copies a credential only at the start"
+            : "",
+        guard->token->name);
 }
 
 static enum outcome hold(struct pin_guard *guard, const struct pin *pin, const char *why,
@@ -170,9 +214,10 @@ static enum outcome hold(struct pin_guard *guard, const struct pin *pin, const c
     char salt[UUID_SIZE];
     uuid_generate(salt);
     json_object_del(guard->record, "accepted");
+    json_object_del(guard->record, "accepted-tag");
     json_object_set_new(guard->record, "held", json_string(why));
     json_object_set_new(guard->record, "salt", json_string(salt));
-    json_object_set_new(guard->record, "tag", make_tag(pin, view_of(salt)));
+    json_object_set_new(guard->record, "tag", make_tag(pin, view_of(salt), TAG_LEN));
     return write_record(guard, error) ? refuse(guard, error) : OUTCOME_REFUSED;
 }
 
@@ -194,7 +239,7 @@ enum outcome pin_guard_admit(struct pin_guard *guard, const struct pin *pin, CK_
         return hold(guard, pin, "a login went unanswered and the token has counted a wrong PIN",
                     error);
     }
-    if (unanswered >= UNANSWERED_MAX && !view_is(text_of(guard, "accepted"), pin->stamp)) {
+    if (unanswered >= UNANSWERED_MAX && !has_worked(guard, pin)) {
         return hold(guard, pin, "logins with a PIN that has never worked went unanswered", error);
     }
     bool may_use_final_try = json_object_del(guard->record, "final-try") == 0;
@@ -202,10 +247,44 @@ enum outcome pin_guard_admit(struct pin_guard *guard, const struct pin *pin, CK_
         return FAIL_AS(OUTCOME_REFUSED, error,
                        "one more wrong PIN locks the token (CKF_USER_PIN_FINAL_TRY); make sure of "
                        "the PIN, then run 'stirvault token retry --token %s --final-try'",
-                       guard->token_name);
+                       guard->token->name);
     }
     set_unanswered(guard, unanswered + 1);
     return write_record(guard, error) ? OUTCOME_OK : OUTCOME_REFUSED;
+}
+
+/* Whether the answer shows that the token turned the login away before it came to the PIN. */
+static bool was_not_looked_at(CK_RV result)
+{
+    static const CK_RV RESULTS[] = {
+        CKR_ARGUMENTS_BAD,
+        CKR_CANT_LOCK,
+        CKR_CRYPTOKI_NOT_INITIALIZED,
+        CKR_DEVICE_MEMORY,
+        CKR_DEVICE_REMOVED,
+        CKR_FUNCTION_CANCELED,
+        CKR_FUNCTION_NOT_SUPPORTED,
+        CKR_HOST_MEMORY,
+        CKR_OPERATION_ACTIVE,
+        CKR_OPERATION_NOT_INITIALIZED,
+        CKR_SESSION_CLOSED,
+        CKR_SESSION_COUNT,
+        CKR_SESSION_HANDLE_INVALID,
+        CKR_SESSION_READ_ONLY_EXISTS,
+        CKR_SLOT_ID_INVALID,
+        CKR_TOKEN_NOT_PRESENT,
+        CKR_TOKEN_NOT_RECOGNIZED,
+        CKR_USER_ALREADY_LOGGED_IN,
+        CKR_USER_ANOTHER_ALREADY_LOGGED_IN,
+        CKR_USER_PIN_NOT_INITIALIZED,
+        CKR_USER_TOO_MANY_TYPES,
+        CKR_USER_TYPE_INVALID,
+    };
+    bool found = false;
+    for (size_t i = 0; i < ARRAY_LEN(RESULTS); i++) {
+        found |= RESULTS[i] == result;
+    }
+    return found;
 }
 
 enum outcome pin_guard_settle(struct pin_guard *guard, const struct pin *pin, CK_RV result,
@@ -215,7 +294,7 @@ enum outcome pin_guard_settle(struct pin_guard *guard, const struct pin *pin, CK
     switch (result) {
     case CKR_OK:
         set_unanswered(guard, 0);
-        json_object_set_new(guard->record, "accepted", json_string(pin->stamp));
+        note_accepted(guard, pin);
         break;
     case CKR_PIN_INCORRECT:
     case CKR_PIN_INVALID:
@@ -226,31 +305,23 @@ enum outcome pin_guard_settle(struct pin_guard *guard, const struct pin *pin, CK
                   view_trim(view_of(pin->text)).len < pin->len ? ", which has a space at one end"
                                                                : "");
         return hold(guard, pin, why.text, error);
-    case CKR_USER_ALREADY_LOGGED_IN:
-    case CKR_USER_PIN_NOT_INITIALIZED:
-    case CKR_CRYPTOKI_NOT_INITIALIZED:
-    case CKR_SESSION_HANDLE_INVALID:
-    case CKR_SESSION_CLOSED:
-    case CKR_TOKEN_NOT_PRESENT:
-    case CKR_DEVICE_REMOVED:
-        /* The PIN was not looked at. */
-        set_unanswered(guard, count_unanswered(guard) - 1);
-        break;
     default:
+        set_unanswered(guard, count_unanswered(guard) - was_not_looked_at(result));
         break;
     }
     /* If this fails, the try stays on record as unanswered, which errs on the safe side. */
     write_record(guard, &why);
     return result == CKR_OK || result == CKR_USER_ALREADY_LOGGED_IN
                ? OUTCOME_OK
-               : FAIL_AS(outcome_of(result), error, "C_Login: %s", result_name(result).text);
+               : FAIL_AS(outcome_of(result), error, "C_Login: %s; %s", result_name(result).text,
+                         result_advice("C_Login", result));
 }
 
 bool token_allow_retry(const struct config_token *token, const char *state_dir, bool final_try,
                        bool *held, struct error *error)
 {
     struct pin_guard guard;
-    bool ok = pin_guard_open(&guard, state_dir, token->name, error) == OUTCOME_OK;
+    bool ok = pin_guard_open(&guard, state_dir, token, error) == OUTCOME_OK;
     if (ok) {
         *held = text_of(&guard, "held").ptr != NULL;
         release(&guard);

@@ -12,13 +12,13 @@
 struct pin_guard {
     int lock;
     char *path;
-    const char *token_name;
+    const struct config_token *token;
     json_t *record;
 };
 
 /* Waits for any other process's login to the token. Close the guard after a failure too. */
-enum outcome pin_guard_open(struct pin_guard *guard, const char *state_dir, const char *token_name,
-                            struct error *error);
+enum outcome pin_guard_open(struct pin_guard *guard, const char *state_dir,
+                            const struct config_token *token, struct error *error);
 void pin_guard_close(struct pin_guard *guard);
 
 /* Decides whether `pin` may be tried on a token with these flags, and if so records the try. */

@@ -39,6 +39,7 @@ bool pool_remove_key(struct pool *pool, struct pool_key *key)
     if (may_go) {
         list_remove(&pool->keys, &key->node);
         EVP_PKEY_free(key->public_key);
+        buffer_free(&key->local_handles);
         free(key);
     }
     pthread_mutex_unlock(&pool->mutex);

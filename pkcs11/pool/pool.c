@@ -59,7 +59,7 @@ static void wake_worker(struct pool *pool)
 static bool sign(struct pool *pool, struct session session, struct pool_job *job,
                  struct pool_fault *fault)
 {
-    CK_OBJECT_HANDLE key = job->key->handle;
+    CK_OBJECT_HANDLE key = proof_handle(pool, job->key, session);
     pthread_mutex_unlock(&pool->mutex);
     bool ok = attempt(pool, session, key, job, fault);
     pthread_mutex_lock(&pool->mutex);
@@ -70,7 +70,7 @@ static bool sign(struct pool *pool, struct session session, struct pool_job *job
 static bool prove(struct pool_worker *worker, struct session session, struct pool_key *key,
                   struct pool_fault *fault)
 {
-    worker->is_seeking = key->stage < KEY_DOUBTED;
+    worker->is_seeking = key->stage < KEY_DOUBTED || worker->pool->handles_are_local;
     fault->outcome = proof_make(worker->pool, session, key, &fault->error);
     worker->is_seeking = false;
     return fault->outcome == OUTCOME_OK;
@@ -86,7 +86,8 @@ static void work_on(struct pool_worker *worker, struct pool_job *job)
         wake_worker(pool);
     }
     struct pool_fault fault = {session.handle, job->key->stage, OUTCOME_FAILED};
-    bool signs = job->key->stage == KEY_PROVED;
+    bool signs =
+        job->key->stage == KEY_PROVED && proof_handle(pool, job->key, session) != CK_INVALID_HANDLE;
     bool ok = signs ? sign(pool, session, job, &fault) : prove(worker, session, job->key, &fault);
     if (!ok) {
         proof_judge_fault(pool, session, job->key, &fault);

@@ -17,6 +17,12 @@ enum key_stage {
     KEY_PROVED,
 };
 
+/* A key's handle in one session. */
+struct local_handle {
+    CK_SESSION_HANDLE session;
+    CK_OBJECT_HANDLE handle;
+};
+
 struct pool_key {
     struct list_node node;
     struct wanted_key wanted;
@@ -24,9 +30,10 @@ struct pool_key {
 
     /* Under the pool's lock: */
     CK_OBJECT_HANDLE handle;
+    struct buffer local_handles; /* they stand in for it where the token needs that */
     enum key_stage stage;
-    bool accused; /* it has failed, and so is no witness just now */
-    bool claimed; /* a thread is proving it */
+    bool accused;     /* it has failed, and so is no witness just now */
+    unsigned claimed; /* by so many threads that are proving it */
     enum pool_standing standing;
     struct error problem;
     unsigned strikes;  /* searches in a row that failed while the token worked */
@@ -83,6 +90,7 @@ struct pool {
     CK_SESSION_HANDLE idle[CONFIG_SESSIONS_MAX];
     size_t idle_count;
     size_t open;
+    bool handles_are_local; /* a handle holds only in the session that found it */
     bool paused; /* jobs wait, and every session comes back, until the keeper has recovered */
     struct pool_fault fault; /* that paused it */
     bool keeper_waiting;     /* for a session, ahead of the workers */

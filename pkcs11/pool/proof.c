@@ -5,6 +5,7 @@
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define STRIKES_MAX 3
@@ -51,8 +52,39 @@ void proof_doubt_all(struct pool *pool, enum key_stage stage)
     }
 }
 
+CK_OBJECT_HANDLE proof_handle(const struct pool *pool, const struct pool_key *key,
+                              struct session session)
+{
+    if (!pool->handles_are_local) {
+        return key->stage == KEY_SOUGHT ? CK_INVALID_HANDLE : key->handle;
+    }
+    const struct local_handle *local = (const void *)key->local_handles.data;
+    for (size_t i = 0; key->stage == KEY_PROVED && i < key->local_handles.len / sizeof *local;
+         i++) {
+        if (local[i].session == session.handle) {
+            return local[i].handle;
+        }
+    }
+    return CK_INVALID_HANDLE;
+}
+
+/* A doubt is a doubt in every session, and each must prove its handle anew. */
+static bool keep_handle(struct pool *pool, struct pool_key *key, struct session session,
+                        CK_OBJECT_HANDLE handle)
+{
+    key->handle = handle;
+    if (key->stage != KEY_PROVED) {
+        buffer_free(&key->local_handles);
+    }
+    if (pool->handles_are_local && proof_handle(pool, key, session) == CK_INVALID_HANDLE) {
+        struct local_handle local = {session.handle, handle};
+        buffer_add(&key->local_handles, (struct view){(const char *)&local, sizeof local});
+    }
+    return !key->local_handles.failed;
+}
+
 static enum outcome acquire(const struct pool *pool, struct session session, struct pool_key *key,
-                            CK_OBJECT_HANDLE *handle, struct error *error)
+                            bool is_news, CK_OBJECT_HANDLE *handle, struct error *error)
 {
     const struct wanted_key *wanted = &key->wanted;
     bool unprotected = false;
@@ -63,7 +95,7 @@ static enum outcome acquire(const struct pool *pool, struct session session, str
         error_prefix(error, "the token has dropped the login");
         return OUTCOME_DROPPED;
     }
-    if (outcome != OUTCOME_OK) {
+    if (outcome != OUTCOME_OK || !is_news) {
         return outcome;
     }
     events_report("key-proved",
@@ -96,21 +128,21 @@ enum outcome proof_make(struct pool *pool, struct session session, struct pool_k
                         struct error *error)
 {
     enum key_stage stage = key->stage;
-    CK_OBJECT_HANDLE handle = stage == KEY_SOUGHT ? CK_INVALID_HANDLE : key->handle;
+    CK_OBJECT_HANDLE handle = proof_handle(pool, key, session);
     uint64_t doubts = pool->doubts;
-    key->claimed = true;
+    key->claimed++;
     pthread_mutex_unlock(&pool->mutex);
 
-    enum outcome outcome = stage < KEY_DOUBTED
-                               ? acquire(pool, session, key, &handle, error)
+    enum outcome outcome = stage < KEY_DOUBTED || handle == CK_INVALID_HANDLE
+                               ? acquire(pool, session, key, stage < KEY_DOUBTED, &handle, error)
                                : key_prove_wanted(session, handle, &key->wanted, error);
 
     pthread_mutex_lock(&pool->mutex);
-    key->claimed = false;
+    key->claimed--;
     pthread_cond_broadcast(&pool->work);
     if (outcome == OUTCOME_OK) {
-        key->handle = handle;
-        key->stage = doubts == pool->doubts ? KEY_PROVED : KEY_DOUBTED;
+        bool is_kept = keep_handle(pool, key, session, handle);
+        key->stage = is_kept && doubts == pool->doubts ? KEY_PROVED : KEY_DOUBTED;
         note_good(pool, key);
     }
     return outcome;
@@ -144,11 +176,17 @@ static bool another_key_signs(struct pool *pool, struct session session)
         if (!witness) {
             break;
         }
-        CK_OBJECT_HANDLE handle = witness->handle;
-        struct wanted_key wanted = {.half = witness->wanted.half};
+        CK_OBJECT_HANDLE handle = proof_handle(pool, witness, session);
+        char *name = strdup(witness->wanted.name);
+        struct wanted_key wanted = {NULL, name, witness->wanted.half, .allow_extractable = true,
+                                    .may_have_namesakes = true};
         pthread_mutex_unlock(&pool->mutex);
         struct error ignored;
-        signs = key_prove_wanted(session, handle, &wanted, &ignored) == OUTCOME_OK;
+        signs = handle != CK_INVALID_HANDLE
+                    ? key_prove_wanted(session, handle, &wanted, &ignored) == OUTCOME_OK
+                    : name && key_acquire(session, &wanted, &handle, &(bool){false}, &ignored) ==
+                                  OUTCOME_OK;
+        free(name);
         pthread_mutex_lock(&pool->mutex);
         if (!signs) {
             proof_doubt_all(pool, KEY_DOUBTED);
@@ -179,11 +217,13 @@ void proof_judge_fault(struct pool *pool, struct session session, struct pool_ke
     /* If another thread has claimed it, that one finds out what it is worth. */
     bool is_ours = !key->claimed;
     if (is_ours) {
-        key->claimed = key->accused = true;
+        key->claimed++;
+        key->accused = true;
     }
     bool token_works = another_key_signs(pool, session);
     if (is_ours) {
-        key->claimed = key->accused = false;
+        key->claimed--;
+        key->accused = false;
     }
     if (token_works && is_ours) {
         blame(pool, key, fault);

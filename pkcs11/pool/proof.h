@@ -24,3 +24,7 @@ void proof_lose(struct pool *pool, struct pool_key *key, const struct error *why
  * it goes back a stage, and in the end is lost. If not, the pool pauses for the keeper. */
 void proof_judge_fault(struct pool *pool, struct session session, struct pool_key *key,
                        const struct pool_fault *fault);
+
+/* The handle to use for the key in this session, or none. */
+CK_OBJECT_HANDLE proof_handle(const struct pool *pool, const struct pool_key *key,
+                              struct session session);

@@ -17,6 +17,25 @@ const char *recovery_step_name(enum recovery_step step)
     return NAMES[step];
 }
 
+/* The standard lets all of a program's sessions share a handle, but not every token does. A wrong
+ * "no", as for a key that has just been deleted, costs only some searches. */
+static bool shares_handles(struct pool *pool, CK_SESSION_HANDLE newcomer)
+{
+    pthread_mutex_lock(&pool->mutex);
+    const struct pool_key *key = list_first(&pool->keys);
+    while (key && key->stage != KEY_PROVED) {
+        key = list_next(&key->node);
+    }
+    bool is_known = !key || pool->paused || pool->handles_are_local || pool->open != 1;
+    CK_OBJECT_HANDLE handle = is_known ? CK_INVALID_HANDLE : key->handle;
+    pthread_mutex_unlock(&pool->mutex);
+    CK_OBJECT_CLASS class = CKO_PRIVATE_KEY;
+    CK_RV result = is_known ? CKR_OK
+                            : search_read((struct session){&pool->module.caller, newcomer}, handle,
+                                          CKA_CLASS, &class, &(size_t){sizeof class});
+    return result != CKR_OBJECT_HANDLE_INVALID && result != CKR_KEY_HANDLE_INVALID;
+}
+
 enum outcome recovery_add_session(struct pool *pool, struct error *error)
 {
     CK_SESSION_HANDLE session = CK_INVALID_HANDLE;
@@ -24,7 +43,12 @@ enum outcome recovery_add_session(struct pool *pool, struct error *error)
     if (outcome != OUTCOME_OK) {
         return outcome;
     }
+    bool is_shared = shares_handles(pool, session);
     pthread_mutex_lock(&pool->mutex);
+    if (!is_shared) {
+        pool->handles_are_local = true;
+        proof_doubt_all(pool, KEY_DOUBTED);
+    }
     pool->idle[pool->idle_count++] = session;
     pool->open++;
     pthread_cond_signal(&pool->work);
@@ -142,6 +166,7 @@ static enum outcome start_over(struct pool *pool, struct survey *survey, struct 
                   : login_session(&pool->login, &pool->module, pool->idle[0], error);
     pthread_mutex_lock(&pool->mutex);
     proof_doubt_all(pool, KEY_SOUGHT);
+    pool->handles_are_local = false;
     outcome = outcome != OUTCOME_OK ? outcome : prove_any(pool, survey, error);
     pthread_mutex_unlock(&pool->mutex);
     return outcome;

@@ -7,7 +7,6 @@
 
 #define SOUGHT_MIN 8
 #define OBJECTS_MAX 16384
-#define BATCH 256
 #define SOON_MS 750
 /* Between two surveys: this long, and this many times as long as the last one took. */
 #define REST_MS 1000
@@ -35,33 +34,28 @@ bool survey_is_wanted(const struct survey *survey, const struct pool *pool)
     for (const struct pool_key *key = list_first(&pool->keys); key; key = list_next(&key->node)) {
         sought += key->stage == KEY_SOUGHT;
     }
-    return survey->sightings || (sought >= SOUGHT_MIN && clock_monotonic_ms() >= survey->next_ms);
+    return survey->sightings || (!pool->handles_are_local && sought >= SOUGHT_MIN &&
+                                 clock_monotonic_ms() >= survey->next_ms);
 }
 
 static bool list_handles(struct survey *survey, struct session session)
 {
-    CK_OBJECT_CLASS class = CKO_PRIVATE_KEY;
-    CK_ATTRIBUTE template = {CKA_CLASS, &class, sizeof class};
+    struct found found = {calloc(OBJECTS_MAX, sizeof *found.handles), OBJECTS_MAX};
+    struct error ignored; /* each key is then searched for by name */
     survey->begun_ms = clock_monotonic_ms();
     survey->sightings = calloc(OBJECTS_MAX, sizeof *survey->sightings);
-    if (!survey->sightings ||
-        CALL(session.caller, C_FindObjectsInit, session.handle, &template, 1) != CKR_OK) {
-        return false;
+    bool ok = found.handles && survey->sightings &&
+              search_objects(session, CKO_PRIVATE_KEY, &(struct key_name){0}, &found, &ignored) ==
+                  OUTCOME_OK;
+    for (; ok && survey->count < found.count; survey->count++) {
+        survey->sightings[survey->count].handle = found.handles[survey->count];
     }
-    bool ok = true;
-    for (CK_ULONG found = 1; ok && found > 0;) {
-        CK_OBJECT_HANDLE batch[BATCH];
-        ok = CALL(session.caller, C_FindObjects, session.handle, batch, BATCH, &found) == CKR_OK &&
-             found <= BATCH && survey->count + found <= OBJECTS_MAX;
-        for (CK_ULONG i = 0; ok && i < found; i++) {
-            survey->sightings[survey->count++].handle = batch[i];
-        }
-    }
-    CALL(session.caller, C_FindObjectsFinal, session.handle);
+    free(found.handles);
     survey->listed_ms = clock_monotonic_ms();
     return ok;
 }
 
+/* A key that cannot be read may be anyone's, and is passed over. False if the token has gone. */
 static bool read_name(struct session session, struct sighting *sighting)
 {
     struct key_name name;
@@ -73,7 +67,7 @@ static bool read_name(struct session session, struct sighting *sighting)
         sighting->label = mark_of(name.label, parts[0].ulValueLen);
         sighting->id = mark_of(name.id, parts[1].ulValueLen);
     }
-    return result == CKR_OK || result == CKR_OBJECT_HANDLE_INVALID; /* deleted meanwhile */
+    return !search_has_lost_token(result);
 }
 
 static void match(const struct survey *survey, struct pool_key *key)
@@ -88,7 +82,8 @@ static void match(const struct survey *survey, struct pool_key *key)
     size_t matches = 0;
     for (const struct sighting *seen = survey->sightings; seen < survey->sightings + survey->count;
          seen++) {
-        if ((!label || seen->label == label) && (!id || seen->id == id)) {
+        if ((!label || (seen->label ? seen->label : seen->id) == label) &&
+            (!id || seen->id == id)) {
             key->handle = seen->handle;
             matches++;
         }
@@ -113,7 +108,8 @@ void survey_advance(struct survey *survey, struct pool *pool, struct session ses
     if (left > 0) {
         return;
     }
-    for (struct pool_key *key = list_first(&pool->keys); ok && key; key = list_next(&key->node)) {
+    for (struct pool_key *key = list_first(&pool->keys); ok && !pool->handles_are_local && key;
+         key = list_next(&key->node)) {
         if (key->stage == KEY_SOUGHT && !key->claimed) {
             match(survey, key);
         }

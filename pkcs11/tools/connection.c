@@ -2,6 +2,35 @@
 
 #include "stirvault/token.h"
 
+#include <stddef.h>
+
+static void (*on_progress)(void);
+
+void token_watch_progress(void (*progress)(void))
+{
+    on_progress = progress;
+}
+
+static void note_call(struct caller *caller, int64_t took_ms)
+{
+    struct connection *connection =
+        (void *)((char *)caller - offsetof(struct connection, module.caller));
+    const struct config_token *token = connection->module.config;
+    bool signs = view_starts_with(view_of(caller->call), "C_Sign");
+    if (took_ms > (signs && token->timeout_ms < token->setup_timeout_ms
+                       ? token->timeout_ms
+                       : token->setup_timeout_ms) &&
+        !connection->too_slow.text[0]) {
+        error_set(&connection->too_slow,
+                  "%s took %lld ms, which the server does not wait for; raise %s", caller->call,
+                  (long long)took_ms,
+                  signs && took_ms > token->timeout_ms ? "timeout-ms" : "setup-timeout-ms");
+    }
+    if (on_progress) {
+        on_progress();
+    }
+}
+
 static enum outcome connect_to_token(struct login *login, struct module *module,
                                      CK_SESSION_HANDLE *session, struct error *error)
 {
@@ -19,7 +48,7 @@ bool connection_open(struct connection *connection, const struct config_token *t
                      const char *state_dir, struct error *error)
 {
     *connection = (struct connection){
-        .module.config = token,
+        .module = {token, .caller.timed = note_call},
         .login.state_dir = state_dir,
         .session.caller = &connection->module.caller,
     };
@@ -51,6 +80,11 @@ json_t *token_check(const struct config_token *token, const char *state_dir,
     json_t *results = connection_open(&connection, token, state_dir, error) ? json_array() : NULL;
     for (size_t i = 0; results && i < count; i++) {
         json_array_append_new(results, check_key(connection.session, &keys[i]));
+    }
+    if (results && connection.too_slow.text[0]) {
+        *error = connection.too_slow;
+        json_decref(results);
+        results = NULL;
     }
     connection_close(&connection);
     return results;

@@ -1,4 +1,4 @@
-/* A command's direct way into a token, for the work that libp11 cannot do. */
+/* A command's direct way into a token, by the server's own steps. */
 #pragma once
 
 #include "module/key.h"
@@ -8,6 +8,7 @@ struct connection {
     struct module module;
     struct login login;
     struct session session; /* logged in */
+    struct error too_slow;  /* the first call that a custodian would have given up on; or empty */
 };
 
 /* Close it after a failure too. It must not be moved while it is open. */

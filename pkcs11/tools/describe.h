@@ -1,7 +1,7 @@
 /* Names of tokens and keys, as only commands need them. */
 #pragma once
 
-#include "module/names.h"
+#include "objects.h"
 
 /* Fails if what names_parse_key ignores in a URI rules out a private key on `token`. */
 bool names_check_private_key(const char *text, const CK_TOKEN_INFO *token, struct error *error);
@@ -9,5 +9,10 @@ bool names_check_private_key(const char *text, const CK_TOKEN_INFO *token, struc
 /* The token's label, manufacturer, model, serial and versions, as a new object. */
 json_t *names_describe_token(const CK_TOKEN_INFO *info);
 
-/* Appends a URI that names the token by label and serial. */
-void names_write_token(struct buffer *out, const char *label, const char *serial);
+/* A URI that names the token by label and serial, as a new string. */
+json_t *names_token_uri(const CK_TOKEN_INFO *token);
+
+/* A new {"label", "id"}. */
+json_t *names_describe_object(const struct object *object);
+/* The same with "name" and "uri", as token.h has them. `objects` must have the key's namesakes. */
+json_t *names_describe_key(const struct objects *objects, const struct object *key);

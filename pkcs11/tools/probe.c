@@ -1,7 +1,6 @@
 /* `token probe`: what a token can do, and how its rate and latency move as sessions are added. */
-#include "connection.h"
 #include "describe.h"
-#include "key_pair.h"
+#include "generate.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/token.h"
@@ -28,7 +27,7 @@ struct runner {
 
 struct bench {
     struct connection *connection;
-    CK_OBJECT_HANDLE key;
+    struct wanted_key key;
     struct runner *runners;
     size_t open;
     int64_t *samples;
@@ -92,7 +91,6 @@ static json_t *run_step(struct bench *bench, int64_t step_ms)
     for (; started < bench->open; started++) {
         struct runner *runner = &bench->runners[started];
         runner->caller.functions = bench->connection->module.caller.functions;
-        runner->key = bench->key;
         runner->until_us = began + step_ms * 1000;
         runner->samples = bench->samples + started * SAMPLES_MAX;
         runner->signatures = 0;
@@ -106,22 +104,37 @@ static json_t *run_step(struct bench *bench, int64_t step_ms)
     return summarise(bench, started, clock_monotonic_us() - began + 1);
 }
 
+/* Each session finds the key for itself, since on some tokens a handle holds in no other. */
+static bool add_runner(struct bench *bench, struct error *error)
+{
+    struct module *module = &bench->connection->module;
+    struct runner *runner = &bench->runners[bench->open];
+    runner->session = bench->connection->session.handle;
+    if (bench->open > 0 && module_open_session(module, &runner->session, error) != OUTCOME_OK) {
+        return false;
+    }
+    bool ok = key_acquire((struct session){&module->caller, runner->session}, &bench->key,
+                          &runner->key, &(bool){false}, error) == OUTCOME_OK;
+    if (!ok && bench->open > 0) {
+        CALL(&module->caller, C_CloseSession, runner->session);
+    }
+    bench->open += ok;
+    return ok;
+}
+
 /* It stops early at the token's limit on sessions, and says so in the report. */
 static json_t *run_steps(struct bench *bench, const struct token_probe *probe, json_t *report)
 {
     json_t *steps = json_array();
-    bench->runners[bench->open++].session = bench->connection->session.handle;
     for (size_t measured = 0; bench->open > measured;) {
         json_array_append_new(steps, run_step(bench, probe->step_ms));
         measured = bench->open;
         while (bench->open < 2 * measured && bench->open < (size_t)probe->max_sessions) {
             struct error error;
-            if (module_open_session(&bench->connection->module,
-                                    &bench->runners[bench->open].session, &error) != OUTCOME_OK) {
+            if (!add_runner(bench, &error)) {
                 json_object_set_new(report, "session_limit", json_text(view_of(error.text)));
                 break;
             }
-            bench->open++;
         }
     }
     return steps;
@@ -179,8 +192,8 @@ static json_t *stated_limit(CK_ULONG limit)
     return stated ? json_integer((json_int_t)limit) : json_null();
 }
 
-static json_t *measure(struct connection *connection, CK_OBJECT_HANDLE key,
-                       const struct token_probe *probe)
+static json_t *measure(struct connection *connection, const struct wanted_key *key,
+                       const struct token_probe *probe, struct error *error)
 {
     const CK_TOKEN_INFO *info = &connection->module.info;
     json_t *token = names_describe_token(info);
@@ -189,12 +202,13 @@ static json_t *measure(struct connection *connection, CK_OBJECT_HANDLE key,
     json_object_set_new(token, "login_required", json_boolean(info->flags & CKF_LOGIN_REQUIRED));
     struct bench bench = {
         .connection = connection,
-        .key = key,
+        .key = *key,
         .runners = calloc((size_t)probe->max_sessions, sizeof *bench.runners),
         .samples = calloc((size_t)probe->max_sessions * SAMPLES_MAX, sizeof *bench.samples),
     };
     json_t *report = NULL;
-    if (bench.runners && bench.samples) {
+    if (((bench.runners && bench.samples) || FAIL(error, "out of memory")) &&
+        add_runner(&bench, error)) {
         report = json_pack("{sOsosb}", "token", token, "mechanisms",
                            list_mechanisms(&connection->module), "test_signature", true);
         json_t *steps = run_steps(&bench, probe, report);
@@ -210,36 +224,55 @@ static json_t *measure(struct connection *connection, CK_OBJECT_HANDLE key,
     return report;
 }
 
-static bool choose_key(struct session session, const struct token_probe *probe,
-                       CK_OBJECT_HANDLE *key, struct error *error)
+static json_t *measure_with(struct connection *connection, const struct signer *signer,
+                            const char *name, const struct token_probe *probe, struct error *error)
 {
-    if (probe->configured) {
-        bool unprotected = false;
-        return key_acquire(session, probe->configured, key, &unprotected, error) == OUTCOME_OK;
+    struct wanted_key key = {.name = name, .allow_extractable = true};
+    return key_describe(signer->public_key, &key.half) ? measure(connection, &key, probe, error)
+                                                       : NULL;
+}
+
+/* Some tokens have no session keys, and some keep one all the same; so it is always destroyed. */
+static json_t *measure_with_new_key(struct connection *connection, const struct token_probe *probe,
+                                    struct error *error)
+{
+    struct session session = connection->session;
+    struct new_key key = {0};
+    bool made = new_key_make(&key, session, probe->new_label, false, error);
+    if (!made) {
+        new_key_free(&key);
+        made = new_key_make(&key, session, probe->new_label, true, error) ||
+               FAIL_IN(error, "cannot make a temporary key; name one with --key");
     }
-    struct key_name name;
-    struct key_pair pair = {0};
-    bool found = probe->key
-                     ? key_pair_find(session, probe->key, &pair, error)
-                     : (names_parse_key("stirvault-probe", &name, error) &&
-                        key_pair_generate(session, &name, false, &pair, error)) ||
-                           FAIL_IN(error, "cannot make a temporary key; name one with --key");
-    EVP_PKEY *public_key = found ? key_pair_prove(session, pair, error) : NULL;
-    bool proved = public_key != NULL;
-    EVP_PKEY_free(public_key);
-    *key = pair.private_half;
-    return proved;
+    json_t *report = made ? measure_with(connection, &key.signer,
+                                         json_member(key.description, "name").ptr, probe, error)
+                          : NULL;
+    struct error why;
+    if (made && !new_key_destroy(&key, session, &why)) {
+        error_set(error, "the temporary key '%s' may be left: %.400s", probe->new_label, why.text);
+        json_decref(report);
+        report = NULL;
+    }
+    new_key_free(&key);
+    return report;
 }
 
 json_t *token_probe(const struct config_token *token, const char *state_dir,
                     const struct token_probe *probe, struct error *error)
 {
     struct connection connection;
-    CK_OBJECT_HANDLE key = CK_INVALID_HANDLE;
-    json_t *report = connection_open(&connection, token, state_dir, error) &&
-                             choose_key(connection.session, probe, &key, error)
-                         ? measure(&connection, key, probe)
-                         : NULL;
+    struct signer signer = {0};
+    json_t *report = NULL;
+    bool is_open = connection_open(&connection, token, state_dir, error);
+    if (is_open && probe->configured) {
+        report = measure(&connection, probe->configured, probe, error);
+    } else if (is_open && !probe->key) {
+        report = measure_with_new_key(&connection, probe, error);
+    } else if (is_open &&
+               signer_open(&signer, &connection, (struct key_choice){probe->key}, error)) {
+        report = measure_with(&connection, &signer, probe->key, probe, error);
+    }
+    signer_close(&signer);
     connection_close(&connection);
     return report;
 }

@@ -1,5 +1,5 @@
 /* `cert install`, `cert renew`, `cert rollback`, `cert mend` and `cert revoke`. */
-#include "command.h"
+#include "key_option.h"
 #include "output.h"
 
 #include "stirvault/enroll.h"
@@ -121,14 +121,17 @@ static enum exit_status act(const struct arguments *arguments, struct config *co
 static bool install(const struct arguments *arguments, struct enrollment *enrollment,
                     struct error *error)
 {
+    struct key_option option = {0};
+    bool is_named_well = key_option_read_name(&option, arguments, error);
     struct installation installation = {
-        .chain = command_read_certificates(arguments->operand, error),
-        .label = command_option(arguments, "label"),
+        .chain = is_named_well ? command_read_certificates(arguments->operand, error) : NULL,
+        .label = option.key.label,
         .x5u = command_option(arguments, "x5u"),
         .on_token = command_option(arguments, "on-token") != NULL,
     };
     bool ok = installation.chain && enroll_install(enrollment, &installation, error);
     certificates_free(installation.chain);
+    key_option_close(&option);
     return ok;
 }
 
@@ -146,7 +149,9 @@ const struct command COMMAND_CERT_INSTALL = {
         "its own, run it once for each; the last one switches.",
     .options = {OPTION_CONFIG,
                 OPTION_CREDENTIAL,
-                {"label", "LABEL", "the key, if it cannot be found by its public half", false},
+                {"label", "LABEL", "the key's label or URI, if its public half does not find it",
+                 false},
+                OPTION_ID,
                 {"x5u", "URL", "where the chain is published already", false},
                 {"on-token", NULL, "store the certificate on the token too", false},
                 OPTION_WAIT,

@@ -1,7 +1,5 @@
-#include "command.h"
+#include "key_option.h"
 
-#include "stirvault/custody.h"
-#include "stirvault/isolate.h"
 #include "stirvault/request.h"
 
 #include <openssl/pem.h>
@@ -16,23 +14,24 @@ static enum exit_status make(const struct arguments *arguments, struct config *c
         .crl_issuer = command_option(arguments, "crl-issuer"),
     };
     struct error error;
-    struct custody key = {config, command_token(arguments, config, &error),
-                          command_option(arguments, "label")};
-    X509_REQ *request = key.token && (fields.crl_url || !fields.crl_issuer ||
-                                      FAIL(&error, "--crl-issuer needs --crl-url"))
+    struct key_option option = {0};
+    X509_REQ *request = key_option_read(&option, arguments, config, &error) &&
+                                key_option_add_hints(&option, arguments, &error) &&
+                                (fields.crl_url || !fields.crl_issuer ||
+                                 FAIL(&error, "--crl-issuer needs --crl-url"))
                             ? request_make(&fields, &error)
                             : NULL;
-    if (!request) {
-        return command_fail(EXIT_USAGE, &error);
-    }
     struct buffer der = {0};
-    bool ok = custody_sign_request(&key, request, &der, &error);
+    bool ok = request && custody_sign_request(&option.key, request, &der, &error);
     if (ok) {
         PEM_write(stdout, PEM_STRING_X509_REQ, "", (const unsigned char *)der.data, (long)der.len);
     }
     buffer_free(&der);
+    enum exit_status status =
+        ok ? EXIT_OK : command_fail(request ? EXIT_FAILED : EXIT_USAGE, &error);
     X509_REQ_free(request);
-    return ok ? EXIT_OK : command_fail(EXIT_FAILED, &error);
+    key_option_close(&option);
+    return status;
 }
 
 const struct command COMMAND_CSR = {
@@ -41,6 +40,8 @@ const struct command COMMAND_CSR = {
     .options = {OPTION_CONFIG,
                 OPTION_TOKEN,
                 OPTION_LABEL,
+                OPTION_ID,
+                OPTION_PUBLIC_KEY,
                 {"spc", "SPC", "the Service Provider Code", true},
                 {"org", "NAME", "the organization", true},
                 {"country", "CC", "its country, such as US", true},

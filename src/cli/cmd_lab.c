@@ -166,7 +166,8 @@ static json_t *certify_task(const struct token_task *task, struct error *error)
     struct buffer roots = {0};
     struct buffer chain = {0};
     bool ok = request &&
-              token_sign_request(task->token, task->config->state_dir, KEY_LABEL, request, error) &&
+              token_sign_request(task->token, task->config->state_dir,
+                                 (struct key_choice){KEY_LABEL}, request, error) &&
               (lab_ca_issue(request, &roots, &chain) || FAIL(error, "the lab's CA failed")) &&
               save(task->argument, "roots.pem", 0644, &roots, error) &&
               save(task->argument, "chain.pem", 0644, &chain, error);

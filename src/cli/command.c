@@ -194,7 +194,7 @@ struct wanted_key command_wanted_key(const struct credential *credential,
                                      const struct roster_key *key)
 {
     return (struct wanted_key){credential->name, key->grant.name, key->grant.half,
-                               credential->allow_extractable};
+                               credential->allow_extractable, key->grant.may_have_namesakes};
 }
 
 bool command_confirm(const struct arguments *arguments, const char *warning, const char *word,

@@ -29,10 +29,6 @@ struct command_option {
     {                                                                       \
         "credential", "NAME", "the credential, if there are several", false \
     }
-#define OPTION_LABEL                      \
-    {                                     \
-        "label", "LABEL", "the key", true \
-    }
 #define OPTION_YES                                        \
     {                                                     \
         "yes", NULL, "do not ask for confirmation", false \

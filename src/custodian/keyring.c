@@ -57,9 +57,9 @@ static struct held_key *hold(const struct keyring *keyring, const struct grant *
         LOG(WARNING, "key-not-held", log_text("token", keyring->charter->token.name),
             log_text("key", given->name), log_text("detail", strerror(errno)));
     }
-    key->pooled =
-        pool_add_key(keyring->pool, &(struct wanted_key){grant->credential, given->name,
-                                                         given->half, grant->allow_extractable});
+    key->pooled = pool_add_key(
+        keyring->pool, &(struct wanted_key){grant->credential, given->name, given->half,
+                                            grant->allow_extractable, given->may_have_namesakes});
     if (!key->pooled) {
         free_key(key);
         return NULL;
@@ -120,6 +120,7 @@ static bool may_stay(const struct keyring *keyring, const struct held_key *key,
                      const struct grant *grant)
 {
     return key->grant.allow_extractable == grant->allow_extractable &&
+           key->grant.key.may_have_namesakes == grant->key.may_have_namesakes &&
            pool_key_standing(keyring->pool, key->pooled, NULL) != POOL_KEY_LOST;
 }
 

@@ -49,7 +49,6 @@ static bool save_account(const struct acme *acme, struct error *error)
 static bool provide_key(struct acme *acme, struct error *error)
 {
     const struct custody *key = &acme->account_key;
-    int64_t deleted = 0;
     if (!custody_find(key, &acme->account_public_key, error)) {
         return FAIL_IN(error, "the ACME account key '%s' (acme.account-key)", key->label);
     }
@@ -58,10 +57,10 @@ static bool provide_key(struct acme *acme, struct error *error)
                    key->token->name);
         bool interrupted = json_object_get(acme->account, "making") != NULL;
         json_object_set_new(acme->account, "making", json_true());
-        json_t *made = save_account(acme, error) &&
-                               (!interrupted || custody_delete(key, NULL, &deleted, error))
-                           ? custody_generate(key, error)
-                           : NULL;
+        json_t *made =
+            save_account(acme, error) && (!interrupted || custody_clear(key, NULL, NULL, error))
+                ? custody_generate(key, error)
+                : NULL;
         acme->account_public_key =
             made ? key_read_public(json_member(made, "public_key"), error) : NULL;
         json_decref(made);

@@ -19,6 +19,22 @@ void rollover_discard(struct enrollment *enrollment, const json_t *key)
                                     json_object_get(key, "public_key")));
 }
 
+static bool delete_from(const struct enrollment *enrollment, const struct custody *key,
+                        const EVP_PKEY *public_key, struct error *error)
+{
+    json_t *identity = custody_identify(key, error);
+    bool went = false;
+    bool ok = identity && enroll_check_key_is_spare(key->config, identity, error) &&
+              enroll_check_key_is_not_lost(key->config, key->label, public_key, false, error) &&
+              custody_clear(key, public_key, &went, error);
+    if (went) {
+        enroll_say(enrollment, "deleted the old key '%s' from token '%s'", key->label,
+                   key->token->name);
+    }
+    json_decref(identity);
+    return ok;
+}
+
 static bool delete_everywhere(const struct enrollment *enrollment, const json_t *key,
                               struct error *error)
 {
@@ -26,17 +42,11 @@ static bool delete_everywhere(const struct enrollment *enrollment, const json_t 
     const json_t *tokens = json_object_get(key, "tokens");
     struct custody custody = {config, .label = json_member(key, "label").ptr};
     EVP_PKEY *public_key = key_read_public(json_member(key, "public_key"), error);
-    bool ok = custody.label && enroll_check_key_is_spare(config, custody.label, error) &&
-              enroll_check_key_is_not_lost(config, custody.label, public_key, false, error);
+    bool ok = custody.label || FAIL(error, "it has no name");
     for (size_t i = 0; ok && i < json_array_size(tokens); i++) {
-        int64_t count = 0;
         custody.token = config_find_token(config, json_view(json_array_get(tokens, i)));
-        ok = custody.token ? custody_delete(&custody, public_key, &count, error)
+        ok = custody.token ? delete_from(enrollment, &custody, public_key, error)
                            : FAIL(error, "its token is no longer configured");
-        if (count > 0) {
-            enroll_say(enrollment, "deleted the old key '%s' from token '%s'", custody.label,
-                       custody.token->name);
-        }
     }
     EVP_PKEY_free(public_key);
     return ok;

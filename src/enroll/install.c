@@ -7,12 +7,14 @@
 #include "stirvault/file.h"
 #include "stirvault/keys.h"
 #include "stirvault/tnauthlist.h"
+#include "stirvault/token.h"
 
 #include <stdio.h>
 #include <string.h>
 
-/* The label of the token's key that matches the certificate, or null. Null too, but with `*failed`,
- * if the token cannot be asked. */
+/* The name of the token's key that matches the certificate, or null. Null too, but with `*failed`,
+ * if the token cannot be asked. A key with no public half can only be named, and the test signature
+ * then decides. */
 static json_t *find_label(const struct custody *token, const char *wanted, const X509 *leaf,
                           bool *failed, struct error *error)
 {
@@ -22,11 +24,10 @@ static json_t *find_label(const struct custody *token, const char *wanted, const
     for (size_t i = 0; !label && i < json_array_size(keys); i++) {
         const json_t *key = json_array_get(keys, i);
         EVP_PKEY *public_key = key_read_public(json_member(key, "public_key"), error);
-        bool named = wanted && view_is(json_member(key, "label"), wanted);
-        /* A key with no public half can only be named. The test signature then decides. */
+        bool named = token_name_fits(wanted, key);
         if (public_key ? (!wanted || named) && EVP_PKEY_eq(public_key, X509_get0_pubkey(leaf)) == 1
                        : named) {
-            label = json_incref(json_object_get(key, "label"));
+            label = wanted ? json_text(view_of(wanted)) : json_incref(json_object_get(key, "name"));
         }
         EVP_PKEY_free(public_key);
     }
@@ -38,8 +39,7 @@ static bool prove_and_store(const struct enrollment *enrollment,
                             const struct installation *installation, const struct custody *key,
                             X509 *leaf, struct error *error)
 {
-    return custody_prove(key, X509_get0_pubkey(leaf), enrollment->credential->allow_extractable,
-                         error) &&
+    return custody_prove(key, X509_get0_pubkey(leaf), enrollment->credential, error) &&
            (!installation->on_token || custody_store_certificate(key, leaf, error));
 }
 
@@ -66,7 +66,9 @@ static bool find_holders(const struct enrollment *enrollment,
            (json_object_get(key, "label") ||
             FAIL(error,
                  "the certificate is refused: its key is on none of the credential's tokens%s",
-                 installation->label ? " under that label" : ""));
+                 installation->label
+                     ? " under that label"
+                     : "; if it has no public half there, name it with --label or --id"));
 }
 
 /* It takes the place of whatever was pending for its tokens. */

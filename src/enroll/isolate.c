@@ -20,12 +20,12 @@
 #include <unistd.h>
 
 #define ANSWER_MAX (64 * 1024 * 1024)
-/* A task makes several calls, each of which the server would allow setup-timeout-ms. */
-#define SETUP_CALLS 4
+/* A command is more patient with a call than the server is. */
+#define PATIENCE 4
 
 static int64_t time_limit_ms(const struct token_task *task)
 {
-    return task->token->setup_timeout_ms * SETUP_CALLS + task->extra_ms;
+    return task->token->setup_timeout_ms * PATIENCE + task->extra_ms;
 }
 
 static void record_event(const char *event, json_t *members, void *context)
@@ -55,16 +55,24 @@ static bool act_as_custodian(const struct token_task *task, struct error *error)
     return confine_take_user(user, error);
 }
 
+static int64_t limit_ms;
+
+static void restart_timer(void)
+{
+    setitimer(ITIMER_REAL,
+              &(struct itimerval){.it_value = {limit_ms / 1000, limit_ms % 1000 * 1000}}, NULL);
+}
+
 /* It leaves by _exit, since some modules crash in their exit handlers. */
 static void run_child(const struct token_task *task, int out)
 {
     struct error error;
     bool ready = act_as_custodian(task, &error);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    int64_t limit = time_limit_ms(task);
+    limit_ms = time_limit_ms(task);
     signal(SIGALRM, SIG_DFL);
-    setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {limit / 1000, limit % 1000 * 1000}},
-              NULL);
+    restart_timer();
+    token_watch_progress(restart_timer);
     dup2(STDERR_FILENO, STDOUT_FILENO); /* a module's chatter must not spoil a report */
 
     struct token_task observed = *task;
@@ -165,7 +173,10 @@ static void settle(const struct token_task *task, const struct intent *intent)
 static bool conclude(const struct token_task *task, const struct intent *intent,
                      const json_t *result, bool cut_short, struct error *error)
 {
-    json_t *members = result ? with_key(json_pack("{ss}", "result", "done"), result)
+    json_t *problem = json_object_get(result, "problem");
+    json_t *members = result ? with_key(json_pack("{sssO*}", "result", problem ? "failed" : "done",
+                                                  "detail", problem),
+                                        result)
                              : json_pack("{ssso}", "result", cut_short ? "interrupted" : "failed",
                                          "detail", json_text(view_of(error->text)));
     struct error why;

@@ -95,7 +95,7 @@ static bool search_token(const struct enrollment *enrollment, const struct confi
     for (size_t i = 0; !doubt->text[0] && i < json_array_size(keys); i++) {
         const json_t *key = json_array_get(keys, i);
         EVP_PKEY *public_key = key_read_public(json_member(key, "public_key"), error);
-        inquiry->label = json_member(key, "label").ptr;
+        inquiry->label = json_member(key, json_member(key, "label").len > 0 ? "label" : "name").ptr;
         inquiry->key = public_key ? key_fingerprint(public_key) : (struct fingerprint){{0}};
         if (inquiry->label) {
             check_no_trace(inquiry, enrollment->credential, doubt);

@@ -104,10 +104,10 @@ static bool provide_key(const struct enrollment *enrollment, json_t *key, struct
     struct custody custody = {enrollment->config, store_first_token(enrollment, key),
                               json_member(key, "label").ptr};
     enroll_say(enrollment, "making the key '%s' in token '%s'", custody.label, custody.token->name);
-    int64_t deleted = 0;
     json_t *made =
-        custody_delete(&custody, NULL, &deleted, error) ? custody_generate(&custody, error) : NULL;
+        custody_clear(&custody, NULL, NULL, error) ? custody_generate(&custody, error) : NULL;
     bool ok = json_object_set(key, "public_key", json_object_get(made, "public_key")) == 0 &&
+              json_object_set(key, "label", json_object_get(made, "name")) == 0 &&
               store_save_pending(enrollment, error);
     json_decref(made);
     return ok;

@@ -268,7 +268,7 @@ static bool check_ready(const struct enrollment *enrollment, const json_t *key,
               (token != store_first_token(enrollment, key) ||
                (await_validity(enrollment, certificates_validity(chain, leaf), error) &&
                 await_x5u(enrollment, key, chain, error))) &&
-              custody_prove(&custody, X509_get0_pubkey(leaf), credential->allow_extractable, error);
+              custody_prove(&custody, X509_get0_pubkey(leaf), credential, error);
     if (ok) {
         enroll_say(enrollment, "token '%s' signs with the key '%s'", token->name, custody.label);
     }

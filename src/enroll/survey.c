@@ -1,5 +1,7 @@
 #include "survey.h"
 
+#include "stirvault/token.h"
+
 #include "stirvault/file.h"
 
 #include <dirent.h>
@@ -144,25 +146,43 @@ bool survey_is_from_later_release(const struct config_credential *credential)
     return later;
 }
 
-static bool has_label(const json_t *version, const char *label)
+/* A label may be on every version of a key. It is then the public key that tells. */
+bool survey_entry_is_for(const json_t *entry, const json_t *key)
+{
+    if (!token_name_fits(json_member(entry, "label").ptr, key)) {
+        return false;
+    }
+    struct error ignored;
+    struct view stored =
+        json_member(entry, json_object_get(entry, "chain") ? "chain" : "public_key");
+    bool has_namesakes = json_equal(json_object_get(key, "name"), json_object_get(key, "uri"));
+    EVP_PKEY *ours = has_namesakes ? key_read_public(stored, &ignored) : NULL;
+    EVP_PKEY *its = ours ? key_read_public(json_member(key, "public_key"), &ignored) : NULL;
+    bool differs = its && EVP_PKEY_eq(ours, its) != 1;
+    EVP_PKEY_free(ours);
+    EVP_PKEY_free(its);
+    return !differs;
+}
+
+static bool has_key(const json_t *version, const json_t *key)
 {
     bool found = false;
     for (size_t i = 0; i < json_array_size(store_keys(version)); i++) {
-        found |= view_is(json_member(json_array_get(store_keys(version), i), "label"), label);
+        found |= survey_entry_is_for(json_array_get(store_keys(version), i), key);
     }
     return found;
 }
 
-bool survey_rules_out(const struct config_credential *credential, const char *label)
+bool survey_rules_out(const struct config_credential *credential, const json_t *key)
 {
     struct error ignored;
     json_t *pending = store_load(credential, STORE_PENDING, &ignored);
     json_t *versions = survey_load(credential, &ignored);
-    bool out = pending && json_array_size(versions) > 0 && !has_label(pending, label) &&
+    bool out = pending && json_array_size(versions) > 0 && !has_key(pending, key) &&
                !survey_is_from_later_release(credential);
     for (size_t i = 0; out && i < json_array_size(versions); i++) {
         const json_t *version = json_array_get(versions, i);
-        out = store_number(version) == (int64_t)i + 1 && !has_label(version, label);
+        out = store_number(version) == (int64_t)i + 1 && !has_key(version, key);
     }
     json_decref(versions);
     json_decref(pending);

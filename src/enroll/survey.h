@@ -19,7 +19,10 @@ bool survey_is_from_later_release(const struct config_credential *credential);
 
 /* Whether the version files, with no gap among them, and `pending` show without `active` that the
  * credential has never had a key of that label. */
-bool survey_rules_out(const struct config_credential *credential, const char *label);
+bool survey_rules_out(const struct config_credential *credential, const json_t *key);
+
+/* Whether an entry of a version's `keys` may be for a key, as token_identify_key describes it. */
+bool survey_entry_is_for(const json_t *entry, const json_t *key);
 
 /* Writes a new version's file. One that is there is left alone, and must have the same keys. */
 bool survey_add_version(const struct config_credential *credential, json_t *version,

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #define POINT_LEN (1 + 2 * SCALAR_LEN)
-#define DER_SIGNATURE_MAX 72
 
 struct view signature_view(const struct signature *signature)
 {
@@ -45,8 +44,7 @@ EVP_PKEY *es256_key_from_half(const struct public_half *half)
     return es256_key_from_point((struct view){half->point, sizeof half->point});
 }
 
-/* Returns the length, or 0. */
-static size_t to_der(const struct signature *signature, uint8_t der[DER_SIGNATURE_MAX])
+size_t signature_to_der(const struct signature *signature, uint8_t der[DER_SIGNATURE_MAX])
 {
     ECDSA_SIG *pair = ECDSA_SIG_new();
     BIGNUM *r = BN_bin2bn(signature->bytes, SCALAR_LEN, NULL);
@@ -76,7 +74,7 @@ bool es256_verify_once(EVP_PKEY_CTX *context, const struct digest *digest,
                        const struct signature *signature)
 {
     uint8_t der[DER_SIGNATURE_MAX];
-    size_t len = to_der(signature, der);
+    size_t len = signature_to_der(signature, der);
     bool ok = len > 0 && context &&
               EVP_PKEY_verify(context, der, len, digest->bytes, sizeof digest->bytes) == 1;
     EVP_PKEY_CTX_free(context);

@@ -117,6 +117,7 @@ static bool read_stored_key(const struct credential *draft, const json_t *entry,
                             struct roster_key *key, struct arena *arena, struct error *error)
 {
     key->grant.name = json_member(entry, "label").ptr;
+    key->grant.may_have_namesakes = true;
     key->x5u = json_member(entry, "x5u").ptr;
     if (!key->grant.name || !key->x5u || !x5u_check(key->x5u, error)) {
         return FAIL(error, "a key has no label, or no valid x5u");

@@ -41,7 +41,7 @@ void child_close(struct child *child)
 
 static const char *kind_of(const struct child *child)
 {
-    return child->token[0] ? "custodian" : "front";
+    return child->is_scout ? "scout" : child->token[0] ? "custodian" : "front";
 }
 
 static void log_child(enum log_level level, const char *event, const struct child *child,

@@ -11,6 +11,7 @@
 struct child {
     struct list_node node;
     char token[72]; /* empty for the front */
+    bool is_scout;  /* a custodian that is only there to see whether a fresh module finds a key */
 
     pid_t pid;   /* 0 while it is not running */
     int control; /* -1 then too */

@@ -171,6 +171,11 @@ void crew_end_trial(struct crew *crew, const char *token, bool succeeded)
             each->is_superseded = false;
         } else if (is_one_of(each, token, ROLE_CANDIDATE) && succeeded) {
             each->role = ROLE_SERVING;
+            if (each->child.is_scout) {
+                LOG(INFO, "scout-adopted", log_text("token", each->child.token),
+                    log_number("pid", each->child.pid));
+            }
+            each->child.is_scout = false;
         } else if (is_one_of(each, token, ROLE_CANDIDATE)) {
             retire(each, 0);
         }
@@ -235,23 +240,40 @@ static bool is_needed(const struct ledger_plan *plan, const char *token)
     return roster_first_on(plan->serving, token) || roster_first_on(plan->wanted, token);
 }
 
-/* Without memory, the token's next custodian comes from the configuration instead. */
-static void leave_dormant(struct crew *crew, const struct custodian *like)
+/* Adds one with the same settings, which is not running. Null without memory. */
+static struct custodian *add_copy(struct crew *crew, const struct custodian *like, enum role role)
 {
-    struct custodian *dormant = calloc(1, sizeof *dormant);
-    if (!dormant) {
-        return;
+    struct custodian *copy = calloc(1, sizeof *copy);
+    if (!copy) {
+        return NULL;
     }
-    *dormant = (struct custodian){.role = ROLE_DORMANT,
-                                  .device = like->device,
-                                  .pin_stamp = like->pin_stamp,
-                                  .timeout_ms = like->timeout_ms};
-    child_init(&dormant->child, like->child.token);
-    buffer_add(&dormant->charter, buffer_view(&like->charter));
-    if (dormant->charter.failed) {
-        free_custodian(dormant);
-    } else {
-        list_append(&crew->custodians, &dormant->child.node);
+    *copy = (struct custodian){.role = role,
+                               .device = like->device,
+                               .pin_stamp = like->pin_stamp,
+                               .timeout_ms = like->timeout_ms};
+    child_init(&copy->child, like->child.token);
+    buffer_add(&copy->charter, buffer_view(&like->charter));
+    if (copy->charter.failed) {
+        free_custodian(copy);
+        return NULL;
+    }
+    list_append(&crew->custodians, &copy->child.node);
+    return copy;
+}
+
+void crew_send_scouts(struct crew *crew, const char *token)
+{
+    EACH_CUSTODIAN(each, crew)
+    {
+        struct custodian *scout = is_one_of(each, token, ROLE_SERVING) && each->child.can_sign
+                                      ? add_copy(crew, each, ROLE_CANDIDATE)
+                                      : NULL;
+        struct error ignored; /* the key is then refused, as it is now */
+        if (scout) {
+            scout->child.is_scout = true;
+            each->is_superseded = start(scout, &ignored);
+            scout->role = each->is_superseded ? ROLE_CANDIDATE : ROLE_RETIRING;
+        }
     }
 }
 
@@ -273,7 +295,7 @@ static void tend_one(struct crew *crew, struct custodian *custodian, struct ledg
     if (custodian->role < ROLE_RETIRING && custodian->ledger.grants.count == 0 &&
         child_has_confirmed(child) && !is_needed(&plan, child->token)) {
         if (custodian->role == ROLE_SERVING && !custodian->is_superseded) {
-            leave_dormant(crew, custodian);
+            add_copy(crew, custodian, ROLE_DORMANT); /* or else the configuration will serve */
         }
         retire(custodian, 0);
     }

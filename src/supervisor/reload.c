@@ -1,7 +1,7 @@
 #include "reload.h"
 
 #include "notify.h"
-#include "trial.h"
+#include "outcome.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
@@ -27,6 +27,7 @@ void reload_abandon(struct reload *reload, struct server *server)
     roster_release(reload->before);
     roster_release(reload->wanted_before);
     roster_release(reload->newest);
+    json_decref(reload->tried);
     *reload = (struct reload){0};
 }
 
@@ -34,13 +35,6 @@ static void enter(struct reload *reload, enum reload_phase phase, int64_t patien
 {
     reload->phase = phase;
     reload->deadline_ms = clock_monotonic_ms() + patience_ms;
-}
-
-static void note_problem(struct reload *reload, const struct error *problem)
-{
-    if (reload->problems++ == 0) {
-        reload->first_problem = *problem;
-    }
 }
 
 static void announce_failure(struct server *server, const char *problem, const char *effect,
@@ -109,7 +103,7 @@ static void refuse(struct reload *reload, struct server *server, enum exit_statu
         return;
     }
     narrow(reload, server);
-    note_problem(reload, error);
+    outcome_note_problem(reload, error);
     reload->was_refused = true;
     enter(reload, RELOAD_CONFIRMING, CONFIRM_WAIT_MS);
 }
@@ -239,7 +233,7 @@ static void accept_tenants(struct reload *reload, struct server *server, struct 
     if (!provided && !server->has_served) {
         refuse(reload, server, EXIT_FAILED, &error);
     } else if (!provided) {
-        note_problem(reload, &error);
+        outcome_note_problem(reload, &error);
     }
 }
 
@@ -282,84 +276,6 @@ static void take_answer(struct reload *reload, struct server *server)
     }
 }
 
-/* False while some token's new settings are still on trial. */
-static bool judge_tokens(struct reload *reload, struct server *server, bool is_late)
-{
-    struct crew *crew = &server->crew;
-    const struct tenants *tenants = &server->tenants;
-    for (size_t i = 0; i < crew->config->tokens_count; i++) {
-        const char *token = crew->config->tokens[i].name;
-        if (!crew_has_candidates(crew, token)) {
-            continue;
-        }
-        struct error why;
-        enum ruling ruling = trial_of_token(crew, token, tenants->serving, tenants->wanted, &why);
-        if (ruling == RULING_WAIT && !is_late) {
-            continue;
-        }
-        crew_end_trial(crew, token, ruling == RULING_ADOPT);
-        server_apply(server, false);
-        if (ruling != RULING_ADOPT) {
-            note_problem(reload, &why);
-        }
-    }
-    return !crew_has_candidates(crew, NULL);
-}
-
-/* Whether this reload answers for it: all of the file does, but a store only for itself. */
-static bool concerns(const struct reload *reload, const struct server *server,
-                     const struct credential *credential)
-{
-    struct view name = view_of(credential->name);
-    return !reload->wanted_before || roster_find_credential(reload->wanted_before, name) !=
-                                         roster_find_credential(server->tenants.wanted, name);
-}
-
-static enum prospect judge_credential(const struct reload *reload, const struct server *server,
-                                      const struct credential *credential, struct error *why)
-{
-    if (!concerns(reload, server, credential)) {
-        return PROSPECT_SIGNS;
-    }
-    if (credential_problem(credential)) {
-        error_set(why, "credential '%s': %s", credential->name, credential_problem(credential));
-        return PROSPECT_REFUSED;
-    }
-    return trial_of_additions(&server->crew,
-                              roster_find_credential(reload->before, view_of(credential->name)),
-                              credential, why);
-}
-
-static bool awaits_proofs(const struct reload *reload, const struct server *server)
-{
-    const struct roster *roster = server->tenants.serving;
-    bool waits = server->tenants.awaits_proof || crew_awaits_retry(&server->crew);
-    for (size_t i = 0; !waits && i < roster->credentials_count; i++) {
-        struct error ignored;
-        waits =
-            judge_credential(reload, server, roster->credentials[i], &ignored) == PROSPECT_PENDING;
-    }
-    return waits;
-}
-
-static void note_refusals(struct reload *reload, const struct server *server)
-{
-    const struct roster *roster = server->tenants.serving;
-    struct error why;
-    for (size_t i = 0; i < roster->credentials_count; i++) {
-        if (judge_credential(reload, server, roster->credentials[i], &why) == PROSPECT_REFUSED) {
-            note_problem(reload, &why);
-        }
-    }
-    for (size_t i = 0; reload->loader && i < roster->clients_count; i++) {
-        const struct client *client = roster->clients[i];
-        if (client->limits.problem) {
-            error_set(&why, "client '%s': %s", client->name, client->limits.problem);
-            note_problem(reload, &why);
-        }
-    }
-}
-
 static void follow_start_up(struct reload *reload, struct server *server)
 {
     int64_t now_ms = clock_monotonic_ms();
@@ -370,7 +286,7 @@ static void follow_start_up(struct reload *reload, struct server *server)
         all_sign &= each->child.state != STATE_STARTING || each->role != ROLE_SERVING;
     }
     reload->deadline_ms = all_sign && soon_ms < reload->deadline_ms ? soon_ms : reload->deadline_ms;
-    if (now_ms >= reload->deadline_ms || (all_sign && !awaits_proofs(reload, server))) {
+    if (now_ms >= reload->deadline_ms || (all_sign && !outcome_awaits_proofs(reload, server))) {
         enter(reload, RELOAD_OFFERING, 0);
     }
 }
@@ -378,13 +294,14 @@ static void follow_start_up(struct reload *reload, struct server *server)
 static void follow_proofs(struct reload *reload, struct server *server)
 {
     bool is_late = clock_monotonic_ms() >= reload->deadline_ms;
-    bool waits = !judge_tokens(reload, server, is_late) || awaits_proofs(reload, server);
+    bool waits =
+        !outcome_judge_tokens(reload, server, is_late) || outcome_awaits_proofs(reload, server);
     if (waits && is_late) {
-        note_problem(reload,
-                     &(struct error){"a token has not proved its new keys within a minute"});
+        outcome_note_problem(
+            reload, &(struct error){"a token has not proved its new keys within a minute"});
     }
     if (!waits || is_late) {
-        note_refusals(reload, server);
+        outcome_note_refusals(reload, server);
         enter(reload, RELOAD_CONFIRMING, CONFIRM_WAIT_MS);
     }
 }
@@ -397,7 +314,7 @@ static void follow_children(struct reload *reload, struct server *server)
         return;
     }
     if (!in_step) {
-        note_problem(reload, &(struct error){"a child has not confirmed the change"});
+        outcome_note_problem(reload, &(struct error){"a child has not confirmed the change"});
     }
     finish(reload, server);
 }

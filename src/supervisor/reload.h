@@ -34,6 +34,8 @@ struct reload {
     const struct roster *seen; /* the loader's last */
     int64_t give_way_ms;
 
+    json_t *tried; /* by token, once it has had a trial: whether that was of scouts */
+
     size_t problems;
     struct error first_problem;
     bool was_refused; /* the settings were */

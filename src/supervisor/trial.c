@@ -205,3 +205,39 @@ enum ruling trial_of_token(const struct crew *crew, const char *token, const str
                ? RULING_ADOPT
                : rule_on_move(crew, token, serving, wanted, why);
 }
+
+/* The best prospect, with custodians of this role, of the new keys that the serving ones refuse. */
+static enum prospect prospect_of_missed(const struct crew *crew, const char *token, enum role role,
+                                        const struct roster *before, const struct roster *wanted)
+{
+    enum prospect best = PROSPECT_NONE;
+    for (size_t i = 0; i < wanted->credentials_count; i++) {
+        const struct credential *credential = wanted->credentials[i];
+        const struct credential *old = roster_find_credential(before, view_of(credential->name));
+        for (struct use use = {credential}; old != credential && next_use(&use);) {
+            struct error why;
+            const struct digest *id = &use.key->grant.id;
+            if (strcmp(use.token, token) == 0 && is_new(&use, old) &&
+                crew_prospect(crew, token, ROLE_SERVING, id, &why) == PROSPECT_REFUSED) {
+                enum prospect prospect = crew_prospect(crew, token, role, id, &why);
+                best = prospect < best ? prospect : best;
+            }
+        }
+    }
+    return best;
+}
+
+bool trial_needs_scouts(const struct crew *crew, const char *token, const struct roster *before,
+                        const struct roster *wanted)
+{
+    return prospect_of_missed(crew, token, ROLE_SERVING, before, wanted) != PROSPECT_NONE;
+}
+
+enum ruling trial_of_scouts(const struct crew *crew, const char *token, const struct roster *before,
+                            const struct roster *wanted)
+{
+    enum prospect best = prospect_of_missed(crew, token, ROLE_CANDIDATE, before, wanted);
+    return best == PROSPECT_SIGNS     ? RULING_ADOPT
+           : best == PROSPECT_PENDING ? RULING_WAIT
+                                      : RULING_REFUSE;
+}

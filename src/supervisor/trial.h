@@ -27,3 +27,10 @@ enum prospect trial_of_additions(const struct crew *crew, const struct credentia
 /* The best of the prospects of a credential's keys; PROSPECT_NONE if it has none to sign with. */
 enum prospect trial_best_prospect(const struct crew *crew, const struct credential *credential,
                                   struct error *why);
+
+/* Whether the token's custodians refuse a key that is new since `before`; and whether scouts do
+ * better. */
+bool trial_needs_scouts(const struct crew *crew, const char *token, const struct roster *before,
+                        const struct roster *wanted);
+enum ruling trial_of_scouts(const struct crew *crew, const char *token, const struct roster *before,
+                            const struct roster *wanted);

@@ -50,6 +50,7 @@ void grant_key_code(struct codec *codec, struct grant_key *key)
     }
     CODEC_VALUE(codec, key->validity);
     authority_code(codec, &key->authority);
+    CODEC_VALUE(codec, key->may_have_namesakes);
 }
 
 void grant_code(struct codec *codec, struct grant *grant)

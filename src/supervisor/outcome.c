@@ -1,0 +1,112 @@
+#include "outcome.h"
+
+#include "trial.h"
+
+void outcome_note_problem(struct reload *reload, const struct error *problem)
+{
+    if (reload->problems++ == 0) {
+        reload->first_problem = *problem;
+    }
+}
+
+/* A token has one trial in a reload: of new settings, or else of scouts for a key that it misses.
+ */
+static void judge_token(struct reload *reload, struct server *server, const char *token,
+                        bool is_late)
+{
+    struct crew *crew = &server->crew;
+    const struct tenants *tenants = &server->tenants;
+    const struct roster *before = reload->wanted_before ? reload->wanted_before : reload->before;
+    if (!json_object_get(reload->tried, token)) {
+        bool scouts = !crew_has_candidates(crew, token) &&
+                      trial_needs_scouts(crew, token, before, tenants->wanted);
+        if (scouts) {
+            crew_send_scouts(crew, token);
+            server_apply(server, false);
+        }
+        if (crew_has_candidates(crew, token)) {
+            json_object_set_new(reload->tried, token, json_boolean(scouts));
+        }
+    }
+    if (!crew_has_candidates(crew, token)) {
+        return;
+    }
+    bool are_scouts = json_is_true(json_object_get(reload->tried, token));
+    struct error why;
+    enum ruling ruling = are_scouts
+                             ? trial_of_scouts(crew, token, before, tenants->wanted)
+                             : trial_of_token(crew, token, tenants->serving, tenants->wanted, &why);
+    if (ruling == RULING_WAIT && !is_late) {
+        return;
+    }
+    crew_end_trial(crew, token, ruling == RULING_ADOPT);
+    server_apply(server, false);
+    if (ruling != RULING_ADOPT && !are_scouts) {
+        outcome_note_problem(reload, &why);
+    }
+}
+
+bool outcome_judge_tokens(struct reload *reload, struct server *server, bool is_late)
+{
+    const struct crew *crew = &server->crew;
+    reload->tried = reload->tried ? reload->tried : json_object();
+    server_require_memory(server, reload->tried != NULL);
+    for (size_t i = 0; reload->tried && i < crew->config->tokens_count; i++) {
+        judge_token(reload, server, crew->config->tokens[i].name, is_late);
+    }
+    return !crew_has_candidates(crew, NULL);
+}
+
+/* Whether this reload answers for it: all of the file does, but a store only for itself. */
+static bool concerns(const struct reload *reload, const struct server *server,
+                     const struct credential *credential)
+{
+    struct view name = view_of(credential->name);
+    return !reload->wanted_before || roster_find_credential(reload->wanted_before, name) !=
+                                         roster_find_credential(server->tenants.wanted, name);
+}
+
+static enum prospect judge_credential(const struct reload *reload, const struct server *server,
+                                      const struct credential *credential, struct error *why)
+{
+    if (!concerns(reload, server, credential)) {
+        return PROSPECT_SIGNS;
+    }
+    if (credential_problem(credential)) {
+        error_set(why, "credential '%s': %s", credential->name, credential_problem(credential));
+        return PROSPECT_REFUSED;
+    }
+    return trial_of_additions(&server->crew,
+                              roster_find_credential(reload->before, view_of(credential->name)),
+                              credential, why);
+}
+
+bool outcome_awaits_proofs(const struct reload *reload, const struct server *server)
+{
+    const struct roster *roster = server->tenants.serving;
+    bool waits = server->tenants.awaits_proof || crew_awaits_retry(&server->crew);
+    for (size_t i = 0; !waits && i < roster->credentials_count; i++) {
+        struct error ignored;
+        waits =
+            judge_credential(reload, server, roster->credentials[i], &ignored) == PROSPECT_PENDING;
+    }
+    return waits;
+}
+
+void outcome_note_refusals(struct reload *reload, const struct server *server)
+{
+    const struct roster *roster = server->tenants.serving;
+    struct error why;
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        if (judge_credential(reload, server, roster->credentials[i], &why) == PROSPECT_REFUSED) {
+            outcome_note_problem(reload, &why);
+        }
+    }
+    for (size_t i = 0; reload->loader && i < roster->clients_count; i++) {
+        const struct client *client = roster->clients[i];
+        if (client->limits.problem) {
+            error_set(&why, "client '%s': %s", client->name, client->limits.problem);
+            outcome_note_problem(reload, &why);
+        }
+    }
+}
