@@ -121,7 +121,7 @@ class P11Kit(SoftHsm):
 class Tpm(SoftHsm):
     """tpm2-pkcs11 on swtpm. Without the broker between them, the TPM runs out of contexts."""
 
-    MODULE = LIBRARIES / "libtpm2_pkcs11.so.1"
+    MODULE = LIBRARIES / "pkcs11/libtpm2_pkcs11.so"
 
     def __init__(self, lab):
         super().__init__(lab)
