@@ -21,9 +21,9 @@ struct state_path audit_state_path(const struct config_audit *settings, const ch
 bool audit_note_sealer(const struct config_audit *settings, const struct audit_head *head,
                        const struct public_half *key, struct error *error);
 
-/* A chain's notes, oldest first, which the caller owns: [{"head", "key", "point"}]. Those that
- * cannot be read are left out. */
-json_t *audit_read_sealers(const char *sealers_dir, const char *chain);
+/* A chain's notes, oldest first, which the caller owns: [{"head", "key", "point"}]. A line that is
+ * no note is left out. Null if the file is there and cannot be read. */
+json_t *audit_read_sealers(const char *sealers_dir, const char *chain, struct error *error);
 
 /* Whether the clock may be believed, for deleting by. Once it has jumped it may not, even if it
  * jumps back, until an operator confirms it. To be called at the start, and then every hour or

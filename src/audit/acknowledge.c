@@ -50,6 +50,15 @@ static json_t *recall_lines(json_t *known, const char *directory, const struct a
 json_t *audit_describe_damage(const char *directory, const json_t *report, struct error *error)
 {
     static const char *const MEMBERS[] = {"kind", "chain", "seq", "through", "file_seq"};
+    if (json_array_size(json_object_get(report, "problems")) +
+            json_array_size(json_object_get(report, "acknowledged")) >=
+        PROBLEMS_KEPT) {
+        error_set(error,
+                  "it has %d problems or more; keep the worst files elsewhere, and acknowledge "
+                  "their absence",
+                  PROBLEMS_KEPT);
+        return NULL;
+    }
     struct audit_files all;
     json_t *described = audit_files_list(directory, &all, error) ? json_array() : NULL;
     json_t *known = json_object();

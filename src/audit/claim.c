@@ -32,7 +32,8 @@ static int64_t known_reach(const struct config_audit *settings, const char *chai
         in_lock = 0;
     }
     buffer_free(&text);
-    json_t *notes = audit_read_sealers(audit_state_path(settings, AUDIT_SEALERS).text, chain);
+    json_t *notes =
+        audit_read_sealers(audit_state_path(settings, AUDIT_SEALERS).text, chain, &ignored);
     const json_t *head = json_object_get(json_array_get(notes, json_array_size(notes) - 1), "head");
     int64_t in_notes = json_number_member(head, "seq");
     json_decref(notes);

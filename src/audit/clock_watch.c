@@ -7,10 +7,10 @@
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 
 #define MARK_VERSION 1
@@ -43,16 +43,30 @@ static int64_t last_written(const struct config_audit *settings)
     return latest ? latest : clock_unix();
 }
 
+/* Notes of sealers came with the mark. */
+static bool has_had_mark(const struct config_audit *settings)
+{
+    DIR *directory = opendir(audit_state_path(settings, AUDIT_SEALERS).text);
+    const struct dirent *entry = directory ? readdir(directory) : NULL;
+    while (entry && !view_starts_with(view_of(entry->d_name), AUDIT_KIND_CUSTODIAN)) {
+        entry = readdir(directory);
+    }
+    if (directory) {
+        closedir(directory);
+    }
+    return entry != NULL;
+}
+
 static bool read_mark(const struct config_audit *settings, struct mark *mark, struct error *error)
 {
     struct state_path path = audit_state_path(settings, AUDIT_CLOCK_MARK);
     struct stat status;
     if (stat(path.text, &status) != 0 && errno == ENOENT) {
         *mark = (struct mark){last_written(settings)};
-        return true;
+        return !has_had_mark(settings) || FAIL(error, "%.400s is missing", path.text);
     }
     struct buffer text = {0};
-    json_t *object = file_read(path.text, MARK_MAX, &text, error)
+    json_t *object = file_read_regular(path.text, MARK_MAX, &text, error)
                          ? json_parse_object(buffer_view(&text), error)
                          : NULL;
     *mark = (struct mark){json_number_member(object, "seen"), json_number_member(object, "jumped"),
@@ -73,21 +87,6 @@ static bool write_mark(const struct config_audit *settings, struct mark mark, st
                         error);
 }
 
-static int take_lock(const struct config_audit *settings, struct error *error)
-{
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/clock", settings->locks_dir);
-    if (!file_make_directory(settings->locks_dir, 0700, error)) {
-        return -1;
-    }
-    int lock = file_open_for_locking(path);
-    if (lock < 0 || flock(lock, LOCK_EX) != 0) {
-        error_set(error, "cannot lock %.400s: %s", path, strerror(errno));
-        file_close(&lock);
-    }
-    return lock;
-}
-
 /* No jump that passes can cost more than half of the time for which records are kept. */
 static bool judge(const struct config_audit *settings, struct mark *mark, struct error *why_not)
 {
@@ -103,16 +102,16 @@ static bool judge(const struct config_audit *settings, struct mark *mark, struct
 
 bool audit_clock_is_believed(const struct config_audit *settings, struct error *why_not)
 {
-    int lock = take_lock(settings, why_not);
+    int lock = audit_files_lock(settings, why_not);
     struct mark mark;
     bool read = lock >= 0 && read_mark(settings, &mark, why_not);
     bool believed = read && judge(settings, &mark, why_not);
     if (believed && !clock_within(clock_unix(), mark.seen, STALE_SECONDS)) {
         mark = (struct mark){clock_unix()};
     }
-    struct error why;
-    if (read && !mark.is_saved && !write_mark(settings, mark, &why) && believed) {
-        believed = FAIL(why_not, "%s", why.text);
+    struct error ignored; /* on a full disk, retention is needed most */
+    if (read && !mark.is_saved) {
+        write_mark(settings, mark, &ignored);
     }
     file_close(&lock);
     return believed;
@@ -126,7 +125,7 @@ bool audit_clock_is_held(const struct config_audit *settings, struct error *why)
 
 bool audit_clock_confirm(const struct config_audit *settings, struct error *error)
 {
-    int lock = take_lock(settings, error);
+    int lock = audit_files_lock(settings, error);
     bool ok = lock >= 0 && write_mark(settings, (struct mark){clock_unix()}, error);
     file_close(&lock);
     return ok;

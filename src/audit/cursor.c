@@ -11,9 +11,10 @@
 
 #define BUFFER_SIZE ((size_t)2 * AUDIT_LINE_MAX)
 
-static bool fail(struct cursor *cursor, const char *why)
+static bool fail(struct cursor *cursor, bool is_damage, const char *why)
 {
     cursor->failed = true;
+    cursor->met_damage = is_damage;
     return FAIL(&cursor->error, "cannot read %.400s: %.90s", cursor->path.text, why);
 }
 
@@ -44,7 +45,7 @@ static bool open_next_file(struct cursor *cursor)
         cursor->unpacker = unpack_open(cursor->fd, &why);
         ok = cursor->unpacker != NULL;
     }
-    return ok || fail(cursor, why.text);
+    return ok || fail(cursor, cursor->fd >= 0, why.text);
 }
 
 /* `*len` is the room, and then how much was read. */
@@ -53,12 +54,12 @@ static bool read_more(struct cursor *cursor, char *to, size_t *len)
     if (!cursor->unpacker) {
         ssize_t got = read(cursor->fd, to, *len);
         *len = got > 0 ? (size_t)got : 0;
-        return got >= 0 || fail(cursor, strerror(errno));
+        return got >= 0 || fail(cursor, errno == EIO, strerror(errno));
     }
     struct error why;
     if (cursor->unpacked.len == 0 && !unpack_next(cursor->unpacker, cursor->wanted,
                                                   &cursor->line_number, &cursor->unpacked, &why)) {
-        return fail(cursor, why.text);
+        return fail(cursor, true, why.text);
     }
     *len = cursor->unpacked.len < *len ? cursor->unpacked.len : *len;
     if (*len > 0) {
@@ -73,7 +74,7 @@ static bool refill(struct cursor *cursor)
 {
     cursor->buffer = cursor->buffer ? cursor->buffer : malloc(BUFFER_SIZE);
     if (!cursor->buffer) {
-        return fail(cursor, "out of memory");
+        return fail(cursor, false, "out of memory");
     }
     size_t kept = cursor->unread.len;
     if (kept > 0) {
@@ -115,9 +116,15 @@ bool cursor_next(struct cursor *cursor, struct view *line)
     }
 }
 
-bool cursor_met_damage(const struct cursor *cursor)
+bool cursor_next_past_damage(struct cursor *cursor, struct view *line)
 {
-    return access(cursor->path.text, R_OK) == 0;
+    while (!cursor_next(cursor, line)) {
+        if (!cursor->failed || !cursor->met_damage) {
+            return false;
+        }
+        cursor_pass_failure(cursor);
+    }
+    return true;
 }
 
 void cursor_pass_failure(struct cursor *cursor)

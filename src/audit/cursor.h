@@ -19,6 +19,7 @@ struct cursor {
     size_t line_number; /* in that file */
     bool unfinished;    /* the line has no end: it is the last of its file, or far too long */
     bool failed;
+    bool met_damage; /* the failure lies in the file, and not in our access to it */
     struct error error;
 
     char *buffer;
@@ -30,8 +31,8 @@ struct cursor {
 /* The line has no line end, and lasts until the next call. False at the end, or if `failed`. */
 bool cursor_next(struct cursor *cursor, struct view *line);
 
-/* After a failure: whether the file is there to be read, so that the fault is in what it holds. */
-bool cursor_met_damage(const struct cursor *cursor);
+/* The same, but it goes on with the next file after one that is damaged. */
+bool cursor_next_past_damage(struct cursor *cursor, struct view *line);
 
 /* After a failure, such as a damaged compressed file: lets it go on with the chain's next file. */
 void cursor_pass_failure(struct cursor *cursor);

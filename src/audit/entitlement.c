@@ -20,6 +20,7 @@ struct standing {
     EVP_PKEY *key;
     bool is_given;
     bool is_audit_key; /* of this chain's token; or for a chain that has none, of any */
+    bool is_any_audit_key;
     bool is_on_token;
     bool is_revoked;
     bool token_has_audit_key;
@@ -41,6 +42,7 @@ static struct standing find_standing(const struct audit_inquiry *inquiry, struct
             standing.key = known->key;
             standing.is_given |= !known->token;
             standing.is_audit_key |= is_here && known->is_audit_key;
+            standing.is_any_audit_key |= known->is_audit_key;
             standing.is_on_token |= is_here && token.ptr;
             standing.is_revoked |= known->is_revoked;
         }
@@ -65,10 +67,14 @@ static struct term find_term(const json_t *notes, int64_t seq)
     size_t low = 0;
     for (size_t high = json_array_size(notes); low < high;) {
         size_t middle = low + (high - low) / 2;
-        const json_t *note = json_array_get(notes, middle);
-        bool is_before = json_object_get(note, "key") ? seq_of(note) <= seq : seq_of(note) < seq;
+        bool is_before = seq_of(json_array_get(notes, middle)) < seq;
         low = is_before ? middle + 1 : low;
         high = is_before ? high : middle;
+    }
+    /* At this very record, a term may begin, but one that ends still takes it in. */
+    for (size_t i = low; i < json_array_size(notes) && seq_of(json_array_get(notes, i)) == seq;
+         i++) {
+        low = json_object_get(json_array_get(notes, i), "key") ? i + 1 : low;
     }
     struct term term = {.is_closed = low < json_array_size(notes)};
     for (size_t i = low; !term.key.ptr && i-- > 0;) {
@@ -131,8 +137,9 @@ static struct sealer judge(struct sealers *sealers, struct view fingerprint, int
         sealer.is_in_term = term.holds;
         sealer.why = find_doubt(standing, term, fingerprint);
         sealer.entitlement = sealer.why ? KEY_DOUBTFUL : KEY_ENTITLED;
-        sealer.may_prune = standing.key && !standing.is_revoked &&
-                           (!sealer.why || (standing.is_given && term.holds));
+        sealer.is_universal = standing.is_given || standing.is_any_audit_key;
+        sealer.is_trusted = standing.key && !standing.is_revoked &&
+                            (!sealer.why || (standing.is_given && term.holds));
     }
     return sealer;
 }
@@ -146,7 +153,9 @@ struct sealer sealers_judge(struct sealers *sealers, struct view fingerprint, in
     }
     const char *directory = sealers->inquiry->sealers_dir;
     json_decref(sealers->notes);
-    sealers->notes = directory ? audit_read_sealers(directory, sealers->chain) : json_array();
+    struct error ignored; /* proof_gather_sealers reports it */
+    sealers->notes =
+        directory ? audit_read_sealers(directory, sealers->chain, &ignored) : json_array();
     return judge(sealers, fingerprint, seq);
 }
 
@@ -156,9 +165,18 @@ void sealers_close(struct sealers *sealers)
     EVP_PKEY_free(sealers->noted_key);
 }
 
-bool sealers_may_answer_for(const struct audit_inquiry *inquiry, const char *own, const char *other)
+enum reach sealers_reach(const struct sealers *sealers, const struct sealer *sealer,
+                         const char *chain)
 {
-    struct view token = token_of(other);
-    return !token.ptr || view_equal(token, token_of(own)) ||
-           !find_standing(inquiry, view_of(""), token).token_is_known;
+    struct view token = token_of(chain);
+    struct view own_token = token_of(sealers->chain);
+    if (sealer->is_universal || !token.ptr || view_equal(token, own_token)) {
+        return REACH_FULL;
+    }
+    struct standing own = find_standing(sealers->inquiry, view_of(""), own_token);
+    struct standing other = find_standing(sealers->inquiry, view_of(""), token);
+    if (!own_token.ptr || !own.token_is_known || other.token_has_audit_key) {
+        return REACH_NONE;
+    }
+    return other.token_is_known ? REACH_PEER : REACH_FULL;
 }

@@ -23,7 +23,8 @@ struct sealer {
     EVP_PKEY *key;      /* borrowed until the next call; null if it is unknown */
     const char *why;    /* it is doubtful */
     bool is_in_term;    /* a note makes it the sealer of this record */
-    bool may_prune;     /* its word for what retention took needs no other support */
+    bool is_trusted;    /* it is configured, and so its word about retention or damage stands */
+    bool is_universal;  /* it belongs to no tenant */
     bool is_only_noted; /* nothing else names it */
 };
 
@@ -31,6 +32,13 @@ struct sealer {
 struct sealer sealers_judge(struct sealers *sealers, struct view fingerprint, int64_t seq);
 void sealers_close(struct sealers *sealers);
 
-/* Whether a seal that is entitled in its own chain may answer for another chain too. */
-bool sealers_may_answer_for(const struct audit_inquiry *inquiry, const char *own,
-                            const char *other);
+/* How far a key that may seal its own chain speaks for another. */
+enum reach {
+    REACH_NONE,
+    REACH_PEER, /* the other has a key of its own, but no better one: this may prune it, and no more
+                 */
+    REACH_FULL,
+};
+
+enum reach sealers_reach(const struct sealers *sealers, const struct sealer *sealer,
+                         const char *chain);

@@ -4,7 +4,7 @@
 #include <string.h>
 
 /* Of a chain's excuses, two are worth keeping: the one that reaches furthest, and the latest. */
-static void add_excuse(json_t *excuses, const char *chain, int64_t through, json_t *before)
+void proof_add_excuse(json_t *excuses, const char *chain, int64_t through, json_t *before)
 {
     if (!view_starts_with(view_of(chain), AUDIT_KIND_CUSTODIAN) || !json_is_string(before)) {
         return;
@@ -34,20 +34,4 @@ bool proof_excuses(const json_t *excuses, const char *chain, int64_t seq, struct
                    strncmp(time.ptr, json_member(excuse, "before").ptr, time.len) < 0;
     }
     return excused;
-}
-
-/* One that does not say how far it reaches covers at most what its seal saw. */
-void proof_take_prune(json_t *excuses, const json_t *prune, const json_t *heads)
-{
-    json_t *before = json_object_get(prune, "before");
-    json_t *through = json_object_get(prune, "through");
-    for (void *at = json_object_iter(through); at; at = json_object_iter_next(through, at)) {
-        add_excuse(excuses, json_object_iter_key(at),
-                   json_integer_value(json_object_iter_value(at)), before);
-    }
-    for (size_t i = 0; !through && i < json_array_size(heads); i++) {
-        const json_t *head = json_array_get(heads, i);
-        add_excuse(excuses, json_member(head, "chain").ptr, json_number_member(head, "seq"),
-                   before);
-    }
 }

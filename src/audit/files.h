@@ -36,8 +36,8 @@ bool audit_file_parse_name(const char *name, struct audit_file *file);
  * listed: `file` is then changed to say so. -1 with errno set. */
 int audit_file_open(const char *directory, struct audit_file *file, int flags);
 
-/* The lock that is held, only for moments, while closed files are replaced or removed. Close the
- * descriptor to release it. -1 on failure. */
+/* The lock that is held, only for moments, while closed files are replaced or removed, or the clock
+ * is judged. Close the descriptor to release it. -1 on failure. */
 int audit_files_lock(const struct config_audit *settings, struct error *error);
 /* Removes both forms, of which either may be absent. In a live log, hold the lock. */
 bool audit_file_remove(const char *directory, const struct audit_file *file, struct error *error);

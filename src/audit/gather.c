@@ -31,20 +31,44 @@ static void add_reference(struct proof *proof, const json_t *head, struct refere
     }
 }
 
-static void confirm_unsealed(struct gathering *gathering, const json_t *heads, struct sealer sealer)
+static void excuse(struct gathering *gathering, const struct sealer *sealer, const json_t *prune,
+                   const char *chain, int64_t through)
 {
     struct proof *proof = gathering->proof;
-    bool is_entitled = sealer.entitlement == KEY_ENTITLED;
+    bool stands =
+        sealer->is_trusted && sealers_reach(&gathering->sealers, sealer, chain) != REACH_NONE;
+    proof_add_excuse(stands ? proof->excuses : proof->doubtful_excuses, chain, through,
+                     json_object_get(prune, "before"));
+}
+
+/* One that does not say how far it reaches covers at most what its seal saw. */
+static void take_prune(struct gathering *gathering, const struct sealer *sealer,
+                       const json_t *prune, const json_t *heads)
+{
+    json_t *through = json_object_get(prune, "through");
+    for (void *at = json_object_iter(through); at; at = json_object_iter_next(through, at)) {
+        excuse(gathering, sealer, prune, json_object_iter_key(at),
+               json_integer_value(json_object_iter_value(at)));
+    }
+    for (size_t i = 0; !through && i < json_array_size(heads); i++) {
+        const json_t *head = json_array_get(heads, i);
+        excuse(gathering, sealer, prune, json_member(head, "chain").ptr,
+               json_number_member(head, "seq"));
+    }
+}
+
+static void confirm_unsealed(struct gathering *gathering, const json_t *heads,
+                             const struct sealer *sealer)
+{
     int64_t sealed = json_number_member(json_array_get(heads, 0), "seq");
     json_t *record = NULL;
     while ((record = json_array_get(gathering->unsealed, 0)) &&
            json_number_member(record, "seq") <= sealed) {
         if (view_is(json_member(record, "event"), "prune")) {
-            proof_take_prune(sealer.may_prune ? proof->excuses : proof->doubtful_excuses, record,
-                             heads);
-        } else if ((is_entitled || (sealer.is_in_term && !sealer.is_only_noted)) &&
+            take_prune(gathering, sealer, record, heads);
+        } else if ((sealer->entitlement == KEY_ENTITLED || sealer->is_trusted) &&
                    json_number_member(record, "seq") == sealed) {
-            json_array_append(proof->acknowledgements, record);
+            json_array_append(gathering->proof->acknowledgements, record);
         }
         json_array_remove(gathering->unsealed, 0);
     }
@@ -135,21 +159,25 @@ static void take_seal(struct gathering *gathering, int64_t seq, const json_t *se
     if (!report_on_sealer(gathering, seq, seal, sealer) || !is_own) {
         return;
     }
-    bool is_entitled = sealer.entitlement == KEY_ENTITLED;
     for (size_t i = 0; i < json_array_size(heads); i++) {
         const char *chain = json_member(json_array_get(heads, i), "chain").ptr;
-        enum backing backing = i == 0 ? BACKED_BY_OWN_SEAL : BACKED_BY_OTHERS_SEAL;
         if (!chain) {
             return;
         }
+        bool answers = sealers_reach(&gathering->sealers, &sealer, chain) == REACH_FULL;
+        enum backing backing =
+            !sealer.key ? BACKED_BY_HASH
+            : i == 0    ? BACKED_BY_OWN_SEAL
+            : answers && (sealer.entitlement == KEY_ENTITLED || sealer.is_in_term)
+                ? BACKED_BY_OTHERS_SEAL
+                : BACKED_BY_STRANGERS_SEAL;
         add_reference(proof, json_array_get(heads, i),
-                      (struct reference){
-                          .backing = sealer.key ? backing : BACKED_BY_HASH,
-                          is_entitled && sealers_may_answer_for(proof->inquiry, own.chain, chain),
-                          "a seal"});
+                      (struct reference){.backing = backing,
+                                         answers && sealer.entitlement == KEY_ENTITLED,
+                                         "a seal"});
     }
     note_doubt(proof, &own, json_member(seal, "key").ptr, sealer);
-    confirm_unsealed(gathering, heads, sealer);
+    confirm_unsealed(gathering, heads, &sealer);
 }
 
 static void take_record(struct gathering *gathering, const struct record *record)
@@ -183,7 +211,7 @@ void proof_gather_chain(struct proof *proof, struct audit_files chain)
                                   {proof->inquiry, name},
                                   json_array()};
     struct view line;
-    while (cursor_next(&gathering.cursor, &line)) {
+    while (cursor_next_past_damage(&gathering.cursor, &line)) {
         struct record record;
         struct error ignored;
         if (!gathering.cursor.unfinished && record_parse(line, &record, &ignored)) {
@@ -195,22 +223,33 @@ void proof_gather_chain(struct proof *proof, struct audit_files chain)
     json_decref(gathering.unsealed);
 }
 
+static void gather_notes(struct proof *proof, const char *chain)
+{
+    struct error error;
+    json_t *notes = audit_read_sealers(proof->inquiry->sealers_dir, chain, &error);
+    if (!notes) {
+        proof_problem(proof, (struct finding){"notes", chain, 1, .is_doubt = true}, "%s",
+                      error.text);
+    }
+    for (size_t i = 0; i < json_array_size(notes); i++) {
+        add_reference(proof, json_object_get(json_array_get(notes, i), "head"),
+                      (struct reference){.source = "the note of its sealer"});
+    }
+    json_decref(notes);
+}
+
 void proof_gather_sealers(struct proof *proof)
 {
-    const char *path = proof->inquiry->sealers_dir;
-    DIR *directory = proof->inquiry->sealers_are_its_own ? opendir(path) : NULL;
+    DIR *directory =
+        proof->inquiry->sealers_are_its_own ? opendir(proof->inquiry->sealers_dir) : NULL;
     for (const struct dirent *entry = directory ? readdir(directory) : NULL; entry;
          entry = readdir(directory)) {
         const char *ending = strrchr(entry->d_name, '.');
         char chain[AUDIT_CHAIN_MAX];
-        snprintf(chain, sizeof chain, "%.*s", ending ? (int)(ending - entry->d_name) : 0,
-                 entry->d_name);
-        json_t *notes = view_is(view_of(ending), ".jsonl") ? audit_read_sealers(path, chain) : NULL;
-        for (size_t i = 0; i < json_array_size(notes); i++) {
-            add_reference(proof, json_object_get(json_array_get(notes, i), "head"),
-                          (struct reference){.source = "the note of its sealer"});
+        if (view_is(view_of(ending), ".jsonl")) {
+            snprintf(chain, sizeof chain, "%.*s", (int)(ending - entry->d_name), entry->d_name);
+            gather_notes(proof, chain);
         }
-        json_decref(notes);
     }
     if (directory) {
         closedir(directory);

@@ -4,8 +4,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#define PROBLEMS_KEPT 10000
-
 json_t *proof_problem(struct proof *proof, struct finding finding, const char *format, ...)
 {
     if (json_array_size(proof->problems) >= PROBLEMS_KEPT) {

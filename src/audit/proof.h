@@ -7,9 +7,12 @@
 
 #include "stirvault/audit_reader.h"
 
+#define PROBLEMS_KEPT 10000
+
 /* A writer knows its own chain's head, but has the others only from the disk. */
 enum backing {
     BACKED_BY_HASH,
+    BACKED_BY_STRANGERS_SEAL, /* which cannot answer for a signature */
     BACKED_BY_OTHERS_SEAL,
     BACKED_BY_OWN_SEAL,
 };
@@ -55,8 +58,8 @@ void proof_gather_chain(struct proof *proof, struct audit_files chain);
 void proof_gather_sealers(struct proof *proof);
 bool proof_gather_service_log(struct proof *proof, struct error *error);
 
-/* excuse.c. `heads` are those of the seal under which the record counts. */
-void proof_take_prune(json_t *excuses, const json_t *prune, const json_t *heads);
+/* excuse.c */
+void proof_add_excuse(json_t *excuses, const char *chain, int64_t through, json_t *before);
 /* Whether retention accounts for all of a chain up to this record, whose time this was. */
 bool proof_excuses(const json_t *excuses, const char *chain, int64_t seq, struct view time);
 

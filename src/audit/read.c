@@ -9,14 +9,10 @@
 static bool read_chain(struct cursor *cursor, void (*take)(struct view line, void *context),
                        void *context, struct error *error)
 {
-    for (;; cursor_pass_failure(cursor)) {
-        for (struct view line; cursor_next(cursor, &line);) {
-            take(line, context);
-        }
-        if (!cursor->failed || !cursor_met_damage(cursor)) {
-            return !cursor->failed || FAIL(error, "%s", cursor->error.text);
-        }
+    for (struct view line; cursor_next_past_damage(cursor, &line);) {
+        take(line, context);
     }
+    return !cursor->failed || FAIL(error, "%s", cursor->error.text);
 }
 
 bool audit_read_kind(const char *directory, const char *kind,

@@ -8,6 +8,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #define DAY 86400
 
@@ -21,16 +22,23 @@ struct timestamp audit_cutoff(int64_t retention_days)
 
 /* The last record of the chain's expired files, or 0. A file goes by its last record, not by its
  * date on disk, which a copy or a restore changes. One that is damaged, or dated in the future, has
- * no age of its own, and goes with the next that has. */
+ * no age of its own, and goes with the next that has; a damaged one only once its date on disk has
+ * passed too. */
 static int64_t find_expired(const char *directory, struct audit_files chain, const char *cutoff)
 {
     int64_t through = 0;
     for (size_t i = 0; i < chain.count; i++) {
         struct audit_tail tail;
         struct error ignored;
-        if (!audit_files_read_tail(directory, (struct audit_files){&chain.files[i], 1}, false,
-                                   &tail, &ignored) ||
-            tail.head.seq == 0 || strcmp(tail.head.time, clock_format_now().text) > 0) {
+        struct stat status;
+        bool is_sound = audit_files_read_tail(directory, (struct audit_files){&chain.files[i], 1},
+                                              false, &tail, &ignored) &&
+                        tail.head.seq > 0;
+        if (!is_sound && (stat(audit_file_path(directory, &chain.files[i]).text, &status) != 0 ||
+                          strcmp(clock_format(status.st_mtime).text, cutoff) >= 0)) {
+            break;
+        }
+        if (!is_sound || strcmp(tail.head.time, clock_format_now().text) > 0) {
             continue;
         }
         if (strcmp(tail.head.time, cutoff) >= 0) {

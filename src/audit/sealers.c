@@ -53,12 +53,17 @@ bool audit_note_sealer(const struct config_audit *settings, const struct audit_h
     return ok;
 }
 
-json_t *audit_read_sealers(const char *sealers_dir, const char *chain)
+json_t *audit_read_sealers(const char *sealers_dir, const char *chain, struct error *error)
 {
-    json_t *notes = json_array();
+    struct state_path path = file_of(sealers_dir, chain);
     struct buffer text = {0};
     struct error ignored;
-    file_read(file_of(sealers_dir, chain).text, SEALERS_FILE_MAX, &text, &ignored);
+    if (!(access(path.text, F_OK) != 0 && errno == ENOENT) &&
+        !file_read_regular(path.text, SEALERS_FILE_MAX, &text, error)) {
+        buffer_free(&text);
+        return NULL;
+    }
+    json_t *notes = json_array();
     for (struct view rest = buffer_view(&text); rest.ptr;) {
         json_t *note = json_parse_object(view_split(&rest, '\n'), &ignored);
         struct audit_head head;

@@ -42,7 +42,7 @@ static void check_unsealed(struct proof *proof, const json_t *chains)
         if (json_number_member(chain, "unsealed") > 0) {
             proof_problem(
                 proof, finding,
-                "%lld records at its end have no seal, and at most %lld in all may lack one",
+                "its unsealed tail is %lld long, and at most %lld records in all may lack a seal",
                 (long long)json_number_member(chain, "unsealed"),
                 (long long)proof->inquiry->max_unsealed);
         }

@@ -18,7 +18,8 @@ struct walk {
     int64_t signatures;
     int64_t sealed_through;
     int64_t entitled_through;
-    int64_t unsealed;       /* since then, seals aside */
+    int64_t unsealed; /* since then, seals aside */
+    bool has_unsealed_signature;
     int64_t since_own_seal; /* signatures that the writer at the time had not sealed */
     int64_t adopted;        /* those of them that another chain's seal covers */
     json_t *mismatch; /* the problem for the references that have failed in a row, in a file */
@@ -56,7 +57,9 @@ static void meet_references(struct walk *walk, const struct record *record)
         }
         walk->mismatch = NULL;
         walk->entitled_through = reference->is_entitled ? record->seq : walk->entitled_through;
-        if (reference->backing != BACKED_BY_HASH) {
+        if (reference->backing >
+            (walk->has_unsealed_signature ? BACKED_BY_STRANGERS_SEAL : BACKED_BY_HASH)) {
+            walk->has_unsealed_signature = false;
             walk->sealed_through = record->seq;
             walk->unsealed = 0;
             if (reference->backing == BACKED_BY_OWN_SEAL) {
@@ -137,6 +140,7 @@ static void note_events(struct walk *walk, const struct record *record)
     walk->since_own_seal = is_start ? 0 : walk->since_own_seal + is_signature;
     walk->adopted = is_start ? 0 : walk->adopted;
     walk->signatures += is_signature;
+    walk->has_unsealed_signature |= is_signature;
     walk->unsealed += !view_is(record->event, "seal");
 }
 
@@ -179,7 +183,7 @@ static bool read_chain(struct walk *walk)
             return true;
         }
         struct finding finding = here(walk, "file", walk->last.seq + 1);
-        finding.is_doubt = !cursor_met_damage(&walk->cursor);
+        finding.is_doubt = !walk->cursor.met_damage;
         proof_problem(walk->proof, finding, "%s", walk->cursor.error.text);
         if (finding.is_doubt) {
             return false;
@@ -194,7 +198,7 @@ static void check_end(struct walk *walk)
     if (walk->next < walk->end) {
         const struct reference *furthest = walk->end - 1;
         json_t *problem = proof_problem(
-            proof, (struct finding){"cut", walk->chain, walk->last.seq + 1},
+            proof, here(walk, "cut", walk->last.seq + 1),
             walk->records > 0 ? "the chain is cut off: %s names its record %" PRId64
                               : "the whole chain is missing: %s names its record %" PRId64,
             furthest->source, furthest->head.seq);
@@ -204,9 +208,11 @@ static void check_end(struct walk *walk)
     if (json_number_member(doubt, "seq") > walk->entitled_through) {
         struct finding finding = {"sealer", walk->chain, walk->entitled_through + 1,
                                   .is_doubt = true};
-        proof_problem(proof, finding, "records %" PRId64 " to %" PRId64 " are sealed only with %s",
-                      finding.seq, json_number_member(doubt, "seq"),
-                      json_member(doubt, "text").ptr);
+        proof_problem(
+            proof, finding,
+            "records %" PRId64 " to %" PRId64 " are sealed only with %s; if the log is honest, "
+            "running the server covers them with a better seal",
+            finding.seq, json_number_member(doubt, "seq"), json_member(doubt, "text").ptr);
     }
 }
 

@@ -3,6 +3,8 @@
 import datetime
 import glob
 import json
+import os
+import time
 
 import pytest
 
@@ -16,8 +18,8 @@ DAY = 86400
 
 
 def days_from_now(days):
-    time = datetime.datetime.now(datetime.timezone.utc) + datetime.timedelta(days)
-    return time.strftime("%Y-%m-%dT%H:%M:%S.000Z")
+    then = datetime.datetime.now(datetime.timezone.utc) + datetime.timedelta(days)
+    return then.strftime("%Y-%m-%dT%H:%M:%S.000Z")
 
 
 def faked(**settings):
@@ -109,14 +111,27 @@ def test_retention_goes_on_in_a_running_server_once_the_clock_is_confirmed(lab, 
     assert "not in doubt" in lab.run("audit", "confirm-clock").stdout
 
 
-@pytest.mark.parametrize("harm", [lambda lab: set_mark_back(lab, 6), None])
-def test_short_stop_is_no_jump_but_a_damaged_mark_is(lab, old_key, harm):
+@pytest.mark.parametrize("harm, is_held", [
+    (lambda lab, mark: set_mark_back(lab, 6), False),
+    (lambda lab, mark: mark.write_text(""), True),
+    (lambda lab, mark: mark.unlink(), True)], ids=["short stop", "damaged", "missing"])
+def test_short_stop_is_no_jump_but_a_lost_mark_is(lab, old_key, harm, is_held):
     run_once(lab)
-    if harm:
-        harm(lab)
-    else:
-        (lab.directory / "state" / "audit-clock.json").write_text("")
-    assert bool(run_once(lab).events("audit-retention-held")) == (harm is None)
+    harm(lab, lab.directory / "state" / "audit-clock.json")
+    assert bool(run_once(lab).events("audit-retention-held")) == is_held
+
+
+@pytest.mark.parametrize("age, stays", [(0, True), (40, False)])
+def test_damaged_file_goes_with_the_next_only_if_it_is_old_itself(lab, old_key, age, stays):
+    chain = audit.Chain(audit.directory_of(lab), CHAIN)
+    chain.sign()
+    damaged = chain.file
+    chain.rotate()
+    chain.sign()
+    damaged.write_bytes(damaged.read_bytes().replace(b"sbc", b"cbs"))
+    os.utime(damaged, (time.time() - age * DAY,) * 2)
+    run_once(lab)
+    assert damaged.exists() == stays
 
 
 @pytest.mark.parametrize("through", [None, 1])

@@ -1,5 +1,6 @@
 """Which key may seal what, and seals among very many chains."""
 
+import json
 import os
 import shutil
 import signal
@@ -85,8 +86,9 @@ def test_wrong_key_proves_nothing_even_with_the_notes_gone(tenants, lab, case, t
     assert result["verdict"] == "cannot-tell" and text in result["problems"][0]["text"]
 
 
+@pytest.mark.parametrize("chain", ["custodian-lab-9", "custodian-gone-1"])
 @pytest.mark.parametrize("whose", ["a tenant's", "the thief's"])
-def test_forged_prune_excuses_no_deleted_file(tenants, lab, whose):
+def test_forged_prune_excuses_no_deleted_file(tenants, lab, whose, chain):
     amber = tenants.add("amber")
     key = amber.key if whose == "a tenant's" else pki.new_key()
     if key is amber.key:
@@ -94,7 +96,7 @@ def test_forged_prune_excuses_no_deleted_file(tenants, lab, whose):
     tenants.serve(amber).stop()
     directory = audit.directory_of(lab)
     end = audit.Chain(directory, CHAIN).rotate()["seq"] - 1
-    forger = audit.Chain(directory, "custodian-lab-9", "2998-01-01T00:00:00.000Z")
+    forger = audit.Chain(directory, chain, "2998-01-01T00:00:00.000Z")
     forger.add("prune", before="2999-01-01T00:00:00.000Z", through={CHAIN: end})
     forger.note_sealer(key)
     forger.seal(key)
@@ -211,3 +213,48 @@ def test_sealing_that_keeps_failing_shows_everywhere(lab, fault):
     admin.wait_until("audit_sealing", 1)
     admin.server.stop()
     assert audit.assert_whole(lab)["unsealed"] == 0
+
+
+def test_term_may_begin_at_the_record_where_the_last_one_ended(lab):
+    keys = [pki.new_key() for _ in range(5)]
+    chain = audit.Chain(audit.directory_of(lab), CHAIN)
+    audit.sealers_of(lab).mkdir()
+    chain.sign()
+    for key in keys:
+        chain.note_sealer(key)
+        chain.seal(key)
+        chain.sign()
+        with open(audit.sealers_of(lab) / f"{CHAIN}.jsonl", "a") as file:
+            print(json.dumps({"version": 1, "head": audit.head(chain.last)}), file=file)
+        audit.assert_whole(lab, *(each.public_key() for each in keys))
+
+
+@pytest.mark.parametrize("token", ["gone", "second"])
+def test_tenants_key_does_not_seal_another_tokens_signatures(tenants, lab, token):
+    amber, birch = tenants.add("amber"), tenants.add("birch", hsm=Hsm(lab, "second"))
+    directory = audit.directory_of(lab)
+    rewritten = audit.Chain(directory, CHAIN)
+    rewritten.sign(amber.name)
+    forger = audit.Chain(directory, f"custodian-{token}-1")
+    forger.add("start")
+    forger.seal(birch.key, rewritten)
+    assert [each["unsealed"] for each in report(lab)["chains"] if each["chain"] == CHAIN] == [1]
+    assert report(lab, "--max-unsealed", 0, status=1)["verdict"] == "cannot-tell"
+
+
+def test_tenants_key_acknowledges_nothing_beside_an_audit_key(tenants, lab):
+    tenants.serve(tenants.add("amber")).stop()
+    [file] = audit.files(audit.directory_of(lab), CHAIN)
+    file.write_bytes(file.read_bytes().replace(b'"attest":"A"', b'"attest":"C"'))
+    lab.run("audit", "acknowledge", "--reason", "mine", "--yes")
+    add_audit_key(tenants)
+    tenants.serve().stop()
+    assert report(lab, status=1)["verdict"] == "damaged"
+
+
+def test_notes_that_cannot_be_read_are_not_taken_as_none(lab):
+    lab.serve().stop()
+    notes = audit.sealers_of(lab) / f"{CHAIN}.jsonl"
+    notes.unlink()
+    os.mkfifo(notes)
+    assert report(lab, status=1)["verdict"] == "cannot-tell"

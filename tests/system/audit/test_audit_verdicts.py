@@ -137,3 +137,21 @@ def test_acknowledgement_counts_only_under_its_own_seal(log, sealed_by):
     log.run_server() if sealed_by == "the server" else forger.seal(pki.new_key())
     report = log.verify(status=1)
     assert (report["verdict"], report["acknowledged"]) == ("damaged", [])
+
+
+def test_acknowledged_cut_fixes_what_is_left(log):
+    log.change(DAMAGE["cut"], call=2)
+    log.acknowledge("--yes")
+    log.change(DAMAGE["rehashed"], call=0)
+    assert log.verify(status=1)["verdict"] == "damaged"
+
+
+def test_seals_after_a_damaged_compressed_file_still_count(log):
+    chain = audit.Chain(log.directory, CHAIN)
+    chain.rotate()
+    packed.compress(log.lab, chain)
+    damaged = audit.files(log.directory, CHAIN)[0]
+    damaged.write_bytes(damaged.read_bytes()[:-20])
+    log.acknowledge("--yes")
+    log.run_server()
+    assert log.verify("--max-unsealed", 0)["verdict"] == "acknowledged"
