@@ -52,6 +52,10 @@ struct audit_query {
     /* Gets each matching signature's record, oldest first, and may stop the search. */
     bool (*found)(struct view record, void *context);
     void *context;
+    int64_t retention_days;         /* the shortest that may have applied, or 0 */
+    void (*note)(const char *text); /* gets each gap, and any other doubt */
 };
 
+/* Fails, after all that it can find, on damage, on a gap that could touch the period, or if there
+ * is no log. */
 bool audit_find(const char *directory, const struct audit_query *query, struct error *error);

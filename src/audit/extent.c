@@ -12,6 +12,7 @@
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
@@ -25,16 +26,7 @@
 #define SMALL_FILE 65536
 #define FIRST_LINE_MAX 4096
 
-/* What a file's start tells. A time that it does not tell is -1. */
-struct opening {
-    bool is_exact;
-    struct span exact;
-    bool is_ordered;
-    int64_t first;
-    int64_t after; /* the time of the last record in the file before */
-};
-
-static int64_t seconds_of(struct view time)
+int64_t extent_seconds(struct view time)
 {
     char text[AUDIT_TIME_SIZE];
     int64_t seconds = -1;
@@ -52,8 +44,9 @@ static void take_first_line(struct view bytes, struct opening *opening)
     if (bytes.len > 0 && record_parse(view_split(&bytes, '\n'), &record, &ignored) &&
         record_check_hash(&record, &ignored)) {
         bool is_rotate = view_is(record.event, "rotate");
-        opening->first = seconds_of(record.time);
-        opening->after = is_rotate ? seconds_of(audit_member(record.line, "after")) : -1;
+        opening->seq = record.seq;
+        opening->first = extent_seconds(record.time);
+        opening->after = is_rotate ? extent_seconds(audit_member(record.line, "after")) : -1;
         opening->is_ordered = is_rotate && view_is(audit_member(record.line, "ordered"), "true");
     }
 }
@@ -74,16 +67,17 @@ static void read_compressed_opening(int fd, bool needs_record, struct opening *o
     unpack_close(unpacker);
 }
 
-static struct opening read_opening(const char *directory, struct audit_file *file,
-                                   bool needs_record)
+struct opening extent_opening(const char *directory, struct audit_file *file, bool needs_record)
 {
-    struct opening opening = {.first = -1, .after = -1};
     int fd = audit_file_open(directory, file, 0);
+    struct opening opening = {
+        .is_gone = fd < 0 && errno == ENOENT, .seq = file->first_seq, .first = -1, .after = -1};
     struct stat status;
     if (fd >= 0 && file->compressed) {
         read_compressed_opening(fd, needs_record, &opening);
     } else if (fd >= 0 && fstat(fd, &status) == 0 &&
                (needs_record || status.st_size > SMALL_FILE)) {
+        opening.is_empty = status.st_size == 0;
         char start[FIRST_LINE_MAX];
         ssize_t len = read(fd, start, sizeof start);
         take_first_line((struct view){start, len > 0 ? (size_t)len : 0}, &opening);
@@ -99,32 +93,29 @@ static int64_t read_last_time(const char *directory, struct audit_files chain, s
     bool is_last = index + 1 == chain.count;
     if (file.compressed) {
         file = chain.files[is_last ? index : index + 1];
-        return is_last ? -1 : read_opening(directory, &file, true).after;
+        return is_last ? -1 : extent_opening(directory, &file, true).after;
     }
     struct audit_tail tail;
     struct error ignored;
     return audit_files_read_tail(directory, (struct audit_files){&file, 1}, false, &tail,
                                  &ignored) &&
                    (is_last || tail.torn == 0)
-               ? seconds_of(view_of(tail.head.time))
+               ? extent_seconds(view_of(tail.head.time))
                : -1;
 }
 
-struct span extent_of_file(const char *directory, struct audit_files chain, size_t index)
+struct span extent_between(int64_t first, int64_t last, bool is_ordered)
 {
-    struct audit_file file = chain.files[index];
-    struct opening opening = read_opening(directory, &file, false);
-    int64_t last = opening.first >= 0 ? read_last_time(directory, chain, index, file) : -1;
-    if (last < 0) {
-        return opening.is_exact ? opening.exact : SPAN_ALWAYS;
+    if (first < 0 || last < 0) {
+        return SPAN_ALWAYS;
     }
-    int64_t from = MIN(opening.first, last);
-    int64_t to = MAX(opening.first, last) + SLACK_SECONDS;
-    if (opening.is_ordered && last + SLACK_SECONDS >= opening.first) {
+    int64_t from = MIN(first, last);
+    int64_t to = MAX(first, last) + SLACK_SECONDS;
+    if (is_ordered && last + SLACK_SECONDS >= first) {
         from = MAX(from - SLACK_SECONDS, 0);
     } else {
         /* The records between midnight and the sync after it do not bring in their whole day. */
-        int64_t last_day = MAX(opening.first, last - SLACK_SECONDS) / DAY;
+        int64_t last_day = MAX(first, last - SLACK_SECONDS) / DAY;
         from -= from % DAY;
         to = MAX(to, last_day * DAY + DAY - 1);
     }
@@ -132,4 +123,13 @@ struct span extent_of_file(const char *directory, struct audit_files chain, size
     snprintf(span.earliest, sizeof span.earliest, "%.19s.000Z", clock_format(from).text);
     snprintf(span.latest, sizeof span.latest, "%.19s.999Z", clock_format(to).text);
     return span;
+}
+
+struct span extent_of_file(const char *directory, struct audit_files chain, size_t index)
+{
+    struct audit_file file = chain.files[index];
+    struct opening opening = extent_opening(directory, &file, false);
+    int64_t last = opening.first >= 0 ? read_last_time(directory, chain, index, file) : -1;
+    return opening.is_exact ? opening.exact
+                            : extent_between(opening.first, last, opening.is_ordered);
 }

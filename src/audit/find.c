@@ -5,17 +5,30 @@
 
 #include "cursor.h"
 #include "extent.h"
+#include "gaps.h"
 #include "record.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+#define DAY 86400
 
 struct search {
     struct cursor cursor;
     struct record match;
     bool has_match;
+    struct gaps *gaps;
+    struct {
+        size_t file;
+        int64_t
+            offset; /* of its number from its line's, which holds where blocks are passed over */
+        char time[AUDIT_TIME_SIZE];
+    } last;
 };
 
 static int compare_time(struct view time, struct view other)
@@ -53,15 +66,38 @@ static bool may_hold_period(const struct cursor *cursor, size_t index)
     return span_meets(&span, cursor->wanted);
 }
 
-static struct cursor cursor_for(const char *directory, struct audit_files chain,
-                                const struct audit_query *query)
+static struct cursor cursor_for(const struct gaps *gaps, struct audit_files chain)
 {
-    struct cursor cursor = {directory, chain, .fd = -1};
-    if (!query->read_all && (query->since || query->until)) {
-        cursor.wanted = (struct period){query->since, query->until};
-        cursor.takes_file = may_hold_period;
+    return (struct cursor){gaps->directory, chain, .fd = -1, .wanted = gaps->wanted,
+                           .takes_file =
+                               gaps->wanted.since || gaps->wanted.until ? may_hold_period : NULL};
+}
+
+/* Notes lines that have gone from within a file, and what retention says that it took. */
+static void keep_count(struct search *search, const struct record *record)
+{
+    struct gaps *gaps = search->gaps;
+    int64_t line = (int64_t)search->cursor.line_number;
+    if (search->last.file == search->cursor.opened && record->seq - line > search->last.offset) {
+        gaps_report(gaps, search->cursor.chain.files->chain, search->last.offset + line - 1,
+                    record->seq,
+                    extent_between(extent_seconds(view_of(search->last.time)),
+                                   extent_seconds(record->time), true));
     }
-    return cursor;
+    search->last.file = search->cursor.opened;
+    search->last.offset = record->seq - line;
+    memcpy(search->last.time, record->time.ptr, MIN(record->time.len, AUDIT_TIME_SIZE - 1));
+    if (view_is(record->event, "prune")) {
+        int64_t before = extent_seconds(audit_member(record->line, "before"));
+        gaps->expired_before = MAX(gaps->expired_before, before);
+    }
+}
+
+/* Whether it was retention that took such a file is for gaps_find to tell. */
+static bool lost_closed_file(const struct cursor *cursor)
+{
+    return cursor->opened < cursor->chain.count && access(cursor->path.text, F_OK) != 0 &&
+           errno == ENOENT;
 }
 
 /* False if the line is damaged. A match that fails its hash is withheld. */
@@ -74,6 +110,7 @@ static bool judge_line(struct search *search, struct view line, const struct aud
     if (!record_parse(line, &search->match, why)) {
         return false;
     }
+    keep_count(search, &search->match);
     if (!matches(&search->match, query, quoted_number)) {
         return true;
     }
@@ -101,7 +138,7 @@ static void advance(struct search *search, const struct audit_query *query, bool
                               cursor->path.text, cursor->line_number, why.text);
             }
         } else if (cursor->failed) {
-            *whole = *whole && FAIL(error, "%s", cursor->error.text);
+            *whole = *whole && (lost_closed_file(cursor) || FAIL(error, "%s", cursor->error.text));
             cursor_pass_failure(cursor);
         } else {
             cursor_close(cursor);
@@ -122,10 +159,11 @@ static struct search *find_earliest(struct search *searches, size_t count)
     return earliest;
 }
 
-bool audit_find(const char *directory, const struct audit_query *query, struct error *error)
+static bool search_chains(struct gaps *gaps, struct error *error)
 {
+    const struct audit_query *query = gaps->query;
     struct audit_files list;
-    bool whole = audit_files_list(directory, &list, error);
+    bool whole = audit_files_list(gaps->directory, &list, error);
     size_t count = 0;
     for (size_t i = 0; i < list.count; i += audit_files_of_chain(&list, i).count) {
         count++;
@@ -136,7 +174,8 @@ bool audit_find(const char *directory, const struct audit_query *query, struct e
         return FAIL(error, "out of memory");
     }
     for (size_t i = 0, file = 0; i < count; file += searches[i++].cursor.chain.count) {
-        searches[i].cursor = cursor_for(directory, audit_files_of_chain(&list, file), query);
+        searches[i].cursor = cursor_for(gaps, audit_files_of_chain(&list, file));
+        searches[i].gaps = gaps;
         advance(&searches[i], query, &whole, error);
     }
     for (struct search *next = find_earliest(searches, count);
@@ -150,4 +189,21 @@ bool audit_find(const char *directory, const struct audit_query *query, struct e
     free(searches);
     audit_files_free(&list);
     return whole;
+}
+
+bool audit_find(const char *directory, const struct audit_query *query, struct error *error)
+{
+    struct gaps gaps = {directory, query};
+    if (!query->read_all) {
+        gaps.wanted = (struct period){query->since, query->until};
+    }
+    if (query->retention_days > 0) {
+        gaps.expired_before = clock_unix() - query->retention_days * DAY;
+    }
+    bool whole = search_chains(&gaps, error);
+    struct error why;
+    bool has_log = gaps_find(&gaps, &why);
+    return whole && (has_log || FAIL(error, "%s", why.text)) &&
+           (gaps.count == 0 ||
+            FAIL(error, "the answer may be incomplete; run 'stirvault audit verify'"));
 }

@@ -198,6 +198,22 @@ static bool print_record(struct view record, void *context)
     return !ferror(stdout);
 }
 
+static void print_note(const char *text)
+{
+    fflush(stdout);
+    fputs("stirvault: ", stderr);
+    output_text(stderr, view_of(text));
+    fputc('\n', stderr);
+}
+
+/* A copy may come from a server with any retention. */
+static int64_t shortest_retention(const struct arguments *arguments, const struct config *config)
+{
+    return command_option(arguments, "dir") && !command_option(arguments, "config")
+               ? 1
+               : config->audit.retention_days;
+}
+
 /* Records' times compare as text, up to the length of the bound, so a bound takes in its whole
  * second, or its whole day. */
 static bool read_bound(const struct arguments *arguments, const char *name, struct timestamp *bound,
@@ -224,9 +240,13 @@ static enum exit_status find(const struct arguments *arguments, struct config *c
     struct printer printer = {.format = as_json ? FORMAT_JSON : as_csv ? FORMAT_CSV : FORMAT_TABLE};
     struct number number;
     struct timestamp bounds[2];
-    struct audit_query query = {command_option(arguments, "origid"), tn ? number.text : NULL,
+    struct audit_query query = {command_option(arguments, "origid"),
+                                tn ? number.text : NULL,
                                 .read_all = command_option(arguments, "read-all") != NULL,
-                                .found = print_record, .context = &printer};
+                                .found = print_record,
+                                .context = &printer,
+                                .retention_days = shortest_retention(arguments, config),
+                                .note = print_note};
     struct error error = {"give --json or --csv, not both"};
     if ((as_json && as_csv) || !read_bound(arguments, "since", &bounds[0], &query.since, &error) ||
         !read_bound(arguments, "until", &bounds[1], &query.until, &error) ||
