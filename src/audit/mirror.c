@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 struct mirror {
+    int directory;
     const char *from;
     const char *to;
     bool settled;
@@ -70,9 +71,21 @@ static bool extend_plain(struct mirror *mirror, int fd, struct stat *status,
     return true;
 }
 
+/* It may have been compressed since it was listed. */
+static int open_source(const struct mirror *mirror, struct audit_file *file)
+{
+    int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+    int fd = openat(mirror->directory, audit_file_path(".", file).text, flags);
+    if (fd < 0 && errno == ENOENT && !file->compressed) {
+        file->compressed = true;
+        fd = openat(mirror->directory, audit_file_path(".", file).text, flags);
+    }
+    return fd;
+}
+
 static bool mirror_file(struct mirror *mirror, struct audit_file file, bool is_last)
 {
-    int fd = audit_file_open(mirror->from, &file, O_NOFOLLOW);
+    int fd = open_source(mirror, &file);
     struct stat status;
     bool ok = true;
     if (fd < 0 && errno == ENOENT) {
@@ -133,9 +146,10 @@ static bool mirror_chain(struct mirror *mirror, struct audit_files chain, struct
     return true;
 }
 
-bool audit_mirror(const char *from, const char *to, bool *settled, struct error *error)
+bool audit_mirror(int directory, const char *from, const char *to, bool *settled,
+                  struct error *error)
 {
-    struct mirror mirror = {from, to, *settled, .error = error};
+    struct mirror mirror = {directory, from, to, *settled, .error = error};
     struct audit_files list = {0};
     struct audit_files copies = {0};
     bool ok = audit_files_list(to, &copies, error) && audit_files_list(from, &list, error);
@@ -146,5 +160,19 @@ bool audit_mirror(const char *from, const char *to, bool *settled, struct error 
     audit_files_free(&list);
     audit_files_free(&copies);
     *settled = mirror.settled;
+    return ok;
+}
+
+bool audit_mirror_count(const char *directory, size_t *files, size_t *custodians,
+                        struct error *error)
+{
+    struct audit_files list;
+    bool ok = audit_files_list(directory, &list, error);
+    *files = list.count;
+    *custodians = 0;
+    for (size_t i = 0; i < list.count; i += audit_files_of_chain(&list, i).count) {
+        *custodians += view_starts_with(view_of(list.files[i].chain), AUDIT_KIND_CUSTODIAN);
+    }
+    audit_files_free(&list);
     return ok;
 }

@@ -68,6 +68,14 @@ static bool check_target(const struct config *config, const char *target, struct
         lies_within(target, config->stores_dir)) {
         return FAIL(error, "%.400s is inside state-dir", target);
     }
+    char unfinished[PATH_MAX];
+    snprintf(unfinished, sizeof unfinished, "%s/" UNFINISHED, target);
+    if (access(unfinished, F_OK) == 0) {
+        return FAIL(error,
+                    "%.300s holds " UNFINISHED ", from a backup that is under way or was cut "
+                    "short; if none is running, delete all that it holds",
+                    target);
+    }
     struct dirent **entries = NULL;
     int count = scandir(target, &entries, is_content, NULL);
     bool ok = count == 0 || (count < 0 && errno == ENOENT) ||
@@ -115,8 +123,33 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
+/* Sections that cannot be loaded are taken to have some. */
+static bool has_credentials(const struct config *config)
+{
+    struct error ignored;
+    struct config *more =
+        config_refresh(config, (struct config_needs){CONFIG_TOKENS | CONFIG_CREDENTIALS}, &ignored);
+    bool has = !more || more->credentials_count > 0;
+    config_release(more);
+    return has;
+}
+
+/* Any command that records begins a log on a bare mount point, so a log alone proves nothing. */
+static bool check_contents(const struct config *config, const struct state_contents *contents,
+                           struct error *error)
+{
+    if (contents->log_files + contents->other_files == 0) {
+        return FAIL(error, "%.400s holds nothing; is it mounted?", config->state_dir);
+    }
+    return contents->custodians + contents->stores > 0 || !has_credentials(config) ||
+           FAIL(error,
+                "%.300s holds neither a custodian's records nor a credential's store; is it "
+                "mounted? If so, run the server once first",
+                config->state_dir);
+}
+
 static bool fill(const struct config *config, const char *target, const struct stat *state,
-                 struct error *error)
+                 struct state_contents *contents, struct error *error)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/" UNFINISHED, target);
@@ -125,7 +158,8 @@ static bool fill(const struct config *config, const char *target, const struct s
     }
     /* It is opened first, so that syncfs reports any write that fails after this. */
     int unfinished = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    bool copied = unfinished >= 0 ? state_copy(config, path, error)
+    bool copied = unfinished >= 0 ? state_copy(config, path, contents, error) &&
+                                        check_contents(config, contents, error)
                                   : FAIL(error, "cannot open %.400s: %s", path, strerror(errno));
     if (!copied) {
         nftw(path, remove_entry, OPEN_DIRECTORIES_MAX, FTW_DEPTH | FTW_PHYS);
@@ -148,17 +182,22 @@ static enum exit_status back_up(const struct arguments *arguments, struct config
         return command_fail(EXIT_USAGE, &error);
     }
     signal(SIGXFSZ, SIG_IGN);
+    struct state_contents contents;
     bool made = mkdir(target, 0700) == 0;
     if (!(made || errno == EEXIST
-              ? fill(config, target, &state, &error)
+              ? fill(config, target, &state, &contents, &error)
               : FAIL(&error, "cannot make %.400s: %s", target, strerror(errno)))) {
         if (made) {
             rmdir(target);
         }
         return command_fail(EXIT_FAILED, &error);
     }
-    printf("Copied %s to %s.\nKeys and the configuration are not in it.\n", config->state_dir,
-           target);
+    printf("Copied %s to %s.\n"
+           "  files of the audit log: %zu\n  custodians' chains: %zu\n"
+           "  other files: %zu\n  credentials' stores: %zu\n"
+           "Keys and the configuration are not in it.\n",
+           config->state_dir, target, contents.log_files, contents.custodians, contents.other_files,
+           contents.stores);
     return EXIT_OK;
 }
 

@@ -56,7 +56,8 @@ def test_backups_under_load_verify_and_a_server_goes_on_from_one(lab, tmp_path):
         assert len(set(names)) == len(names)
 
     state.rename(tmp_path / "kept")
-    run("cp", "-a", backup, state)
+    state.mkdir()
+    run("cp", "-aT", backup, state)
     lab.run("audit", "verify")
     lab.run("check")
     server = lab.serve()
@@ -106,7 +107,8 @@ def test_copy_keeps_bytes_modes_and_owners_but_no_locks(lab, authority, tmp_path
     if os.geteuid() == 0:
         run("chown", "-R", "nobody:", state)
     lab.config["trust"] = {"roots": "absent.pem"}
-    lab.run("backup", tmp_path / "backup")
+    assert "stores: 1" in lab.run("backup", tmp_path / "backup").stdout
+    (tmp_path / "backup" / "sealers").rmdir()
     assert described(tmp_path / "backup") == {
         name: facts for name, facts in described(state).items()
         if not name.startswith("locks") and not name.endswith(".lock")}
@@ -137,6 +139,44 @@ def test_state_that_is_missing_or_empty_is_no_backup(lab, state, tmp_path):
     assert not (tmp_path / "backup").exists()
 
 
+def test_log_that_a_command_began_on_the_mount_point_is_no_backup(lab, state, tmp_path):
+    state.rename(tmp_path / "volume")
+    lab.run("check")
+    assert "mounted" in lab.run("backup", tmp_path / "backup", status=1).stderr
+    assert not (tmp_path / "backup").exists()
+    lab.config = {"state-dir": str(state)}
+    assert "chains: 0" in lab.run("backup", tmp_path / "backup").stdout
+
+
+def test_state_without_notes_or_usable_credentials_gives_a_backup_to_verify(lab, state, tmp_path):
+    shutil.rmtree(state / "sealers")
+    backup = tmp_path / "backup"
+    lab.credential["unknown"] = True
+    assert "chains: 1" in lab.run("backup", backup).stdout
+    del lab.credential["unknown"]
+    lab.run("audit", "verify", "--dir", backup / "audit", "--sealers", backup / "sealers")
+
+
+def test_directory_that_becomes_a_link_while_it_copies_leads_nowhere(lab, state, tmp_path):
+    for directory, text in ((state / "notes", "ours"), (tmp_path / "private", "secret")):
+        (directory / "inner").mkdir(parents=True)
+        (directory / "inner" / "file").write_text(text)
+    with open(state / "notes" / "large", "wb") as file:
+        file.truncate(200_000_000)
+    link, backup = tmp_path / "link", tmp_path / "backup"
+    link.symlink_to(tmp_path / "private")
+    is_root = os.geteuid() == 0  # only root can give a link away, and one's own is followed
+    if is_root:
+        run("chown", "-h", "nobody", link)
+    with subprocess.Popen([STIRVAULT, "backup", "-c", lab.save(), backup]) as process:
+        wait_for(lambda: list(backup.glob("**/large")), "the large file's copy")
+        (state / "notes").rename(tmp_path / "moved")
+        link.rename(state / "notes")
+    assert not is_root or all(file.read_text() == "ours" for file in backup.rglob("file"))
+    assert process.returncode == (0 if backup.exists() else 1)
+    lab.run("backup", tmp_path / "second", status=int(is_root))
+
+
 def test_failed_write_leaves_nothing(lab, state, tmp_path):
     output = run("prlimit", "--fsize=1000", STIRVAULT, "backup", "-c", lab.save(),
                  tmp_path / "backup", status=1)
@@ -151,5 +191,5 @@ def test_kill_leaves_nothing_that_passes_for_a_backup(lab, state, tmp_path):
         wait_for(lambda: list(backup.glob("*/large")), "the copy to begin")
         process.kill()
     assert [file.name for file in backup.iterdir()] == ["unfinished-backup"]
-    lab.run("backup", backup, status=2)
+    assert "unfinished-backup" in lab.run("backup", backup, status=2).stderr
     shutil.rmtree(backup)
