@@ -30,14 +30,20 @@ void enroll_close(struct enrollment *enrollment);
 json_t *enroll_read_log(const struct config *config, struct error *error);
 
 /* Must pass before an open store is renewed, installed in or rolled back. It fails if `active` is
- * behind the version files; and, unless the loss is accepted, if the audit log, the repository or
- * the tokens show that the store once had more. */
+ * behind the version files or lacks a revocation that the audit log has; and, unless the loss is
+ * accepted, if the log, the repository or the tokens show that the store once had more. */
 bool enroll_check_store(struct enrollment *enrollment, struct error *error);
 
-/* Only the first of those checks, which needs no lock. */
-bool enroll_check_files(const struct config_credential *credential, struct error *error);
+/* The same with no lock, and recording nothing. A token that cannot be asked shows nothing. */
+bool enroll_examine_store(const struct config *config, const struct config_credential *credential,
+                          const json_t *logged, struct error *error);
 
-/* Makes `active` anew from the version files, unless it is in order. It locks the store itself. */
+/* Only the checks that `cert mend` can put right, which need no token. `logged` may be null. */
+bool enroll_check_files(const struct config *config, const struct config_credential *credential,
+                        const json_t *logged, struct error *error);
+
+/* Puts back the log's revocations, and makes `active` anew from the version files unless it is in
+ * order. It locks the store itself. */
 bool enroll_rebuild(struct enrollment *enrollment, struct error *error);
 
 enum renewal {

@@ -234,10 +234,11 @@ static enum exit_status run_rebuild(const struct arguments *arguments, struct co
 
 const struct command COMMAND_CERT_MEND = {
     .name = "cert mend",
-    .summary = "Make a store's active.json anew from its version files",
-    .details =
-        "The newest version that is not revoked becomes current. A store that is in order is left\n"
-        "as it is.",
+    .summary = "Mend a store from its version files and the audit log",
+    .details = "It puts back the revocations that only the log has. If active.json is lost or "
+               "behind, the\n"
+               "newest version that is not revoked becomes current. A store that is in order is "
+               "left as it is.",
     .options = {OPTION_CONFIG, OPTION_CREDENTIAL, OPTION_ACCEPT_LOSS},
     .run_configured = run_rebuild,
     .needs = {CONFIG_TOKENS | CONFIG_CREDENTIALS},

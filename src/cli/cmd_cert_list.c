@@ -31,9 +31,10 @@ static enum exit_status run(const struct arguments *arguments, struct config *co
 {
     enum exit_status status = EXIT_OK;
     json_t *rows = json_array();
+    struct error error;
+    json_t *logged = enroll_read_log(config, &error); /* the stores are listed without it too */
     for (size_t i = 0; i < config->credentials_count; i++) {
         const struct config_credential *credential = &config->credentials[i];
-        struct error error;
         json_t *versions =
             credential->store_dir ? enroll_list_versions(credential, &error) : json_array();
         for (size_t j = 0; j < json_array_size(versions); j++) {
@@ -44,11 +45,13 @@ static enum exit_status run(const struct arguments *arguments, struct config *co
                                       describe(credential->name, version, json_array_get(keys, k)));
             }
         }
-        status = versions && (!credential->store_dir || enroll_check_files(credential, &error))
+        status = versions && (!credential->store_dir ||
+                              enroll_check_files(config, credential, logged, &error))
                      ? status
                      : command_fail(EXIT_FAILED, &error);
         json_decref(versions);
     }
+    json_decref(logged);
     output_report(command_option(arguments, "json"), json_pack("{so}", "certificates", rows),
                   print_report);
     return status;

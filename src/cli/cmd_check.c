@@ -2,6 +2,7 @@
 #include "command.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/enroll.h"
 #include "stirvault/guard.h"
 #include "stirvault/isolate.h"
 #include "stirvault/keys.h"
@@ -130,7 +131,7 @@ static void check_certificate(struct findings *findings, const struct credential
 }
 
 static void check_credential(struct findings *findings, const struct credential *credential,
-                             const struct trust *trust)
+                             const char *store_problem, const struct trust *trust)
 {
     for (size_t i = 0; i < credential->keys_count; i++) {
         if (credential->keys[i].tokens.count > 0) {
@@ -138,6 +139,10 @@ static void check_credential(struct findings *findings, const struct credential 
         }
     }
     findings_about(findings, "credential", credential->name);
+    if (store_problem) {
+        findings_add(findings, FINDING_ERROR, "%s", store_problem);
+        return;
+    }
     for (size_t i = 0; credential->has_keys && i < credential->tokens.count; i++) {
         if (!credential_key_on(credential, credential->tokens.items[i], NULL)) {
             findings_add(
@@ -147,6 +152,26 @@ static void check_credential(struct findings *findings, const struct credential 
                 credential->tokens.items[i], credential->store_dir ? "renew' or 'cert " : "");
         }
     }
+}
+
+static void check_credentials(struct findings *findings, const struct config *config,
+                              const struct roster *roster, const struct trust *trust)
+{
+    struct error error;
+    json_t *logged =
+        config->credentials_count > 0 ? enroll_read_log(config, &error) : json_object();
+    if (!logged) {
+        findings_about(findings, "audit", NULL);
+        findings_add(findings, FINDING_WARNING, "no store is compared with the log: %s",
+                     error.text);
+    }
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        const struct config_credential *credential = &config->credentials[i];
+        bool is_sound =
+            !credential->store_dir || enroll_examine_store(config, credential, logged, &error);
+        check_credential(findings, roster->credentials[i], is_sound ? NULL : error.text, trust);
+    }
+    json_decref(logged);
 }
 
 static bool check_loaded(struct findings *findings, const char *kind, const char *name,
@@ -195,9 +220,7 @@ static enum exit_status check(const struct arguments *arguments, struct config *
         all_loaded &= !config->tokens[i].problem;
     }
     struct trust *trust = config->trust.present ? check_trust(&findings, config) : NULL;
-    for (size_t i = 0; i < roster->credentials_count; i++) {
-        check_credential(&findings, roster->credentials[i], trust);
-    }
+    check_credentials(&findings, config, roster, trust);
     trust_release(trust);
     roster_release(roster);
     check_access(&findings, config);

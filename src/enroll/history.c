@@ -1,5 +1,6 @@
 /* What the store remembers of a certificate, which may have been installed more than once. */
 #include "rollover.h"
+#include "traces.h"
 
 #include <string.h>
 
@@ -36,7 +37,11 @@ bool history_check(const struct enrollment *enrollment, const char *chain, const
         ok = check_against(json_array_get(versions, i), chain, x5u, error);
     }
     json_decref(versions);
-    return ok;
+    return ok && (!traces_logged_revocation(enrollment->logged, view_of(chain), x5u) ||
+                  FAIL(error,
+                       "the certificate is refused: the audit log says that it, or another at "
+                       "%.300s, has been revoked",
+                       x5u));
 }
 
 bool history_mark_revoked(json_t *version, const json_t *revoked)

@@ -1,8 +1,8 @@
 /* `cert mend`. */
+#include "lapse.h"
 #include "loss.h"
 #include "rollover.h"
 #include "survey.h"
-#include "traces.h"
 
 #include "stirvault/encoding.h"
 #include "stirvault/file.h"
@@ -28,7 +28,7 @@ static bool has_revoked_key(const json_t *version)
     return found;
 }
 
-/* A revocation may be known only to another version, to the old `active` or to the audit log. */
+/* A revocation may be known only to another version, or to the old `active`. */
 static bool keep_revocations(const struct enrollment *enrollment, const json_t *versions,
                              struct error *error)
 {
@@ -41,10 +41,8 @@ static bool keep_revocations(const struct enrollment *enrollment, const json_t *
         for (size_t j = 0; j < json_array_size(store_keys(version)); j++) {
             const json_t *key = json_array_get(store_keys(version), j);
             struct digest identity;
-            if (!is_marked(key) &&
-                (traces_logged(enrollment->logged, "revoked", json_member(key, "x5u").ptr) ||
-                 (certificate_identify_pem(json_member(key, "chain"), &identity) &&
-                  revocations_have(buffer_view(&known.identities), &identity)))) {
+            if (!is_marked(key) && certificate_identify_pem(json_member(key, "chain"), &identity) &&
+                revocations_have(buffer_view(&known.identities), &identity)) {
                 changed |= history_mark_revoked(version, key);
             }
         }
@@ -158,13 +156,22 @@ bool enroll_rebuild(struct enrollment *enrollment, struct error *error)
     if (survey_is_from_later_release(credential)) {
         return FAIL(error, "its store is from a later release");
     }
+    bool had_lapsed = false;
+    if (!lapse_mend(enrollment, &had_lapsed, error)) {
+        return false;
+    }
     enrollment->pending = store_load(credential, STORE_PENDING, error);
     if (!enrollment->pending) {
         return FAIL_IN(error, "restore this file, or move it aside");
     }
     if (is_in_order(credential, newest, &latest) && latest > 0) {
-        enroll_say(enrollment, STORE_ACTIVE " agrees with the version files, and is left as it is");
-        return true;
+        enroll_say(
+            enrollment,
+            had_lapsed
+                ? "no version was switched; if the current one is revoked, it signs nothing until "
+                  "'stirvault cert renew', 'cert install' or 'cert rollback'"
+                : STORE_ACTIVE " agrees with the version files, and is left as it is");
+        return loss_check_log(enrollment, latest, error);
     }
     if (newest == 0) {
         return FAIL(error,

@@ -3,6 +3,7 @@
 #include "confirm.h"
 #include "rollover.h"
 #include "survey.h"
+#include "traces.h"
 
 #include <string.h>
 
@@ -81,9 +82,10 @@ static bool mark(struct revocation *revocation, struct acme *acme, struct error 
             return false;
         }
         enroll_record(enrollment, "certificate-revoked",
-                      json_pack("{sIsOsisb}", "number", (json_int_t)store_number(version), "x5u",
-                                json_object_get(key, "x5u"), "reason", revocation->reason,
-                                "locally", revocation->locally));
+                      json_pack("{sIsOsssisb}", "number", (json_int_t)store_number(version), "x5u",
+                                json_object_get(key, "x5u"), "certificate",
+                                traces_name_certificate(json_member(key, "chain")).text, "reason",
+                                revocation->reason, "locally", revocation->locally));
         enroll_say(enrollment, "%s %s", revocation->locally ? "marked as revoked:" : "revoked",
                    json_member(key, "x5u").ptr);
     }

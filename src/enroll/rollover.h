@@ -35,7 +35,7 @@ bool rollover_is_revoked(const struct enrollment *enrollment, const json_t *key,
 
 /* history.c */
 
-/* Fails if a stored version has this chain's leaf as revoked, or has another at this x5u. */
+/* Fails if a stored version or the log has this chain's leaf as revoked, or another at this x5u. */
 bool history_check(const struct enrollment *enrollment, const char *chain, const char *x5u,
                    struct error *error);
 

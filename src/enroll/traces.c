@@ -1,6 +1,7 @@
 #include "traces.h"
 
 #include "stirvault/audit_reader.h"
+#include "stirvault/encoding.h"
 #include "stirvault/file.h"
 
 #include <dirent.h>
@@ -54,6 +55,13 @@ static void add_name(json_t *set, const json_t *object, const char *member)
     json_object_set_new(set, json_member(object, member).ptr, json_true());
 }
 
+static struct error taking_of(const char *credential, const char *key)
+{
+    struct error name;
+    error_set(&name, "%s %s", credential ? credential : "", key ? key : "");
+    return name;
+}
+
 static void take_record(json_t *logged, json_t *record)
 {
     struct view event = json_member(record, "event");
@@ -62,8 +70,19 @@ static void take_record(json_t *logged, json_t *record)
         add_name(json_object_get(logged, "made"), record, "label");
     } else if (view_is(event, "certificate-taking") || view_is(event, "certificate-taken")) {
         add_name(json_object_get(logged, "taken"), record, "key");
+        json_object_set_new(
+            json_object_get(logged, "taken"),
+            taking_of(json_member(record, "credential").ptr, json_member(record, "key").ptr).text,
+            json_true());
     } else if (view_is(event, "certificate-revoked")) {
         add_name(json_object_get(logged, "revoked"), record, "x5u");
+        add_name(json_object_get(logged, "revoked"), record, "certificate");
+    } else if (view_is(event, TRACES_TAKEN_AS_NEW)) {
+        json_t *keys = json_object_get(record, "unaccounted");
+        for (size_t i = 0; i < json_array_size(keys); i++) {
+            json_object_set_new(json_object_get(logged, "unaccounted"),
+                                json_string_value(json_array_get(keys, i)), json_true());
+        }
     } else if (view_is(event, "certificate-switched") || view_is(event, "store-loss-accepted")) {
         json_t *last = json_object_get(logged, "last");
         const char *credential = json_member(record, "credential").ptr;
@@ -94,7 +113,8 @@ static void take_line(struct view line, void *logged)
 
 json_t *enroll_read_log(const struct config *config, struct error *error)
 {
-    json_t *logged = json_pack("{s{}s{}s{}s{}}", "made", "taken", "revoked", "last");
+    json_t *logged =
+        json_pack("{s{}s{}s{}s{}s{}}", "made", "taken", "revoked", "unaccounted", "last");
     if ((logged || FAIL(error, "out of memory")) &&
         audit_read_kind(config->audit.dir, AUDIT_KIND_COMMAND, take_line, logged, error)) {
         return logged;
@@ -113,6 +133,28 @@ bool traces_logged_version(const json_t *logged, const char *credential, int64_t
 bool traces_logged(const json_t *logged, const char *what, const char *name)
 {
     return json_object_get(json_object_get(logged, what), name) != NULL;
+}
+
+bool traces_logged_taking(const json_t *logged, const char *credential, const char *key)
+{
+    return traces_logged(logged, "taken", taking_of(credential, key).text);
+}
+
+struct certificate_name traces_name_certificate(struct view chain)
+{
+    struct certificate_name name = {""};
+    struct digest identity;
+    if (certificate_identify_pem(chain, &identity)) {
+        hex_write(name.text, digest_view(&identity));
+    }
+    return name;
+}
+
+bool traces_logged_revocation(const json_t *logged, struct view chain, const char *x5u)
+{
+    return chain.len > 0 && json_object_size(json_object_get(logged, "revoked")) > 0 &&
+           (traces_logged(logged, "revoked", x5u) ||
+            traces_logged(logged, "revoked", traces_name_certificate(chain).text));
 }
 
 static void add_key_of_chain(json_t *set, struct view pem, const char *value)

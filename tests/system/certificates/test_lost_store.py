@@ -52,6 +52,7 @@ def test_active_that_is_behind_stops_everything_until_it_is_rebuilt(lab, managed
                     managed.renew("--force", status=status),
                     managed.cert("rollback", status=status), managed.cert("list", status=1)):
         assert "cert mend" in refused.stderr
+    assert "cert mend" in lab.run("check", status=1 if how in ("blank", "old") else 2).stdout
     delete(lab, "spare")
     assert labels(lab.token, "privkey") == ["first", "second", "third"]
 
@@ -77,6 +78,8 @@ def test_unmounted_state_dir_costs_no_key_and_starts_no_new_store(lab, managed, 
     for each in (chain, managed.authority.chain(managed.new_key("second"))):
         assert "Mount or restore" in managed.install(each, status=1).stderr
     assert "seems lost" in managed.renew(status=1).stderr
+    said = lab.run("check", status=1).stdout
+    assert "Mount or restore" in said and "run 'stirvault cert renew'" not in said
     assert "no version files" in managed.cert("mend", status=1).stderr
     assert not managed.store.exists()
 
@@ -96,6 +99,67 @@ def test_key_whose_chain_was_published_elsewhere_is_kept_too(lab, managed, repos
     assert "has no version" in delete(lab, "first", status=1).stderr
     managed.new_key("mistyped")
     delete(lab, "mistyped")
+
+
+def test_key_stays_in_doubt_after_a_store_was_taken_to_be_new(lab, managed, repository):
+    chains = [managed.authority.chain(managed.new_key(label)) for label in "abcd"]
+    urls = [repository.publish(pki.pem(*chain)) for chain in chains]
+    managed.install(chains[0], "--x5u", urls[0])
+    unmount(lab)
+    assert "If no earlier store used" in delete(lab, "a", status=1).stderr
+    for chain, url in zip(chains[1:], urls[1:]):
+        managed.install(chain, "--x5u", url)
+    assert "taken to be new" in delete(lab, "a", status=1).stderr
+    delete(lab, "b")
+    delete(lab, "a", "--accept-loss")
+
+
+def test_lost_store_of_a_neighbour_holds_only_the_keys_that_it_took(lab, managed):
+    chains = [managed.install_new(label) for label in "abcd"]
+    lab.config["credentials"].append(json.loads(json.dumps(lab.credential)) | {"name": "other"})
+    managed.install(managed.authority.chain(chains[1][0].public_key()), "--credential", "other")
+    shutil.rmtree(managed.store.with_name("other"))
+    delete(lab, "a")
+    assert "'other' may use" in delete(lab, "b", status=1).stderr
+
+
+def restore(managed, backup):
+    shutil.rmtree(managed.store)
+    shutil.copytree(backup / "credentials" / "lab", managed.store)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_restored_store_gets_back_the_revocations_of_the_log(lab, managed, tmp_path, version):
+    managed.install_new("first")
+    chain = managed.install_new("second")
+    lab.run("backup", tmp_path / "backup")
+    managed.cert("revoke", "--locally", "--yes", "--version", version)
+    restore(managed, tmp_path / "backup")
+    server = lab.serve()
+    assert "cert mend" in lab.run("check", status=1).stdout
+    for refused in (managed.renew(status=1), managed.cert("rollback", status=1),
+                    managed.install(chain, status=1), managed.cert("list", status=1)):
+        assert "cert mend" in refused.stderr
+
+    assert "revoked again" in managed.cert("mend").stdout
+    assert (server.sign().status == 200) == (version == 1)
+    assert [row["version"] for row in managed.listed() if row["revoked"]] == [version]
+    assert "left as it is" in managed.cert("mend").stdout
+    managed.install_new("third")
+    lab.run("check")
+
+
+def test_revoked_certificate_that_a_restored_store_never_had_is_refused(
+        lab, managed, repository, tmp_path):
+    managed.install_new("first")
+    lab.run("backup", tmp_path / "backup")
+    chain = managed.install_new("second")
+    managed.cert("revoke", "--locally", "--yes")
+    restore(managed, tmp_path / "backup")
+    assert "seems lost" in lab.run("check", status=1).stdout
+    assert "seems lost" in managed.cert("mend", status=1).stderr
+    elsewhere = repository.publish(pki.pem(*chain))
+    assert "revoked" in managed.install(chain, "--x5u", elsewhere, "--accept-loss", status=1).stderr
 
 
 def test_keys_that_renewal_made_show_that_there_was_a_store(lab, managed):
