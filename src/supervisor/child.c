@@ -39,9 +39,14 @@ void child_close(struct child *child)
     key_reports_free(&child->keys);
 }
 
+static const char *program_of(const struct child *child)
+{
+    return child->token[0] ? "custodian" : "front";
+}
+
 static const char *kind_of(const struct child *child)
 {
-    return child->is_scout ? "scout" : child->token[0] ? "custodian" : "front";
+    return child->is_scout ? "scout" : program_of(child);
 }
 
 static void log_child(enum log_level level, const char *event, const struct child *child,
@@ -60,7 +65,7 @@ static bool start(struct child *child, const char *argument, int socket, int ext
                   struct error *error)
 {
     char path[PATH_MAX];
-    if (!program_find(kind_of(child), path, error)) {
+    if (!program_find(program_of(child), path, error)) {
         return false;
     }
     int control[2] = {-1, -1};
@@ -75,7 +80,7 @@ static bool start(struct child *child, const char *argument, int socket, int ext
     if (result != 0) {
         file_close(&control[0]);
         child->pid = 0;
-        return FAIL(error, "cannot start stirvault-%s: %s", kind_of(child), strerror(result));
+        return FAIL(error, "cannot start stirvault-%s: %s", program_of(child), strerror(result));
     }
     child->control = control[0];
     child->heard_ms = clock_monotonic_ms() + START_UP_MAX_MS - SILENCE_MAX_MS;
