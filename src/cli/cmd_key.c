@@ -5,8 +5,15 @@
 
 #include <ctype.h>
 
-static void print_keys(const json_t *rows)
+/* A name is shown only where it is not the label. */
+static void print_keys(json_t *rows)
 {
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        json_t *key = json_array_get(rows, i);
+        if (json_equal(json_object_get(key, "name"), json_object_get(key, "label"))) {
+            json_object_del(key, "name");
+        }
+    }
     static const char *const RARE[] = {"name", "problem"};
     const char *columns[] = {"token", "label", "type", "id", NULL, NULL, NULL};
     for (size_t rare = 0, count = 4; rare < ARRAY_LEN(RARE); rare++) {
@@ -35,12 +42,7 @@ static enum exit_status list(const struct arguments *arguments, struct config *c
         }
         json_t *keys = custody_list(&(struct custody){config, token}, &error);
         for (size_t j = 0; j < json_array_size(keys); j++) {
-            json_t *key = json_array_get(keys, j);
-            json_object_set_new(key, "token", json_string(token->name));
-            if (json_equal(json_object_get(key, "name"), json_object_get(key, "label"))) {
-                json_object_del(key, "name");
-                json_object_del(key, "uri");
-            }
+            json_object_set_new(json_array_get(keys, j), "token", json_string(token->name));
         }
         json_array_extend(rows, keys);
         status = keys ? status : command_fail(EXIT_FAILED, &error);

@@ -121,7 +121,8 @@ def test_key_list_describes_each_key(lab):
     theirs = listed["theirs"]
     assert pki.same_key(pki.load_public_pem(theirs.pop("public_key")),
                         lab.token.public_key("theirs"))
-    assert theirs == {"token": "lab", "label": "theirs", "id": "00a1", "type": "EC P-256"}
+    assert theirs == {"token": "lab", "label": "theirs", "id": "00a1", "type": "EC P-256",
+                      "name": "theirs", "uri": "pkcs11:id=%00%A1;object=theirs"}
     assert "theirs" in lab.run("key", "list").stdout
 
 
