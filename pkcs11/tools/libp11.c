@@ -109,7 +109,10 @@ static EVP_PKEY *find_private_key(PKCS11_TOKEN *token, const struct object *want
             found = PKCS11_get_private_key(&keys[i]);
         }
     }
-    if (!found) {
+    if (listed && !found && ERR_peek_last_error() == 0) {
+        error_set(error, "libp11 does not see the key. That is to be expected where a module, such "
+                         "as p11-kit's client, keeps its users' logins apart");
+    } else if (!found) {
         fail(error, listed ? "find the key" : "list the keys");
     }
     return found;
