@@ -23,6 +23,7 @@ load        requests that keep coming
 tenants     a server with several tenants, and ways to break one
 token       SoftHSM tokens, through other people's tools
 real_tokens NSS, p11-kit's server and a TPM, beside SoftHSM
+keys        the commands on one key, with their answers checked
 audit       reading, verifying and forging audit logs
 wire        the frames between the programs, and a stand-in for the front
 process     a process as /proc shows it

@@ -72,15 +72,27 @@ class Token:
         self.tool("--keypairgen", "--key-type", key_type, "--usage-sign", "--label", label,
                   "--id", key_id or secrets.token_hex(8), *options)
 
-    def import_key(self, label, key):
+    def import_key(self, label, key, key_id=None):
         """Stores a sensitive, unextractable copy of `key`: the way to have it on two tokens."""
         file = self.directory / "import.p8"
         file.write_bytes(key.private_bytes(serialization.Encoding.PEM,
                                            serialization.PrivateFormat.PKCS8,
                                            serialization.NoEncryption()))
         run("softhsm2-util", "--import", file, "--token", self.label, "--pin", self.pin,
-            "--label", label, "--id", secrets.token_hex(8), env=self.environment)
+            "--label", label, "--id", key_id or secrets.token_hex(8), env=self.environment)
         file.unlink()
+
+    def _store(self, kind, label, key_id, der):
+        file = self.directory / "object.der"
+        file.write_bytes(der)
+        self.tool("--write-object", file, "--type", kind, "--label", label, "--id", key_id)
+
+    def store_certificate(self, label, key_id, certificate):
+        self._store("cert", label, key_id, pki.der(certificate))
+
+    def store_public_key(self, label, key_id, key):
+        self._store("pubkey", label, key_id, key.public_bytes(
+            serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo))
 
     def create_insensitive_key(self, label):
         """Stores a key that is unextractable but not sensitive, and returns its public half."""

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from harness import fault, pki
 from harness.fault import Hsm
-from harness.load import Load, assert_signs
+from harness.load import Load, assert_signs, wait_until_signing
 from harness.wait import wait_for
 
 
@@ -120,3 +120,27 @@ def test_raw_point_that_looks_like_der_is_not_mangled(lab, hsm):
         "csr", "--label", "ambiguous", "--spc", pki.SPC, "--org", "Example", "--country", "US"
     ).stdout.encode())
     assert request.is_signature_valid and pki.same_key(request.public_key(), key.public_key())
+
+
+def test_handles_that_hold_in_one_session_cause_no_recovery(lab, hsm):
+    hsm.device.local_handles = True
+    server = lab.serve()
+    wait_for(lambda: hsm.device.sessions_open == 4, "the sessions")
+    hsm.device.latency_us = 2000
+    with Load(server, lab.public_key) as load:
+        load.advance(30)
+        searches = hsm.device.C_FindObjectsInit.calls
+        load.advance(30)
+    assert hsm.device.C_FindObjectsInit.calls - searches <= 4
+    assert (hsm.device.C_Login.calls, hsm.device.C_Initialize.calls) == (1, 1)
+
+
+def test_new_key_that_only_initialising_shows_is_taken_up_at_a_reload(lab, hsm):
+    hsm.share_pin()
+    hsm.device.objects_cached = True
+    server = lab.serve()
+    with Load(server, lab.public_key, "lab"):
+        key = fault.add_credential(lab, "new", hsm)
+        lab.save()
+        server.hang_up()
+        wait_until_signing(server, key, "new")
