@@ -27,6 +27,7 @@ struct download {
 /* Starts zeroed. Free it after a failure too. */
 struct download_answer {
     long status;
+    bool distrusted; /* the server's certificate was refused, and not for its dates */
     struct buffer headers;
     struct buffer body;
 };

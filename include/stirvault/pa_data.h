@@ -16,8 +16,10 @@ enum pa_kind {
 /* Whom to believe. */
 struct pa_authority {
     const certificate_list *roots;
-    const certificate_list *signers; /* candidates, and any intermediates of theirs */
-    const char *list_signer_name;    /* the common name of the signer whose role is the CA list */
+    const certificate_list *signers;      /* candidates, and any intermediates of theirs */
+    const char *const *list_signer_names; /* the common names of those whose role is the CA list */
+    size_t list_signer_names_count;
+    bool shared_root; /* the roots are also above carriers' certificates */
     int64_t now;
 };
 
@@ -26,6 +28,9 @@ struct pa_data {
     enum pa_kind kind;
     char *signer_url; /* its x5u or caIssuers; may be null */
     int64_t expires;
+    X509 *signer;      /* once a fit one is found */
+    X509 *shared_root; /* likewise: the root of that signer, if it is shared; else null */
+    bool is_early;     /* it was refused for a date that our clock has yet to reach */
 
     /* A CA list: */
     struct buffer token;
@@ -47,6 +52,15 @@ bool pa_data_parse(enum pa_kind kind, struct view bytes, struct pa_data *data, s
 bool pa_data_authenticate(struct pa_data *data, const struct pa_authority *authority,
                           struct error *error);
 
+/* Fails if `other` is a shared root's own CRL, and lists the signer of `data`. Either may be
+ * zeroed. */
+bool pa_data_check_not_disowned(const struct pa_data *data, const struct pa_data *other,
+                                struct error *error);
+
+/* Whether it is a CRL whose entries, where they name no issuer, are for the leaves under its shared
+ * root. A signer there issues no certificates, so they can mean nothing else. */
+bool pa_data_revokes_by_serial(const struct pa_data *data);
+
 /* Refuses to go back to an earlier issue than `held`. */
 bool pa_data_check_successor(const struct pa_data *data, const struct pa_data *held,
                              struct error *error);
@@ -54,7 +68,8 @@ bool pa_data_check_successor(const struct pa_data *data, const struct pa_data *h
 /* The roots of a CA list, or the entries of a CRL. */
 int pa_data_count(const struct pa_data *data);
 
-/* Whether it is a CRL whose entries name no issuer, and so match only what its signer issued. */
+/* Whether it is a CRL whose entries name no issuer, and so match only what its signer issued,
+ * which is likely nothing. Never so under a shared root. */
 bool pa_data_lists_only_its_own(const struct pa_data *data);
 
 void pa_data_free(struct pa_data *data);

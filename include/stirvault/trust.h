@@ -18,6 +18,8 @@ bool trust_add_intermediates(struct trust *trust, const certificate_list *interm
 bool trust_add_domain_roots(struct trust *trust, const certificate_list *roots);
 /* `data` must be authenticated. */
 bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t grace_seconds);
+/* Data of that kind is wanted and not at hand, so trust_check_age fails. */
+void trust_note_missing(struct trust *trust, enum pa_kind kind);
 
 struct trust *trust_hold(struct trust *trust);
 void trust_release(struct trust *trust);
@@ -30,7 +32,11 @@ X509_STORE *trust_store(const struct trust *trust);
 X509_STORE *trust_domain_store(const struct trust *trust); /* null if there are no such roots */
 const certificate_list *trust_intermediates(const struct trust *trust);
 
-/* Gives the cause `revoked` if a CRL lists this issuer and serial. */
+/* Gives the cause `revoked` if a CRL lists this issuer and serial. An entry for the leaves under a
+ * shared root counts by its serial alone, unless a whole path, leaf first, shows that it is not
+ * meant. */
+bool trust_check_path(const struct trust *trust, const certificate_list *path,
+                      struct verdict *verdict);
 bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict);
 bool trust_check_all(const struct trust *trust, const certificate_list *list,
                      struct verdict *verdict);
@@ -47,5 +53,6 @@ bool trust_mark_certificate(const X509 *certificate, struct arena *arena,
 bool trust_check_mark(const struct trust *trust, const struct certificate_mark *mark,
                       struct verdict *verdict);
 
-/* Gives the cause `stale-trust` once any of the STI-PA's data has outlived its grace period. */
+/* Gives the cause `stale-trust` while any of the STI-PA's data is missing, or has outlived its
+ * grace period. */
 bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict);

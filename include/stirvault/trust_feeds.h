@@ -3,6 +3,7 @@
 #pragma once
 
 #include "stirvault/config.h"
+#include "stirvault/sti_pa.h"
 #include "stirvault/trust.h"
 
 /* A document as it was received, with what it takes to authenticate it again. */
@@ -17,8 +18,12 @@ struct trust_feed {
     enum pa_kind kind;
     const struct config_feed *source;
     struct trust_copy copy;
-    struct error problem; /* with the last update; empty if there was none */
-    int64_t read_at;      /* Unix time of the last update that succeeded, changed or not; or 0 */
+    struct error problem;   /* with the last update; empty if there was none */
+    struct setback setback; /* of that problem */
+    int64_t read_at;        /* Unix time of the last update that succeeded, changed or not; or 0 */
+    /* Having no copy fails no opening, since a reload that failed would mend nothing: its signer is
+     * revoked, or the settings in use have no copy from this source either. */
+    bool may_lack;
     int64_t due_ms;
     int64_t back_off_ms;
 };
@@ -27,16 +32,18 @@ struct trust_feeds {
     struct config *config;
     const char *directory;
     bool may_save;
+    bool may_wait;             /* a feed may open with no copy, if its fault may pass */
     const atomic_bool *cancel; /* ends a download early; may be null */
     struct trust_feed *feeds;
     size_t count;
     struct error login_problem;
-    int64_t login_after_ms; /* a refused password is not tried again before then */
+    bool login_may_pass;
+    int64_t login_after_ms; /* a login that failed is not tried again before then */
 };
 
-/* The caller sets `directory`, `may_save` and `cancel`, and zeroes the rest. It fails if some feed
- * has neither a good update nor a copy, from `previous` (which may be null) or on disk. Close it
- * after a failure too. */
+/* The caller sets `directory`, `may_save`, `may_wait` and `cancel`, and zeroes the rest. It fails
+ * if some feed has neither a good update nor a copy, from `previous` (which may be null) or on
+ * disk, unless it may wait or `may_lack`. Close it after a failure too. */
 bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
                       const struct trust_feeds *previous, struct error *error);
 void trust_feeds_close(struct trust_feeds *feeds);
@@ -44,7 +51,11 @@ void trust_feeds_close(struct trust_feeds *feeds);
 /* Downloads what is due, and tells whether anything changed. */
 bool trust_feeds_refresh(struct trust_feeds *feeds);
 
-/* A new snapshot of the configured roots and the feeds; null without memory. */
+/* Whether the configuration has `trust`, and each of its feeds has a copy. */
+bool trust_feeds_are_loaded(const struct trust_feeds *feeds);
+
+/* A new snapshot of the configured roots and the feeds; null without memory. While a feed has no
+ * copy, it fails trust_check_age. */
 struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds);
 
 /* "ca-list" or "crl". */

@@ -27,26 +27,12 @@ static void check_roots(struct findings *findings, const struct config_trust *tr
                  "%d usable STI-CA root%s", usable, usable == 1 ? "" : "s");
 }
 
-static void check_feed(struct findings *findings, const struct trust_feed *feed,
-                       int64_t grace_seconds)
+static void check_expiry(struct findings *findings, const struct trust_feed *feed,
+                         int64_t grace_seconds)
 {
     const struct pa_data *data = &feed->copy.data;
     const char *name = feed->source->name;
-    findings_about(findings, "trust", trust_feed_kind(feed));
-    if (feed->problem.text[0]) {
-        findings_add(findings, FINDING_ERROR, "%s: %s; the last good copy is used", name,
-                     feed->problem.text);
-    }
-    for (size_t i = 0; i < json_array_size(data->skipped); i++) {
-        findings_add(findings, FINDING_WARNING, "skipped %s",
-                     json_string_value(json_array_get(data->skipped, i)));
-    }
     int count = pa_data_count(data);
-    if (pa_data_lists_only_its_own(data)) {
-        findings_add(findings, FINDING_WARNING,
-                     "%s has no certificateIssuer, so it revokes only what its own signer issued",
-                     name);
-    }
     int64_t overdue = clock_unix() - data->expires;
     if (overdue > grace_seconds) {
         findings_add(findings, FINDING_ERROR,
@@ -65,6 +51,33 @@ static void check_feed(struct findings *findings, const struct trust_feed *feed,
         findings_add(findings, FINDING_OK, "%s has %d entr%s, and expires at %s", name, count,
                      count == 1 ? "y" : "ies", clock_format(data->expires).text);
     }
+}
+
+static void check_feed(struct findings *findings, const struct trust_feed *feed,
+                       int64_t grace_seconds)
+{
+    const struct pa_data *data = &feed->copy.data;
+    const char *name = feed->source->name;
+    findings_about(findings, "trust", trust_feed_kind(feed));
+    if (feed->copy.accepted == 0) {
+        findings_add(findings, FINDING_ERROR, "%s: %s; calls get No-TN-Validation", name,
+                     feed->problem.text);
+        return;
+    }
+    if (feed->problem.text[0]) {
+        findings_add(findings, FINDING_ERROR, "%s: %s; the last good copy is used", name,
+                     feed->problem.text);
+    }
+    for (size_t i = 0; i < json_array_size(data->skipped); i++) {
+        findings_add(findings, FINDING_WARNING, "skipped %s",
+                     json_string_value(json_array_get(data->skipped, i)));
+    }
+    if (pa_data_lists_only_its_own(data)) {
+        findings_add(findings, FINDING_WARNING,
+                     "%s has no certificateIssuer, so it revokes only what its own signer issued",
+                     name);
+    }
+    check_expiry(findings, feed, grace_seconds);
 }
 
 static void survey_web_cas(void *survey, const struct confinement *confinement)

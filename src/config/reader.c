@@ -293,14 +293,14 @@ static bool read_absent(struct reader *reader, const struct setting *setting, ch
 
 static bool read_present(struct reader *reader, const struct setting *setting, char *object)
 {
-    switch (setting->shape) {
-    case SHAPE_LIST:
-        return read_list(reader, setting, object);
-    case SHAPE_VARIABLES:
-        return read_variables(reader, setting, object);
-    default:
-        return read_one(reader, setting, object + setting->offset);
+    if (setting->may_be_one && reader->node->type == YAML_SCALAR_NODE) {
+        char *item = make_items(reader, setting, object, 1);
+        return item && read_one(reader, setting, item);
     }
+    return setting->shape == SHAPE_LIST ? read_list(reader, setting, object)
+           : setting->shape == SHAPE_VARIABLES
+               ? read_variables(reader, setting, object)
+               : read_one(reader, setting, object + setting->offset);
 }
 
 /* A section that the file leaves out has no node, and gets its defaults. */

@@ -59,6 +59,7 @@ struct setting {
     enum setting_shape shape;
     bool required; /* of a list: not empty either */
     bool not_empty;
+    bool may_be_one; /* of a list: a lone value is a list of one */
     bool names_file; /* `read` is passed over unless the files of its part are needed */
     unsigned parts;  /* it is passed over unless one of these is needed; 0 for always */
 };

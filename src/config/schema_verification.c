@@ -22,10 +22,11 @@ static const struct setting TRUST_SETTINGS[] = {
     {ONE("intermediates", intermediates), FILE_OF(value_certificates)},
     {ONE("domain-roots", domain_roots), FILE_OF(value_certificates)},
     {ONE("pa-roots", pa_roots), FILE_OF(value_certificates)},
+    {ONE("shared-root", shared_root), .read = value_boolean},
     {ONE("ca-list", ca_list), .read = value_feed, .max = CA_LIST_BYTES_MAX},
     {ONE("ca-list-signer", ca_list_signers), FILE_OF(value_certificates)},
-    {ONE("ca-list-signer-name", ca_list_signer_name), .read = value_text,
-     .fallback = "STI-PA CA List"},
+    {LIST("ca-list-signer-name", ca_list_signer_names), .read = value_text, .not_empty = true,
+     .may_be_one = true},
     {LIST("crl", crls), .read = value_feed, .max = CRL_BYTES_MAX},
     {ONE("crl-signer", crl_signers), FILE_OF(value_certificates)},
     {ONE("login", login), .section = &LOGIN_SECTION},
@@ -41,6 +42,11 @@ static bool finish_trust(struct reader *reader, void *object)
 {
     struct config_trust *trust = object;
     trust->present = true;
+    if (trust->ca_list_signer_names_count == 0) {
+        static const char *const USUAL[] = {"STI-PA CA List"};
+        trust->ca_list_signer_names = USUAL;
+        trust->ca_list_signer_names_count = ARRAY_LEN(USUAL);
+    }
     if (!reader_has_key(reader, "roots") && !trust->ca_list.location &&
         !reader_has_key(reader, "domain-roots")) {
         return reader_fail_at(reader, "roots", "is required, unless there is a ca-list");
@@ -52,12 +58,13 @@ static bool finish_trust(struct reader *reader, void *object)
     if (reader_has_key(reader, "crl-signer") && trust->crls_count == 0) {
         return reader_fail_at(reader, "crl-signer", "there is no crl for it to sign");
     }
-    for (int i = 0; i < sk_X509_num(trust->roots); i++) {
+    for (int i = 0; !trust->shared_root && i < sk_X509_num(trust->roots); i++) {
         const X509 *root = sk_X509_value(trust->roots, i);
         if (certificates_have_key(trust->pa_roots, root)) {
             return reader_fail_at(
                 reader, "roots",
-                "'%s' is in pa-roots too, and a root of the STI-PA must not anchor calls",
+                "'%s' is in pa-roots too, and a root of the STI-PA must not anchor calls "
+                "unless shared-root is set",
                 name_format(X509_get_subject_name(root)).text);
         }
     }

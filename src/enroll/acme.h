@@ -79,7 +79,7 @@ void acme_close(struct acme *acme);
 bool acme_certify(struct acme *acme, json_t *key, struct error *error);
 
 /* spc_token.c: the STI-PA's answer, with "token", "crl" and perhaps "iss". The caller owns it. */
-json_t *spc_token_get(const struct acme *acme, const char *identifier, struct error *error);
+json_t *spc_token_get(const struct acme *acme, struct error *error);
 
 /* The one line of a file. The caller frees the buffer. */
 bool acme_read_secret(const char *path, struct buffer *secret, struct error *error);

@@ -83,7 +83,7 @@ static bool resume_or_place(struct order *order, struct error *error)
 /* The token's answer also says where the CRL is, which the request must name. */
 static json_t *get_spc_token(struct order *order, struct error *error)
 {
-    json_t *answer = spc_token_get(order->acme, order->identifier.data, error);
+    json_t *answer = spc_token_get(order->acme, error);
     json_object_set_new(order->key, "crl",
                         json_pack("{ss?ss?}", "url", json_member(answer, "crl").ptr, "issuer",
                                   json_member(answer, "iss").ptr));

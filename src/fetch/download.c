@@ -169,6 +169,14 @@ static bool judge(const struct transfer *transfer, CURLcode result, struct verdi
            REJECT(verdict, CAUSE_UNREACHABLE, "%s", curl_easy_strerror(result));
 }
 
+static bool is_distrusted(CURL *curl, CURLcode result)
+{
+    long why = X509_V_OK;
+    curl_easy_getinfo(curl, CURLINFO_SSL_VERIFYRESULT, &why);
+    return (result == CURLE_PEER_FAILED_VERIFICATION || result == CURLE_SSL_CACERT_BADFILE) &&
+           why != X509_V_ERR_CERT_NOT_YET_VALID && why != X509_V_ERR_CERT_HAS_EXPIRED;
+}
+
 static void initialise_curl(void)
 {
     curl_global_init(CURL_GLOBAL_DEFAULT);
@@ -190,6 +198,7 @@ bool download_run(const struct download *download, struct download_answer *answe
     if (curl && set_options(curl, &transfer)) {
         result = curl_easy_perform(curl);
         curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &answer->status);
+        answer->distrusted = is_distrusted(curl, result);
     }
     curl_easy_cleanup(curl);
     curl_slist_free_all(transfer.headers);

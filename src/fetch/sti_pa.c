@@ -1,13 +1,53 @@
 #include "stirvault/sti_pa.h"
 
+#include "stirvault/clock.h"
+
+#include <curl/curl.h>
+
 #define ANSWER_MAX (64 * 1024)
+#define WAIT_MAX_SECONDS 3600
+
+static int64_t read_http_date(const struct download_answer *answer, const char *name)
+{
+    struct error text;
+    error_set(&text, "%.*s", VIEW_ARG(download_answer_header(answer, name)));
+    return curl_getdate(text.text, NULL);
+}
+
+/* A date is measured by the server's own clock, since ours may be wrong. */
+static int64_t read_retry_after_ms(const struct download_answer *answer)
+{
+    int64_t seconds = 0;
+    if (!view_to_int(download_answer_header(answer, "Retry-After"), &seconds)) {
+        int64_t sent = read_http_date(answer, "Date");
+        seconds = read_http_date(answer, "Retry-After") - (sent > 0 ? sent : clock_unix());
+    }
+    return 1000 * (seconds < 0 ? 0 : seconds > WAIT_MAX_SECONDS ? WAIT_MAX_SECONDS : seconds);
+}
+
+/* A failure with a good status is an answer that broke off, or a page put up for maintenance. */
+struct setback sti_pa_setback(const struct download_answer *answer, enum cause cause)
+{
+    long status = answer->status;
+    bool busy = status == 408 || status == 425 || status == 429 || status >= 500;
+    return (struct setback){
+        .may_pass = cause == CAUSE_UNREACHABLE && !answer->distrusted && (busy || status < 300),
+        .wait_ms = read_retry_after_ms(answer),
+    };
+}
 
 /* It can say "error" in a 200, so the body is judged as well as the status. */
-static json_t *judge_answer(const struct download_answer *answer, struct error *error)
+static json_t *judge_answer(const struct download_answer *answer, struct setback *setback,
+                            struct error *error)
 {
     json_t *body = json_parse_object(buffer_view(&answer->body), error);
-    if (answer->status / 100 == 2 && view_is(json_member(body, "status"), "success")) {
+    long status = answer->status;
+    if (status / 100 == 2 && view_is(json_member(body, "status"), "success")) {
         return body;
+    }
+    /* Trying a refused password at every retry could lock the account. */
+    if (status / 100 == 2 ? body != NULL : status / 100 == 4 && !setback->may_pass) {
+        *setback = (struct setback){.wait_ms = WAIT_MAX_SECONDS * INT64_C(1000)};
     }
     const char *message = json_string_value(json_object_get(body, "message"));
     error_set(error, "the STI-PA answered HTTP %ld: %.200s", answer->status,
@@ -17,7 +57,7 @@ static json_t *judge_answer(const struct download_answer *answer, struct error *
 }
 
 json_t *sti_pa_post(const struct download *how, const char *base_url, const char *path,
-                    const char *authorization, const json_t *request, bool *refused,
+                    const char *authorization, const json_t *request, struct setback *setback,
                     struct error *error)
 {
     struct buffer url = {0};
@@ -34,14 +74,15 @@ json_t *sti_pa_post(const struct download *how, const char *base_url, const char
                                         "Accept: application/json", authorization, NULL};
 
     struct download_answer answer = {0};
-    struct verdict verdict = {.detail = {"out of memory"}};
+    struct verdict verdict = {CAUSE_UNREACHABLE, {"out of memory"}};
     json_t *result = NULL;
-    if (!url.failed && !body.failed && download_run(&download, &answer, &verdict)) {
-        result = judge_answer(&answer, error);
+    bool answered = !url.failed && !body.failed && download_run(&download, &answer, &verdict);
+    *setback = sti_pa_setback(&answer, answered ? CAUSE_UNREACHABLE : verdict.cause);
+    if (answered) {
+        result = judge_answer(&answer, setback, error);
     } else {
         *error = verdict.detail;
     }
-    *refused = !result && answer.status >= 200 && answer.status < 500;
     download_answer_free(&answer);
     buffer_free(&url);
     buffer_free(&body);
@@ -49,12 +90,12 @@ json_t *sti_pa_post(const struct download *how, const char *base_url, const char
 }
 
 bool sti_pa_log_in(const struct download *how, const char *base_url, const char *user,
-                   const char *password, struct buffer *authorization, bool *refused,
+                   const char *password, struct buffer *authorization, struct setback *setback,
                    struct error *error)
 {
     json_t *request = json_pack("{ssso}", "userId", user, "password", json_text(view_of(password)));
     json_t *answer =
-        sti_pa_post(how, base_url, "/api/v1/auth/login", NULL, request, refused, error);
+        sti_pa_post(how, base_url, "/api/v1/auth/login", NULL, request, setback, error);
     struct view token = json_member(answer, "accessToken");
     bool ok = answer && ((token.len > 0 && view_is_printable(token)) ||
                          FAIL(error, "the STI-PA's answer has no usable accessToken"));

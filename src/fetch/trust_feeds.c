@@ -7,11 +7,15 @@
 #include "stirvault/log.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define BACK_OFF_FIRST_MS 1000
 #define BACK_OFF_MAX_MS 300000
 /* With a copy to fall back on, an outage may hold up a start or a reload only this long. */
 #define HURRIED_TIMEOUT_MS 2000
+/* With none, it may hold up signing about this long in all. */
+#define FIRST_LOAD_MS 5000
+#define FIRST_LOAD_TIMEOUT_MIN_MS 500
 
 static void log_feed(enum log_level level, const char *event, const struct trust_feed *feed,
                      const char *detail)
@@ -36,20 +40,35 @@ static const certificate_list *configured_signers(const struct trust_feeds *feed
     return feed->kind == PA_CRL ? trust->crl_signers : trust->ca_list_signers;
 }
 
+/* The CRL that a shared root signs itself is the one that lists the STI-PA's own signers. */
+static bool check_not_disowned(const struct trust_feeds *feeds, const struct trust_copy *copy,
+                               struct error *error)
+{
+    for (size_t i = 0; i < feeds->count; i++) {
+        if (!pa_data_check_not_disowned(&copy->data, &feeds->feeds[i].copy.data, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 /* As of when the copy was accepted, so that a saved one outlives its signer's certificate. */
 static bool authenticate(const struct trust_feeds *feeds, struct trust_copy *copy,
                          struct error *error)
 {
+    const struct config_trust *trust = &feeds->config->trust;
     struct pa_authority authority = {
-        .roots = feeds->config->trust.pa_roots,
+        .roots = trust->pa_roots,
         .signers = copy->signers,
-        .list_signer_name = feeds->config->trust.ca_list_signer_name,
+        .list_signer_names = trust->ca_list_signer_names,
+        .list_signer_names_count = trust->ca_list_signer_names_count,
+        .shared_root = trust->shared_root,
         .now = copy->accepted,
     };
     return pa_data_authenticate(&copy->data, &authority, error);
 }
 
-static bool authenticate_update(struct trust_feeds *feeds, const struct trust_feed *feed,
+static bool authenticate_update(struct trust_feeds *feeds, struct trust_feed *feed,
                                 struct trust_copy *update, int64_t timeout_ms, struct error *error)
 {
     /* The signer is saved even when it is configured: after the operator has moved on to the next
@@ -61,13 +80,14 @@ static bool authenticate_update(struct trust_feeds *feeds, const struct trust_fe
         return FAIL(error, "out of memory");
     }
     bool ok = authenticate(feeds, update, error);
-    if (ok || configured) {
-        return ok;
+    if (!ok && !configured && !update->data.signer) {
+        certificates_free(update->signers);
+        update->signers =
+            trust_source_read_signers(feeds, feed, update->data.signer_url, timeout_ms, error);
+        ok = update->signers && authenticate(feeds, update, error);
     }
-    certificates_free(update->signers);
-    update->signers =
-        trust_source_read_signers(feeds, feed, update->data.signer_url, timeout_ms, error);
-    return update->signers && authenticate(feeds, update, error);
+    feed->setback.may_pass |= update->data.is_early;
+    return ok && check_not_disowned(feeds, update, error);
 }
 
 static bool check_successor(const struct trust_copy *update, const struct trust_copy *held,
@@ -113,6 +133,7 @@ static void schedule(const struct trust_feeds *feeds, struct trust_feed *feed)
     } else {
         feed->back_off_ms = BACK_OFF_FIRST_MS;
     }
+    wait_ms = feed->setback.wait_ms > wait_ms ? feed->setback.wait_ms : wait_ms;
     bool repeats = feed->source->is_url || feed->problem.text[0];
     feed->due_ms = repeats ? clock_monotonic_ms() + wait_ms : INT64_MAX;
 }
@@ -130,11 +151,12 @@ static bool is_held(const struct trust_feeds *feeds, const struct trust_feed *fe
     return same;
 }
 
-/* Tells whether the feed has changed. A failure changes nothing but its `problem`. */
+/* Tells whether the feed has changed. A failure changes nothing but its `problem` and `setback`. */
 static bool update_feed(struct trust_feeds *feeds, struct trust_feed *feed, int64_t timeout_ms)
 {
     struct trust_copy update = {.accepted = clock_unix()};
     struct error error;
+    feed->setback = (struct setback){0};
     bool ok = trust_source_read(feeds, feed, timeout_ms, &update.bytes, &error);
     bool same = ok && is_held(feeds, feed, buffer_view(&update.bytes));
     ok = same ||
@@ -162,6 +184,8 @@ static void restore(const struct trust_feeds *feeds, struct trust_feed *feed,
     }
     struct trust_copy *copy = &feed->copy;
     struct error error = {"out of memory"};
+    feed->may_lack = earlier && earlier->copy.accepted == 0 &&
+                     strcmp(earlier->source->location, feed->source->location) == 0;
     feed->read_at = earlier ? earlier->read_at : 0;
     bool ok = earlier ? trust_copy_clone(&earlier->copy, copy)
                       : trust_copy_load(feeds->directory, feed, copy, &error);
@@ -174,18 +198,48 @@ static void restore(const struct trust_feeds *feeds, struct trust_feed *feed,
     }
 }
 
-static bool open_feed(struct trust_feeds *feeds, enum pa_kind kind,
-                      const struct config_feed *source, const struct trust_feeds *previous,
-                      struct error *error)
+/* A copy whose signer has been revoked goes, and with it the sequence that it claimed. */
+static void drop_disowned(struct trust_feeds *feeds)
+{
+    for (size_t i = 0; i < feeds->count; i++) {
+        struct trust_feed *feed = &feeds->feeds[i];
+        if (!check_not_disowned(feeds, &feed->copy, &feed->problem)) {
+            trust_copy_free(&feed->copy);
+            log_feed(LOG_LEVEL_ERROR, "trust-copy-ignored", feed, feed->problem.text);
+            feed->may_lack = true;
+            feed->due_ms = 0;
+        }
+    }
+}
+
+static void add_feed(struct trust_feeds *feeds, enum pa_kind kind, const struct config_feed *source,
+                     const struct trust_feeds *previous)
 {
     struct trust_feed *feed = &feeds->feeds[feeds->count++];
     *feed = (struct trust_feed){.kind = kind, .source = source, .back_off_ms = BACK_OFF_FIRST_MS};
     restore(feeds, feed, previous);
+}
+
+static int64_t opening_timeout(const struct trust_feeds *feeds, const struct trust_feed *feed,
+                               int64_t began_ms)
+{
+    int64_t left_ms = began_ms + FIRST_LOAD_MS - clock_monotonic_ms();
+    int64_t limit_ms = feed->copy.accepted > 0               ? HURRIED_TIMEOUT_MS
+                       : !feeds->may_wait                    ? INT64_MAX
+                       : left_ms > FIRST_LOAD_TIMEOUT_MIN_MS ? left_ms
+                                                             : FIRST_LOAD_TIMEOUT_MIN_MS;
     int64_t timeout_ms = feeds->config->trust.timeout_ms;
-    bool hurried = feed->copy.accepted > 0 && timeout_ms > HURRIED_TIMEOUT_MS;
-    update_feed(feeds, feed, hurried ? HURRIED_TIMEOUT_MS : timeout_ms);
-    return feed->copy.accepted > 0 ||
-           FAIL(error, "%s: %s: %s", source->place, source->name, feed->problem.text);
+    return timeout_ms < limit_ms ? timeout_ms : limit_ms;
+}
+
+static bool open_feed(struct trust_feeds *feeds, struct trust_feed *feed, int64_t began_ms,
+                      struct error *error)
+{
+    update_feed(feeds, feed, opening_timeout(feeds, feed, began_ms));
+    drop_disowned(feeds);
+    return feed->copy.accepted > 0 || feed->may_lack ||
+           (feeds->may_wait && feed->setback.may_pass) ||
+           FAIL(error, "%s: %s: %s", feed->source->place, feed->source->name, feed->problem.text);
 }
 
 bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
@@ -194,13 +248,31 @@ bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
     const struct config_trust *trust = &config->trust;
     feeds->config = config_hold(config);
     feeds->feeds = calloc(trust->crls_count + 1, sizeof *feeds->feeds);
-    bool ok = (feeds->feeds || FAIL(error, "out of memory")) &&
-              (!trust->ca_list.location ||
-               open_feed(feeds, PA_CA_LIST, &trust->ca_list, previous, error));
-    for (size_t i = 0; ok && i < trust->crls_count; i++) {
-        ok = open_feed(feeds, PA_CRL, &trust->crls[i], previous, error);
+    if (!feeds->feeds) {
+        return FAIL(error, "out of memory");
+    }
+    if (trust->ca_list.location) {
+        add_feed(feeds, PA_CA_LIST, &trust->ca_list, previous);
+    }
+    for (size_t i = 0; i < trust->crls_count; i++) {
+        add_feed(feeds, PA_CRL, &trust->crls[i], previous);
+    }
+    drop_disowned(feeds);
+    int64_t began_ms = clock_monotonic_ms();
+    bool ok = true;
+    for (size_t i = 0; ok && i < feeds->count; i++) {
+        ok = open_feed(feeds, &feeds->feeds[i], began_ms, error);
     }
     return ok;
+}
+
+bool trust_feeds_are_loaded(const struct trust_feeds *feeds)
+{
+    bool loaded = feeds->config && feeds->config->trust.present;
+    for (size_t i = 0; i < feeds->count; i++) {
+        loaded &= feeds->feeds[i].copy.accepted > 0;
+    }
+    return loaded;
 }
 
 void trust_feeds_close(struct trust_feeds *feeds)
@@ -221,6 +293,9 @@ bool trust_feeds_refresh(struct trust_feeds *feeds)
             changed |= update_feed(feeds, &feeds->feeds[i], feeds->config->trust.timeout_ms);
         }
     }
+    if (changed) {
+        drop_disowned(feeds);
+    }
     return changed;
 }
 
@@ -231,7 +306,12 @@ struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds)
     bool ok = trust && trust_add_intermediates(trust, settings->intermediates) &&
               trust_add_domain_roots(trust, settings->domain_roots);
     for (size_t i = 0; ok && i < feeds->count; i++) {
-        ok = trust_add_pa_data(trust, &feeds->feeds[i].copy.data, settings->grace_seconds);
+        const struct trust_feed *feed = &feeds->feeds[i];
+        if (feed->copy.accepted > 0) {
+            ok = trust_add_pa_data(trust, &feed->copy.data, settings->grace_seconds);
+        } else {
+            trust_note_missing(trust, feed->kind);
+        }
     }
     if (!ok) {
         trust_release(trust);

@@ -3,10 +3,9 @@
 #include "stirvault/chain.h"
 #include "stirvault/clock.h"
 #include "stirvault/guard.h"
-#include "stirvault/sti_pa.h"
 #include "stirvault/uri.h"
 
-#define REFUSED_LOGIN_WAIT_MS 3600000
+#include <string.h>
 
 const char *trust_feed_kind(const struct trust_feed *feed)
 {
@@ -22,7 +21,7 @@ static struct download plan_download(const struct trust_feeds *feeds, const char
                              .cancel = feeds->cancel};
 }
 
-/* Trying a refused password at every retry could lock the account. */
+/* All feeds share the account, and so the wait that the STI-PA has asked for. */
 static bool log_in(struct trust_feeds *feeds, const struct download *download,
                    struct buffer *authorization)
 {
@@ -30,15 +29,26 @@ static bool log_in(struct trust_feeds *feeds, const struct download *download,
     if (clock_monotonic_ms() < feeds->login_after_ms) {
         return false;
     }
-    bool refused = false;
+    struct setback setback;
     bool ok = sti_pa_log_in(download, login->url, login->user, login->password, authorization,
-                            &refused, &feeds->login_problem);
-    feeds->login_after_ms = refused ? clock_monotonic_ms() + REFUSED_LOGIN_WAIT_MS : 0;
+                            &setback, &feeds->login_problem);
+    feeds->login_may_pass = setback.may_pass;
+    feeds->login_after_ms = ok ? 0 : clock_monotonic_ms() + setback.wait_ms;
     return ok;
 }
 
+/* Nothing that the STI-PA signs is empty, or looks like a web page. */
+static bool check_is_document(const struct download_answer *answer, struct verdict *verdict)
+{
+    struct view body = view_trim(view_skip_bom(buffer_view(&answer->body)));
+    bool is_page = view_starts_with(body, "<") && !memmem(body.ptr, body.len, "-----BEGIN", 10);
+    return (body.len > 0 && !is_page) ||
+           REJECT(verdict, CAUSE_UNREACHABLE, "the server answered with %s",
+                  is_page ? "a web page" : "nothing");
+}
+
 /* The login's token goes to the login's own origin, and nowhere else. */
-static bool get(struct trust_feeds *feeds, const struct trust_feed *feed, struct download download,
+static bool get(struct trust_feeds *feeds, struct trust_feed *feed, struct download download,
                 const char *accept, struct buffer *bytes, struct error *error)
 {
     const struct config_login *login = &feeds->config->trust.login;
@@ -47,11 +57,20 @@ static bool get(struct trust_feeds *feeds, const struct trust_feed *feed, struct
                      !uri_same_origin(view_of(login->url), view_of(download.url)) ||
                      log_in(feeds, &download, &authorization);
     /* A CRL is public, and must not wait for the password to be mended. */
+    bool asks = logged_in || feed->kind == PA_CRL;
     download.headers = (const char *[]){accept, authorization.data, NULL};
     struct download_answer answer = {0};
-    struct verdict verdict;
-    bool ok = ((logged_in || feed->kind == PA_CRL) && download_run(&download, &answer, &verdict)) ||
-              FAIL(error, "%s", logged_in ? verdict.detail.text : feeds->login_problem.text);
+    struct verdict verdict = {0};
+    bool ok =
+        asks && download_run(&download, &answer, &verdict) && check_is_document(&answer, &verdict);
+    if (!asks || (!logged_in && (answer.status == 401 || answer.status == 403))) {
+        feed->setback = (struct setback){.may_pass = feeds->login_may_pass,
+                                         .wait_ms = feeds->login_after_ms - clock_monotonic_ms()};
+        *error = feeds->login_problem;
+    } else if (!ok) {
+        feed->setback = sti_pa_setback(&answer, verdict.cause);
+        *error = verdict.detail;
+    }
     *bytes = answer.body;
     answer.body = (struct buffer){0};
     download_answer_free(&answer);
@@ -59,7 +78,7 @@ static bool get(struct trust_feeds *feeds, const struct trust_feed *feed, struct
     return ok;
 }
 
-bool trust_source_read(struct trust_feeds *feeds, const struct trust_feed *feed, int64_t timeout_ms,
+bool trust_source_read(struct trust_feeds *feeds, struct trust_feed *feed, int64_t timeout_ms,
                        struct buffer *bytes, struct error *error)
 {
     if (!feed->source->is_url) {
@@ -77,9 +96,9 @@ bool trust_source_read(struct trust_feeds *feeds, const struct trust_feed *feed,
 
 /* A downloaded document may name only its own origin. A file has none, so what it names is treated
  * like any stranger's URL. */
-certificate_list *trust_source_read_signers(struct trust_feeds *feeds,
-                                            const struct trust_feed *feed, const char *url,
-                                            int64_t timeout_ms, struct error *error)
+certificate_list *trust_source_read_signers(struct trust_feeds *feeds, struct trust_feed *feed,
+                                            const char *url, int64_t timeout_ms,
+                                            struct error *error)
 {
     struct download download = plan_download(feeds, url, timeout_ms);
     download.trusted = feed->source->is_url;

@@ -88,19 +88,22 @@ bool ca_list_check_role(X509 *signer, const struct pa_authority *authority, stru
         return FAIL(error, "it is not in the role of list signer: it lacks digitalSignature");
     }
     struct name_text common_name = name_part(X509_get_subject_name(signer), NID_commonName);
-    return view_is(view_of(common_name.text), authority->list_signer_name) ||
-           FAIL(error,
-                "it is not in the role of list signer: its common name is not '%s' "
-                "(trust.ca-list-signer-name)",
-                authority->list_signer_name);
+    for (size_t i = 0; i < authority->list_signer_names_count; i++) {
+        if (view_is(view_of(common_name.text), authority->list_signer_names[i])) {
+            return true;
+        }
+    }
+    return FAIL(error, "it is not in the role of list signer: its common name is not in "
+                       "trust.ca-list-signer-name");
 }
 
 static bool check_root(X509 *root, const struct pa_authority *authority, struct error *error)
 {
-    const char *fault = !(X509_get_extension_flags(root) & EXFLAG_CA)   ? "is not a CA"
-                        : X509_self_signed(root, 0) != 1                ? "is not self-signed"
-                        : certificates_have_key(authority->roots, root) ? "is a root of the STI-PA"
-                                                                        : NULL;
+    bool is_barred = !authority->shared_root && certificates_have_key(authority->roots, root);
+    const char *fault = !(X509_get_extension_flags(root) & EXFLAG_CA) ? "is not a CA"
+                        : X509_self_signed(root, 0) != 1              ? "is not self-signed"
+                        : is_barred ? "is a root of the STI-PA, and trust.shared-root is not set"
+                                    : NULL;
     return !fault || FAIL(error, "'%s' %s", name_format(X509_get_subject_name(root)).text, fault);
 }
 
@@ -130,5 +133,7 @@ bool ca_list_open(struct pa_data *data, const struct pa_authority *authority, st
             json_array_append_new(data->skipped, json_text(view_of(error->text)));
         }
     }
-    return sk_X509_num(data->roots) > 0 || FAIL(error, "it lists no usable root");
+    const char *first = json_string_value(json_array_get(data->skipped, 0));
+    return sk_X509_num(data->roots) > 0 ||
+           FAIL(error, "it lists no usable root%s%s", first ? ": " : "", first ? first : "");
 }

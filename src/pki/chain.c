@@ -90,12 +90,9 @@ static bool check_path(struct chain *chain, const certificate_list *path, const 
                           "The CA '%s' has a TNAuthList: delegate certificates are not supported",
                           name_format(X509_get_subject_name(certificate)).text);
         }
-        if (!trust_check_revocation(trust, certificate, &chain->verdict)) {
-            return false;
-        }
         chain->validity = validity_overlap(chain->validity, certificate_validity(certificate));
     }
-    return true;
+    return trust_check_path(trust, path, &chain->verdict);
 }
 
 /* What was served, and what it is judged by. */

@@ -64,16 +64,45 @@ bool crl_is_signed_by(const struct pa_data *data, X509 *signer)
            X509_CRL_verify(data->crl, key) == 1;
 }
 
-/* The CA flag says nothing here: it is set on the production signer, and not on the staging one. */
+/* The CA flag says nothing here: it is set on the production signer, and not on the staging one.
+ * France's root signs a CRL with keyCertSign alone. */
 bool crl_check_role(X509 *signer, const struct pa_authority *authority, struct error *error)
 {
-    (void)authority;
-    return ((X509_get_extension_flags(signer) & EXFLAG_KUSAGE) &&
+    return (authority->shared_root && certificates_have_key(authority->roots, signer)) ||
+           ((X509_get_extension_flags(signer) & EXFLAG_KUSAGE) &&
             (X509_get_key_usage(signer) & KU_CRL_SIGN)) ||
            FAIL(error, "it is not in the role of CRL signer: it lacks cRLSign");
 }
 
-static bool check_critical(const STACK_OF(X509_EXTENSION) * extensions, struct error *error)
+static bool has_directory_name(const GENERAL_NAMES *names)
+{
+    for (int i = 0; i < sk_GENERAL_NAME_num(names); i++) {
+        const GENERAL_NAME *name = sk_GENERAL_NAME_value(names, i);
+        if (name->type == GEN_DIRNAME && X509_NAME_entry_count(name->d.directoryName) > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* At an entry that it cannot decode, OpenSSL stops giving entries their issuers, and says nothing.
+ * An issuer that no certificate can have would likewise pass to the entries that follow. */
+static bool check_readable(const STACK_OF(X509_EXTENSION) * extensions, int nid,
+                           struct error *error)
+{
+    int found = 0;
+    void *value = X509V3_get_d2i(extensions, nid, &found, NULL);
+    const char *fault = found == -2 ? "is repeated"
+                        : !value    ? "cannot be decoded"
+                        : nid == NID_certificate_issuer && !has_directory_name(value)
+                            ? "has no directory name"
+                            : NULL;
+    ASN1_item_free(value, ASN1_ITEM_ptr(X509V3_EXT_get_nid(nid)->it));
+    return !fault || FAIL(error, "its %s %s", OBJ_nid2sn(nid), fault);
+}
+
+/* RFC 5280 sections 5.2 and 5.3: a CRL that cannot be understood is not used at all. */
+static bool check_extensions(const STACK_OF(X509_EXTENSION) * extensions, struct error *error)
 {
     for (int i = 0; i < sk_X509_EXTENSION_num(extensions); i++) {
         X509_EXTENSION *extension = sk_X509_EXTENSION_value(extensions, i);
@@ -87,6 +116,9 @@ static bool check_critical(const STACK_OF(X509_EXTENSION) * extensions, struct e
         if (!known && X509_EXTENSION_get_critical(extension)) {
             return FAIL(error, "it has an unknown critical extension");
         }
+        if (known && !check_readable(extensions, nid, error)) {
+            return false;
+        }
     }
     return true;
 }
@@ -95,16 +127,19 @@ bool crl_open(struct pa_data *data, const struct pa_authority *authority, struct
 {
     int64_t issued = asn1_unix_time(X509_CRL_get0_lastUpdate(data->crl), INT64_MAX);
     if (issued > authority->now + CLOCK_SKEW_SECONDS) {
+        data->is_early = issued != INT64_MAX;
         return FAIL(error, "it is not valid until %s", clock_format(issued).text);
     }
     const STACK_OF(X509_REVOKED) *entries = X509_CRL_get_REVOKED(data->crl);
-    bool ok = check_critical(X509_CRL_get0_extensions(data->crl), error);
+    bool ok = check_extensions(X509_CRL_get0_extensions(data->crl), error);
     for (int i = 0; ok && i < sk_X509_REVOKED_num(entries); i++) {
-        ok = check_critical(X509_REVOKED_get0_extensions(sk_X509_REVOKED_value(entries, i)), error);
+        const X509_REVOKED *entry = sk_X509_REVOKED_value(entries, i);
+        ok = check_extensions(X509_REVOKED_get0_extensions(entry), error) ||
+             FAIL_IN(error, "entry %d", i + 1);
     }
     /* The first look-up sorts the entries, which must not be left to an event loop. */
     X509_REVOKED *ignored = NULL;
-    X509_CRL_get0_by_cert(data->crl, &ignored, sk_X509_value(authority->signers, 0));
+    X509_CRL_get0_by_cert(data->crl, &ignored, sk_X509_value(authority->roots, 0));
     return ok;
 }
 
@@ -117,7 +152,7 @@ bool pa_data_lists_only_its_own(const struct pa_data *data)
             return false;
         }
     }
-    return sk_X509_REVOKED_num(entries) > 0;
+    return !data->shared_root && sk_X509_REVOKED_num(entries) > 0;
 }
 
 bool crl_check_successor(const X509_CRL *crl, const X509_CRL *held, struct error *error)

@@ -12,6 +12,9 @@ struct trust {
     X509_STORE *domain_store;
     certificate_list *intermediates;
     STACK_OF(X509_CRL) * crls;
+    STACK_OF(X509_CRL) * leaf_crls; /* those of `crls` that revoke by serial, */
+    certificate_list *shared_roots; /* each under the root at the same index */
+    const char *missing;
     int64_t expiry;
     enum pa_kind expiring;
     int64_t grace_seconds;
@@ -40,7 +43,10 @@ struct trust *trust_new(const certificate_list *roots)
     trust->store = X509_STORE_new();
     trust->intermediates = sk_X509_new_null();
     trust->crls = sk_X509_CRL_new_null();
-    if (!trust->store || !trust->intermediates || !trust->crls || !add_roots(trust->store, roots)) {
+    trust->leaf_crls = sk_X509_CRL_new_null();
+    trust->shared_roots = sk_X509_new_null();
+    if (!trust->store || !trust->intermediates || !trust->crls || !trust->leaf_crls ||
+        !trust->shared_roots || !add_roots(trust->store, roots)) {
         trust_release(trust);
         return NULL;
     }
@@ -70,7 +76,20 @@ bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t 
     if (data->kind == PA_CA_LIST) {
         return add_roots(trust->store, data->roots);
     }
-    return sk_X509_CRL_push(trust->crls, data->crl) > 0 && X509_CRL_up_ref(data->crl) == 1;
+    return sk_X509_CRL_push(trust->crls, data->crl) > 0 && X509_CRL_up_ref(data->crl) == 1 &&
+           (!pa_data_revokes_by_serial(data) ||
+            (sk_X509_CRL_push(trust->leaf_crls, data->crl) > 0 &&
+             X509_add_cert(trust->shared_roots, data->shared_root, X509_ADD_FLAG_UP_REF) == 1));
+}
+
+static const char *name_kind(enum pa_kind kind)
+{
+    return kind == PA_CRL ? "CRL" : "CA list";
+}
+
+void trust_note_missing(struct trust *trust, enum pa_kind kind)
+{
+    trust->missing = name_kind(kind);
 }
 
 struct trust *trust_hold(struct trust *trust)
@@ -86,6 +105,8 @@ void trust_release(struct trust *trust)
         X509_STORE_free(trust->domain_store);
         certificates_free(trust->intermediates);
         sk_X509_CRL_pop_free(trust->crls, X509_CRL_free);
+        sk_X509_CRL_free(trust->leaf_crls);
+        certificates_free(trust->shared_roots);
         free(trust);
     }
 }
@@ -112,7 +133,7 @@ const certificate_list *trust_intermediates(const struct trust *trust)
 
 /* By certificate, not by serial: only that look-up follows an indirect CRL's certificateIssuer. A
  * result of 2 is an entry that takes a certificate off hold. */
-static const X509_REVOKED *find_revocation(const struct trust *trust, X509 *certificate)
+static const X509_REVOKED *find_by_issuer(const struct trust *trust, X509 *certificate)
 {
     for (int i = 0; i < sk_X509_CRL_num(trust->crls); i++) {
         X509_REVOKED *entry = NULL;
@@ -123,6 +144,22 @@ static const X509_REVOKED *find_revocation(const struct trust *trust, X509 *cert
     return NULL;
 }
 
+/* `root` is null if it is not known. */
+static const X509_REVOKED *find_leaf(const struct trust *trust, X509 *leaf, const X509 *root)
+{
+    const X509_REVOKED *named = find_by_issuer(trust, leaf);
+    for (int i = 0; !named && i < sk_X509_CRL_num(trust->leaf_crls); i++) {
+        const EVP_PKEY *shared = X509_get0_pubkey(sk_X509_value(trust->shared_roots, i));
+        X509_REVOKED *entry = NULL;
+        if ((!root || EVP_PKEY_eq(X509_get0_pubkey(root), shared) == 1) &&
+            X509_CRL_get0_by_serial(sk_X509_CRL_value(trust->leaf_crls, i), &entry,
+                                    X509_get0_serialNumber(leaf)) == 1) {
+            return entry;
+        }
+    }
+    return named;
+}
+
 static bool reject_as_revoked(const X509_REVOKED *entry, const char *subject,
                               struct verdict *verdict)
 {
@@ -130,11 +167,28 @@ static bool reject_as_revoked(const X509_REVOKED *entry, const char *subject,
                   clock_format(asn1_unix_time(X509_REVOKED_get0_revocationDate(entry), 0)).text);
 }
 
-bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict)
+static bool check_entry(const X509_REVOKED *entry, const X509 *certificate, struct verdict *verdict)
 {
-    const X509_REVOKED *entry = find_revocation(trust, certificate);
     return !entry ||
            reject_as_revoked(entry, name_format(X509_get_subject_name(certificate)).text, verdict);
+}
+
+bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict)
+{
+    return check_entry(find_leaf(trust, certificate, NULL), certificate, verdict);
+}
+
+bool trust_check_path(const struct trust *trust, const certificate_list *path,
+                      struct verdict *verdict)
+{
+    const X509 *root = sk_X509_value(path, sk_X509_num(path) - 1);
+    bool ok = true;
+    for (int i = 0; ok && i < sk_X509_num(path); i++) {
+        X509 *each = sk_X509_value(path, i);
+        ok = check_entry(i == 0 ? find_leaf(trust, each, root) : find_by_issuer(trust, each), each,
+                         verdict);
+    }
+    return ok;
 }
 
 static struct view keep_der(struct arena *arena, unsigned char *der, int len)
@@ -172,7 +226,7 @@ bool trust_check_mark(const struct trust *trust, const struct certificate_mark *
     X509 *shell = X509_new();
     bool made = issuer && serial && shell && X509_set_issuer_name(shell, issuer) == 1 &&
                 X509_set_serialNumber(shell, serial) == 1;
-    const X509_REVOKED *entry = made ? find_revocation(trust, shell) : NULL;
+    const X509_REVOKED *entry = made ? find_leaf(trust, shell, NULL) : NULL;
     X509_free(shell);
     ASN1_INTEGER_free(serial);
     X509_NAME_free(issuer);
@@ -193,8 +247,12 @@ bool trust_check_all(const struct trust *trust, const certificate_list *list,
 
 bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict)
 {
+    if (trust->missing) {
+        return REJECT(verdict, CAUSE_STALE_TRUST, "The verifier has yet to load a usable %s",
+                      trust->missing);
+    }
     return now - trust->grace_seconds <= trust->expiry ||
            REJECT(verdict, CAUSE_STALE_TRUST,
                   "The verifier's %s expired at %s, and its grace period is over",
-                  trust->expiring == PA_CRL ? "CRL" : "CA list", clock_format(trust->expiry).text);
+                  name_kind(trust->expiring), clock_format(trust->expiry).text);
 }

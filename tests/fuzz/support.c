@@ -68,7 +68,9 @@ struct chain *fixture_chain(void)
 
 const struct pa_authority *fixture_authority(void)
 {
-    static struct pa_authority authority = {.list_signer_name = "STI-PA CA List", .now = NOW};
+    static const char *const NAMES[] = {"STI-PA CA List"};
+    static struct pa_authority authority = {
+        .list_signer_names = NAMES, .list_signer_names_count = 1, .now = NOW};
     if (!authority.roots) {
         authority.roots = fixture_certificates("pa-root.pem");
         authority.signers = fixture_certificates("pa-signer.pem");

@@ -24,9 +24,11 @@ struct config_trust {
     certificate_list *intermediates;
     certificate_list *domain_roots;
     certificate_list *pa_roots;
+    bool shared_root;
     struct config_feed ca_list;
     certificate_list *ca_list_signers;
-    const char *ca_list_signer_name;
+    const char *const *ca_list_signer_names;
+    size_t ca_list_signer_names_count;
     struct config_feed *crls;
     size_t crls_count;
     certificate_list *crl_signers;

@@ -15,6 +15,7 @@ enum staleness {
     CURRENT,
     IN_GRACE,
     PAST_GRACE,
+    NOT_LOADED,
 };
 
 struct trust_keeper {
@@ -44,7 +45,8 @@ static bool publish(const struct trust_keeper *keeper, const struct trust_feeds 
 static enum staleness staleness_of(const struct trust_feeds *feeds, const struct trust_feed *feed)
 {
     int64_t overdue = clock_unix() - feed->copy.data.expires;
-    return overdue <= 0                                    ? CURRENT
+    return feed->copy.accepted == 0                        ? NOT_LOADED
+           : overdue <= 0                                  ? CURRENT
            : overdue <= feeds->config->trust.grace_seconds ? IN_GRACE
                                                            : PAST_GRACE;
 }
@@ -65,7 +67,11 @@ static void report_staleness(struct trust_keeper *keeper)
     for (const struct trust_feed *feed = feeds->feeds; feed && feed < feeds->feeds + feeds->count;
          feed++) {
         enum staleness staleness = staleness_of(feeds, feed);
-        if (staleness != CURRENT) {
+        if (staleness == NOT_LOADED) {
+            LOG(ERROR, "trust-not-loaded", log_text("kind", trust_feed_kind(feed)),
+                log_text("source", feed->source->name), log_text("problem", feed->problem.text),
+                log_text("detail", "every call gets No-TN-Validation"));
+        } else if (staleness != CURRENT) {
             int64_t expires = feed->copy.data.expires;
             LOG(ERROR, "trust-out-of-date", log_text("kind", trust_feed_kind(feed)),
                 log_text("source", feed->source->name),
@@ -142,8 +148,11 @@ bool trust_keeper_configure(struct trust_keeper *keeper, struct config *config, 
     keeper->wanted = true;
     pthread_mutex_lock(&keeper->mutex);
     keeper->wanted = false;
-    struct trust_feeds feeds = {
-        .directory = keeper->directory, .may_save = true, .cancel = &keeper->wanted};
+    /* A server that can verify does not give that up for settings whose trust has yet to load. */
+    struct trust_feeds feeds = {.directory = keeper->directory,
+                                .may_save = true,
+                                .may_wait = !trust_feeds_are_loaded(&keeper->feeds),
+                                .cancel = &keeper->wanted};
     bool ok = trust_feeds_open(&feeds, config, &keeper->feeds, error) &&
               (publish(keeper, &feeds) || FAIL(error, "out of memory"));
     if (ok) {

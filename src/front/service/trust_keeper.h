@@ -9,7 +9,8 @@ struct trust_keeper;
 struct trust_keeper *trust_keeper_new(struct verifier *verifier, const char *directory);
 
 /* Loads a configuration's trust, which may take downloads, and gives the verifier both as one
- * snapshot. On failure nothing has changed. One thread at a time. */
+ * snapshot. On failure nothing has changed. Until trust has first loaded, a fault that may pass is
+ * no failure: the verifier is unready while it lasts. One thread at a time. */
 bool trust_keeper_configure(struct trust_keeper *keeper, struct config *config,
                             struct error *error);
 

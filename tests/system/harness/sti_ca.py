@@ -241,7 +241,8 @@ class StiCa(Repository):
         else:
             assert claims["exp"] > now()
             assert claims["atc"] == {
-                "tktype": "TNAuthList", "tkvalue": self._identifier["value"], "ca": False,
+                "tktype": "TNAuthList", "tkvalue": base64.b64encode(pki.ONE_SPC).decode(),
+                "ca": False,
                 "fingerprint": self._fingerprint(self.accounts[order.account])}
             order.status, order.authorization = "ready", "valid"
         return Answer({"type": "tkauth-01", "status": "processing"})

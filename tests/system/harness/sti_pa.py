@@ -38,8 +38,11 @@ class Signer:
         header = {"alg": "ES256", "typ": "JWT", "x5u": self.url}
         return str(Passport.signed(self.key, header, claims)).encode()
 
-    def crl(self, *revoked, number=1, issued=None, expires=None, critical=()):
-        """An indirect CRL, in which an entry names its issuer only if the one before does not."""
+    def crl(self, *revoked, number=1, issued=None, expires=None, critical=(), first=()):
+        """An indirect CRL, in which an entry names its issuer only if the one before does not.
+
+        With `first`, it starts with an entry that has those extensions.
+        """
         scope = x509.IssuingDistributionPoint(None, None, False, False, None, True, False)
         signer = x509.AccessDescription(x509.AuthorityInformationAccessOID.CA_ISSUERS,
                                         x509.UniformResourceIdentifier(self.url))
@@ -52,6 +55,10 @@ class Signer:
             builder = builder.add_extension(x509.CRLNumber(number), False)
         for extension in (scope, *critical):
             builder = builder.add_extension(extension, True)
+        if first:
+            extensions = [x509.Extension(each.oid, True, each) for each in first]
+            builder = builder.add_revoked_certificate(
+                x509.RevokedCertificateBuilder(1, pki.date(now() - 60), extensions).build())
         issuer = None
         for certificate in revoked:
             entry = x509.RevokedCertificateBuilder(certificate.serial_number, pki.date(now() - 60))
@@ -119,9 +126,8 @@ class StiPa(Repository):
 
         def answer(request):
             atc = request["atc"]
-            value = base64.urlsafe_b64decode(atc["tkvalue"] + "==")
-            if (atc["tktype"], value, atc["ca"]) != (
-                    "TNAuthList", pki.tn_auth_list(pki.spc_entry(spc)), False):
+            value = base64.b64encode(pki.tn_auth_list(pki.spc_entry(spc))).decode()
+            if (atc["tktype"], atc["tkvalue"], atc["ca"]) != ("TNAuthList", value, False):
                 return failure("Not your SPC")
             if not re.fullmatch(r"SHA256 [0-9A-F]{2}(:[0-9A-F]{2}){31}", atc["fingerprint"]):
                 return failure("Malformed fingerprint")

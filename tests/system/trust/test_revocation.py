@@ -101,6 +101,28 @@ def test_unfit_crl_does_not_lift_a_revocation(lab, pa, carrier):
     assert_passed(server.verify(carrier.identity()))
 
 
+def test_crl_with_an_unreadable_entry_is_refused(lab, pa, carrier):
+    def raw(kind, der):
+        return x509.UnrecognizedExtension(kind.oid, der)
+
+    pa.publish_crl(carrier.chain[0])
+    server, issuer = lab.serve(), x509.CertificateIssuer
+    sound = issuer([x509.DirectoryName(carrier.chain[0].issuer)])
+    for reason, extensions in [
+        ("certificateIssuer cannot be decoded", [raw(issuer, b"\5\0")]),
+        ("certificateIssuer has no directory name", [raw(issuer, b"\x30\0")]),
+        ("certificateIssuer is repeated", [sound, sound]),
+        ("certificateIssuer has no directory name", [issuer([x509.DNSName("ca.example")])]),
+        ("CRLReason cannot be decoded", [raw(x509.CRLReason, b"\5\0")]),
+    ]:
+        pa.publish_crl(carrier.chain[0], number=2, first=extensions)
+        refresh(server)
+        failure = server.events("trust-update-failed")[-1]
+        assert (failure["level"], failure["detail"]) == ("error", f"entry 1: its {reason}")
+        assert_revoked(server, carrier)
+    assert reason in lab.run("check", status=1).stdout
+
+
 def test_older_crl_is_refused_after_a_restart(lab, pa, carrier):
     pa.publish_crl(carrier.chain[0], number=5)
     lab.serve().stop()
