@@ -61,5 +61,5 @@ struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds);
 /* "ca-list" or "crl". */
 const char *trust_feed_kind(const struct trust_feed *feed);
 
-/* Opens, takes a snapshot and closes, and saves nothing: for commands. */
+/* Opens, takes a snapshot and closes, and saves nothing: for commands. Every feed must load. */
 struct trust *trust_feeds_load_once(struct config *config, struct error *error);

@@ -232,14 +232,18 @@ static int64_t opening_timeout(const struct trust_feeds *feeds, const struct tru
     return timeout_ms < limit_ms ? timeout_ms : limit_ms;
 }
 
+static bool fail_for_lack(const struct trust_feed *feed, struct error *error)
+{
+    return FAIL(error, "%s: %s: %s", feed->source->place, feed->source->name, feed->problem.text);
+}
+
 static bool open_feed(struct trust_feeds *feeds, struct trust_feed *feed, int64_t began_ms,
                       struct error *error)
 {
     update_feed(feeds, feed, opening_timeout(feeds, feed, began_ms));
     drop_disowned(feeds);
     return feed->copy.accepted > 0 || feed->may_lack ||
-           (feeds->may_wait && feed->setback.may_pass) ||
-           FAIL(error, "%s: %s: %s", feed->source->place, feed->source->name, feed->problem.text);
+           (feeds->may_wait && feed->setback.may_pass) || fail_for_lack(feed, error);
 }
 
 bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
@@ -323,8 +327,11 @@ struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds)
 struct trust *trust_feeds_load_once(struct config *config, struct error *error)
 {
     struct trust_feeds feeds = {.directory = config->trust_dir};
-    struct trust *trust =
-        trust_feeds_open(&feeds, config, NULL, error) ? trust_feeds_snapshot(&feeds) : NULL;
+    bool ok = trust_feeds_open(&feeds, config, NULL, error);
+    for (size_t i = 0; ok && i < feeds.count; i++) {
+        ok = feeds.feeds[i].copy.accepted > 0 || fail_for_lack(&feeds.feeds[i], error);
+    }
+    struct trust *trust = ok ? trust_feeds_snapshot(&feeds) : NULL;
     trust_feeds_close(&feeds);
     return trust;
 }
