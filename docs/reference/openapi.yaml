@@ -518,7 +518,7 @@ components:
             attest: {$ref: "#/components/schemas/Attest"}
             orig: {$ref: "#/components/schemas/Number"}
             dest: {$ref: "#/components/schemas/Numbers"}
-            iat: {type: integer}
+            iat: {type: number}
             origid: {type: string, format: uuid}
             ppt: {enum: [shaken, null]}
     AtisSigningResponse:
@@ -575,13 +575,13 @@ components:
       properties:
         signingRequest:
           type: object
-          description: shaken also needs attest and origid; div needs div; rph needs rph
+          description: shaken also needs attest; div needs div; rph needs rph
           required: [orig, dest, iat]
           properties:
             ppt: {enum: [shaken, div, rph, none, null], default: shaken}
             orig: {$ref: "#/components/schemas/Parties"}
             dest: {$ref: "#/components/schemas/Parties"}
-            iat: {type: integer}
+            iat: {type: number}
             attest: {$ref: "#/components/schemas/Attest"}
             origid: {type: string, format: uuid}
             div: {$ref: "#/components/schemas/Parties"}

@@ -96,8 +96,10 @@ const struct config_credential *config_find_credential(const struct config *conf
                                                        struct view name);
 
 struct sip_rules config_sip_rules(const struct config *config);
-/* Whether a Request-URI is that of an emergency call. */
-bool config_is_emergency(const struct config *config, const struct party *target);
+/* By its Request-URI. */
+bool config_is_emergency(const struct config *config, const struct call *call);
+/* Whether any SIP request could be rejected. */
+bool config_may_reject(const struct config *config);
 
 /* A file with only tokens will do for making a first key, but gives a server nothing to do. */
 bool config_check_serves(const struct config *config, struct error *error);

@@ -48,6 +48,10 @@ const char *party_text(const struct party *party);
 /* The host of a SIP URI; else absent. */
 struct view party_domain(const struct party *party);
 bool party_equal(const struct party *a, const struct party *b);
+/* Whether a claim names a party of the signalling: as the dial plan has made it, or as it came. */
+bool party_is_claimed(const struct party *signalled, const struct party *claimed);
+/* Whether it is a URI that withholds the caller, in one of the usual ways. */
+bool party_is_anonymous(const struct party *party);
 
 /* Reads {"tn": [...], "uri": [...]}, with one or both. Needs freeing after a failure too. */
 bool parties_from_json(const json_t *identity, const struct party_rules *rules,
@@ -64,5 +68,17 @@ size_t parties_count(const struct parties *parties);
 /* Numbers come first. Nobody, past the end. */
 struct party parties_at(const struct parties *parties, size_t index);
 bool parties_hold(const struct parties *parties, const struct party *party);
-bool parties_hold_all(const struct parties *parties, const struct parties *some);
+/* As party_is_claimed. */
+bool parties_claim(const struct parties *claimed, const struct party *signalled);
+bool parties_claim_all(const struct parties *claimed, const struct parties *signalled);
+
+/* For messages. A number that a dial plan has changed is shown both ways, and a long list is cut.
+ */
+struct party_words {
+    char text[160];
+};
+
+struct party_words party_in_words(const struct party *party);
+struct party_words parties_in_words(const struct parties *parties);
+
 void parties_free(struct parties *parties);

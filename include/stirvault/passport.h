@@ -72,6 +72,20 @@ void passport_write_payload(struct buffer *out, const struct claims *claims);
 bool passport_vet(struct view input, const struct view headers[PASSPORT_TYPE_COUNT], int64_t now,
                   int64_t freshness, struct claims *claims, struct error *error);
 
+#define QUOTATION_MAX 180
+
+/* A received value, for a message. That may be logged, so it has no query and no password of a URL.
+ */
+struct quotation {
+    char text[QUOTATION_MAX + 16];
+};
+
+struct quotation passport_quote(const json_t *value);
+struct quotation passport_quote_text(struct view text);
+
+/* A new object with the claims of their type, in canonical form, and nothing else. */
+json_t *passport_describe_claims(const struct claims *claims);
+
 /* Step 4 of ATIS-1000082 section 8.2.1, on a received header that should be of this type. */
 bool passport_check_header(const json_t *header, enum passport_type type, struct view info,
                            struct verdict *verdict);
@@ -87,3 +101,8 @@ struct claims passport_peek(struct view token);
 /* Where the call's PASSporTs, unverified, say that it went last: the `div` of its next diversion.
  * That must copy their `orig` too (RFC 8946 section 3), whatever From says by now. */
 struct party passport_find_last_dest(const struct call *call, struct party *orig);
+
+/* Of two that may be the caller, whether the call's PASSporTs, unverified, are about the URI. A
+ * compact one names nobody, and so is taken to be, unless another names the number. */
+bool passport_prefers_uri(const struct call *call, const struct party *uri,
+                          const struct party *number);

@@ -12,14 +12,31 @@ struct sip_request {
     struct buffer head; /* what the call's identities point into */
 };
 
-struct sip_rules {
-    const struct dial_plan *plan;
-    bool prefers_asserted; /* P-Asserted-Identity, where there is one, over From */
+enum sip_caller {
+    SIP_ASSERTED, /* P-Asserted-Identity, where there is one */
+    SIP_FROM,
+    SIP_FROM_UNLESS_ANONYMOUS,
 };
 
-/* Lines end all in CRLF or all in LF. The error never quotes the message. */
+struct sip_rules {
+    const struct dial_plan *plan;
+    enum sip_caller caller;
+    struct emergency_numbers emergency;
+    bool keeps_asserted_uri; /* though From has a number, since a PASSporT is about to name that URI
+                              */
+};
+
+/* Fails only if it is no SIP request at all; any other fault leaves a part of the call in doubt.
+ * Lines end all in CRLF or all in LF. No error or doubt quotes the message. */
 bool sip_request_read(struct view message, const struct sip_rules *rules,
                       struct sip_request *request, struct error *error);
+
+/* For signing, which takes no doubt; and for verifying, which refuses only where a verdict could
+ * say nothing and no policy could act: the caller is unknown, or there is no Identity to judge. */
+bool sip_request_is_certain(const struct sip_request *request, struct error *error);
+bool sip_request_can_be_judged(const struct sip_request *request, bool may_be_rejected,
+                               struct error *error);
+
 void sip_request_free(struct sip_request *request);
 
 /* Whether text opens like a SIP message, and not like an Identity value. */

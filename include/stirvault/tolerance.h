@@ -12,7 +12,8 @@ enum tolerance {
     TOLERATED_UNCANONICAL_NUMBER = 1 << 7,
     TOLERATED_SINGLE_DEST = 1 << 8,
     TOLERATED_OPAQUE_ORIGID = 1 << 9,
-    TOLERATED_LAST = TOLERATED_OPAQUE_ORIGID,
+    TOLERATED_FRACTIONAL_IAT = 1 << 10,
+    TOLERATED_LAST = TOLERATED_FRACTIONAL_IAT,
 };
 
 const char *tolerance_text(enum tolerance tolerance);

@@ -24,3 +24,7 @@ bool uri_same_origin(struct view a, struct view b);
 
 /* Whether verifiers will take it as an x5u, whatever its port and address. */
 bool x5u_check(const char *text, struct error *error);
+
+/* The end of an HTTP request's target from its path on, be it in origin form or in absolute form
+ * (RFC 9112 section 3.2.2). */
+struct view uri_path_of_target(struct view target);

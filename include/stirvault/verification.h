@@ -19,7 +19,8 @@ enum verification_step {
     VERIFY_EXTENSION,
     VERIFY_CERTIFICATE,
     VERIFY_SIGNATURE,
-    VERIFY_DIVERSION, /* only where a call has a div PASSporT; the judgement takes this step */
+    VERIFY_DIVERSION, /* the Request-URI; where a call has a div PASSporT, the judgement takes this
+                         step */
     VERIFY_DONE,
 };
 
@@ -57,7 +58,11 @@ bool verification_finish(struct verification *verification, struct chain *chain)
 /* Whether the PASSporT is fresh and leads to the Request-URI, as the last one of a call must. */
 bool verification_check_last(const struct verification *verification, struct verdict *verdict);
 /* Whether `dest` has the called party. */
-bool verification_names_callee(const struct verification *verification);
+bool verification_check_callee(const struct verification *verification, struct verdict *verdict);
+/* Whether its signer may, whatever its type. It must have come past the certificate. */
+bool verification_may_assert_priority(const struct verification *verification);
+/* Whether it is of a type that can give the caller a verstat. */
+bool verification_speaks_for_caller(const struct verification *verification);
 
 bool verification_passed(const struct verification *verification);
 /* "pass", "fail" or "ignored". */

@@ -101,10 +101,13 @@ static bool read_call(const struct arguments *arguments, struct inspection *insp
         if (command_option(arguments, "from") || command_option(arguments, "to")) {
             return FAIL(error, "a SIP message names its own parties; leave out --from and --to");
         }
-        return sip_request_read(message, &rules, &inspection->request, error) ||
+        return (sip_request_read(message, &rules, &inspection->request, error) &&
+                sip_request_can_be_judged(&inspection->request,
+                                          config_may_reject(inspection->config), error)) ||
                FAIL_IN(error, "the SIP message");
     }
     call->time = inspection->now;
+    call->plan = &inspection->config->numbers;
     call->identities[call->identities_count++] = without_header_name(text);
     if (!read_parties(arguments, inspection->config, call, error)) {
         return false;

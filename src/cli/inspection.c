@@ -18,9 +18,10 @@ static const char *const STEP_NAMES[VERIFY_DONE] = {
 
 static bool applies(const struct verification *v, enum verification_step step)
 {
-    return step == VERIFY_ATTEST      ? v->claims.type == PASSPORT_SHAKEN
-           : step == VERIFY_EXTENSION ? v->call->source == CALL_SIP
-                                      : step != VERIFY_DIVERSION || v->may_be_diverted;
+    return step == VERIFY_ATTEST ? v->claims.type == PASSPORT_SHAKEN
+           : step == VERIFY_EXTENSION
+               ? v->call->source == CALL_SIP
+               : step != VERIFY_DIVERSION || v->may_be_diverted || v->step == step;
 }
 
 static json_t *describe_steps(const struct verification *v)
@@ -31,7 +32,8 @@ static json_t *describe_steps(const struct verification *v)
         if (!applies(v, step)) {
             continue;
         }
-        bool skipped = step == VERIFY_NUMBERS && !party_text(&v->call->from)[0];
+        bool skipped = step == VERIFY_NUMBERS && !party_text(&v->call->from)[0] &&
+                       !v->call->doubts[CALL_CALLER];
         const char *result = step > v->step    ? "not-reached"
                              : step == v->step ? verification_status(v)
                              : skipped         ? "skipped"
@@ -100,8 +102,7 @@ json_t *inspection_describe(const struct verification *verification)
     const struct claims *read = &verification->claims;
     tolerated &= read->type == PASSPORT_BASE ? ~(unsigned)TOLERATED_NO_PPT_PARAMETER : ~0U;
     bool has_code = info->word && !verification->is_ignored;
-    bool gives_verstat =
-        (read->type == PASSPORT_SHAKEN || read->type == PASSPORT_BASE) && !read->orig.uri[0];
+    bool gives_verstat = verification_speaks_for_caller(verification) && !read->orig.uri[0];
     return json_pack(
         "{so ss ss ss? so? so? so? so? ss? so so so}", "ppt",
         json_text(verification_ppt(verification)), "status", verification_status(verification),

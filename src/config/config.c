@@ -126,20 +126,26 @@ bool config_check_serves(const struct config *config, struct error *error)
                 config->path);
 }
 
-struct sip_rules config_sip_rules(const struct config *config)
+static struct emergency_numbers find_emergency_numbers(const struct config_sip *sip)
 {
-    return (struct sip_rules){&config->numbers, config->sip.identity == SIP_ASSERTED};
+    static const char *const USUAL[] = {"911", "112", "988", "933"};
+    return sip->emergency_numbers
+               ? (struct emergency_numbers){sip->emergency_numbers, sip->emergency_numbers_count}
+               : (struct emergency_numbers){USUAL, ARRAY_LEN(USUAL)};
 }
 
-bool config_is_emergency(const struct config *config, const struct party *target)
+struct sip_rules config_sip_rules(const struct config *config)
 {
-    struct view uri = view_of(target->uri);
-    struct view number = view_of(target->tn.text);
-    const struct config_sip *sip = &config->sip;
-    bool found = view_is(uri, "urn:service:sos") || view_starts_with(uri, "urn:service:sos.") ||
-                 (!sip->emergency_numbers && (view_is(number, "911") || view_is(number, "112")));
-    for (size_t i = 0; sip->emergency_numbers && i < sip->emergency_numbers_count; i++) {
-        found |= view_is(number, sip->emergency_numbers[i]);
-    }
-    return found;
+    return (struct sip_rules){&config->numbers, config->sip.identity,
+                              find_emergency_numbers(&config->sip)};
+}
+
+bool config_is_emergency(const struct config *config, const struct call *call)
+{
+    return party_is_emergency(&call->target, call->plan, find_emergency_numbers(&config->sip));
+}
+
+bool config_may_reject(const struct config *config)
+{
+    return config->sip.on_failure == SIP_REJECT || config->sip.require_identity;
 }

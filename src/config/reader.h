@@ -15,6 +15,7 @@ struct reader {
     yaml_document_t document;
     const yaml_node_t *node; /* with `key`, the place that an error names */
     struct buffer key;
+    const struct dial_plan *client_plan; /* while a client that has one is being read */
 };
 
 struct setting;

@@ -69,17 +69,6 @@ static bool finish_admin(struct reader *reader, void *object)
 
 static const struct section ADMIN_SECTION = {ADMIN_SETTINGS, finish_admin};
 
-#define OWNER struct dial_plan
-static const struct setting NUMBERS_SETTINGS[] = {
-    {ONE("country-code", country_code), .read = value_digits, .max = 3, .required = true},
-    {ONE("trunk-prefix", trunk_prefix), .read = value_digits, .max = 3},
-    {LIST("national-lengths", national_lengths), INTEGER(4, 15)},
-    {0},
-};
-#undef OWNER
-
-static const struct section NUMBERS_SECTION = {NUMBERS_SETTINGS, NULL};
-
 #define OWNER struct config_containment
 static const struct setting CONTAINMENT_SETTINGS[] = {
     {ONE("front-user", front_user), .read = value_text},
@@ -96,7 +85,7 @@ static const struct setting TOP_SETTINGS[] = {
     {ONE("api", api), .section = &API_SECTION, .parts = CONFIG_API},
     {ONE("admin", admin), .section = &ADMIN_SECTION, .parts = CONFIG_API},
     {ONE("numbers", numbers), .section = &NUMBERS_SECTION,
-     .parts = CONFIG_NUMBERS | CONFIG_API | CONFIG_CREDENTIALS},
+     .parts = CONFIG_NUMBERS | CONFIG_API | CONFIG_CREDENTIALS | CONFIG_CLIENTS},
     {LIST("tokens", tokens), .section = &TOKEN_SECTION, .parts = CONFIG_TOKENS},
     {LIST("credentials", credentials), .section = &CREDENTIAL_SECTION, .parts = CONFIG_CREDENTIALS},
     {LIST("clients", clients), .section = &CLIENT_SECTION, .not_empty = true,

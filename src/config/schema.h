@@ -27,6 +27,9 @@
 
 /* schema.c; it reads into a struct config. */
 extern const struct section CONFIG_SCHEMA;
+/* schema_numbers.c */
+extern const struct section NUMBERS_SECTION;
+extern const struct section DIAL_PLAN_SECTION;
 /* schema_signing.c */
 extern const struct section TOKEN_SECTION;
 extern const struct section CREDENTIAL_SECTION;

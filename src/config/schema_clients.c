@@ -54,7 +54,8 @@ static bool add_number(struct reader *reader, const struct setting *setting, con
 {
     (void)setting;
     struct error error;
-    return number_table_add(*(struct number_table **)out, view_of(text), &reader->config->numbers,
+    return number_table_add(*(struct number_table **)out, view_of(text),
+                            reader->client_plan ? reader->client_plan : &reader->config->numbers,
                             &error) ||
            reader_fail(reader, "%s", error.text);
 }
@@ -108,6 +109,7 @@ static const struct setting CLIENT_SETTINGS[] = {
     {ONE("certificate-name", access.certificate_name), .read = value_certificate_name},
     {ONE("verify", access.may_verify), .read = value_boolean, .fallback = "true"},
     {ONE("credential", credential), .read = value_credential},
+    {ONE("dial-plan", access.plan), .section = &DIAL_PLAN_SECTION},
     LIMITS_SETTINGS(NULL),
     {ONE("rate-limit", access.rate_limit), INTEGER(1, 1000000)},
     {ONE("rate-burst", access.rate_burst), INTEGER(1, 1000000)},
@@ -121,6 +123,8 @@ static bool finish_client(struct reader *reader, void *object)
     struct config_client *client = object;
     struct client_access *access = &client->access;
     const struct config *config = reader->config;
+    access->has_plan = reader->client_plan != NULL;
+    reader->client_plan = NULL;
     access->has_bearer = reader_has_key(reader, "bearer-sha256");
     if (!access->addresses && !access->has_bearer && !access->certificate_name) {
         return reader_fail(reader,

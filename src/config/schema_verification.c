@@ -96,6 +96,8 @@ static const struct setting VERIFY_SETTINGS[] = {
     {ONE("record-file", record_file), .read = value_path},
     {ONE("match-request-uri", match_request_uri), .read = value_boolean, .fallback = "true"},
     {ONE("div-freshness", div_freshness), INTEGER(1, 10800)},
+    {ONE("require-shaken", require_shaken), .read = value_boolean},
+    {LIST("div-spcs", div_spcs), .read = value_text},
     {LIST("priority-spcs", priority_spcs), .read = value_text},
     {0},
 };
@@ -105,7 +107,7 @@ const struct section VERIFY_SECTION = {VERIFY_SETTINGS, .has_defaults = true};
 
 #define OWNER struct config_sip
 static const struct setting SIP_SETTINGS[] = {
-    {ONE("identity", identity), WORD("pai|from")},
+    {ONE("identity", identity), WORD("pai|from|from-unless-anonymous")},
     {ONE("on-failure", on_failure), WORD("continue|reject")},
     {ONE("require-identity", require_identity), .read = value_boolean},
     {ONE("ppi", ppi), WORD("compact|full")},

@@ -101,6 +101,25 @@ static void credential_code(struct codec *codec, void *entry)
     CODEC_VALUE(codec, credential->keys_source);
 }
 
+static void texts_code(struct codec *codec, const char ***texts, size_t *count)
+{
+    *texts = codec_array(codec, (void *)*texts, count, sizeof **texts);
+    for (size_t i = 0; i < *count; i++) {
+        codec_text(codec, &(*texts)[i]);
+    }
+}
+
+static void plan_code(struct codec *codec, struct dial_plan *plan)
+{
+    codec_text(codec, &plan->country_code);
+    codec_text(codec, &plan->trunk_prefix);
+    plan->national_lengths =
+        codec_array(codec, plan->national_lengths, &plan->national_lengths_count, sizeof(int64_t));
+    codec_bytes(codec, plan->national_lengths, plan->national_lengths_count * sizeof(int64_t));
+    texts_code(codec, &plan->international_prefixes, &plan->international_prefixes_count);
+    texts_code(codec, &plan->strip_prefixes, &plan->strip_prefixes_count);
+}
+
 static void client_code(struct codec *codec, void *entry)
 {
     struct client *client = entry;
@@ -116,6 +135,8 @@ static void client_code(struct codec *codec, void *entry)
     CODEC_VALUE(codec, access->rate_limit);
     CODEC_VALUE(codec, access->rate_burst);
     CODEC_VALUE(codec, access->dialect);
+    CODEC_VALUE(codec, access->has_plan);
+    plan_code(codec, &access->plan);
     codec_text(codec, &client->credential);
     limits_code(codec, &client->limits);
     CODEC_VALUE(codec, client->is_waiting);

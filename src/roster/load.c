@@ -252,6 +252,7 @@ static const struct client *load_client(const struct loading *loading,
     struct numbers numbers =
         numbers_of(loading, &given->limits, previous ? &previous->limits : NULL,
                    previous ? previous->minted : NULL);
+    numbers.plan = given->access.has_plan ? &given->access.plan : numbers.plan;
     const struct client *client =
         read_limits(&draft.limits, &given->limits, loading->depth, &numbers, &arena)
             ? client_mint(draft, previous)

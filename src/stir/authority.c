@@ -40,8 +40,9 @@ bool authority_covers(const struct authority *authority, const struct claims *cl
             ? has_domain(authority, party_domain(subject))
             : scope->has_spc || (scope->listed && number_table_holds(scope->listed, &subject->tn));
     return covered ||
-           FAIL(error, "the certificate has no authority over the %s in '%s'",
-                use == USE_DOMAINS ? "domain" : "number", subject == &claims->div ? "div" : "orig");
+           FAIL(error, "the certificate has no authority over the %s in '%s', which is %.200s",
+                use == USE_DOMAINS ? "domain" : "number", subject == &claims->div ? "div" : "orig",
+                party_text(subject));
 }
 
 static void release_json(void *json)

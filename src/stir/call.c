@@ -3,6 +3,9 @@
 #include "claims.h"
 #include "field.h"
 
+#include <stdlib.h>
+#include <string.h>
+
 bool call_add_identities(struct call *call, struct view field, struct error *error)
 {
     do {
@@ -23,8 +26,28 @@ void call_add_priorities(struct call *call, struct view field)
     } while (field.ptr);
 }
 
+bool call_doubt(struct call *call, enum call_part part, const char *why)
+{
+    call->doubts[part] = call->doubts[part] ? call->doubts[part] : strdup(why);
+    return call->doubts[part] != NULL;
+}
+
+bool party_is_emergency(const struct party *party, const struct dial_plan *plan,
+                        struct emergency_numbers numbers)
+{
+    struct view uri = view_of(party->uri);
+    bool found = view_is(uri, "urn:service:sos") || view_starts_with(uri, "urn:service:sos.");
+    for (size_t i = 0; i < numbers.count; i++) {
+        found |= dial_plan_spells(plan, &party->tn, numbers.codes[i]);
+    }
+    return found;
+}
+
 void call_free(struct call *call)
 {
+    for (size_t i = 0; i < CALL_PARTS; i++) {
+        free(call->doubts[i]);
+    }
     parties_free(&call->to);
     json_decref(call->mky);
     json_decref(call->priorities);

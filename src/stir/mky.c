@@ -73,11 +73,35 @@ static void write_mky(struct buffer *out, const struct claims *claims)
 
 const struct claim CLAIM_MKY = {"mky", read_mky, write_mky, .optional = true};
 
+/* The first few digits of each tell them apart. */
+static void describe(struct buffer *out, const json_t *mky)
+{
+    for (size_t i = 0; i < json_array_size(mky) && i < 3; i++) {
+        const json_t *key = json_array_get(mky, i);
+        buffer_printf(out, "%s%s %.32s%s", i > 0 ? ", " : "", json_member(key, "alg").ptr,
+                      json_member(key, "dig").ptr, json_member(key, "dig").len > 32 ? "..." : "");
+    }
+    buffer_add_text(out, json_array_size(mky) > 3 ? " and more" : mky ? "" : "none");
+}
+
 bool mky_check(const struct claims *claims, const struct call *call, struct verdict *verdict)
 {
-    return call->source != CALL_SIP || (!claims->mky && !call->mky) ||
-           json_equal(claims->mky, call->mky) ||
-           REJECT(verdict, CAUSE_MKY_MISMATCH, "%s",
-                  claims->mky ? "'mky' in the PASSporT payload does not match the SDP"
-                              : "The SDP has fingerprints, and the PASSporT payload has no 'mky'");
+    if (call->doubts[CALL_MEDIA]) {
+        return REJECT(verdict, CAUSE_MKY_MISMATCH, "'mky' cannot be compared with the SDP: %.400s",
+                      call->doubts[CALL_MEDIA]);
+    }
+    if (call->source != CALL_SIP || (!claims->mky && !call->mky) ||
+        json_equal(claims->mky, call->mky)) {
+        return true;
+    }
+    struct buffer both = {0};
+    describe(&both, claims->mky);
+    buffer_add_text(&both, "; the SDP has ");
+    describe(&both, call->mky);
+    (void)REJECT(verdict, CAUSE_MKY_MISMATCH, "%s: it has %s",
+                 claims->mky ? "'mky' in the PASSporT payload does not match the SDP"
+                             : "The SDP has fingerprints, and the PASSporT payload has no 'mky'",
+                 buffer_view(&both).ptr);
+    buffer_free(&both);
+    return false;
 }

@@ -1,11 +1,8 @@
 #include "stirvault/number.h"
 #include "stirvault/tolerance.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-#define USUAL_NATIONAL_LENGTH 10
 
 static void tolerate(const struct number_rules *rules, enum tolerance tolerance)
 {
@@ -14,9 +11,11 @@ static void tolerate(const struct number_rules *rules, enum tolerance tolerance)
     }
 }
 
-static bool keep_digits(struct view text, struct number *number, struct error *error)
+static bool keep_digits(struct view text, struct number *number, size_t *plus_at,
+                        struct error *error)
 {
     *number = (struct number){""};
+    *plus_at = SIZE_MAX;
     size_t len = 0;
     for (size_t i = 0; i < text.len; i++) {
         char character = text.ptr[i];
@@ -26,31 +25,13 @@ static bool keep_digits(struct view text, struct number *number, struct error *e
                             NUMBER_LEN_MAX);
             }
             number->text[len++] = character;
-        } else if (!view_contains(view_of("+.-() "), character)) {
+        } else if (character == '+') {
+            *plus_at = len < *plus_at ? len : *plus_at;
+        } else if (!view_contains(view_of(".-() "), character)) {
             return FAIL(error, "a number may hold only digits, *, #, + and visual separators");
         }
     }
     return len > 0 || FAIL(error, "a number has no digits");
-}
-
-/* Only the length tells a national number from an international one that has lost its "+", as
- * every number in ATIS-1000082's own examples has. */
-static void apply_plan(const struct dial_plan *plan, struct number *number)
-{
-    struct view national = view_of(number->text);
-    if (plan->trunk_prefix && view_starts_with(national, plan->trunk_prefix)) {
-        national = view_skip(national, strlen(plan->trunk_prefix));
-    }
-    bool fits = plan->national_lengths_count == 0 && national.len == USUAL_NATIONAL_LENGTH;
-    for (size_t i = 0; i < plan->national_lengths_count; i++) {
-        fits |= (int64_t)national.len == plan->national_lengths[i];
-    }
-    if (fits && view_only(national, "0123456789")) {
-        struct number international;
-        snprintf(international.text, sizeof international.text, "%s%.*s", plan->country_code,
-                 VIEW_ARG(national));
-        *number = international;
-    }
 }
 
 bool number_parse(struct view text, const struct number_rules *rules, struct number *number,
@@ -58,14 +39,15 @@ bool number_parse(struct view text, const struct number_rules *rules, struct num
 {
     struct view rest = text;
     struct view digits = rules && rules->cuts_parameters ? view_split(&rest, ';') : text;
-    if (!keep_digits(digits, number, error)) {
+    size_t plus_at = SIZE_MAX;
+    if (!keep_digits(digits, number, &plus_at, error)) {
         return false;
     }
     if (!view_is(text, number->text)) {
         tolerate(rules, TOLERATED_UNCANONICAL_NUMBER);
     }
-    if (rules && rules->plan && rules->plan->country_code && !view_contains(digits, '+')) {
-        apply_plan(rules->plan, number);
+    if (rules && rules->plan) {
+        dial_plan_apply(rules->plan, !rules->is_listed, plus_at, number);
     }
     return true;
 }

@@ -20,7 +20,8 @@ static bool read_end(struct view text, const struct dial_plan *plan, struct numb
     if (view_contains(text, 'E') && view_only(text, DIGITS ".,E+")) {
         return FAIL(error, "a spreadsheet has rounded it; format the column as text");
     }
-    return number_parse(text, &(struct number_rules){.plan = plan}, number, error) &&
+    return number_parse(text, &(struct number_rules){.plan = plan, .is_listed = true}, number,
+                        error) &&
            (number_table_can_hold(number) ||
             FAIL(error, "only numbers of up to %d digits can be listed", NUMBER_TABLE_DIGITS_MAX));
 }

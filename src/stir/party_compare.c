@@ -47,15 +47,74 @@ struct party parties_at(const struct parties *parties, size_t index)
     return party;
 }
 
-bool parties_hold_all(const struct parties *parties, const struct parties *some)
+/* Nobody, if no plan has changed it. */
+static struct party as_received(const struct party *signalled)
 {
-    for (size_t i = 0; i < parties_count(some); i++) {
-        struct party party = parties_at(some, i);
-        if (!parties_hold(parties, &party)) {
+    struct party party = {0};
+    memcpy(party.tn.text, signalled->tn.received, sizeof party.tn.text);
+    return party;
+}
+
+bool party_is_claimed(const struct party *signalled, const struct party *claimed)
+{
+    return party_equal(signalled, claimed) ||
+           (signalled->tn.received[0] && strcmp(signalled->tn.received, claimed->tn.text) == 0);
+}
+
+bool parties_claim(const struct parties *claimed, const struct party *signalled)
+{
+    if (parties_hold(claimed, signalled)) {
+        return true;
+    }
+    struct party received = as_received(signalled);
+    return party_is_number(&received) && parties_hold(claimed, &received);
+}
+
+bool parties_claim_all(const struct parties *claimed, const struct parties *signalled)
+{
+    for (size_t i = 0; i < parties_count(signalled); i++) {
+        struct party party = parties_at(signalled, i);
+        if (!parties_claim(claimed, &party)) {
             return false;
         }
     }
     return true;
+}
+
+bool party_is_anonymous(const struct party *party)
+{
+    struct view rest = view_of(party->uri);
+    view_split(&rest, ':');
+    struct view user = view_split(&rest, '@');
+    return view_is(user, "anonymous") || view_is(user, "unavailable") ||
+           view_is(user, "restricted") || view_is(user, "unknown") ||
+           view_is(rest, "anonymous.invalid") || view_is(rest, "unknown.invalid");
+}
+
+struct party_words party_in_words(const struct party *party)
+{
+    struct party_words words;
+    const char *received = party->tn.received;
+    snprintf(words.text, sizeof words.text, "%.100s%s%s%s", party_text(party),
+             received[0] ? " (received as " : "", received, received[0] ? ")" : "");
+    return words;
+}
+
+struct party_words parties_in_words(const struct parties *parties)
+{
+    struct party_words words = {""};
+    size_t count = parties_count(parties);
+    for (size_t i = 0, len = 0; i < count; i++, len = strlen(words.text)) {
+        struct party party = parties_at(parties, i);
+        struct party_words one = party_in_words(&party);
+        if (i > 0 && len + strlen(one.text) + sizeof ",  and 999 more" > sizeof words.text) {
+            snprintf(words.text + len, sizeof words.text - len, " and %zu more", count - i);
+            break;
+        }
+        snprintf(words.text + len, sizeof words.text - len, "%s%.140s", i > 0 ? ", " : "",
+                 one.text);
+    }
+    return words;
 }
 
 json_t *number_set_to_json(const struct number_set *set)
@@ -68,13 +127,4 @@ json_t *number_set_to_json(const struct number_set *set)
         }
     }
     return json_pack("{so}", "tn", tn);
-}
-
-bool number_set_equal(const struct number_set *a, const struct number_set *b)
-{
-    bool equal = a->count == b->count;
-    for (size_t i = 0; equal && i < a->count; i++) {
-        equal = number_equal(&a->numbers[i], &b->numbers[i]);
-    }
-    return equal;
 }

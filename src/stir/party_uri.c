@@ -6,7 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define ALPHANUMERIC "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+#define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+#define ALPHANUMERIC LETTERS "0123456789"
 #define UNRESERVED ALPHANUMERIC "-._~"
 /* RFC 3261 section 25.1; and "#", which telephones send unescaped. */
 #define URI_CHARACTERS UNRESERVED "!*'()%;/?:@&=+$,[]#"
@@ -98,34 +99,28 @@ static bool keep_uri(struct buffer *normal, struct party *party, struct error *e
     return fits || FAIL(error, "the URI is longer than the limit of %d characters", PARTY_URI_MAX);
 }
 
-/* Only a `certain` subscriber is at fault if it is no number. */
-static bool read_subscriber(struct view subscriber, bool certain, const struct dial_plan *plan,
+/* A subscriber that is `promised` to be a number is at fault if it only looks partly like one. With
+ * no digit at all it is a name: networks put user=phone on "anonymous" and "Unknown" too. */
+static bool read_subscriber(struct view subscriber, bool promised, const struct dial_plan *plan,
                             struct party *party, struct error *error)
 {
     struct buffer digits = {0};
     add_decoded(&digits, view_split(&subscriber, ';'));
     struct view text = buffer_view(&digits);
     bool numeric = view_only(text, "0123456789*#+.-() ") && !view_only(text, "+.-() ");
+    bool is_name = text.len > 0 && view_only(text, LETTERS "-._ ") && !view_only(text, "-._ ");
     bool ok = !digits.failed &&
-              ((!certain && !numeric) ||
+              ((!numeric && (!promised || is_name)) ||
                number_parse(text, &(struct number_rules){.plan = plan}, &party->tn, error));
     buffer_free(&digits);
     return ok;
-}
-
-/* Networks put user=phone on every URI, this one of RFC 3323 included. */
-static bool is_anonymous(struct view user)
-{
-    return view_is_nocase(user, "anonymous") || view_is_nocase(user, "unavailable") ||
-           view_is_nocase(user, "restricted");
 }
 
 static bool read_sip(struct sip_uri *uri, bool finds_numbers, const struct dial_plan *plan,
                      struct party *party, struct error *error)
 {
     if (finds_numbers && uri->user.ptr &&
-        !read_subscriber(uri->user, uri->is_phone && !is_anonymous(uri->user), plan, party,
-                         error)) {
+        !read_subscriber(uri->user, uri->is_phone, plan, party, error)) {
         return false;
     }
     if (party_is_number(party)) {
@@ -155,7 +150,11 @@ static bool read_uri(struct view text, bool finds_numbers, const struct dial_pla
     }
     bool is_tel = view_is_nocase(uri.scheme, "tel");
     if (is_tel && finds_numbers) {
-        return read_subscriber(rest, true, plan, party, error);
+        bool ok = read_subscriber(rest, true, plan, party, error);
+        if (!ok || party_is_number(party)) {
+            return ok;
+        }
+        text.len -= rest.len - view_split(&(struct view){rest.ptr, rest.len}, ';').len;
     }
     if (!is_tel &&
         !(view_is_nocase(uri.scheme, "urn") && view_is_nocase(view_split(&rest, ':'), "service"))) {

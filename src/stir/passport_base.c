@@ -1,6 +1,7 @@
 /* The base PASSporT of RFC 8225, whose claims the other types share. */
 #include "claims.h"
 
+#include "stirvault/clock.h"
 #include "stirvault/tolerance.h"
 
 #include <inttypes.h>
@@ -15,15 +16,24 @@ static void write_dest(struct buffer *out, const struct claims *claims)
     parties_write(out, &claims->dest);
 }
 
+/* RFC 7519's NumericDate may have a fraction, which is dropped. */
 static bool read_iat(const json_t *value, struct reading *reading)
 {
     struct claims *claims = reading->claims;
-    if (reading->is_received && view_to_int(json_view(value), &claims->iat)) {
+    struct view fraction = json_view(value);
+    if (reading->is_received && view_to_int(view_split(&fraction, '.'), &claims->iat) &&
+        view_only(fraction, "0123456789")) {
         claims->tolerated |= TOLERATED_TEXT_IAT;
         return true;
     }
+    double real = json_real_value(value);
+    if (json_is_real(value) && real >= 0 && real <= (double)CLOCK_UNIX_MAX) {
+        claims->iat = (int64_t)real;
+        claims->tolerated |= TOLERATED_FRACTIONAL_IAT;
+        return true;
+    }
     claims->iat = json_integer_value(value);
-    return json_is_integer(value) || FAIL(reading->error, "must be an integer");
+    return json_is_integer(value) || FAIL(reading->error, "must be a number of seconds since 1970");
 }
 
 static void write_iat(struct buffer *out, const struct claims *claims)

@@ -3,12 +3,39 @@
 
 #include "stirvault/tolerance.h"
 
+#include <stdio.h>
+#include <string.h>
+
 static const struct number_rules LENIENT = {.cuts_parameters = true, .takes_single = true};
 
 static const json_t *find_value(const json_t *object, const char *name)
 {
     const json_t *value = json_object_get(object, name);
     return json_is_null(value) ? NULL : value;
+}
+
+struct quotation passport_quote_text(struct view text)
+{
+    struct view shown = view_split(&(struct view){text.ptr, text.len}, '?');
+    const char *at = shown.len > 0 ? memrchr(shown.ptr, '@', shown.len) : NULL;
+    struct quotation quotation;
+    shown = at ? view_skip(shown, (size_t)(at - shown.ptr)) : shown;
+    shown.len = shown.len < QUOTATION_MAX ? shown.len : QUOTATION_MAX;
+    snprintf(quotation.text, sizeof quotation.text, "'%s%.*s%s'", at ? "..." : "", VIEW_ARG(shown),
+             shown.ptr + shown.len < text.ptr + text.len ? "..." : "");
+    return quotation;
+}
+
+struct quotation passport_quote(const json_t *value)
+{
+    struct buffer text = {0};
+    if (!json_is_string(value)) {
+        json_write(&text, value);
+    }
+    struct quotation quotation =
+        passport_quote_text(json_is_string(value) ? json_view(value) : buffer_view(&text));
+    buffer_free(&text);
+    return quotation;
 }
 
 /* RFC 7515 section 4.1.11. "ppt" is the one extension that we understand. */
@@ -30,22 +57,29 @@ bool passport_check_header(const json_t *header, enum passport_type type, struct
         }
     }
     if (!view_is(json_member(header, "typ"), "passport")) {
-        return REJECT(verdict, CAUSE_BAD_TYP, "'typ' in the PASSporT header is not 'passport'");
+        return REJECT(verdict, CAUSE_BAD_TYP,
+                      "'typ' in the PASSporT header is not 'passport', but %s",
+                      passport_quote(json_object_get(header, "typ")).text);
     }
     if (!view_is(json_member(header, "alg"), "ES256")) {
-        return REJECT(verdict, CAUSE_BAD_ALG, "'alg' in the PASSporT header is not 'ES256'");
+        return REJECT(verdict, CAUSE_BAD_ALG, "'alg' in the PASSporT header is not 'ES256', but %s",
+                      passport_quote(json_object_get(header, "alg")).text);
     }
     if (!view_equal(json_member(header, "x5u"), info)) {
-        return REJECT(verdict, CAUSE_X5U_MISMATCH,
-                      "'x5u' in the PASSporT header does not match the 'info' parameter");
+        return REJECT(
+            verdict, CAUSE_X5U_MISMATCH,
+            "'x5u' in the PASSporT header does not match the 'info' parameter: %s against %s",
+            passport_quote(json_object_get(header, "x5u")).text, passport_quote_text(info).text);
     }
     if (ppt ? !view_is(json_member(header, "ppt"), ppt) : find_value(header, "ppt") != NULL) {
-        return REJECT(verdict, CAUSE_UNSUPPORTED_PPT, "'ppt' in the PASSporT header is not '%s'",
-                      ppt ? ppt : "absent");
+        return REJECT(verdict, CAUSE_UNSUPPORTED_PPT,
+                      "'ppt' in the PASSporT header is not '%s', but %s", ppt ? ppt : "absent",
+                      passport_quote(json_object_get(header, "ppt")).text);
     }
     return understands(json_object_get(header, "crit")) ||
            REJECT(verdict, CAUSE_UNSUPPORTED_CRIT,
-                  "'crit' in the PASSporT header names an unknown extension");
+                  "'crit' in the PASSporT header must be [\"ppt\"] or absent, and is %s",
+                  passport_quote(json_object_get(header, "crit")).text);
 }
 
 bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct claims *claims,
@@ -76,6 +110,16 @@ bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct c
     }
     claims->tolerated |= json_object_size(payload) > known ? TOLERATED_EXTRA_CLAIM : 0U;
     return true;
+}
+
+json_t *passport_describe_claims(const struct claims *claims)
+{
+    struct buffer encoded = {0};
+    struct error ignored;
+    passport_write_payload(&encoded, claims);
+    json_t *object = encoded.failed ? NULL : jws_decode_part(buffer_view(&encoded), &ignored);
+    buffer_free(&encoded);
+    return object;
 }
 
 struct claims passport_peek(struct view token)

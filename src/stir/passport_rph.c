@@ -89,9 +89,18 @@ static bool check(const struct claims *claims, const struct call *call, struct v
     for (size_t i = 0; i < json_array_size(claims->priorities); i++) {
         const char *priority = json_string_value(json_array_get(claims->priorities, i));
         if (!json_has_text(call->priorities, priority)) {
-            return REJECT(verdict, CAUSE_PRIORITY_MISMATCH,
-                          "'rph' in the PASSporT payload has %s, and Resource-Priority has not",
-                          priority);
+            struct buffer asked = {0};
+            json_write(&asked, call->priorities);
+            (void)REJECT(
+                verdict, CAUSE_PRIORITY_MISMATCH,
+                "'rph' in the PASSporT payload has %s, and Resource-Priority has not: it %s%.300s",
+                priority,
+                call->priorities         ? "has "
+                : call->has_bad_priority ? "is malformed"
+                                         : "is absent",
+                call->priorities ? buffer_view(&asked).ptr : "");
+            buffer_free(&asked);
+            return false;
         }
     }
     return !claims->is_callback || call->is_callback ||

@@ -4,15 +4,12 @@
 
 #include "field.h"
 #include "sip_body.h"
+#include "sip_parsing.h"
 
-#include <sofia-sip/sip_header.h>
 #include <string.h>
 
-#define ASSERTED "P-Asserted-Identity"
 /* Bounds the work that Sofia-SIP does on one field. */
 #define FIELD_LEN_MAX 4096
-/* RFC 3261 section 25.1 */
-#define TOKEN "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-.!%*_+`'~"
 
 bool sip_is_message(struct view text)
 {
@@ -23,104 +20,25 @@ bool sip_is_message(struct view text)
            (space && view_is(view_skip(line, (size_t)(space - line.ptr)), " SIP/2.0"));
 }
 
-struct parsing {
-    const struct sip_rules *rules;
-    struct sip_request *request;
-    struct error *error;
-    su_home_t home;
-    unsigned seen; /* a bit for each row of FIELDS */
-    struct party asserted;
-    struct view body_type;
-    int64_t body_len; /* negative if it is not declared */
-};
-
-static const char *terminated(struct parsing *parsing, struct view text)
-{
-    const char *copy = su_sprintf(&parsing->home, "%.*s", VIEW_ARG(text));
-    return copy ? copy : "";
-}
-
-/* Sofia-SIP rewrites a URI as it reads it: "tel:1/2" becomes 12, and "%3B" a real semicolon. So the
- * party comes from the text as written, and a number must be the same to both readers. */
-static bool read_party(struct parsing *parsing, struct view written, const url_t *url,
-                       struct party *party)
-{
-    const struct dial_plan *plan = parsing->rules->plan;
-    struct party other;
-    return party_from_uri(written, plan, party, parsing->error) &&
-           party_from_uri(view_of(url_as_string(&parsing->home, url)), plan, &other,
-                          parsing->error) &&
-           (number_equal(&party->tn, &other.tn) ||
-            FAIL(parsing->error, "the URI can be read in more than one way"));
-}
-
-/* Sofia-SIP passes over comments, in which another parser might find an address. */
-static bool has_plain_parameters(struct view parameters)
-{
-    bool plain = true;
-    while (plain && parameters.ptr) {
-        struct view value = field_take(&parameters, ';', NULL);
-        plain = view_only(view_split(&value, '"'), TOKEN "=[]:/ \t") &&
-                (!value.ptr || (value.len > 0 && value.ptr[value.len - 1] == '"'));
-    }
-    return plain;
-}
-
-static bool read_address(struct parsing *parsing, struct view value, struct party *party)
-{
-    const sip_from_t *address = sip_from_make(&parsing->home, terminated(parsing, value));
-    struct view uri = field_take(&value, ';', NULL);
-    if (!address || address->a_comment || !has_plain_parameters(value)) {
-        return FAIL(parsing->error, "it is malformed");
-    }
-    const char *bracket = uri.len > 0 ? memrchr(uri.ptr, '<', uri.len) : NULL;
-    if (bracket) {
-        uri = view_skip(uri, (size_t)(bracket - uri.ptr));
-        field_unwrap(&uri, '<', '>');
-    }
-    return read_party(parsing, uri, address->a_url, party);
-}
-
 static bool read_from(struct parsing *parsing, struct view value)
 {
-    return read_address(parsing, value, &parsing->request->call.from);
+    return sip_read_address(parsing, value, &parsing->from.party);
 }
 
 static bool read_to(struct parsing *parsing, struct view value)
 {
+    struct call *call = &parsing->request->call;
     struct party to;
-    return read_address(parsing, value, &to) &&
-           (parties_of(&to, &parsing->request->call.to) || FAIL(parsing->error, "out of memory"));
-}
-
-/* RFC 3325 allows a SIP URI and a tel URI together. The number is what the callee sees. */
-static bool read_asserted(struct parsing *parsing, struct view values)
-{
-    struct party *asserted = &parsing->asserted;
-    while (parsing->rules->prefers_asserted && values.ptr) {
-        struct view value = field_take(&values, ',', NULL);
-        /* Unlike in From, the parameters of a bare URI are its own. */
-        if (!view_contains(value, '<')) {
-            value = view_of(su_sprintf(&parsing->home, "<%.*s>", VIEW_ARG(value)));
-        }
-        struct party party;
-        if (!read_address(parsing, value, &party)) {
-            return false;
-        }
-        if (party_text(asserted)[0] && party_is_number(&party) == party_is_number(asserted) &&
-            !party_equal(&party, asserted)) {
-            return FAIL(parsing->error, "it names two different callers");
-        }
-        *asserted = party_is_number(asserted) ? *asserted : party;
-    }
-    return true;
+    call->is_in_dialog |= field_parameter(value, "tag").len > 0;
+    return sip_read_address(parsing, value, &to) &&
+           (parties_of(&to, &call->to) || FAIL(parsing->error, "out of memory"));
 }
 
 static bool read_date(struct parsing *parsing, struct view value)
 {
     const int64_t unix_epoch = 2208988800; /* in Sofia-SIP's seconds since 1900 */
     struct sip_request *request = parsing->request;
-    const sip_date_t *date = sip_date_make(&parsing->home, terminated(parsing, value));
+    const sip_date_t *date = sip_date_make(&parsing->home, sip_terminated(parsing, value));
     request->has_bad_date |= !date || request->call.has_date;
     request->call.has_date = !request->has_bad_date;
     request->call.time = date && !request->has_bad_date ? (int64_t)date->d_time - unix_epoch : 0;
@@ -130,7 +48,8 @@ static bool read_date(struct parsing *parsing, struct view value)
 static bool read_type(struct parsing *parsing, struct view value)
 {
     parsing->body_type = value;
-    return value.len == 0 || sip_content_type_make(&parsing->home, terminated(parsing, value)) ||
+    return value.len == 0 ||
+           sip_content_type_make(&parsing->home, sip_terminated(parsing, value)) ||
            FAIL(parsing->error, "it is malformed");
 }
 
@@ -156,51 +75,84 @@ static bool read_priority(struct parsing *parsing, struct view value)
     return true;
 }
 
+/* What a fault in a field puts in doubt: a part of the call, or one of these. */
+enum {
+    ONLY_FROM = CALL_PARTS,
+    ONLY_ASSERTED,
+    ONLY_DATE,
+    ONLY_PRIORITY,
+};
+
 static const struct header_field {
     const char *name;
     const char *short_name;
     bool (*read)(struct parsing *parsing, struct view value);
+    int stake;
     enum {
         ANY_NUMBER,
         AT_MOST_ONE,
         EXACTLY_ONE
     } count;
 } FIELDS[] = {
-    {"From", "f", read_from, EXACTLY_ONE},
-    {"To", "t", read_to, EXACTLY_ONE},
-    {"Content-Type", "c", read_type, AT_MOST_ONE},
-    {"Content-Length", "l", read_length, AT_MOST_ONE},
-    {"Identity", "y", read_identities},
-    {ASSERTED, NULL, read_asserted},
-    {"Date", NULL, read_date},
-    {"Resource-Priority", NULL, read_priorities},
-    {"Priority", NULL, read_priority},
+    {"From", "f", read_from, ONLY_FROM, EXACTLY_ONE},
+    {"To", "t", read_to, CALL_CALLEE, EXACTLY_ONE},
+    {"Content-Type", "c", read_type, CALL_MEDIA, AT_MOST_ONE},
+    {"Content-Length", "l", read_length, CALL_MEDIA, AT_MOST_ONE},
+    {"Identity", "y", read_identities, CALL_CALLER},
+    {ASSERTED, NULL, sip_read_asserted, ONLY_ASSERTED},
+    {"Date", NULL, read_date, ONLY_DATE},
+    {"Resource-Priority", NULL, read_priorities, ONLY_PRIORITY},
+    {"Priority", NULL, read_priority, ONLY_PRIORITY},
 };
 
-static bool read_field(struct parsing *parsing, struct view line)
+/* The reason is the parsing's error. */
+static void doubt(struct parsing *parsing, int stake)
+{
+    struct sip_request *request = parsing->request;
+    if (stake == ONLY_FROM || stake == ONLY_ASSERTED) {
+        struct error *fault = stake == ONLY_FROM ? &parsing->from.fault : &parsing->asserted.fault;
+        *fault = fault->text[0] ? *fault : *parsing->error;
+    } else if (stake == ONLY_DATE) {
+        request->has_bad_date = true;
+        request->call.has_date = false;
+    } else if (stake == ONLY_PRIORITY) {
+        request->call.has_bad_priority = true;
+    } else {
+        parsing->lacks_memory |=
+            !call_doubt(&request->call, (enum call_part)stake, parsing->error->text);
+    }
+}
+
+static bool read_value(struct parsing *parsing, const struct header_field *field, struct view value)
+{
+    unsigned bit = 1U << (field - FIELDS);
+    if (field->count != ANY_NUMBER && parsing->seen & bit) {
+        return FAIL(parsing->error, "%s is repeated", field->name);
+    }
+    parsing->seen |= bit;
+    if (value.len > FIELD_LEN_MAX && field->read != read_identities) {
+        return FAIL(parsing->error, "%s is longer than the limit of %d bytes", field->name,
+                    FIELD_LEN_MAX);
+    }
+    return field->read(parsing, view_trim(value)) || FAIL_IN(parsing->error, "%s", field->name);
+}
+
+static void read_field(struct parsing *parsing, struct view line)
 {
     struct view name = view_trim(view_split(&line, ':'));
     /* It might be a From to a more lenient parser. */
     if (!line.ptr || name.len == 0 || !view_only(name, TOKEN)) {
-        return FAIL(parsing->error, "a line is not a header field");
+        error_set(parsing->error, "a line is not a header field");
+        doubt(parsing, CALL_CALLER);
+        return;
     }
-    for (size_t i = 0; i < ARRAY_LEN(FIELDS); i++) {
-        const struct header_field *field = &FIELDS[i];
-        if (view_is_nocase(name, field->name) ||
-            (field->short_name && view_is_nocase(name, field->short_name))) {
-            if (field->count != ANY_NUMBER && parsing->seen & 1U << i) {
-                return FAIL(parsing->error, "%s is repeated", field->name);
-            }
-            if (line.len > FIELD_LEN_MAX && field->read != read_identities) {
-                return FAIL(parsing->error, "%s is longer than the limit of %d bytes", field->name,
-                            FIELD_LEN_MAX);
-            }
-            parsing->seen |= 1U << i;
-            return field->read(parsing, view_trim(line)) ||
-                   FAIL_IN(parsing->error, "%s", field->name);
+    for (const struct header_field *field = FIELDS; field < FIELDS + ARRAY_LEN(FIELDS); field++) {
+        if ((view_is_nocase(name, field->name) ||
+             (field->short_name && view_is_nocase(name, field->short_name))) &&
+            !read_value(parsing, field, line)) {
+            doubt(parsing, field->stake);
         }
     }
-    return true;
 }
 
 static bool read_first_line(struct parsing *parsing, struct view line)
@@ -208,32 +160,44 @@ static bool read_first_line(struct parsing *parsing, struct view line)
     if (view_starts_with(line, "SIP/2.0 ")) {
         return FAIL(parsing->error, "it is a response, not a request");
     }
-    const sip_request_t *first = sip_request_make(&parsing->home, terminated(parsing, line));
-    struct view method = view_split(&line, ' ');
-    struct view uri = view_split(&line, ' ');
-    if (!first || !view_is(view_trim(line), "SIP/2.0")) {
+    if (!sip_is_message(line)) {
         return FAIL(parsing->error, "the first line is not that of a SIP request");
     }
-    parsing->request->is_cancel = view_is(method, "CANCEL");
-    return read_party(parsing, uri, first->rq_url, &parsing->request->call.target) ||
-           FAIL_IN(parsing->error, "the Request-URI");
+    struct sip_request *request = parsing->request;
+    const sip_request_t *first = sip_request_make(&parsing->home, sip_terminated(parsing, line));
+    request->is_cancel = view_is(view_split(&line, ' '), "CANCEL");
+    request->call.is_in_dialog = request->is_cancel;
+    struct view uri = view_split(&line, ' ');
+    if (!((first && view_is(view_trim(line), "SIP/2.0")) ||
+          FAIL(parsing->error, "it is malformed")) ||
+        !sip_read_party(parsing, uri, first->rq_url, &request->call.target)) {
+        error_prefix(parsing->error, "the Request-URI");
+        request->call.target = (struct party){0};
+        doubt(parsing, CALL_TARGET);
+    }
+    return true;
 }
 
-static bool read_head(struct parsing *parsing, struct view lines)
+static void read_fields(struct parsing *parsing, struct view lines)
 {
-    bool ok = read_first_line(parsing, view_split(&lines, '\n'));
-    while (ok && lines.len > 0) {
-        ok = read_field(parsing, view_split(&lines, '\n'));
+    struct call *call = &parsing->request->call;
+    while (lines.len > 0) {
+        read_field(parsing, view_split(&lines, '\n'));
     }
-    for (size_t i = 0; ok && i < ARRAY_LEN(FIELDS); i++) {
-        ok = FIELDS[i].count != EXACTLY_ONE || parsing->seen & 1U << i ||
-             FAIL(parsing->error, "there is no %s", FIELDS[i].name);
+    for (size_t i = 0; i < ARRAY_LEN(FIELDS); i++) {
+        if (FIELDS[i].count == EXACTLY_ONE && !(parsing->seen & 1U << i)) {
+            error_set(parsing->error, "there is no %s", FIELDS[i].name);
+            doubt(parsing, FIELDS[i].stake);
+        }
     }
-    struct sip_request *request = parsing->request;
-    bool is_asserted = party_text(&parsing->asserted)[0] != '\0';
-    request->call.from = is_asserted ? parsing->asserted : request->call.from;
-    request->caller_field = is_asserted ? ASSERTED : "From";
-    return ok;
+    const char *why = sip_choose_caller(parsing);
+    parsing->lacks_memory |= why && !call_doubt(call, CALL_CALLER, why);
+    if (call->doubts[CALL_CALLER]) {
+        call->from = (struct party){0};
+    }
+    if (call->doubts[CALL_CALLEE]) {
+        parties_free(&call->to);
+    }
 }
 
 /* A trace pasted with LF line ends is shorter than its Content-Length says. */
@@ -259,13 +223,42 @@ bool sip_request_read(struct view message, const struct sip_rules *rules,
     }
     bool is_exact = sip_has_crlf(message);
     request->call.source = CALL_SIP;
+    request->call.plan = rules->plan;
     struct parsing parsing = {rules, request, error, .body_len = -1};
-    bool ok = (su_home_init(&parsing.home) == 0 || FAIL(error, "out of memory")) &&
-              sip_take_head(&message, &request->head, error) &&
-              read_head(&parsing, buffer_view(&request->head)) &&
-              read_body(&parsing, message, is_exact);
+    if (su_home_init(&parsing.home) != 0) {
+        return FAIL(error, "out of memory");
+    }
+    if (!sip_take_head(&message, &request->head, error)) {
+        doubt(&parsing, CALL_CALLER);
+    }
+    struct view lines = buffer_view(&request->head);
+    bool ok = read_first_line(&parsing, view_split(&lines, '\n'));
+    if (ok) {
+        read_fields(&parsing, lines);
+    }
+    if (ok && !read_body(&parsing, message, is_exact)) {
+        doubt(&parsing, CALL_MEDIA);
+    }
     su_home_deinit(&parsing.home);
-    return ok;
+    return ok && (!(parsing.lacks_memory || request->head.failed) || FAIL(error, "out of memory"));
+}
+
+bool sip_request_is_certain(const struct sip_request *request, struct error *error)
+{
+    for (size_t i = 0; i < CALL_PARTS; i++) {
+        if (request->call.doubts[i]) {
+            return FAIL(error, "%s", request->call.doubts[i]);
+        }
+    }
+    return true;
+}
+
+bool sip_request_can_be_judged(const struct sip_request *request, bool may_be_rejected,
+                               struct error *error)
+{
+    const struct call *call = &request->call;
+    return may_be_rejected || (call->identities_count > 0 && !call->doubts[CALL_CALLER]) ||
+           sip_request_is_certain(request, error);
 }
 
 void sip_request_free(struct sip_request *request)

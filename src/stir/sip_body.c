@@ -23,19 +23,20 @@ bool sip_has_crlf(struct view text)
 bool sip_take_head(struct view *text, struct buffer *head, struct error *error)
 {
     bool has_crlf = sip_has_crlf(*text);
+    bool ok = true;
     while (text->len > 0) {
         bool is_odd = sip_has_crlf(*text) != has_crlf;
         struct view line = take_line(text);
         /* Parsers differ on whether a lone LF ends a line, and so on which fields there are. */
         if (is_odd && text->len > 0) {
-            return FAIL(error, "some lines end in CRLF, and some in LF");
+            ok = ok && FAIL(error, "some lines end in CRLF, and some in LF");
         }
         if (line.len == 0) {
             break;
         }
         for (size_t i = 0; i < line.len; i++) {
             if (((unsigned char)line.ptr[i] < ' ' && line.ptr[i] != '\t') || line.ptr[i] == 0x7F) {
-                return FAIL(error, "a header field has a control character");
+                ok = ok && FAIL(error, "a header field has a control character");
             }
         }
         if (head->len > 0 && (line.ptr[0] == ' ' || line.ptr[0] == '\t')) {
@@ -44,7 +45,7 @@ bool sip_take_head(struct view *text, struct buffer *head, struct error *error)
         buffer_add(head, line);
         buffer_add_text(head, "\n");
     }
-    return !head->failed || FAIL(error, "out of memory");
+    return ok && (!head->failed || FAIL(error, "out of memory"));
 }
 
 /* Some parsers of SDP end a line at a lone CR, so a key could hide behind one. */
@@ -56,7 +57,8 @@ static bool read_sdp(struct view sdp, json_t **mky, struct error *error)
         if (view_is_nocase(view_split(&value, ':'), "a=fingerprint")) {
             value = view_trim(value);
             struct view algorithm = view_split(&value, ' ');
-            if (!mky_add(mky, algorithm, view_trim(value), error)) {
+            /* One with no digest names no key. */
+            if (view_trim(value).len > 0 && !mky_add(mky, algorithm, view_trim(value), error)) {
                 return FAIL_IN(error, "the SDP");
             }
         }

@@ -23,6 +23,8 @@ const char *tolerance_text(enum tolerance tolerance)
         return "'dest.tn' is a string, not a list";
     case TOLERATED_OPAQUE_ORIGID:
         return "'origid' is not a UUID";
+    case TOLERATED_FRACTIONAL_IAT:
+        return "'iat' has a fraction of a second";
     }
     return "";
 }

@@ -104,3 +104,15 @@ bool x5u_check(const char *text, struct error *error)
     return !(uri.userinfo.ptr || uri.query.ptr || uri.fragment.ptr) ||
            FAIL(error, "verifiers refuse a URL with a user, a query or a fragment");
 }
+
+struct view uri_path_of_target(struct view target)
+{
+    struct view rest = target;
+    struct view scheme = view_split(&rest, ':');
+    if (!(view_is_nocase(scheme, "http") || view_is_nocase(scheme, "https")) ||
+        !view_starts_with(rest, "//")) {
+        return target;
+    }
+    rest = view_skip(rest, 2);
+    return view_skip(rest, view_split(&(struct view){rest.ptr, rest.len}, '/').len);
+}

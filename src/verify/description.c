@@ -40,10 +40,13 @@ json_t *judgement_describe(const struct judgement *judgement, const char *caller
         }
     }
     const struct cause_info *info = cause_info(judgement->cause);
+    const struct verification *decisive = judgement->decisive;
+    const struct party *caller =
+        decisive && verification_passed(decisive) ? &decisive->claims.orig : &judgement->call->from;
     return json_pack("{ss ss* ss so? ss? ss ss so so}", "verstat", judgement->verstat,
                      "verstatPriority", judgement->priority_verstat, "action",
                      judgement->rejects ? "reject" : "continue", "code",
                      info->word ? json_integer(info->code) : NULL, "text", info->reason, "caller",
-                     party_text(&judgement->call->from), "callerHeader", caller_field,
-                     "reasonHeaders", reasons, "results", results);
+                     party_text(caller), "callerHeader", caller_field, "reasonHeaders", reasons,
+                     "results", results);
 }

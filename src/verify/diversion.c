@@ -99,15 +99,43 @@ static void drop_uncarried(struct graph *graph)
 static void drop_strangers(struct graph *graph)
 {
     token_set named = 0;
+    struct verdict verdicts[CALL_IDENTITIES_MAX];
     for (size_t i = 0; i < graph->count; i++) {
-        if (is_open(graph, i) && verification_names_callee(&graph->tokens[i])) {
+        if (is_open(graph, i) && verification_check_callee(&graph->tokens[i], &verdicts[i])) {
             named |= ONLY(i) | graph->ancestors[i];
         }
     }
     for (size_t i = 0; i < graph->count; i++) {
         if (is_open(graph, i) && !is_link(&graph->tokens[i]) && !(named & ONLY(i))) {
-            drop(graph, i, CAUSE_DEST_MISMATCH,
-                 "'dest' in the PASSporT payload does not match the called numbers");
+            drop(graph, i, verdicts[i].cause, verdicts[i].detail.text);
+        }
+    }
+    find_ancestors(graph);
+}
+
+/* Or whoever may divert a call could send its priority to a number of their choice. */
+static void drop_overreaching(struct graph *graph)
+{
+    struct graph entitled = *graph;
+    for (size_t i = 0; i < graph->count; i++) {
+        const struct verification *v = &graph->tokens[i];
+        if (is_open(graph, i) && is_link(v) && !verification_may_assert_priority(v)) {
+            entitled.sound &= ~ONLY(i);
+        }
+    }
+    find_ancestors(&entitled);
+    token_set carried = 0;
+    for (size_t i = 0; i < graph->count; i++) {
+        if (is_open(&entitled, i) &&
+            verification_check_last(&graph->tokens[i], &(struct verdict){0})) {
+            carried |= ONLY(i) | entitled.ancestors[i];
+        }
+    }
+    for (size_t i = 0; i < graph->count; i++) {
+        if (is_open(graph, i) && graph->tokens[i].claims.type == PASSPORT_RPH &&
+            !(carried & ONLY(i))) {
+            drop(graph, i, CAUSE_NO_AUTHORITY,
+                 "The call was diverted by a signer that may not assert a priority");
         }
     }
     find_ancestors(graph);
@@ -182,6 +210,7 @@ void diversion_settle(struct judgement *judgement)
     drop_unanchored(&graph);
     drop_uncarried(&graph);
     drop_strangers(&graph);
+    drop_overreaching(&graph);
     drop_unanchored(&graph);
     pass_the_rest(&graph);
     judgement->doubted = find_doubted(&graph);

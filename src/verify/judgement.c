@@ -51,7 +51,7 @@ static bool is_of(const struct verification *v, enum passport_type type)
 static int weigh(const struct verification *v)
 {
     const struct cause_info *info = cause_info(v->verdict.cause);
-    if (!is_of(v, PASSPORT_SHAKEN) && !is_of(v, PASSPORT_BASE)) {
+    if (!verification_speaks_for_caller(v)) {
         return 0;
     }
     if (verification_passed(v)) {
@@ -97,21 +97,24 @@ static const char *judge_priority(const struct judgement *judgement)
                          : "RPH-Validation-Passed";
 }
 
+/* Retargeting is legitimate (RFC 8224 section 12.1.1), so it leaves the call as if it were
+ * unsigned. And trust that we failed to keep current is not the caller's fault. */
 static void apply_policy(struct judgement *judgement)
 {
     const struct config_sip *policy = &judgement->config->sip;
-    if (!judgement->decisive && policy->require_identity) {
-        judgement->cause = CAUSE_NO_IDENTITY;
-    }
-    /* Trust that we failed to keep current is not the caller's fault. */
+    bool is_unsigned = !judgement->decisive;
     bool unjudged = false;
-    for (size_t i = 0; i < judgement->count; i++) {
+    for (size_t i = 0; judgement->cause != CAUSE_NONE && i < judgement->count; i++) {
         const struct verification *v = &judgement->each[i];
+        is_unsigned |= weigh(v) > 0 && v->verdict.cause == CAUSE_TARGET_MISMATCH;
         unjudged |= weigh(v) > 0 && v->verdict.cause == CAUSE_STALE_TRUST;
     }
-    judgement->rejects = judgement->cause != CAUSE_NONE && !unjudged &&
-                         (policy->on_failure == SIP_REJECT || !judgement->decisive) &&
-                         !config_is_emergency(judgement->config, &judgement->call->target);
+    bool owes_identity = is_unsigned && policy->require_identity && !judgement->call->is_in_dialog;
+    judgement->cause = owes_identity ? CAUSE_NO_IDENTITY : judgement->cause;
+    judgement->rejects =
+        (is_unsigned ? owes_identity
+                     : judgement->cause != CAUSE_NONE && policy->on_failure == SIP_REJECT) &&
+        !unjudged && !config_is_emergency(judgement->config, judgement->call);
 }
 
 void judgement_conclude(struct judgement *judgement)

@@ -39,18 +39,22 @@ static bool check_parameters(struct verification *v)
     const struct identity *identity = &v->identity;
     struct uri uri;
     if (v->call->source == CALL_ATIS && identity->ppt.ptr && !view_is(identity->ppt, "shaken")) {
-        return REJECT(&v->verdict, CAUSE_UNSUPPORTED_PPT, "The 'ppt' parameter is not 'shaken'");
+        return REJECT(&v->verdict, CAUSE_UNSUPPORTED_PPT,
+                      "The 'ppt' parameter is not 'shaken', but %s",
+                      passport_quote_text(identity->ppt).text);
     }
     if (!identity->info.ptr) {
         return REJECT(&v->verdict, CAUSE_MISSING_INFO,
                       "Missing 'info' parameter in the 'identity'");
     }
     if (!identity->info_bracketed || !uri_parse(identity->info, &uri)) {
-        return REJECT(&v->verdict, CAUSE_BAD_INFO, "Invalid 'info' URI%s",
+        return REJECT(&v->verdict, CAUSE_BAD_INFO, "Invalid 'info' URI %s%s",
+                      passport_quote_text(identity->info).text,
                       identity->info_bracketed ? "" : ": it must stand in angle brackets");
     }
     return !identity->alg.ptr || view_is(identity->alg, "ES256") ||
-           REJECT(&v->verdict, CAUSE_BAD_ALG, "The 'alg' parameter is not 'ES256'");
+           REJECT(&v->verdict, CAUSE_BAD_ALG, "The 'alg' parameter is not 'ES256', but %s",
+                  passport_quote_text(identity->alg).text);
 }
 
 /* RFC 8224 section 4.1: the compact form leaves out what the signalling says. */
@@ -60,6 +64,21 @@ static bool rebuild(struct verification *v)
     if (call->source == CALL_SIP && !call->has_date) {
         return REJECT(&v->verdict, CAUSE_MISSING_DATE,
                       "The PASSporT is in compact form, which needs one readable Date");
+    }
+    static const enum cause CAUSES[CALL_PARTS] = {[CALL_CALLER] = CAUSE_ORIG_MISMATCH,
+                                                  [CALL_CALLEE] = CAUSE_DEST_MISMATCH,
+                                                  [CALL_MEDIA] = CAUSE_MKY_MISMATCH};
+    for (size_t part = 0; part < CALL_PARTS; part++) {
+        if (call->doubts[part] && CAUSES[part] != CAUSE_NONE) {
+            return REJECT(&v->verdict, CAUSES[part],
+                          "The PASSporT is in compact form, and cannot be rebuilt: %.400s",
+                          call->doubts[part]);
+        }
+    }
+    if (!party_text(&call->from)[0]) {
+        return REJECT(
+            &v->verdict, CAUSE_COMPACT_FORM,
+            "The PASSporT is in compact form, and cannot be rebuilt without the call's parties");
     }
     struct claims claims = {.type = PASSPORT_BASE,
                             .orig = call->from,

@@ -4,13 +4,16 @@
 #include "stirvault/es256.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 static bool check_time(struct verification *v)
 {
     int64_t window = v->config->api.freshness;
     return v->call->source == CALL_SIP || clock_within(v->call->time, v->now, window) ||
            REJECT(&v->verdict, CAUSE_STALE,
-                  "The 'time' value is more than %" PRId64 " s from the verifier's clock", window);
+                  "The 'time' value is more than %" PRId64
+                  " s from the verifier's clock: %s against %s",
+                  window, clock_format(v->call->time).text, clock_format(v->now).text);
 }
 
 /* `oldest` lengthens the window into the past only. */
@@ -21,9 +24,10 @@ static bool check_age(const struct verification *v, int64_t oldest, struct verdi
     int64_t window = v->config->api.freshness;
     window = v->claims.iat < time && oldest > window ? oldest : window;
     return clock_within(v->claims.iat, time, window) ||
-           REJECT(verdict, CAUSE_STALE,
-                  "'iat' in the PASSporT payload is more than %" PRId64 " s from the %s", window,
-                  by_clock ? "verifier's clock" : "call's time");
+           REJECT(verdict, CAUSE_STALE, "%s is more than %" PRId64 " s from the %s: %s against %s",
+                  v->rebuilt.len > 0 && by_clock ? "Date" : "'iat' in the PASSporT payload", window,
+                  by_clock || time == v->now ? "verifier's clock" : "call's time",
+                  clock_format(v->claims.iat).text, clock_format(time).text);
 }
 
 static bool check_freshness(struct verification *v)
@@ -35,20 +39,38 @@ static bool check_attest(struct verification *v)
 {
     return v->claims.attest || v->claims.type != PASSPORT_SHAKEN ||
            REJECT(&v->verdict, CAUSE_BAD_ATTEST,
-                  "'attest' in the PASSporT payload is not A, B or C");
+                  "'attest' in the PASSporT payload is not A, B or C, but %s",
+                  passport_quote(json_object_get(v->payload, "attest")).text);
 }
 
-bool verification_names_callee(const struct verification *verification)
+static bool names_callee(const struct verification *v)
 {
-    const struct call *call = verification->call;
-    const struct parties *dest = &verification->claims.dest;
+    const struct call *call = v->call;
+    const struct parties *dest = &v->claims.dest;
     if (call->source == CALL_ATIS) {
-        return number_set_equal(&dest->tns, &call->to.tns);
+        return dest->tns.count == call->to.tns.count && parties_claim_all(dest, &call->to);
     }
     /* For an emergency call, To has what was dialled and the Request-URI has the service. */
-    return parties_hold_all(dest, &call->to) ||
-           (config_is_emergency(verification->config, &call->target) &&
-            parties_hold(dest, &call->target));
+    return (!call->doubts[CALL_CALLEE] && parties_claim_all(dest, &call->to)) ||
+           (config_is_emergency(v->config, call) && parties_claim(dest, &call->target));
+}
+
+bool verification_check_callee(const struct verification *verification, struct verdict *verdict)
+{
+    const struct call *call = verification->call;
+    if (names_callee(verification)) {
+        return true;
+    }
+    return call->doubts[CALL_CALLEE]
+               ? REJECT(verdict, CAUSE_DEST_MISMATCH,
+                        "'dest' cannot be compared with the called party: %.400s",
+                        call->doubts[CALL_CALLEE])
+               : REJECT(
+                     verdict, CAUSE_DEST_MISMATCH,
+                     "'dest' in the PASSporT payload does not match the called %s: %s against %s",
+                     call->to.tns.count > 0 ? "numbers" : "URI",
+                     parties_in_words(&verification->claims.dest).text,
+                     parties_in_words(&call->to).text);
 }
 
 /* Without this, a captured request could be sent on to anyone with its To unchanged. A URI there is
@@ -56,13 +78,22 @@ bool verification_names_callee(const struct verification *verification)
 static bool check_target(const struct verification *v, struct verdict *verdict)
 {
     const struct party *target = &v->call->target;
-    bool applies = v->claims.type == PASSPORT_DIV
-                       ? party_text(target)[0] != '\0'
-                       : party_is_number(target) && v->config->verify.match_request_uri;
-    return !applies || parties_hold(&v->claims.dest, target) ||
-           REJECT(verdict, CAUSE_TARGET_MISMATCH,
-                  "'dest' in the PASSporT payload does not have the Request-URI's %s",
-                  party_is_number(target) ? "number" : "address");
+    const char *doubt = v->call->doubts[CALL_TARGET];
+    bool is_link = v->claims.type == PASSPORT_DIV;
+    if (!is_link && !v->config->verify.match_request_uri) {
+        return true;
+    }
+    if (doubt) {
+        return REJECT(verdict, CAUSE_TARGET_MISMATCH, "'dest' cannot be compared with %.400s",
+                      doubt);
+    }
+    return !(is_link ? party_text(target)[0] != '\0' : party_is_number(target)) ||
+           parties_claim(&v->claims.dest, target) ||
+           REJECT(
+               verdict, CAUSE_TARGET_MISMATCH,
+               "'dest' in the PASSporT payload does not have the Request-URI's %s: %s against %s",
+               party_is_number(target) ? "number" : "address",
+               parties_in_words(&v->claims.dest).text, party_in_words(target).text);
 }
 
 bool verification_check_last(const struct verification *verification, struct verdict *verdict)
@@ -72,19 +103,22 @@ bool verification_check_last(const struct verification *verification, struct ver
 
 static bool check_numbers(struct verification *v)
 {
-    if (!party_text(&v->call->from)[0]) {
+    const struct call *call = v->call;
+    if (call->doubts[CALL_CALLER]) {
+        return REJECT(&v->verdict, CAUSE_ORIG_MISMATCH,
+                      "'orig' cannot be compared with the caller: %.400s",
+                      call->doubts[CALL_CALLER]);
+    }
+    if (!party_text(&call->from)[0]) {
         return true;
     }
-    if (!party_equal(&v->claims.orig, &v->call->from)) {
+    if (!party_is_claimed(&call->from, &v->claims.orig)) {
         return REJECT(&v->verdict, CAUSE_ORIG_MISMATCH,
-                      "'orig' in the PASSporT payload does not match the calling %s",
-                      party_is_number(&v->call->from) ? "number" : "URI");
+                      "'orig' in the PASSporT payload does not match the calling %s: %s against %s",
+                      party_is_number(&call->from) ? "number" : "URI",
+                      party_in_words(&v->claims.orig).text, party_in_words(&call->from).text);
     }
-    return v->may_be_diverted ||
-           ((verification_names_callee(v) ||
-             REJECT(&v->verdict, CAUSE_DEST_MISMATCH,
-                    "'dest' in the PASSporT payload does not match the called numbers")) &&
-            check_target(v, &v->verdict));
+    return v->may_be_diverted || verification_check_callee(v, &v->verdict);
 }
 
 static bool check_extension(struct verification *v)
@@ -92,14 +126,20 @@ static bool check_extension(struct verification *v)
     return claims_check_extension(&v->claims, v->call, &v->verdict);
 }
 
-static bool may_assert_priority(const struct verification *v)
+static bool is_among(const struct verification *v, const char *const *spcs, size_t count)
 {
-    const struct config_verify *settings = &v->config->verify;
-    bool listed = !settings->priority_spcs;
-    for (size_t i = 0; settings->priority_spcs && i < settings->priority_spcs_count; i++) {
-        listed |= view_is(view_of(v->signer->spc.text), settings->priority_spcs[i]);
+    bool listed = !spcs;
+    for (size_t i = 0; spcs && i < count; i++) {
+        listed |= view_is(view_of(v->signer->spc.text), spcs[i]);
     }
     return listed;
+}
+
+bool verification_may_assert_priority(const struct verification *verification)
+{
+    const struct config_verify *settings = &verification->config->verify;
+    return verification->signer->authority.numbers.has_spc &&
+           is_among(verification, settings->priority_spcs, settings->priority_spcs_count);
 }
 
 static bool check_authority(struct verification *v)
@@ -108,9 +148,26 @@ static bool check_authority(struct verification *v)
     if (!authority_covers(&v->signer->authority, &v->claims, &error)) {
         return REJECT(&v->verdict, CAUSE_NO_AUTHORITY, "Not the signer's to sign: %s", error.text);
     }
-    return v->claims.type != PASSPORT_RPH || may_assert_priority(v) ||
+    const struct config_verify *settings = &v->config->verify;
+    bool is_link = v->claims.type == PASSPORT_DIV;
+    return (is_link ? is_among(v, settings->div_spcs, settings->div_spcs_count)
+                    : v->claims.type != PASSPORT_RPH || verification_may_assert_priority(v)) ||
            REJECT(&v->verdict, CAUSE_NO_AUTHORITY,
-                  "The signer's SPC is not among those that may assert a priority");
+                  "The signer's SPC is not among those that may %s: it has %s, and verify.%s-spcs "
+                  "has not",
+                  is_link ? "sign a diversion" : "assert a priority",
+                  v->signer->spc.text[0] ? v->signer->spc.text : "none",
+                  is_link ? "div" : "priority");
+}
+
+static bool check_valid_at(struct verification *v, int64_t time, const char *what)
+{
+    if (validity_holds(v->signer->validity, time)) {
+        return true;
+    }
+    char when[80];
+    snprintf(when, sizeof when, "%.24s, %s", what, clock_format(time).text);
+    return chain_check_time(v->signer->validity, time, when, &v->verdict);
 }
 
 static bool check_certificate(struct verification *v)
@@ -119,16 +176,26 @@ static bool check_certificate(struct verification *v)
         return REJECT(&v->verdict, CAUSE_UNREACHABLE, "Out of memory for the certificate");
     }
     v->signer = chain_for(v->chain, authority_needed(&v->claims), &v->verdict);
-    return v->signer &&
-           chain_check_time(v->signer->validity, v->now, "the verifier's clock", &v->verdict) &&
-           chain_check_time(v->signer->validity, v->claims.iat, "'iat'", &v->verdict) &&
-           check_authority(v);
+    return v->signer && check_valid_at(v, v->now, "the verifier's clock") &&
+           check_valid_at(v, v->claims.iat, "'iat'") && check_authority(v);
 }
 
+/* The compact form has no claims to compare, so a change to the call shows only here. */
 static bool check_signature(struct verification *v)
 {
-    return es256_verify_prepared(v->signer->prepared, v->jws.signing_input, v->jws.signature) ||
-           REJECT(&v->verdict, CAUSE_BAD_SIGNATURE, "Signature validation failed");
+    if (es256_verify_prepared(v->signer->prepared, v->jws.signing_input, v->jws.signature)) {
+        return true;
+    }
+    return v->rebuilt.len > 0
+               ? REJECT(&v->verdict, CAUSE_BAD_SIGNATURE,
+                        "Signature validation failed, over claims rebuilt from the call: from %s, "
+                        "to %s, at %s",
+                        party_in_words(&v->claims.orig).text,
+                        parties_in_words(&v->claims.dest).text, clock_format(v->claims.iat).text)
+               : REJECT(
+                     &v->verdict, CAUSE_BAD_SIGNATURE,
+                     "Signature validation failed: it is not by the key of the certificate at %s",
+                     passport_quote_text(v->identity.info).text);
 }
 
 static bool run_until(struct verification *verification, enum verification_step end)
@@ -172,11 +239,24 @@ bool verification_finish(struct verification *verification, struct chain *chain)
     if (!run_until(verification, VERIFY_DIVERSION)) {
         return false;
     }
-    if (!verification->may_be_diverted) {
+    if (verification->may_be_diverted) {
+        return true;
+    }
+    /* This comes last, so that only a PASSporT that is sound in all else counts as retargeted. */
+    verification->has_failed = !check_target(verification, &verification->verdict);
+    if (!verification->has_failed) {
         verification->step = VERIFY_DONE;
         verification->verdict.cause = CAUSE_NONE;
     }
-    return true;
+    return !verification->has_failed;
+}
+
+bool verification_speaks_for_caller(const struct verification *verification)
+{
+    enum passport_type type = verification->claims.type;
+    return !verification->is_ignored &&
+           (type == PASSPORT_SHAKEN ||
+            (type == PASSPORT_BASE && !verification->config->verify.require_shaken));
 }
 
 bool verification_passed(const struct verification *verification)

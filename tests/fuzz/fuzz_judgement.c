@@ -120,7 +120,7 @@ static void check_pass(const struct judgement *judgement, size_t index)
     for (size_t i = 0; i < judgement->count; i++) {
         const struct claims *claims = &judgement->each[i].claims;
         begins |= (earlier & 1U << i) && claims->type != PASSPORT_DIV;
-        names_callee |= (later & 1U << i) && parties_hold_all(&claims->dest, &call->to);
+        names_callee |= (later & 1U << i) && parties_claim_all(&claims->dest, &call->to);
         arrives |= (later & 1U << i) && claims->iat >= NOW - 60 &&
                    (!party_is_number(&call->target) || parties_hold(&claims->dest, &call->target));
     }

@@ -72,11 +72,16 @@ void fuzz(struct view input)
     struct sip_rules rules = config_sip_rules(config);
     struct sip_request request = {0};
     if (sip_request_read(message, &rules, &request, &error)) {
-        struct party to = parties_at(&request.call.to, 0);
-        CHECK(parties_count(&request.call.to) == 1);
-        check_party(&to, message);
-        check_party(&request.call.from, message);
-        check_party(&request.call.target, message);
+        const struct party parties[] = {[CALL_CALLER] = request.call.from,
+                                        [CALL_CALLEE] = parties_at(&request.call.to, 0),
+                                        [CALL_TARGET] = request.call.target};
+        for (size_t part = 0; part < ARRAY_LEN(parties); part++) {
+            const char *doubt = request.call.doubts[part];
+            CHECK(!doubt || (view_is_printable(view_of(doubt)) && !party_text(&parties[part])[0]));
+            if (!doubt) {
+                check_party(&parties[part], message);
+            }
+        }
         judge(config, &request);
     } else {
         CHECK(view_is_printable(view_of(error.text)));

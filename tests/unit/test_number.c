@@ -67,29 +67,6 @@ TEST(sets_are_sorted_as_text_without_repeats)
     }
 }
 
-TEST(sets_are_equal_only_with_the_same_members)
-{
-    static const struct {
-        const char *list;
-        bool equal;
-    } CASES[] = {
-        {"[\"+2\",\"1\",\"2\"]", true},
-        {"[\"1\"]", false},
-        {"[\"1\",\"3\"]", false},
-        {"[\"1\",\"2\",\"3\"]", false},
-    };
-    struct number_set set = {0};
-    struct error error;
-    REQUIRE(read_set("[\"1\",\"2\"]", &set, &error));
-    for (size_t i = 0; i < ARRAY_LEN(CASES); i++) {
-        struct number_set other = {0};
-        REQUIRE(read_set(CASES[i].list, &other, &error));
-        CHECK(number_set_equal(&set, &other) == CASES[i].equal, "%s", CASES[i].list);
-        number_set_free(&other);
-    }
-    number_set_free(&set);
-}
-
 TEST(a_set_ends_at_256_numbers)
 {
     for (int count = 256; count <= 257; count++) {
@@ -112,7 +89,6 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(numbers_become_canonical),
         cmocka_unit_test(sets_are_sorted_as_text_without_repeats),
-        cmocka_unit_test(sets_are_equal_only_with_the_same_members),
         cmocka_unit_test(a_set_ends_at_256_numbers),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -58,7 +58,7 @@ TEST(doubtful_uris_are_refused)
         BYTES("tel:1\0"),   BYTES("tel:1%00"),      BYTES("tel:1%3"),
         BYTES("tel:1%3B2"), BYTES("tel:1;x=%0d"),   BYTES("sip:a%zz@a.test"),
         BYTES("sip:a@"),    BYTES("sip:@a.test"),   BYTES("sip:a@b@a.test"),
-        BYTES("sip:a b@c"), BYTES("sip:a@%61.est"), BYTES("sip:a@a.test;user=phone"),
+        BYTES("sip:a b@c"), BYTES("sip:a@%61.est"), BYTES("sip:a1@a.test;user=phone"),
         BYTES("urn:x:y"),   BYTES("sip:a@a.te/st"), BYTES("mailto:a@a.test"),
     };
     for (size_t i = 0; i < ARRAY_LEN(BAD); i++) {

@@ -136,7 +136,7 @@ TEST(a_bad_request_names_its_member)
         {"attest", "'D'"},     {"attest", "'AB'"},
         {"attest", "''"},      {"dest", NULL},
         {"dest", "{'tn':[]}"}, {"dest", "['12']"},
-        {"iat", NULL},         {"iat", "1.5"},
+        {"iat", NULL},         {"iat", "1e99"},
         {"iat", "'1'"},        {"orig", NULL},
         {"orig", "{'tn':11}"}, {"orig", "{'tn':['11']}"},
         {"origid", NULL},      {"origid", "'x'"},

@@ -15,6 +15,8 @@ struct client_access {
     int64_t rate_limit; /* 0 for none */
     int64_t rate_burst;
     enum dialect dialect;
+    bool has_plan;
+    struct dial_plan plan;
 };
 
 struct config_client {

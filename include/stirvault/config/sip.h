@@ -1,14 +1,7 @@
 /* `sip`. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
-enum sip_caller {
-    SIP_ASSERTED,
-    SIP_FROM,
-};
+#include "stirvault/sip.h"
 
 enum sip_action {
     SIP_CONTINUE,
@@ -25,6 +18,6 @@ struct config_sip {
     enum sip_action on_failure;
     bool require_identity;
     enum sip_ppi ppi;
-    const char **emergency_numbers; /* null for 911 and 112 */
+    const char **emergency_numbers; /* null for the usual ones */
     size_t emergency_numbers_count;
 };

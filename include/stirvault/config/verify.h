@@ -11,6 +11,9 @@ struct config_verify {
     const char *record_file; /* may be null */
     bool match_request_uri;
     int64_t div_freshness;
-    const char **priority_spcs; /* null for any */
+    bool require_shaken;
+    const char **div_spcs; /* both are null for any */
+    size_t div_spcs_count;
+    const char **priority_spcs;
     size_t priority_spcs_count;
 };

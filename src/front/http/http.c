@@ -4,6 +4,7 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
+#include "stirvault/uri.h"
 
 #include <limits.h>
 #include <microhttpd.h>
@@ -43,7 +44,7 @@ static struct exchange *begin_exchange(struct http_server *server,
     exchange->connection = connection;
     exchange->tracked = tracked;
     connection_enter(tracked, CONNECTION_ACTIVE);
-    exchange->route = route_find(server->routes, view_of(path),
+    exchange->route = route_find(server->routes, uri_path_of_target(view_of(path)),
                                  exchange->request.config->api.base_path, &exchange->path_argument);
     exchange->request.instance_id = exchange_header(exchange, "X-InstanceID");
     exchange->request.id = exchange_header(exchange, "X-RequestID");

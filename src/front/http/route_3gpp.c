@@ -2,6 +2,8 @@
 #include "handlers.h"
 #include "steps.h"
 
+#include "stirvault/encoding.h"
+
 static const json_t *find_given(const json_t *request, const char *name)
 {
     const json_t *value = json_object_get(request, name);
@@ -49,32 +51,36 @@ static bool read_type(struct exchange *exchange, const json_t *request, enum pas
     return true;
 }
 
+/* The standard lets it be left out. */
+static bool provide_origid(struct exchange *exchange)
+{
+    json_t *request = json_object_get(exchange->document, "signingRequest");
+    char uuid[UUID_SIZE];
+    return exchange->signing->claims.type != PASSPORT_SHAKEN || find_given(request, "origid") ||
+           (uuid_generate(uuid) &&
+            json_object_set_new(request, "origid", json_string(uuid)) == 0) ||
+           request_refuse_memory(&exchange->request);
+}
+
 void route_3gpp_signing(struct exchange *exchange)
 {
     struct signing *signing = steps_begin_signing(exchange);
     const json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
-    struct party_rules rules = {{&exchange->request.config->numbers, .takes_single = true},
+    struct party_rules rules = {{request_dial_plan(&exchange->request), .takes_single = true},
                                 URIS_SIGNALLED};
     if (request && read_type(exchange, request, &signing->claims.type) &&
-        signing_read_claims(signing, request, &rules)) {
+        provide_origid(exchange) && signing_read_claims(signing, request, &rules)) {
         steps_sign(exchange, answer_identity);
     }
 }
 
-/* An SBC may act on whatever is called valid, so extensions that nobody checked are left out. */
+/* An SBC may act on whatever is called valid, so it gets only what was checked. This dialect does
+ * not show the media. */
 static json_t *describe_valid_claims(const struct verification *v)
 {
-    static const char *const RICH_CALL_DATA[] = {"rcd", "rcdi", "crn"};
-    json_t *claims = json_copy(v->payload);
-    for (size_t i = 0; i < ARRAY_LEN(RICH_CALL_DATA); i++) {
-        json_object_del(claims, RICH_CALL_DATA[i]);
-    }
-    for (size_t i = 0; i < ARRAY_LEN(TYPED_CLAIMS); i++) {
-        if (v->claims.type != TYPED_CLAIMS[i].type) {
-            json_object_del(claims, TYPED_CLAIMS[i].name);
-        }
-    }
-    return claims;
+    struct claims checked = v->claims;
+    checked.mky = NULL;
+    return passport_describe_claims(&checked);
 }
 
 static json_t *describe_result(const struct verification *v)
@@ -179,7 +185,7 @@ void route_3gpp_verification(struct exchange *exchange)
     struct call *call = &verifying->sip.call;
     call->source = CALL_3GPP;
     struct party_rules rules = {
-        {&exchange->request.config->numbers, .cuts_parameters = true, .takes_single = true},
+        {request_dial_plan(&exchange->request), .cuts_parameters = true, .takes_single = true},
         URIS_SIGNALLED};
     if (steps_read_call(exchange, request, &rules) &&
         read_target(exchange, find_given(request, "dest"), &rules, &call->target) &&

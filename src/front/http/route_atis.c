@@ -25,7 +25,7 @@ void route_atis_signing(struct exchange *exchange)
 {
     struct signing *signing = steps_begin_signing(exchange);
     const json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
-    struct party_rules rules = {{.plan = &exchange->request.config->numbers}, URIS_UNSEEN};
+    struct party_rules rules = {{.plan = request_dial_plan(&exchange->request)}, URIS_UNSEEN};
     if (request && signing_read_claims(signing, request, &rules) &&
         check_ppt(exchange, json_object_get(request, "ppt"))) {
         steps_sign(exchange, answer_identity);
@@ -57,7 +57,7 @@ void route_atis_verification(struct exchange *exchange)
 {
     struct verifying *verifying = steps_begin_verifying(exchange);
     const json_t *request = verifying ? exchange_read_json(exchange, "verificationRequest") : NULL;
-    struct party_rules rules = {{&exchange->request.config->numbers, .cuts_parameters = true},
+    struct party_rules rules = {{request_dial_plan(&exchange->request), .cuts_parameters = true},
                                 URIS_UNSEEN};
     if (!request || !steps_read_call(exchange, request, &rules)) {
         return;

@@ -112,3 +112,16 @@ bool request_refuse_memory(struct request *request)
 {
     return request_refuse(request, REFUSAL_INTERNAL, "out of memory");
 }
+
+const struct dial_plan *request_dial_plan(const struct request *request)
+{
+    const struct client *client = request->client;
+    return client && client->access.has_plan ? &client->access.plan : &request->config->numbers;
+}
+
+struct sip_rules request_sip_rules(const struct request *request)
+{
+    struct sip_rules rules = config_sip_rules(request->config);
+    rules.plan = request_dial_plan(request);
+    return rules;
+}

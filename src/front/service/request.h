@@ -75,3 +75,7 @@ bool request_refuse_missing(struct request *request, const char *name, const cha
 bool request_refuse_value(struct request *request, const char *name, const char *why);
 bool request_refuse_unreadable(struct request *request, const char *what, const char *why);
 bool request_refuse_memory(struct request *request);
+
+/* Its client's, or else the general one. */
+const struct dial_plan *request_dial_plan(const struct request *request);
+struct sip_rules request_sip_rules(const struct request *request);

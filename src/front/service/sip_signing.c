@@ -1,7 +1,5 @@
 #include "sip_signing.h"
 
-#include "sip_call.h"
-
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
 
@@ -17,6 +15,16 @@ bool sip_signing_choose_form(struct signing *signing, struct view ppt, struct vi
     }
     return !signing->is_compact || signing->claims.type == PASSPORT_BASE ||
            request_refuse_value(request, "form", "only ppt=none has a compact form");
+}
+
+static bool read_message(struct signing *signing, struct view message)
+{
+    struct sip_rules rules = request_sip_rules(signing->request);
+    rules.keeps_asserted_uri = signing->claims.type == PASSPORT_BASE;
+    struct error error;
+    return (sip_request_read(message, &rules, &signing->sip, &error) &&
+            sip_request_is_certain(&signing->sip, &error)) ||
+           request_refuse_unreadable(signing->request, "invalid SIP message", error.text);
 }
 
 static bool check_message(struct request *request, const struct signing *signing)
@@ -48,7 +56,7 @@ static bool describe_diversion(struct request *request, const struct call *call,
     struct party orig;
     struct party div = passport_find_last_dest(call, &orig);
     struct error error;
-    struct number_rules rules = {.plan = &request->config->numbers};
+    struct number_rules rules = {.plan = call->plan};
     if (given.ptr && !(view_contains(given, ':') ? party_from_uri(given, rules.plan, &div, &error)
                                                  : number_parse(given, &rules, &div.tn, &error))) {
         return request_refuse_value(request, "div", error.text);
@@ -81,7 +89,7 @@ bool sip_signing_read(struct signing *signing, struct view message,
                       const struct sip_signing_options *options)
 {
     struct request *request = signing->request;
-    if (!sip_call_read(request, message, &signing->sip) || !check_message(request, signing)) {
+    if (!read_message(signing, message) || !check_message(request, signing)) {
         return false;
     }
     const struct call *call = &signing->sip.call;

@@ -1,7 +1,6 @@
 #include "verifying.h"
 
 #include "recorder.h"
-#include "sip_call.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/log.h"
@@ -28,6 +27,7 @@ struct verifying *verifying_new(struct request *request)
         return NULL;
     }
     verifying->request = request;
+    verifying->sip.call.plan = request_dial_plan(request);
     return verifying;
 }
 
@@ -47,7 +47,13 @@ void verifying_free(struct verifying *verifying)
 
 bool verifying_read_sip(struct verifying *verifying, struct view message)
 {
-    return sip_call_read(verifying->request, message, &verifying->sip);
+    struct request *request = verifying->request;
+    struct sip_rules rules = request_sip_rules(request);
+    struct error error;
+    return (sip_request_read(message, &rules, &verifying->sip, &error) &&
+            sip_request_can_be_judged(&verifying->sip, config_may_reject(request->config),
+                                      &error)) ||
+           request_refuse_unreadable(request, "invalid SIP message", error.text);
 }
 
 static void count_down(struct verifying *verifying)

@@ -1,5 +1,7 @@
 #include "admin.h"
 
+#include "stirvault/uri.h"
+
 #include "exposition.h"
 #include "status.h"
 
@@ -77,6 +79,7 @@ static enum MHD_Result handle(void *context, struct MHD_Connection *connection, 
     *piece_len = 0;
     const struct admin *admin = context;
     struct answer answer = {200, "application/json"};
+    path = uri_path_of_target(view_of(path)).ptr;
     bool is_metrics = strcmp(path, "/metrics") == 0;
     if (!is_allowed(admin, connection)) {
         refuse(&answer, 403, "only root and the server's own user may ask");

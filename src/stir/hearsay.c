@@ -1,4 +1,4 @@
-/* Where a call has been diverted to so far, by its own unverified word. */
+/* What a call's PASSporTs say of it, unverified. */
 #include "stirvault/identity.h"
 #include "stirvault/passport.h"
 
@@ -20,7 +20,7 @@ struct party passport_find_last_dest(const struct call *call, struct party *orig
         links[i] = peek(call->identities[i]);
         if (!is_caller_named && links[i].type != PASSPORT_DIV && party_text(&links[i].orig)[0]) {
             *orig = links[i].orig;
-            is_caller_named = party_equal(orig, &call->from);
+            is_caller_named = party_is_claimed(&call->from, orig);
         }
         /* Someone may have rewritten To. */
         if (links[i].type != PASSPORT_DIV && parties_count(&links[i].dest) == 1) {
@@ -39,4 +39,20 @@ struct party passport_find_last_dest(const struct call *call, struct party *orig
         claims_free(&links[i]);
     }
     return last;
+}
+
+bool passport_prefers_uri(const struct call *call, const struct party *uri,
+                          const struct party *number)
+{
+    bool names_uri = false;
+    bool names_number = false;
+    bool has_compact = false;
+    for (size_t i = 0; i < call->identities_count; i++) {
+        struct claims claims = peek(call->identities[i]);
+        names_uri |= party_equal(uri, &claims.orig);
+        names_number |= party_is_claimed(number, &claims.orig);
+        has_compact |= view_starts_with(call->identities[i], "..");
+        claims_free(&claims);
+    }
+    return names_uri || (has_compact && !names_number);
 }

@@ -1,0 +1,52 @@
+/* From an address in a SIP request to a party. */
+#include "field.h"
+#include "sip_parsing.h"
+
+#include <string.h>
+
+const char *sip_terminated(struct parsing *parsing, struct view text)
+{
+    const char *copy = su_sprintf(&parsing->home, "%.*s", VIEW_ARG(text));
+    return copy ? copy : "";
+}
+
+/* Sofia-SIP rewrites a URI as it reads it: "tel:1/2" becomes 12, and "%3B" a real semicolon. So the
+ * party comes from the text as written, and a number must be the same to both readers. */
+bool sip_read_party(struct parsing *parsing, struct view written, const url_t *url,
+                    struct party *party)
+{
+    const struct dial_plan *plan = parsing->rules->plan;
+    struct party other;
+    return party_from_uri(written, plan, party, parsing->error) &&
+           party_from_uri(view_of(url_as_string(&parsing->home, url)), plan, &other,
+                          parsing->error) &&
+           (number_equal(&party->tn, &other.tn) ||
+            FAIL(parsing->error, "the URI can be read in more than one way"));
+}
+
+/* Sofia-SIP passes over comments, in which another parser might find an address. */
+static bool has_plain_parameters(struct view parameters)
+{
+    bool plain = true;
+    while (plain && parameters.ptr) {
+        struct view value = field_take(&parameters, ';', NULL);
+        plain = view_only(view_split(&value, '"'), TOKEN "=[]:/ \t") &&
+                (!value.ptr || (value.len > 0 && value.ptr[value.len - 1] == '"'));
+    }
+    return plain;
+}
+
+bool sip_read_address(struct parsing *parsing, struct view value, struct party *party)
+{
+    const sip_from_t *address = sip_from_make(&parsing->home, sip_terminated(parsing, value));
+    struct view uri = field_take(&value, ';', NULL);
+    if (!address || address->a_comment || !has_plain_parameters(value)) {
+        return FAIL(parsing->error, "it is malformed");
+    }
+    const char *bracket = uri.len > 0 ? memrchr(uri.ptr, '<', uri.len) : NULL;
+    if (bracket) {
+        uri = view_skip(uri, (size_t)(bracket - uri.ptr));
+        field_unwrap(&uri, '<', '>');
+    }
+    return sip_read_party(parsing, uri, address->a_url, party);
+}
