@@ -106,6 +106,30 @@ tests:
         values: 0x30 3x10
       - series: stirvault_downstream_rejections_total{instance="ill",code="437"}
         values: 0+1x40
+      - series: stirvault_credential_x5u_failing{instance="well"}
+        values: 0x36 1x2 0
+      - series: stirvault_credential_x5u_failing{instance="ill"}
+        values: 1x40
+      - series: stirvault_cache_downloads_total{instance="well"}
+        values: 0+10x40
+      - series: stirvault_cache_download_failures_total{instance="well"}
+        values: 0+5x40
+      - series: stirvault_cache_downloads_total{instance="ill"}
+        values: 0+10x40
+      - series: stirvault_cache_download_failures_total{instance="ill"}
+        values: 0+10x40
+      - series: stirvault_cache_failing{instance="well"}
+        values: 3x40
+      - series: stirvault_cache_failing{instance="ill"}
+        values: 30x40
+      - series: stirvault_verdicts_total{instance="well",cause="none"}
+        values: 0+60x40
+      - series: stirvault_verdicts_total{instance="well",cause="stale"}
+        values: 0+40x40
+      - series: stirvault_verdicts_total{instance="ill",cause="none"}
+        values: 0+60x40
+      - series: stirvault_verdicts_total{instance="ill",cause="untrusted"}
+        values: 0x25 60+60x14
       - series: stirvault_log_lines_lost_total{instance="well"}
         values: 5x40
       - series: stirvault_log_lines_lost_total{instance="ill"}
@@ -139,5 +163,9 @@ tests:
           - {labels: '{alertname="StirvaultTrustExpired",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultReloadFailed",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultRejectedDownstream",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultX5uFailing",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultDownloadsFailing",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultRepositoriesFailing",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultFailedVerdictsJumped",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultLogLinesLost",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultRecordsLost",instance="ill"}', value: 1}

@@ -152,6 +152,42 @@ groups:
         annotations:
           summary: Other carriers reject our signatures; check the x5u.
 
+      - alert: StirvaultX5uFailing
+        expr: stirvault_credential_x5u_failing == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The credential's x5u does not serve its certificate, so others cannot verify its calls.
+
+      - alert: StirvaultDownloadsFailing
+        expr: |-
+          increase(stirvault_cache_download_failures_total[15m]) > 10
+          and rate(stirvault_cache_download_failures_total[15m])
+            / rate(stirvault_cache_downloads_total[15m]) > 0.9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Nearly every download of a chain fails; check DNS, the proxy and the firewall.
+
+      - alert: StirvaultRepositoriesFailing
+        expr: stirvault_cache_failing > 10
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Many carriers' chains cannot be refreshed; their last good copies serve.
+
+      - alert: StirvaultFailedVerdictsJumped
+        expr: |-
+          sum without (ppt, cause) (rate(stirvault_verdicts_total{cause!="none"}[10m]))
+          / sum without (ppt, cause) (rate(stirvault_verdicts_total[10m]))
+          - sum without (ppt, cause) (rate(stirvault_verdicts_total{cause!="none"}[6h] offset 20m))
+          / sum without (ppt, cause) (rate(stirvault_verdicts_total[6h] offset 20m)) > 0.2
+          and sum without (ppt, cause) (increase(stirvault_verdicts_total[10m])) > 100
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The share of verdicts that fail is 20 points above that of the last six hours.
+
       - alert: StirvaultLogLinesLost
         expr: increase(stirvault_log_lines_lost_total[15m]) > 0
         labels: {severity: warning}

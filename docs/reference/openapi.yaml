@@ -769,12 +769,16 @@ components:
           items:
             type: object
             additionalProperties: false
-            required: [name, ready, queued, x5u, valid_from, expires_at, problem, loaded, load_problem]
+            required: [name, ready, queued, x5u, valid_from, expires_at, problem, loaded, load_problem,
+                       x5u_failing, x5u_checked_at, x5u_problem]
             properties:
               name: {type: string}
               ready: {type: boolean}
               queued: *count
               x5u: {type: [string, "null"]}
+              x5u_failing: {type: boolean}
+              x5u_checked_at: {type: [integer, "null"], description: Null until it has been fetched}
+              x5u_problem: {type: [string, "null"]}
               valid_from: {type: [integer, "null"]}
               expires_at: {type: [integer, "null"]}
               problem: {type: [string, "null"]}
@@ -807,8 +811,8 @@ components:
               problem: {type: [string, "null"]}
         cache:
           type: object
-          propertyNames: {enum: [entries, bytes, hits, misses, downloads, download_failures]}
-          minProperties: 6
+          propertyNames: {enum: [entries, bytes, hits, misses, downloads, download_failures, failing]}
+          minProperties: 7
           additionalProperties: *count
         requests:
           type: object

@@ -11,18 +11,22 @@
 struct download {
     const char *url;
     const struct config_fetch *rules;
-    size_t limit; /* on the body */
+    size_t limit; /* on the body, once decoded */
     int64_t timeout_ms;
 
     /* The rest is optional. */
     bool trusted;               /* the operator chose the origin, so any address and port will do */
     bool any_status;            /* else anything but 200 is a failure */
+    bool gzip;                  /* is offered, and decoded */
     bool head;                  /* HEAD, not GET */
     bool handshake_only;        /* connects, judges the certificate, and asks for nothing */
     struct view post;           /* a body, which makes it a POST */
     const char *const *headers; /* whole lines; ends with null */
     const atomic_bool *cancel;  /* noticed within a second */
 };
+
+/* The request for what an x5u serves. */
+struct download download_of_chain(const char *url, const struct config_fetch *rules);
 
 /* Starts zeroed. Free it after a failure too. */
 struct download_answer {

@@ -8,8 +8,10 @@
 
 struct verifier;
 
-/* Null without resources. */
-struct verifier *verifier_new(void);
+/* Proven chains are kept in `directory`, whose name must last. Null without resources. */
+struct verifier *verifier_new(const char *directory);
+/* Saves those that are not saved yet, before the process ends. It waits for the disk. */
+void verifier_save(struct verifier *verifier);
 
 /* Swaps in a configuration and its trust, of which it takes its own holds. */
 void verifier_configure(struct verifier *verifier, struct config *config, struct trust *trust);

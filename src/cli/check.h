@@ -5,10 +5,15 @@
 
 #include "stirvault/config.h"
 #include "stirvault/confine.h"
+#include "stirvault/roster.h"
 #include "stirvault/trust.h"
 
 /* Loads trust as the server would, but saves nothing. The caller releases it; null on failure. */
 struct trust *check_trust(struct findings *findings, struct config *config);
+
+/* Fetches the x5us that the credentials sign with. It gives warnings at worst. */
+void check_x5us(struct findings *findings, const struct config *config,
+                const struct roster *roster);
 
 void check_access(struct findings *findings, const struct config *config);
 void check_audit(struct findings *findings, const struct config *config);

@@ -58,6 +58,19 @@ static json_t *list_unloaded(const json_t *status)
     return rows;
 }
 
+static void print_x5u_problems(const json_t *credentials)
+{
+    static const char *const MEMBERS[] = {"name", "x5u_failing", "x5u_problem", NULL};
+    json_t *rows = json_array();
+    for (size_t i = 0; i < json_array_size(credentials); i++) {
+        if (json_member(json_array_get(credentials, i), "x5u_problem").ptr) {
+            json_array_append(rows, json_array_get(credentials, i));
+        }
+    }
+    print_rows("NOT fetched from its x5u", rows, MEMBERS);
+    json_decref(rows);
+}
+
 static void print_status(const json_t *status)
 {
     static const char *const TOKEN[] = {"name",     "up",         "sessions", "busy", "signatures",
@@ -87,6 +100,7 @@ static void print_status(const json_t *status)
     print_rows("Tokens", json_object_get(status, "tokens"), TOKEN);
     print_rows("Audit log", json_object_get(status, "tokens"), AUDIT);
     print_rows("Credentials", json_object_get(status, "credentials"), CREDENTIAL);
+    print_x5u_problems(json_object_get(status, "credentials"));
     json_t *unloaded = list_unloaded(status);
     print_rows("NOT loaded; what is ready serves in its last good form", unloaded, UNLOADED);
     json_decref(unloaded);

@@ -80,6 +80,8 @@ static const struct setting FETCH_SETTINGS[] = {
     {ONE("tls-ca-file", tls_cas), FILE_OF(value_certificates)},
     {ONE("proxy", proxy), .read = value_proxy},
     {ONE("timeout-ms", timeout_ms), INTEGER(10, 60000), .fallback = "1500"},
+    {ONE("download-timeout-ms", download_timeout_ms), INTEGER(10, 120000), .fallback = "20000"},
+    {ONE("x5u-check-seconds", x5u_check_seconds), INTEGER(0, 86400), .fallback = "900"},
     {ONE("cache-seconds", cache_seconds), INTEGER(1, 30 * 86400), .fallback = "86400"},
     {ONE("failure-cache-seconds", failure_cache_seconds), INTEGER(1, 3600), .fallback = "10"},
     {ONE("cache-mb", cache_mb), INTEGER(1, 16384), .fallback = "128"},

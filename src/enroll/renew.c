@@ -1,6 +1,7 @@
 /* `cert renew`. Each step first writes down what it is about to do, so a run that is killed leaves
  * the next one all that it needs to go on, or to clear up. */
 #include "acme.h"
+#include "publish.h"
 #include "rollover.h"
 #include "survey.h"
 
@@ -164,7 +165,9 @@ static bool renew(struct enrollment *enrollment, enum renewal when, struct error
 
 bool enroll_renew(struct enrollment *enrollment, enum renewal when, struct error *error)
 {
+    struct error unpublished;
+    bool is_published = publish_again(enrollment, &unpublished);
     bool ok = renew(enrollment, when, error);
     rollover_clean_up(enrollment);
-    return ok;
+    return ok && (is_published || FAIL(error, "%s", unpublished.text));
 }

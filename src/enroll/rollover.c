@@ -1,13 +1,12 @@
 #include "rollover.h"
 
+#include "publish.h"
 #include "survey.h"
 
 #include "stirvault/chain.h"
 #include "stirvault/clock.h"
 #include "stirvault/custody.h"
 #include "stirvault/download.h"
-#include "stirvault/encoding.h"
-#include "stirvault/file.h"
 #include "stirvault/guard.h"
 #include "stirvault/keys.h"
 #include "stirvault/uri.h"
@@ -16,10 +15,7 @@
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
-#define NAME_DIGEST_LEN 10
-#define X5U_TIMEOUT_MS 10000
 #define X5U_RETRY_FIRST_MS 250
 #define X5U_RETRY_MAX_MS 10000
 
@@ -92,29 +88,6 @@ X509 *rollover_vet_chain(const struct enrollment *enrollment, const certificate_
     return ok || FAIL_IN(error, "the certificate is refused") ? leaf : NULL;
 }
 
-/* The name comes from the contents, so a URL never serves anything else, and can be cached for
- * good. */
-static bool publish(const struct config_managed *managed, struct view pem, struct buffer *x5u,
-                    struct error *error)
-{
-    struct digest digest;
-    if (!managed->repository_dir || !digest_compute(pem, &digest)) {
-        return FAIL(error, "there is no managed.repository-dir to publish in; give --x5u");
-    }
-    buffer_printf(x5u, "%s/%s-", managed->repository_url, managed->spc);
-    hex_encode(x5u, (struct view){digest_view(&digest).ptr, NAME_DIGEST_LEN});
-    buffer_add_text(x5u, ".pem");
-    char *path =
-        x5u->failed ? NULL : file_join(managed->repository_dir, strrchr(x5u->data, '/') + 1);
-    mode_t mask = umask(022); /* the web server is another user */
-    bool ok = (path || FAIL(error, "out of memory")) &&
-              file_make_directory(managed->repository_dir, 0755, error) &&
-              file_replace(path, pem, 0644, error);
-    umask(mask);
-    free(path);
-    return ok;
-}
-
 /* Verifiers keep what a URL served for a day or more. */
 static bool check_x5u_is_new(const struct enrollment *enrollment, const char *x5u, const X509 *leaf,
                              struct error *error)
@@ -134,13 +107,14 @@ bool rollover_take_chain(const struct enrollment *enrollment, json_t *key,
     struct buffer url = {0};
     rollover_write_chain(&pem, chain, leaf);
     buffer_add_text(&url, x5u);
-    bool ok = enroll_announce(
-                  enrollment, "certificate-taking",
-                  json_pack("{ss}", "key", key_fingerprint(X509_get0_pubkey(leaf)).text), error) &&
-              (x5u || publish(&enrollment->credential->managed, buffer_view(&pem), &url, error)) &&
-              (x5u_check(buffer_view(&url).ptr, error) || FAIL_IN(error, "the x5u")) &&
-              check_x5u_is_new(enrollment, url.data, leaf, error) &&
-              history_check(enrollment, pem.data, url.data, error);
+    bool ok =
+        enroll_announce(enrollment, "certificate-taking",
+                        json_pack("{ss}", "key", key_fingerprint(X509_get0_pubkey(leaf)).text),
+                        error) &&
+        (x5u || publish_chain(&enrollment->credential->managed, buffer_view(&pem), &url, error)) &&
+        (x5u_check(buffer_view(&url).ptr, error) || FAIL_IN(error, "the x5u")) &&
+        check_x5u_is_new(enrollment, url.data, leaf, error) &&
+        history_check(enrollment, pem.data, url.data, error);
     if (ok) {
         json_object_set_new(key, "chain", json_string(pem.data));
         json_object_set_new(key, "x5u", json_string(url.data));
@@ -184,14 +158,9 @@ static bool x5u_serves(const struct enrollment *enrollment, const json_t *key,
                        const certificate_list *chain, struct error *error)
 {
     const char *x5u = json_member(key, "x5u").ptr;
-    struct download download = {
-        .url = x5u,
-        .rules = &enrollment->config->fetch,
-        .limit = CHAIN_BYTES_MAX,
-        .timeout_ms = X5U_TIMEOUT_MS,
-        /* One that the CA chose is a stranger's URL. */
-        .trusted = !json_is_true(json_object_get(key, "hosted")),
-    };
+    struct download download = download_of_chain(x5u, &enrollment->config->fetch);
+    /* One that the CA chose is a stranger's URL. */
+    download.trusted = !json_is_true(json_object_get(key, "hosted"));
     struct download_answer answer = {0};
     struct verdict verdict;
     bool ok = download_run(&download, &answer, &verdict) || FAIL(error, "%s", verdict.detail.text);

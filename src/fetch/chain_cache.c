@@ -1,223 +1,102 @@
-#include "stirvault/chain_cache.h"
-
-#include "chain_table.h"
-#include "scheduler.h"
+#include "chain_fetch.h"
+#include "chain_file.h"
 
 #include "stirvault/clock.h"
-#include "stirvault/download.h"
+#include "stirvault/log.h"
 #include "stirvault/thread.h"
-#include "stirvault/uri.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 
 #define DEADLINE_TICK_MS 20
 #define SWEEP_TICK_MS 250
 /* Refreshes leave the scheduler's room to the calls that are waiting. */
 #define REFRESHES_MAX 8
+/* For each host. */
+#define DOUBT_GAP_MS 1000
+#define DOUBT_BURST 8
+#define CLOCK_STEP_SECONDS 5
+#define SAVE_GAP_MS 1000
+#define SAVE_BYTES_PER_MS 64
+#define SAVE_RETRY_MS 60000
 
-struct chain_cache {
-    struct scheduler scheduler;
-    pthread_mutex_t mutex; /* guards the rest, and the fetches; taken before the scheduler's */
-    struct config *config;
-    struct trust *trust;
-    struct chain_table table;
-    struct list fetches;
-    size_t refreshes;
-    struct cache_status counts;
-};
-
-struct chain_fetch {
-    struct list_node node;
-    struct scheduled task;
-    struct chain_cache *cache;
-    struct chain_entry *entry;
-    struct list waiters;
-    bool is_refresh;
-};
-
-static struct chain *fail_to_fetch(enum cause cause, const char *why)
+/* The judging is done outside the lock, so two threads may both do it; the first result stays.
+ * Returns the entry as it is afterwards, with `*chain` held. */
+static struct chain_entry *find_judged(struct chain_cache *cache, struct view url, int64_t now,
+                                       struct chain **chain)
 {
-    struct verdict verdict = {.cause = cause};
-    error_set(&verdict.detail, "Failed to dereference the 'info' URI: %s", why);
-    return chain_failed(&verdict);
-}
-
-struct chain *chain_download(const char *url, const struct config_fetch *rules,
-                             const struct trust *trust, int64_t now)
-{
-    struct download download = {
-        .url = url, .rules = rules, .limit = CHAIN_BYTES_MAX, .timeout_ms = rules->timeout_ms};
-    struct download_answer answer = {0};
-    struct verdict verdict;
-    struct chain *chain = download_run(&download, &answer, &verdict)
-                              ? chain_judge(buffer_view(&answer.body), trust, now)
-                              : fail_to_fetch(verdict.cause, verdict.detail.text);
-    download_answer_free(&answer);
-    return chain;
-}
-
-static bool is_good(const struct chain *chain)
-{
-    return chain && chain_good_until(chain) > 0;
-}
-
-static bool is_current(const struct chain_entry *entry)
-{
-    return entry && entry->chain && clock_monotonic_ms() < entry->lapse_ms &&
-           (!is_good(entry->chain) || clock_unix() < chain_good_until(entry->chain));
-}
-
-static void store(struct chain_cache *cache, struct chain_entry *entry, struct chain *chain)
-{
-    const struct config_fetch *rules = &cache->config->fetch;
-    int64_t now = clock_monotonic_ms();
-    int64_t life_ms = 1000 * (is_good(chain) ? rules->cache_seconds : rules->failure_cache_seconds);
-    if (!is_good(chain) && is_current(entry) && is_good(entry->chain)) {
-        /* A repository's outage does not end what it served before. */
-        entry->refresh_ms = entry->doubt_after_ms = now + life_ms;
-        return;
-    }
-    chain_table_update(&cache->table, entry, chain, entry->proven && is_good(chain));
-    entry->lapse_ms = now + life_ms;
-    entry->refresh_ms = now + life_ms / 4 * 3;
-    entry->used = false;
-    entry->doubt_after_ms = now + 1000 * rules->failure_cache_seconds;
-}
-
-/* Judges the chain again if trust has moved on since. Takes over the caller's hold. */
-static struct chain *bring_up_to_date(struct chain *chain, const struct trust *trust)
-{
-    if (!chain || !chain_is_outdated(chain, trust)) {
-        return chain;
-    }
-    struct chain *judged = chain_judge(buffer_view(&chain->der), trust, clock_unix());
-    chain_release(chain);
-    return judged;
-}
-
-static void wake(struct list *waiters, struct chain *chain)
-{
-    for (struct chain_waiter *waiter = list_take(waiters); waiter; waiter = list_take(waiters)) {
-        waiter->chain = chain_hold(chain);
-        waiter->done(waiter);
-    }
-    chain_release(chain);
-}
-
-static void run_fetch(struct scheduled *task)
-{
-    struct chain_fetch *fetch = (void *)((char *)task - offsetof(struct chain_fetch, task));
-    struct chain_cache *cache = fetch->cache;
-    struct chain *chain = NULL;
-    pthread_mutex_lock(&cache->mutex);
-    /* Its callers may all have given up while it waited behind a stalled host. */
-    if (fetch->is_refresh || fetch->waiters.count > 0) {
-        struct config *config = config_hold(cache->config);
-        struct trust *trust = trust_hold(cache->trust);
-        pthread_mutex_unlock(&cache->mutex);
-        chain = chain_download(fetch->entry->url.ptr, &config->fetch, trust, clock_unix());
-        config_release(config);
-        trust_release(trust);
-        pthread_mutex_lock(&cache->mutex);
-    }
-    chain = bring_up_to_date(chain, cache->trust);
-    if (chain) {
-        cache->counts.downloads++;
-        cache->counts.download_failures += !is_good(chain);
-        store(cache, fetch->entry, chain);
-    }
-    fetch->entry->fetch = NULL;
-    list_remove(&cache->fetches, &fetch->node);
-    cache->refreshes -= fetch->is_refresh;
-    chain_table_trim(&cache->table);
-    pthread_mutex_unlock(&cache->mutex);
-    wake(&fetch->waiters, chain);
-    free(fetch);
-}
-
-static void start_fetch(struct chain_cache *cache, struct chain_entry *entry, bool is_refresh)
-{
-    struct uri uri;
-    struct chain_fetch *fetch = uri_parse(entry->url, &uri) ? calloc(1, sizeof *fetch) : NULL;
-    if (!fetch) {
-        return;
-    }
-    struct view host = {uri.host.ptr, (size_t)(uri.path.ptr - uri.host.ptr)};
-    *fetch = (struct chain_fetch){
-        .task = {.host = host, .run = run_fetch},
-        .cache = cache,
-        .entry = entry,
-        .is_refresh = is_refresh,
-    };
-    if (!scheduler_submit(&cache->scheduler, &fetch->task)) {
-        free(fetch);
-        return;
-    }
-    entry->fetch = fetch;
-    list_append(&cache->fetches, &fetch->node);
-    cache->refreshes += is_refresh;
-}
-
-/* The judging is done outside the lock, so two threads may both do it; the first result stays. */
-static struct chain *judge_again(struct chain_cache *cache, struct view url, struct chain *old,
-                                 struct trust *trust)
-{
-    struct chain *chain = bring_up_to_date(chain_hold(old), trust);
-    pthread_mutex_lock(&cache->mutex);
     struct chain_entry *entry = chain_table_find(&cache->table, url);
-    if (chain && entry && entry->chain == old) {
-        chain_table_update(&cache->table, entry, chain, entry->proven);
-        if (!is_good(chain)) {
-            store(cache, entry, chain);
-        }
+    struct chain *old = entry ? chain_hold(entry->chain) : NULL;
+    *chain = old;
+    if (!old || !chain_needs_judging(old, entry->judged_at, cache->trust, now)) {
+        return entry;
     }
+    struct trust *trust = trust_hold(cache->trust);
     pthread_mutex_unlock(&cache->mutex);
-    chain_release(old);
+    *chain = chain_judge(buffer_view(&old->der), trust, now);
     trust_release(trust);
-    return chain;
+    pthread_mutex_lock(&cache->mutex);
+    entry = chain_table_find(&cache->table, url);
+    if (*chain && entry && entry->chain == old) {
+        entry->judged_at = now;
+        /* Saved certificates that cannot be read have nothing left to prove. */
+        chain_table_update(&cache->table, entry, *chain, entry->proven && (*chain)->der.len > 0);
+        chain_table_trim(&cache->table);
+        entry = chain_table_find(&cache->table, url);
+    }
+    chain_release(old);
+    return entry;
 }
 
 struct chain *chain_cache_get(struct chain_cache *cache, struct view url, bool *proven)
 {
+    struct moment now = moment_now();
     struct chain *chain = NULL;
-    struct trust *newer = NULL;
-    *proven = false;
     pthread_mutex_lock(&cache->mutex);
-    struct chain_entry *entry = chain_table_find(&cache->table, url);
-    if (is_current(entry)) {
+    struct chain_entry *entry = find_judged(cache, url, now.unix_time, &chain);
+    bool answers = chain && entry && chain_entry_answers(entry, now);
+    *proven = answers && entry->proven;
+    if (entry) {
         chain_table_touch(&cache->table, entry);
         entry->used = true;
-        *proven = entry->proven;
-        chain = chain_hold(entry->chain);
-        newer = chain_is_outdated(chain, cache->trust) ? trust_hold(cache->trust) : NULL;
+        entry->called_ms = now.ms;
     }
-    cache->counts.hits += chain != NULL;
-    cache->counts.misses += !chain;
+    cache->counts.hits += answers;
+    cache->counts.misses += !answers;
     pthread_mutex_unlock(&cache->mutex);
-    return newer ? judge_again(cache, url, chain, newer) : chain;
+    if (!answers) {
+        chain_release(chain);
+    }
+    return answers ? chain : NULL;
 }
 
 void chain_cache_wait(struct chain_cache *cache, struct view url, struct chain_waiter *waiter)
 {
+    struct moment now = moment_now();
+    struct chain *chain = NULL;
     pthread_mutex_lock(&cache->mutex);
-    struct chain_entry *entry = chain_table_find(&cache->table, url);
+    struct chain_entry *entry = find_judged(cache, url, now.unix_time, &chain);
     /* A download may have ended since the caller looked. */
-    bool arrived = is_current(entry);
+    bool arrived = chain && entry && !entry->fetch && chain_entry_answers(entry, now);
     entry = entry ? entry : chain_table_add(&cache->table, url);
     if (!arrived && entry && !entry->fetch) {
-        start_fetch(cache, entry, false);
+        chain_fetch_start(cache, entry, false);
     }
-    bool waiting = !arrived && entry && entry->fetch;
-    if (waiting) {
-        list_append(&entry->fetch->waiters, &waiter->node);
+    bool is_under_way = entry && entry->fetch;
+    bool waits = is_under_way && !chain_fetch_is_late(entry->fetch);
+    if (waits) {
+        chain_fetch_join(entry->fetch, waiter);
+    } else {
+        waiter->chain =
+            arrived ? chain_hold(chain)
+                    : chain_fetch_do_without(cache, entry,
+                                             is_under_way ? "no answer within fetch.timeout-ms"
+                                                          : "too many downloads are waiting");
     }
     chain_table_trim(&cache->table);
     pthread_mutex_unlock(&cache->mutex);
-    if (!waiting) {
-        bool proven = false;
-        struct chain *chain = arrived ? chain_cache_get(cache, url, &proven) : NULL;
-        waiter->chain =
-            chain ? chain : fail_to_fetch(CAUSE_UNREACHABLE, "too many downloads are waiting");
+    chain_release(chain);
+    if (!waits) {
         waiter->done(waiter);
     }
 }
@@ -226,55 +105,121 @@ void chain_cache_prove(struct chain_cache *cache, struct view url)
 {
     pthread_mutex_lock(&cache->mutex);
     struct chain_entry *entry = chain_table_find(&cache->table, url);
-    if (entry && is_good(entry->chain)) {
+    if (entry && entry->chain && chain_good_until(entry->chain) > 0) {
         entry->used = true;
+        entry->called_ms = clock_monotonic_ms();
+        entry->doubt_after_ms = entry->proven ? entry->doubt_after_ms : 0;
+        cache->is_unsaved |= !entry->proven;
         chain_table_update(&cache->table, entry, entry->chain, true);
         chain_table_trim(&cache->table);
     }
     pthread_mutex_unlock(&cache->mutex);
 }
 
-void chain_cache_doubt(struct chain_cache *cache, struct view url)
+/* One repository may hold the chains of a thousand carriers. */
+static bool take_hosts_turn(struct chain_cache *cache, struct view host, int64_t now_ms)
 {
+    size_t hash = 0;
+    for (size_t i = 0; i < host.len; i++) {
+        hash = hash * 31 + (size_t)tolower((unsigned char)host.ptr[i]);
+    }
+    int64_t *paid_ms = &cache->doubts_ms[hash % DOUBT_BUCKETS];
+    int64_t next_ms = (*paid_ms > now_ms ? *paid_ms : now_ms) + DOUBT_GAP_MS;
+    bool ok = next_ms <= now_ms + DOUBT_BURST * DOUBT_GAP_MS;
+    *paid_ms = ok ? next_ms : *paid_ms;
+    return ok;
+}
+
+bool chain_cache_doubt(struct chain_cache *cache, struct view url, const struct chain *chain)
+{
+    int64_t now_ms = clock_monotonic_ms();
     pthread_mutex_lock(&cache->mutex);
     struct chain_entry *entry = chain_table_find(&cache->table, url);
-    if (entry && !entry->fetch && clock_monotonic_ms() >= entry->doubt_after_ms &&
-        cache->refreshes < REFRESHES_MAX) {
-        start_fetch(cache, entry, true);
+    bool is_replaced = entry && entry->chain != chain;
+    if (entry && !is_replaced && !entry->fetch && now_ms >= entry->doubt_after_ms &&
+        now_ms >= entry->retry_ms && take_hosts_turn(cache, chain_entry_host(entry), now_ms)) {
+        chain_fetch_start(cache, entry, false);
+    }
+    bool may_change = is_replaced || (entry && entry->fetch && !chain_entry_is_stalled(entry) &&
+                                      !chain_fetch_is_late(entry->fetch));
+    pthread_mutex_unlock(&cache->mutex);
+    return may_change;
+}
+
+void chain_cache_save(struct chain_cache *cache)
+{
+    pthread_mutex_lock(&cache->file_mutex);
+    pthread_mutex_lock(&cache->mutex);
+    if (cache->is_unsaved) {
+        cache->is_unsaved = false;
+        struct buffer notes = chain_file_take_notes(&cache->table, clock_monotonic_ms());
+        pthread_mutex_unlock(&cache->mutex);
+        struct error error;
+        size_t size = 0;
+        bool ok = chain_file_save(cache->directory, &notes, &size, &error);
+        pthread_mutex_lock(&cache->mutex);
+        if (!ok && !cache->is_save_failing) {
+            LOG(WARNING, "chains-not-saved", log_text("detail", error.text));
+        }
+        cache->is_save_failing = !ok;
+        cache->is_unsaved |= !ok;
+        cache->save_after_ms = clock_monotonic_ms() + (ok ? SAVE_GAP_MS : SAVE_RETRY_MS) +
+                               (int64_t)size / SAVE_BYTES_PER_MS;
     }
     pthread_mutex_unlock(&cache->mutex);
+    pthread_mutex_unlock(&cache->file_mutex);
 }
 
-static void take_overdue_waiters(struct chain_cache *cache, int64_t now, struct list *overdue)
+static void *run_saver(void *cache)
 {
-    for (struct chain_fetch *fetch = list_first(&cache->fetches); fetch;
-         fetch = list_next(&fetch->node)) {
-        struct chain_waiter *next = NULL;
-        for (struct chain_waiter *waiter = list_first(&fetch->waiters); waiter; waiter = next) {
-            next = list_next(&waiter->node);
-            if (now >= waiter->deadline_ms) {
-                list_remove(&fetch->waiters, &waiter->node);
-                list_append(overdue, &waiter->node);
-            }
-        }
-    }
+    chain_cache_save(cache);
+    return NULL;
 }
 
-/* Drops what has lapsed, and refreshes what calls still use. */
-static void sweep(struct chain_cache *cache, const struct chain_tier *tier, int64_t now)
+/* Drops what is spent, and refreshes what calls still use. Returns how many entries are failing. */
+static size_t sweep(struct chain_cache *cache, const struct chain_tier *tier, int64_t now_ms)
 {
+    size_t failing = 0;
     struct chain_entry *next = NULL;
     for (struct chain_entry *entry = list_first(&tier->entries); entry; entry = next) {
         next = list_next(&entry->node);
+        failing += entry->failures > 0;
         if (entry->fetch) {
             continue;
         }
-        if (now >= entry->lapse_ms) {
+        if (chain_entry_is_spent(entry, now_ms)) {
+            cache->is_unsaved |= entry->proven;
             chain_table_remove(&cache->table, entry);
-        } else if (entry->proven && entry->used && now >= entry->refresh_ms &&
-                   cache->refreshes < REFRESHES_MAX) {
-            start_fetch(cache, entry, true);
+        } else if (chain_entry_wants_refresh(entry, now_ms) && cache->refreshes < REFRESHES_MAX) {
+            chain_fetch_start(cache, entry, true);
         }
+    }
+    return failing;
+}
+
+/* New rules, or a clock that TLS can now agree with, may be what mends a failed download. */
+static void forgive_all(struct chain_cache *cache)
+{
+    const struct chain_tier *tiers[] = {&cache->table.probation, &cache->table.proven};
+    for (size_t i = 0; i < ARRAY_LEN(tiers); i++) {
+        for (struct chain_entry *entry = list_first(&tiers[i]->entries); entry;
+             entry = list_next(&entry->node)) {
+            chain_entry_forgive(entry);
+        }
+    }
+}
+
+static void tend(struct chain_cache *cache, struct moment last, struct moment now)
+{
+    if (!clock_within(now.unix_time, last.unix_time + (now.ms - last.ms) / 1000,
+                      CLOCK_STEP_SECONDS)) {
+        forgive_all(cache);
+    }
+    cache->counts.failing = sweep(cache, &cache->table.proven, now.ms);
+    sweep(cache, &cache->table.probation, now.ms);
+    if (cache->is_unsaved && now.ms >= cache->save_after_ms &&
+        thread_detach("chain-save", run_saver, cache)) {
+        cache->save_after_ms = INT64_MAX;
     }
 }
 
@@ -282,31 +227,30 @@ static void sweep(struct chain_cache *cache, const struct chain_tier *tier, int6
 static void *run_janitor(void *argument)
 {
     struct chain_cache *cache = argument;
-    for (int64_t next_sweep_ms = 0;; clock_sleep_ms(DEADLINE_TICK_MS)) {
-        int64_t now = clock_monotonic_ms();
-        struct list overdue = {0};
+    for (struct moment swept = moment_now();; clock_sleep_ms(DEADLINE_TICK_MS)) {
+        struct moment now = moment_now();
+        struct list done = {0};
         pthread_mutex_lock(&cache->mutex);
-        take_overdue_waiters(cache, now, &overdue);
-        if (now >= next_sweep_ms) {
-            next_sweep_ms = now + SWEEP_TICK_MS;
-            sweep(cache, &cache->table.probation, now);
-            sweep(cache, &cache->table.proven, now);
+        chain_fetches_keep_time(cache, now.ms, &done);
+        if (now.ms >= swept.ms + SWEEP_TICK_MS) {
+            tend(cache, swept, now);
+            swept = now;
         }
         pthread_mutex_unlock(&cache->mutex);
-        if (overdue.count > 0) {
-            wake(&overdue, fail_to_fetch(CAUSE_UNREACHABLE, "no answer within api.deadline-ms"));
-        }
+        chain_waiters_wake(&done);
     }
     return NULL;
 }
 
-struct chain_cache *chain_cache_new(void)
+struct chain_cache *chain_cache_new(const char *directory)
 {
     struct chain_cache *cache = malloc(sizeof *cache);
     if (!cache) {
         return NULL;
     }
     *cache = (struct chain_cache){.scheduler.mutex = PTHREAD_MUTEX_INITIALIZER,
+                                  .directory = directory,
+                                  .file_mutex = PTHREAD_MUTEX_INITIALIZER,
                                   .mutex = PTHREAD_MUTEX_INITIALIZER};
     if (!thread_detach("chain-cache", run_janitor, cache)) {
         free(cache);
@@ -315,18 +259,37 @@ struct chain_cache *chain_cache_new(void)
     return cache;
 }
 
+static size_t budget_of(const struct config *config)
+{
+    return (size_t)config->fetch.cache_mb * 1024 * 1024;
+}
+
+/* Into a table that is still empty. Lets go of the mutex meanwhile. */
+static void load(struct chain_cache *cache, const struct config *config)
+{
+    pthread_mutex_unlock(&cache->mutex);
+    struct chain_table table = {.budget = budget_of(config)};
+    struct error error;
+    if (!chain_file_load(cache->directory, &table, &config->fetch, moment_now(), &error)) {
+        LOG(WARNING, "chains-not-loaded", log_text("detail", error.text));
+    }
+    pthread_mutex_lock(&cache->mutex);
+    cache->table = table;
+}
+
 void chain_cache_configure(struct chain_cache *cache, struct config *config, struct trust *trust)
 {
     pthread_mutex_lock(&cache->mutex);
+    if (!cache->config) {
+        load(cache, config);
+    }
     struct config *old_config = cache->config;
     struct trust *old_trust = cache->trust;
     cache->config = config_hold(config);
     cache->trust = trust_hold(trust);
-    cache->table.budget = (size_t)config->fetch.cache_mb * 1024 * 1024;
-    /* The new rules may be what mends a failed download. */
-    for (struct chain_entry *entry = list_first(&cache->table.probation.entries);
-         entry && config != old_config; entry = list_next(&entry->node)) {
-        entry->lapse_ms = entry->chain && entry->chain->der.len > 0 ? entry->lapse_ms : 0;
+    cache->table.budget = budget_of(config);
+    if (config != old_config) {
+        forgive_all(cache);
     }
     chain_table_trim(&cache->table);
     pthread_mutex_unlock(&cache->mutex);

@@ -1,21 +1,7 @@
 /* The cache's entries by URL, within a budget of memory. It knows no time and takes no lock. */
 #pragma once
 
-#include "stirvault/chain.h"
-#include "stirvault/list.h"
-
-struct chain_entry {
-    struct list_node node;     /* in its tier, least recently used first */
-    struct view url;           /* terminated */
-    struct chain *chain;       /* null until the first download ends */
-    struct chain_fetch *fetch; /* the download under way, which keeps the entry from eviction */
-    int64_t lapse_ms;
-    int64_t refresh_ms;
-    int64_t doubt_after_ms; /* from when a bad signature may cause a download */
-    bool used;              /* since it was downloaded */
-    bool proven;
-    size_t cost;
-};
+#include "chain_entry.h"
 
 struct chain_tier {
     struct list entries;

@@ -1,5 +1,7 @@
 #include "stirvault/download.h"
 
+#include "stirvault/chain.h"
+#include "stirvault/clock.h"
 #include "stirvault/guard.h"
 #include "stirvault/web_cas.h"
 
@@ -12,11 +14,15 @@
 struct transfer {
     const struct download *download;
     struct download_answer *answer;
+    int64_t timeout_ms;
     struct curl_slist *headers;
     bool headers_too_large;
     bool too_large;
     bool connecting; /* to an address that the guard allowed */
     bool refused;
+    bool decodes;
+    unsigned encodings;
+    bool has_odd_encoding;
     struct buffer cas;
 };
 
@@ -60,11 +66,24 @@ static size_t take(struct buffer *into, struct view bytes, size_t limit, bool *t
     return *too_large || into->failed ? 0 : bytes.len;
 }
 
+/* libcurl would decode all that it knows, in layers, and some of those take memory by the hundred
+ * megabytes. What it does not know, it refuses, though the body may be plain. */
+static bool is_odd_encoding(struct transfer *transfer, struct view line)
+{
+    return transfer->decodes && view_is_nocase(view_split(&line, ':'), "Content-Encoding") &&
+           (transfer->encodings++ > 0 || !(view_is_nocase(view_trim(line), "gzip") ||
+                                           view_is_nocase(view_trim(line), "x-gzip") ||
+                                           view_is_nocase(view_trim(line), "identity")));
+}
+
 static size_t take_header(char *bytes, size_t size, size_t count, void *context)
 {
     struct transfer *transfer = context;
-    return take(&transfer->answer->headers, (struct view){bytes, size * count}, HEADERS_MAX,
-                &transfer->headers_too_large);
+    struct view line = {bytes, size * count};
+    transfer->has_odd_encoding = is_odd_encoding(transfer, line);
+    return transfer->has_odd_encoding
+               ? 0
+               : take(&transfer->answer->headers, line, HEADERS_MAX, &transfer->headers_too_large);
 }
 
 static size_t take_body(char *bytes, size_t size, size_t count, void *context)
@@ -74,12 +93,15 @@ static size_t take_body(char *bytes, size_t size, size_t count, void *context)
                 transfer->download->limit, &transfer->too_large);
 }
 
-static int is_cancelled(void *context, curl_off_t to_get, curl_off_t got, curl_off_t to_send,
-                        curl_off_t sent)
+static int must_stop(void *context, curl_off_t to_get, curl_off_t got, curl_off_t to_send,
+                     curl_off_t sent)
 {
-    (void)to_get, (void)got, (void)to_send, (void)sent;
-    const struct transfer *transfer = context;
-    return transfer->download->cancel && *transfer->download->cancel;
+    (void)to_get, (void)to_send, (void)sent;
+    struct transfer *transfer = context;
+    const struct download *download = transfer->download;
+    /* Any amount of gzip can decode to nothing. */
+    transfer->too_large |= transfer->encodings > 0 && got > 2 * (curl_off_t)download->limit;
+    return transfer->too_large || (download->cancel && *download->cancel);
 }
 
 #define SET(option, value) (curl_easy_setopt(curl, CURLOPT_##option, value) == CURLE_OK)
@@ -114,6 +136,7 @@ static bool set_request(CURL *curl, struct transfer *transfer)
         transfer->headers = longer;
     }
     return SET(URL, download->url) && SET(HTTPHEADER, transfer->headers) &&
+           (!transfer->decodes || SET(ACCEPT_ENCODING, "gzip")) &&
            (!download->head || SET(NOBODY, 1L)) &&
            (!download->handshake_only || SET(CONNECT_ONLY, 1L)) &&
            (!download->post.ptr ||
@@ -127,12 +150,12 @@ static bool set_options(CURL *curl, struct transfer *transfer)
     const char *proxy = download->rules->proxy ? download->rules->proxy : "";
     return set_request(curl, transfer) && SET(PROTOCOLS_STR, "https") && SET(PROXY, proxy) &&
            SET(NOPROXY, "") && SET(SUPPRESS_CONNECT_HEADERS, 1L) &&
-           SET(XFERINFOFUNCTION, is_cancelled) && SET(XFERINFODATA, transfer) &&
-           SET(NOPROGRESS, 0L) && SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(NOSIGNAL, 1L) &&
+           SET(XFERINFOFUNCTION, must_stop) && SET(XFERINFODATA, transfer) && SET(NOPROGRESS, 0L) &&
+           SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(NOSIGNAL, 1L) &&
            SET(HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1) &&
            SET(SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) && SET(USERAGENT, "stirvault") &&
-           SET(TIMEOUT_MS, (long)download->timeout_ms) &&
-           SET(CONNECTTIMEOUT_MS, (long)download->timeout_ms) &&
+           SET(TIMEOUT_MS, (long)transfer->timeout_ms) &&
+           SET(CONNECTTIMEOUT_MS, (long)transfer->timeout_ms) &&
            SET(MAXFILESIZE_LARGE, (curl_off_t)download->limit) &&
            SET(OPENSOCKETFUNCTION, open_socket) && SET(OPENSOCKETDATA, transfer) &&
            SET(HEADERFUNCTION, take_header) && SET(HEADERDATA, transfer) &&
@@ -182,28 +205,51 @@ static void initialise_curl(void)
     curl_global_init(CURL_GLOBAL_DEFAULT);
 }
 
+static CURLcode perform(struct transfer *transfer)
+{
+    const struct download *download = transfer->download;
+    transfer->refused =
+        download->rules->proxy && !download->trusted && !allows_through_proxy(download);
+    CURL *curl = transfer->refused ? NULL : curl_easy_init();
+    CURLcode result = CURLE_FAILED_INIT;
+    if (curl && set_options(curl, transfer)) {
+        result = curl_easy_perform(curl);
+        curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &transfer->answer->status);
+        transfer->answer->distrusted = is_distrusted(curl, result);
+    }
+    curl_easy_cleanup(curl);
+    curl_slist_free_all(transfer->headers);
+    buffer_free(&transfer->cas);
+    return result;
+}
+
 bool download_run(const struct download *download, struct download_answer *answer,
                   struct verdict *verdict)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, initialise_curl);
 
-    struct transfer transfer = {
-        .download = download,
-        .answer = answer,
-        .refused = download->rules->proxy && !download->trusted && !allows_through_proxy(download),
-    };
-    CURL *curl = transfer.refused ? NULL : curl_easy_init();
-    CURLcode result = CURLE_FAILED_INIT;
-    if (curl && set_options(curl, &transfer)) {
-        result = curl_easy_perform(curl);
-        curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &answer->status);
-        answer->distrusted = is_distrusted(curl, result);
+    int64_t start_ms = clock_monotonic_ms();
+    struct transfer transfer = {download, answer, download->timeout_ms, .decodes = download->gzip};
+    CURLcode result = perform(&transfer);
+    if (transfer.has_odd_encoding) {
+        int64_t left_ms = download->timeout_ms - (clock_monotonic_ms() - start_ms);
+        download_answer_free(answer);
+        transfer = (struct transfer){download, answer, left_ms > 0 ? left_ms : 1};
+        result = perform(&transfer);
     }
-    curl_easy_cleanup(curl);
-    curl_slist_free_all(transfer.headers);
-    buffer_free(&transfer.cas);
     return judge(&transfer, result, verdict);
+}
+
+struct download download_of_chain(const char *url, const struct config_fetch *rules)
+{
+    bool is_longer = rules->download_timeout_ms > rules->timeout_ms;
+    return (struct download){.url = url,
+                             .rules = rules,
+                             .limit = CHAIN_BYTES_MAX,
+                             .timeout_ms =
+                                 is_longer ? rules->download_timeout_ms : rules->timeout_ms,
+                             .gzip = true};
 }
 
 struct view download_answer_header(const struct download_answer *answer, const char *name)

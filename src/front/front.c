@@ -16,10 +16,11 @@ bool front_open(struct front *front, const char *trust_directory)
     front->watch.counters = counters_new();
     service->observer = counters_observer(front->watch.counters);
     service->signer = signer_new();
-    service->verifier = verifier_new();
+    service->verifier = verifier_new(trust_directory);
     service->trust_keeper = trust_keeper_new(service->verifier, trust_directory);
-    return front->watch.counters && service->signer && service->verifier && service->trust_keeper &&
-           recorder_start();
+    front->watch.x5us = x5u_watch_new(service);
+    return front->watch.counters && front->watch.x5us && service->signer && service->verifier &&
+           service->trust_keeper && recorder_start();
 }
 
 bool front_configure(struct front *front, struct config *config, struct error *error)

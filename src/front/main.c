@@ -216,6 +216,7 @@ int main(int argc, char **argv)
     }
     pthread_mutex_unlock(&server_mutex);
     recorder_flush();
+    verifier_save(front.service.verifier);
     log_flush();
     return EXIT_OK;
 }

@@ -10,6 +10,7 @@
  * somebody asks. */
 struct own {
     struct chain *chain;
+    int64_t judged_at;
     bool is_unlisted; /* on the CRLs */
 };
 
@@ -21,10 +22,10 @@ struct verifier {
     struct own *own; /* by the roster's index of x5us */
 };
 
-struct verifier *verifier_new(void)
+struct verifier *verifier_new(const char *directory)
 {
     struct verifier *verifier = malloc(sizeof *verifier);
-    struct chain_cache *cache = verifier ? chain_cache_new() : NULL;
+    struct chain_cache *cache = verifier ? chain_cache_new(directory) : NULL;
     if (!cache) {
         free(verifier);
         return NULL;
@@ -110,19 +111,17 @@ struct cache_status verifier_cache_status(struct verifier *verifier)
     return chain_cache_status(verifier->cache);
 }
 
+void verifier_save(struct verifier *verifier)
+{
+    chain_cache_save(verifier->cache);
+}
+
 struct trust *verifier_hold_trust(struct verifier *verifier)
 {
     pthread_mutex_lock(&verifier->mutex);
     struct trust *trust = verifier->trust ? trust_hold(verifier->trust) : NULL;
     pthread_mutex_unlock(&verifier->mutex);
     return trust;
-}
-
-static bool is_premature(const struct chain *chain)
-{
-    return chain->verdict.cause == CAUSE_NOT_YET_VALID ||
-           (chain->for_numbers && chain->for_numbers->verdict.cause == CAUSE_NOT_YET_VALID) ||
-           (chain->for_domains && chain->for_domains->verdict.cause == CAUSE_NOT_YET_VALID);
 }
 
 /* Called with the lock held. */
@@ -133,13 +132,14 @@ static struct chain *find_own(struct verifier *verifier, struct view url, int64_
     if (!key) {
         return NULL;
     }
-    /* Time alone can mend this one verdict. */
-    struct chain **own = &verifier->own[index].chain;
-    if (!*own || (is_premature(*own) && validity_holds(key->grant.validity, now))) {
-        chain_release(*own);
-        *own = heed_revocations(verifier->roster, verifier_judge_own(key, verifier->trust, now));
+    struct own *own = &verifier->own[index];
+    if (!own->chain || chain_needs_judging(own->chain, own->judged_at, verifier->trust, now)) {
+        chain_release(own->chain);
+        own->chain =
+            heed_revocations(verifier->roster, verifier_judge_own(key, verifier->trust, now));
+        own->judged_at = now;
     }
-    return chain_hold(*own);
+    return chain_hold(own->chain);
 }
 
 bool verifier_check_own(struct verifier *verifier, const struct roster_key *key,
@@ -165,17 +165,34 @@ static bool may_fetch(struct verification *verification)
                   "The 'info' URI may not be fetched: %s", error.text);
 }
 
-static void finish_with_cached(struct verifier *verifier, struct verification *verification,
+static bool finish_with_cached(struct verifier *verifier, struct verification *verification,
                                struct chain *chain, bool proven)
 {
     pthread_mutex_lock(&verifier->mutex);
     chain = heed_revocations(verifier->roster, chain);
     pthread_mutex_unlock(&verifier->mutex);
-    if (verification_finish(verification, chain) && !proven) {
+    bool ok = verification_finish(verification, chain);
+    if (ok && !proven) {
         chain_cache_prove(verifier->cache, verification->identity.info);
-    } else if (verification->verdict.cause == CAUSE_BAD_SIGNATURE) {
-        chain_cache_doubt(verifier->cache, verification->identity.info);
     }
+    return ok;
+}
+
+/* Whatever a good chain fails a call for, its owner may have published one that would not. False
+ * if the verification is to wait for that, and has been put back to where it needs a chain. */
+static bool finish_or_doubt(struct verifier *verifier, struct verification *verification,
+                            struct chain *chain, bool proven)
+{
+    struct verification before = *verification;
+    bool is_final = finish_with_cached(verifier, verification, chain_hold(chain), proven) ||
+                    chain_good_until(chain) == 0 ||
+                    !chain_cache_doubt(verifier->cache, verification->identity.info, chain);
+    if (!is_final) {
+        chain_release(verification->chain);
+        *verification = before;
+    }
+    chain_release(chain);
+    return is_final;
 }
 
 bool verifier_run(struct verifier *verifier, struct verification *verification)
@@ -197,10 +214,7 @@ bool verifier_run(struct verifier *verifier, struct verification *verification)
     }
     bool proven = false;
     chain = chain_cache_get(verifier->cache, url, &proven);
-    if (chain) {
-        finish_with_cached(verifier, verification, chain, proven);
-    }
-    return chain != NULL;
+    return chain && finish_or_doubt(verifier, verification, chain, proven);
 }
 
 void verifier_wait(struct verifier *verifier, const struct verification *verification,
@@ -233,7 +247,8 @@ void verifier_run_once(struct verification *verification, const struct trust *tr
         chain = body.ptr ? chain_judge(body, trust, now) : verifier_judge_own(own, trust, now);
     } else if (may_fetch(verification)) {
         char *url = view_dup(verification->identity.info);
-        chain = url ? chain_download(url, &verification->config->fetch, trust, now) : NULL;
+        chain =
+            url ? chain_download(url, &verification->config->fetch, trust, now, NULL).chain : NULL;
         free(url);
     } else {
         return;

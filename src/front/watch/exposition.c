@@ -55,6 +55,7 @@ static const struct metric TOKENS[] = {
 static const struct metric CREDENTIALS[] = {
     {"credential_ready", "ready", "Whether the credential can sign now."},
     {"credential_loaded", "loaded", "Whether it serves as its files say."},
+    {"credential_x5u_failing", "x5u_failing", "Whether its x5u did not serve it when last asked."},
     {"signing_queue_length", "queued", "Requests that wait for a session."},
     {"certificate_expiry_timestamp_seconds", "expires_at", "When its first certificate expires."},
     {"certificate_start_timestamp_seconds", "valid_from", "When that certificate became valid."},
@@ -76,6 +77,7 @@ static const struct metric TRUST[] = {
 static const struct metric CACHE[] = {
     {"cache_entries", "entries", "Certificate chains in the cache."},
     {"cache_bytes", "bytes", "Their estimated size."},
+    {"cache_failing", "failing", "Proven chains whose last download failed."},
     {"cache_hits_total", "hits", "Look-ups that the cache answered."},
     {"cache_misses_total", "misses", "Look-ups that waited for a download."},
     {"cache_downloads_total", "downloads", "Downloads of chains, refreshes included."},

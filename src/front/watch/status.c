@@ -47,6 +47,14 @@ static json_t *describe_credential(struct service *service, const struct credent
                      "load_problem", problem ? json_text(view_of(problem)) : NULL);
 }
 
+static json_t *describe_x5u(struct x5u_watch *watch, const struct credential *credential)
+{
+    struct x5u_report report = x5u_watch_report(watch, credential);
+    return json_pack("{sb so? so?}", "x5u_failing", report.is_failing, "x5u_checked_at",
+                     report.checked_at ? json_integer(report.checked_at) : NULL, "x5u_problem",
+                     report.problem.text[0] ? json_text(view_of(report.problem.text)) : NULL);
+}
+
 /* Those that some credential signs on, in the order in which they are first named. */
 static json_t *describe_tokens(struct service *service, const struct roster *roster)
 {
@@ -104,10 +112,11 @@ static json_t *describe_trust(struct trust_keeper *keeper)
 static json_t *describe_cache(struct verifier *verifier)
 {
     struct cache_status cache = verifier_cache_status(verifier);
-    return json_pack("{sI sI sI sI sI sI}", "entries", (json_int_t)cache.entries, "bytes",
+    return json_pack("{sI sI sI sI sI sI sI}", "entries", (json_int_t)cache.entries, "bytes",
                      (json_int_t)cache.bytes, "hits", (json_int_t)cache.hits, "misses",
                      (json_int_t)cache.misses, "downloads", (json_int_t)cache.downloads,
-                     "download_failures", (json_int_t)cache.download_failures);
+                     "download_failures", (json_int_t)cache.download_failures, "failing",
+                     (json_int_t)cache.failing);
 }
 
 json_t *status_describe(struct watch *watch, struct snapshot now)
@@ -120,8 +129,9 @@ json_t *status_describe(struct watch *watch, struct snapshot now)
     json_t *clients = describe_clients(now.roster, &ready);
     json_t *credentials = json_array();
     for (size_t i = 0; i < now.roster->credentials_count; i++) {
-        json_array_append_new(credentials,
-                              describe_credential(service, now.roster->credentials[i], &ready));
+        json_t *row = describe_credential(service, now.roster->credentials[i], &ready);
+        json_object_update_new(row, describe_x5u(watch->x5us, now.roster->credentials[i]));
+        json_array_append_new(credentials, row);
     }
     json_t *status = json_pack(
         "{ss sb so? sI sI sb sI sI sI so so so so so}", "version", STIRVAULT_VERSION, "ready",

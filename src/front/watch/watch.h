@@ -2,6 +2,7 @@
 #pragma once
 
 #include "counters.h"
+#include "x5u_watch.h"
 
 #include "http/connections.h"
 #include "service/service.h"
@@ -10,6 +11,7 @@ struct watch {
     struct service *service;
     struct connections *connections;
     struct counters *counters;
+    struct x5u_watch *x5us;
 
     int64_t started_at;
     _Atomic int64_t configured_at;

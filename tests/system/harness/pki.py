@@ -133,5 +133,6 @@ class Authority:
 
     def issue_for_loopback(self, public_key):
         """A TLS server certificate."""
-        names = [x509.IPAddress(ipaddress.ip_address("127.0.0.1")), x509.DNSName("localhost")]
+        names = [x509.IPAddress(ipaddress.ip_address("127.0.0.1")), x509.DNSName("localhost"),
+                 x509.DNSName("repository.test")]
         return self.issue(public_key, name="repository", tn_auth=None, alternative_names=names)
