@@ -16,7 +16,8 @@ class Device:
     """The cells by name: `device["absent"]`, `device["C_Sign.calls"]`."""
 
     def __init__(self, path: Path) -> None:
-        self._names = [name for macro in ("SWITCHES", "EVENTS", "COUNTERS", "MISUSES")
+        [layout] = re.findall(r"struct control \{([^}]*)\}", HEADER.read_text())
+        self._names = [name for macro in re.findall(r"(\w+)\(AS_CELL\)", layout)
                        for name in _listed(macro)]
         self._names += [f"{function}.{cell}" for function in _listed("FUNCTIONS")
                         for cell in _listed("FUNCTION_CELLS")]
