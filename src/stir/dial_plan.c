@@ -66,10 +66,16 @@ void dial_plan_apply(const struct dial_plan *plan, bool is_dialled, size_t plus_
     }
 }
 
-bool dial_plan_spells(const struct dial_plan *plan, const struct number *number, const char *code)
+static bool spells(const struct dial_plan *plan, struct view digits, const char *code)
 {
-    struct view digits = view_of(number->text);
     const char *country_code = plan && plan->country_code ? plan->country_code : USUAL_COUNTRY_CODE;
     return view_is(digits, code) || view_is(without(digits, country_code), code) ||
            (plan && view_is(without(digits, plan->trunk_prefix), code));
+}
+
+/* As received too, since the start of a short number may have been taken for a prefix. */
+bool dial_plan_spells(const struct dial_plan *plan, const struct number *number, const char *code)
+{
+    return spells(plan, view_of(number->text), code) ||
+           spells(plan, view_of(number->received), code);
 }

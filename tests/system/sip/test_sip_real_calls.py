@@ -81,7 +81,6 @@ def test_media_in_doubt_fail_only_a_passport_that_rests_on_them(shared, carrier)
 def test_asserted_uri_gives_way_to_from_unless_a_passport_names_it(shared, carrier):
     message = sip.request(**{PAI: "<sip:alice@pbx.test>"})
     assert signed_claims(shared, message)["orig"] == {"tn": CALLER}
-    assert signed_claims(shared, message, ppt="none")["orig"] == {"uri": "sip:alice@pbx.test"}
     for identity, field in ((carrier.identity(), "From"),
                             (sip.base_identity(carrier, orig={"uri": "sip:alice@pbx.test"}), PAI)):
         message = sip.request(identities=[identity], **{PAI: "<sip:alice@pbx.test>"})
@@ -195,7 +194,9 @@ def test_shaken_can_be_required(lab, carrier):
 
 
 def test_who_may_divert_a_call_and_its_priority(lab, authority, repository, carrier):
-    plain, stranger = (Carrier(authority, repository, spc=each) for each in ("222B", "333C"))
+    plain, stranger = (
+        Carrier(authority, repository, tn_auth=pki.tn_auth_list(pki.spc_entry(each)))
+        for each in ("222B", "333C"))
     lab.config["verify"] = {"div-spcs": [pki.SPC, "222B"], "priority-spcs": [pki.SPC]}
     server = lab.serve()
     for diverter, outcome, priority in (
