@@ -185,7 +185,10 @@ static void take_record(struct gathering *gathering, const struct record *record
     struct view event = record->event;
     struct error ignored; /* the second pass reports damage */
     bool is_seal = view_is(event, "seal");
-    bool needs_seal = view_is(event, "prune") || view_is(event, AUDIT_ACKNOWLEDGEMENT);
+    /* In a custodian's chain, a tenant's key may be entitled even beside an audit key. */
+    bool needs_seal = view_is(event, "prune") ||
+                      (view_is(event, AUDIT_ACKNOWLEDGEMENT) &&
+                       view_starts_with(view_of(gathering->chain), AUDIT_KIND_COMMAND "-"));
     json_t *object = is_seal || needs_seal || view_starts_with(event, "custodian-")
                          ? json_parse_object(record->line, &ignored)
                          : NULL;

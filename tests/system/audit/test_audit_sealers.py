@@ -242,11 +242,18 @@ def test_tenants_key_does_not_seal_another_tokens_signatures(tenants, lab, token
     assert report(lab, "--max-unsealed", 0, status=1)["verdict"] == "cannot-tell"
 
 
-def test_tenants_key_acknowledges_nothing_beside_an_audit_key(tenants, lab):
-    tenants.serve(tenants.add("amber")).stop()
+@pytest.mark.parametrize("chain", ["command", "gone"])
+def test_tenants_key_acknowledges_nothing_beside_an_audit_key(tenants, lab, chain):
+    amber = tenants.add("amber")
+    tenants.serve(amber).stop()
     [file] = audit.files(audit.directory_of(lab), CHAIN)
     file.write_bytes(file.read_bytes().replace(b'"attest":"A"', b'"attest":"C"'))
     lab.run("audit", "acknowledge", "--reason", "mine", "--yes")
+    if chain == "gone":
+        [record] = audit.records(file.parent, "damage-acknowledged")
+        forger = audit.Chain(file.parent, "custodian-gone-1")
+        forger.add("damage-acknowledged", reason="mine", problems=record["problems"])
+        forger.seal(amber.key)
     add_audit_key(tenants)
     tenants.serve().stop()
     assert report(lab, status=1)["verdict"] == "damaged"
