@@ -57,14 +57,18 @@ int live_file_begin_rescue(const struct live_file *file, const char *directory)
 {
     struct error ignored; /* opening the draft will tell */
     file_make_directory(directory, 0700, &ignored);
+    struct audit_path path = beside(file, directory, "rescue");
+    if (unlink(path.text) != 0 && errno != ENOENT) {
+        return -1;
+    }
     struct statvfs disk;
     if (statvfs(directory, &disk) == 0 &&
         disk.f_bavail * disk.f_frsize < (unsigned long long)file->size) {
         errno = ENOSPC; /* or each try would take the last room from the other chains */
         return -1;
     }
-    int draft = file_open_for_read_and_append(beside(file, directory, "rescue").text, 0600);
-    if (draft >= 0 && (ftruncate(draft, 0) != 0 || !copy_on(file, draft, file->size))) {
+    int draft = file_open_for_read_and_append(path.text, 0600);
+    if (draft >= 0 && !copy_on(file, draft, file->size)) {
         file_close(&draft);
     }
     return draft;

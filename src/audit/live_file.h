@@ -21,7 +21,7 @@ enum live_state {
 enum live_state live_file_inspect(const struct live_file *file, const char *directory);
 
 /* Puts a stray file back under its name, in two steps, so that the long one needs no lock. The
- * first copies what it holds so far to a draft, and returns that, or -1. The second copies the
+ * first copies what it holds so far to a new draft, and returns that, or -1. The second copies the
  * rest, puts the draft in place and makes it the live file; it takes the draft over either way.
  * Both set errno. */
 int live_file_begin_rescue(const struct live_file *file, const char *directory);

@@ -2,12 +2,14 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
 from harness import audit
 from harness.load import Load, assert_signs, wait_for_readiness
 from harness.passport import Passport, encode
+from harness.programs import STIRVAULT
 from harness.wait import wait_for
 
 CHAIN = "custodian-lab-1"
@@ -92,6 +94,30 @@ def test_signing_stops_while_the_file_cannot_be_put_back(lab):
     server.stop()
     assert logged(lab) == received
     audit.assert_whole(lab)
+
+
+def test_earlier_draft_does_not_take_the_room_that_the_next_needs(lab):
+    """The log is on a small volume, which only the server's mount namespace has."""
+    directory = audit.directory_of(lab)
+    directory.mkdir(parents=True, exist_ok=True)
+    as_user = "--map-current-user --keep-caps" if os.getuid() else ""
+    program = lab.directory / "stirvault"
+    program.write_text(f"""#!/bin/sh
+        exec unshare --mount {as_user} sh -c 'mount -n -t tmpfs -o size=1m log "$0" && exec "$@"' \\
+            '{directory}' '{STIRVAULT}' "$@"
+        """)
+    program.chmod(0o755)
+    lab.config["audit"] = {"sync-ms": 10}
+    server = lab.serve(program=program)
+    received = sign(server, 3)
+    server.wait_for_event("audit-sealed")
+    volume = Path(f"/proc/{server.process.pid}/root{directory}")
+    [file] = audit.files(volume, CHAIN)
+    with pytest.raises(OSError, match="No space"):
+        file.with_name(f"{file.name}.rescue").write_bytes(bytes(2 << 20))
+    file.unlink()
+    server.wait_for_event("audit-file-moved")
+    assert [each["signature"] for each in audit.records(volume, "sign")] == received
 
 
 def test_file_that_is_cut_is_reported_and_can_be_joined_again(lab):
