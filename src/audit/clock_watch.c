@@ -12,6 +12,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #define MARK_VERSION 1
 #define MARK_MAX 4096
@@ -61,7 +62,12 @@ static bool read_mark(const struct config_audit *settings, struct mark *mark, st
 {
     struct state_path path = audit_state_path(settings, AUDIT_CLOCK_MARK);
     struct stat status;
-    if (stat(path.text, &status) != 0 && errno == ENOENT) {
+    bool is_there = stat(path.text, &status) == 0;
+    if (is_there && status.st_size == 0) {
+        return FAIL(error, "%.400s is empty, as after a jump of the clock on a full disk",
+                    path.text);
+    }
+    if (!is_there && errno == ENOENT) {
         *mark = (struct mark){last_written(settings)};
         return !has_had_mark(settings) || FAIL(error, "%.400s is missing", path.text);
     }
@@ -87,6 +93,16 @@ static bool write_mark(const struct config_audit *settings, struct mark mark, st
                         error);
 }
 
+/* This needs no room on the disk, and an empty mark holds retention as a jump does. */
+static void empty_mark(const struct config_audit *settings)
+{
+    int fd = file_open_for_append(audit_state_path(settings, AUDIT_CLOCK_MARK).text, 0600);
+    if (fd >= 0 && ftruncate(fd, 0) == 0) {
+        fsync(fd);
+    }
+    file_close(&fd);
+}
+
 /* No jump that passes can cost more than half of the time for which records are kept. */
 static bool judge(const struct config_audit *settings, struct mark *mark, struct error *why_not)
 {
@@ -110,8 +126,8 @@ bool audit_clock_is_believed(const struct config_audit *settings, struct error *
         mark = (struct mark){clock_unix()};
     }
     struct error ignored; /* on a full disk, retention is needed most */
-    if (read && !mark.is_saved) {
-        write_mark(settings, mark, &ignored);
+    if (read && !mark.is_saved && !write_mark(settings, mark, &ignored) && mark.jumped) {
+        empty_mark(settings);
     }
     file_close(&lock);
     return believed;

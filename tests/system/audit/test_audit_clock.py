@@ -4,6 +4,7 @@ import datetime
 import glob
 import json
 import os
+import resource
 import time
 
 import pytest
@@ -26,6 +27,11 @@ def faked(**settings):
     [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
     return {"LD_PRELOAD": library, "FAKETIME_DONT_FAKE_MONOTONIC": 1,
             "FAKETIME_FORCE_MONOTONIC_FIX": 0} | settings
+
+
+def set_clock(file, offset):
+    file.with_name("draft").write_text(offset)
+    file.with_name("draft").rename(file)
 
 
 def run_once(lab, **options):
@@ -77,8 +83,7 @@ def test_jump_under_a_running_server_is_noticed_and_files_keep_to_one_day(lab, o
     assert_signs(server, lab.public_key)
     for offset in ("+2y", "+0"):
         before = len(audit.records(audit.directory_of(lab), "rotate", CHAIN))
-        clock.with_name("draft").write_text(offset)
-        clock.with_name("draft").rename(clock)
+        set_clock(clock, offset)
         wait_for(lambda: len(audit.records(audit.directory_of(lab), "rotate", CHAIN)) > before,
                  "a new file")
         server.wait_for_event("audit-retention-held")
@@ -87,6 +92,25 @@ def test_jump_under_a_running_server_is_noticed_and_files_keep_to_one_day(lab, o
     assert audit.assert_whole(lab)["signatures"] == 2
     for file in audit.files(audit.directory_of(lab), CHAIN):
         assert len({json.loads(line)["time"][:10] for line in audit.lines(file)}) == 1
+
+
+def test_jump_on_a_full_disk_is_not_forgotten(lab, old_key):
+    """A limit on the size of files stands in for the disk."""
+    clock = lab.directory / "clock"
+    clock.write_text("+0")
+    server = lab.serve(env=faked(FAKETIME_TIMESTAMP_FILE=clock, FAKETIME_NO_CACHE=1))
+    server.wait_for_event("audit-sealed")
+    custodian = server.child("custodian")
+    limits = resource.prlimit(custodian, resource.RLIMIT_FSIZE)
+    resource.prlimit(custodian, resource.RLIMIT_FSIZE, (0, limits[1]))
+    set_clock(clock, "+2y")
+    wait_for(lambda: "confirm-clock" in lab.run("check").stdout, "the hold, by the true clock")
+    set_clock(clock, "+0")
+    resource.prlimit(custodian, resource.RLIMIT_FSIZE, limits)
+    server.stop()
+    assert run_once(lab).events("audit-retention-held")
+    lab.run("audit", "confirm-clock", "--yes")
+    assert not run_once(lab).events("audit-retention-held")
 
 
 def test_retention_goes_on_in_a_running_server_once_the_clock_is_confirmed(lab, old_key):
