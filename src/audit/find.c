@@ -73,6 +73,14 @@ static struct cursor cursor_for(const struct gaps *gaps, struct audit_files chai
                                gaps->wanted.since || gaps->wanted.until ? may_hold_period : NULL};
 }
 
+/* One that was written with the clock ahead would explain the loss of any file. */
+static bool is_credible_prune(const struct record *record)
+{
+    struct error ignored;
+    return view_is(record->event, "prune") && record_check_hash(record, &ignored) &&
+           extent_seconds(record->time) <= clock_unix();
+}
+
 /* Notes lines that have gone from within a file, and what retention says that it took. */
 static void keep_count(struct search *search, const struct record *record)
 {
@@ -87,7 +95,7 @@ static void keep_count(struct search *search, const struct record *record)
     search->last.file = search->cursor.opened;
     search->last.offset = record->seq - line;
     memcpy(search->last.time, record->time.ptr, MIN(record->time.len, AUDIT_TIME_SIZE - 1));
-    if (view_is(record->event, "prune")) {
+    if (is_credible_prune(record)) {
         int64_t before = extent_seconds(audit_member(record->line, "before"));
         gaps->expired_before = MAX(gaps->expired_before, before);
     }

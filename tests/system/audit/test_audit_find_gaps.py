@@ -91,6 +91,16 @@ def test_start_may_be_missing_only_as_far_as_retention_goes(lab, chain):
     find(lab)
 
 
+@pytest.mark.parametrize("fault", ["clock ahead", "edited"])
+def test_prune_that_cannot_be_right_explains_no_gap(lab, chain, fault):
+    audit.files(chain.directory, CHAIN)[0].unlink()
+    if fault == "clock ahead":
+        chain.time = f"{date(-730)}T12:00:00.000Z"
+    chain.add("prune", before=f"{date(-700 if fault == 'clock ahead' else 45)}T00:00:00.000Z")
+    chain.file.write_text(chain.file.read_text().replace(date(45), date(35)))
+    assert "records 1 to 3" in find(lab, status=1)[1]
+
+
 @pytest.mark.parametrize("days, status", [(15, 0), (35, 1)])
 def test_files_that_go_during_a_search_fail_it_unless_they_had_expired(lab, chain, days, status):
     lab.config["audit"] = {"retention-days": days}
