@@ -168,3 +168,13 @@ struct audit_files audit_files_find(const struct audit_files *list, const char *
     }
     return (struct audit_files){0};
 }
+
+bool audit_files_have_custodian(const struct audit_files *list)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        if (view_starts_with(view_of(list->files[i].chain), AUDIT_KIND_CUSTODIAN)) {
+            return true;
+        }
+    }
+    return false;
+}

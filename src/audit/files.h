@@ -12,6 +12,10 @@
 /* What a file is called while it is being compressed. */
 #define AUDIT_DRAFT ".compressing"
 
+/* What readers say of a log with no custodian's chain: any command begins one on a mount point. */
+#define AUDIT_NO_CUSTODIAN \
+    "no custodian has written to this log; if a server has run, is state-dir mounted?"
+
 struct audit_file {
     char chain[AUDIT_CHAIN_MAX];
     int64_t first_seq;
@@ -50,6 +54,7 @@ void audit_files_free(struct audit_files *list);
 struct audit_files audit_files_of_chain(const struct audit_files *list, size_t index);
 /* Likewise by name; empty if there is no such chain. */
 struct audit_files audit_files_find(const struct audit_files *list, const char *chain);
+bool audit_files_have_custodian(const struct audit_files *list);
 
 /* Takes `*size`, that of a plain file, back over a torn tail: part of a record, and then any number
  * of zeros. It fails if what follows the last line end is too long for that. */

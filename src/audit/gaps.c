@@ -139,11 +139,9 @@ bool gaps_find(struct gaps *gaps, struct error *error)
 {
     struct audit_files list;
     bool ok = audit_files_list(gaps->directory, &list, error);
-    bool has_custodian = false;
     for (size_t i = 0; ok && i < list.count; i += audit_files_of_chain(&list, i).count) {
         if (holds_signatures(list.files[i].chain)) {
             check_chain(gaps, audit_files_of_chain(&list, i));
-            has_custodian = true;
         }
     }
     DIR *stream = ok ? opendir(gaps->directory) : NULL;
@@ -156,9 +154,8 @@ bool gaps_find(struct gaps *gaps, struct error *error)
     }
     ok = ok &&
          (list.count > 0 || FAIL(error, "%.400s holds no log; is it mounted?", gaps->directory));
-    if (ok && !has_custodian && gaps->count == 0) {
-        gaps->query->note(
-            "no custodian has written to this log; if a server has run, is state-dir mounted?");
+    if (ok && !audit_files_have_custodian(&list) && gaps->count == 0) {
+        gaps->query->note(AUDIT_NO_CUSTODIAN);
     }
     audit_files_free(&list);
     return ok;

@@ -65,6 +65,9 @@ static json_t *report_on(struct proof *proof)
 {
     json_t *chains = proof_walk_chains(proof);
     check_unsealed(proof, chains);
+    if (!audit_files_have_custodian(&proof->files)) {
+        json_array_append_new(proof->notes, json_string(AUDIT_NO_CUSTODIAN));
+    }
     json_t *acknowledged = proof_take_acknowledged(proof);
     return json_pack("{sb ss sI sI sI so sO so sO}", "ok",
                      !proof->overflowed && json_array_size(proof->problems) == 0, "verdict",

@@ -155,3 +155,11 @@ def test_seals_after_a_damaged_compressed_file_still_count(log):
     log.acknowledge("--yes")
     log.run_server()
     assert log.verify("--max-unsealed", 0)["verdict"] == "acknowledged"
+
+
+def test_log_that_a_command_began_on_the_mount_point_is_remarked_on(log):
+    log.directory.parent.rename(log.lab.directory / "volume")
+    log.lab.run("check")
+    assert "is state-dir mounted?" in log.lab.run("audit", "verify").stdout
+    assert log.verify("--max-unsealed", 0, status=1)["verdict"] == "cannot-tell"
+    assert log.verify("--service-log", log.service_log, status=1)["verdict"] == "damaged"
