@@ -178,8 +178,8 @@ enum outcome key_acquire(struct session session, const struct wanted_key *wanted
     enum outcome outcome =
         *key != CK_INVALID_HANDLE ? OUTCOME_OK : search_keys(session, wanted->name, &found, error);
     if (outcome == OUTCOME_OK && found.count > 1 && !wanted->may_have_namesakes) {
-        outcome = FAIL_AS(OUTCOME_REFUSED, error,
-                          "more than one private key has this name; use a URI with id=");
+        search_fail_for_namesakes(wanted->name, error);
+        outcome = OUTCOME_REFUSED;
     } else if (outcome == OUTCOME_OK) {
         outcome = take_first_fit(session, wanted, &found, key, unprotected, error);
     }

@@ -1,27 +1,18 @@
 #include "search.h"
 
+#include "login.h"
+
 #include "stirvault/encoding.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define BATCH 256
 
-enum outcome search_objects(struct session session, CK_OBJECT_CLASS class, struct key_name *name,
-                            struct found *found, struct error *error)
+/* Ends a search for which C_FindObjectsInit gave `result`. */
+static enum outcome collect(struct session session, CK_RV result, struct found *found,
+                            struct error *error)
 {
-    CK_ATTRIBUTE template[3] = {{CKA_CLASS, &class, sizeof class}};
-    CK_ULONG attributes = 1;
-    if (name->label_len > 0) {
-        template[attributes++] = (CK_ATTRIBUTE){CKA_LABEL, name->label, name->label_len};
-    }
-    if (name->id_len > 0) {
-        template[attributes++] = (CK_ATTRIBUTE){CKA_ID, name->id, name->id_len};
-    }
-    found->count = 0;
-    CK_RV result = CALL(session.caller, C_FindObjectsInit, session.handle, template, attributes);
-    if (result == CKR_ATTRIBUTE_TYPE_INVALID || result == CKR_ATTRIBUTE_VALUE_INVALID) {
-        return OUTCOME_OK; /* none of its objects can have such a name */
-    }
     if (result != CKR_OK) {
         return caller_fail(session.caller, result, error);
     }
@@ -37,6 +28,66 @@ enum outcome search_objects(struct session session, CK_OBJECT_CLASS class, struc
     enum outcome outcome =
         result == CKR_OK ? OUTCOME_OK : caller_fail(session.caller, result, error);
     CALL(session.caller, C_FindObjectsFinal, session.handle);
+    return outcome;
+}
+
+static CK_RV compare(struct session session, CK_OBJECT_HANDLE object, const CK_ATTRIBUTE *wanted,
+                     bool *fits)
+{
+    char value[KEY_NAME_PART_MAX];
+    size_t len = sizeof value;
+    CK_RV result = search_read(session, object, wanted->type, value, &len);
+    *fits =
+        view_equal((struct view){value, len}, (struct view){wanted->pValue, wanted->ulValueLen});
+    return result == CKR_ATTRIBUTE_TYPE_INVALID || result == CKR_BUFFER_TOO_SMALL ? CKR_OK : result;
+}
+
+/* Asks the token only for the template's first attribute, and compares the others here. */
+static enum outcome sift(struct session session, CK_ATTRIBUTE *template, CK_ULONG attributes,
+                         struct found *found, struct error *error)
+{
+    struct found all = {calloc(OBJECTS_MAX, sizeof *all.handles), OBJECTS_MAX};
+    if (!all.handles) {
+        return FAIL_AS(OUTCOME_FAILED, error, "out of memory");
+    }
+    enum outcome outcome = collect(
+        session, CALL(session.caller, C_FindObjectsInit, session.handle, template, 1), &all, error);
+    for (size_t i = 0; outcome == OUTCOME_OK && i < all.count && found->count < found->room; i++) {
+        bool fits = true;
+        for (CK_ULONG j = 1; fits && j < attributes; j++) {
+            CK_RV result = compare(session, all.handles[i], &template[j], &fits);
+            outcome = result == CKR_OK ? OUTCOME_OK : caller_fail(session.caller, result, error);
+        }
+        if (fits) {
+            found->handles[found->count++] = all.handles[i];
+        }
+    }
+    free(all.handles);
+    return outcome;
+}
+
+enum outcome search_objects(struct session session, CK_OBJECT_CLASS class, struct key_name *name,
+                            struct found *found, struct error *error)
+{
+    CK_ATTRIBUTE template[3] = {{CKA_CLASS, &class, sizeof class}};
+    CK_ULONG attributes = 1;
+    if (name->label_len > 0) {
+        template[attributes++] = (CK_ATTRIBUTE){CKA_LABEL, name->label, name->label_len};
+    }
+    if (name->id_len > 0) {
+        template[attributes++] = (CK_ATTRIBUTE){CKA_ID, name->id, name->id_len};
+    }
+    found->count = 0;
+    CK_RV result = CALL(session.caller, C_FindObjectsInit, session.handle, template, attributes);
+    bool refuses_name = attributes > 1 && (result == CKR_ATTRIBUTE_TYPE_INVALID ||
+                                           result == CKR_ATTRIBUTE_VALUE_INVALID);
+    enum outcome outcome = refuses_name ? sift(session, template, attributes, found, error)
+                                        : collect(session, result, found, error);
+    if (outcome == OUTCOME_OK && session.watched &&
+        login_is_lost(session.watched, session.caller, session.handle)) {
+        return FAIL_AS(OUTCOME_DROPPED, error,
+                       "the token dropped the login, which hides its private keys; try again");
+    }
     return outcome;
 }
 
@@ -98,6 +149,16 @@ enum outcome search_keys(struct session session, const char *text, struct found 
     return outcome == OUTCOME_OK && found->count == 0 && name.id_len == 0
                ? search_unlabelled(session, &name, found, error)
                : outcome;
+}
+
+bool search_fail_for_namesakes(const char *text, struct error *error)
+{
+    struct key_name name;
+    return names_parse_key(text, &name, error) &&
+           FAIL(error, "more than one private key has that %s",
+                name.id_len == 0      ? "label; use a URI with id="
+                : name.label_len == 0 ? "id; use a URI with object= too"
+                                      : "label and id; rename one with the vendor's tools");
 }
 
 bool search_has_lost_token(CK_RV result)

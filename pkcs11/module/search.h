@@ -6,10 +6,14 @@
 
 /* No name is followed to more objects than this. */
 #define NAMESAKES_MAX 64
+/* Nor is a whole class. */
+#define OBJECTS_MAX 262144
 
 struct session {
     struct caller *caller;
     CK_SESSION_HANDLE handle;
+    /* If set, a search fails once this module's login is lost, since that hides private objects. */
+    const struct module *watched;
 };
 
 /* The caller gives `handles` and `room`. With more objects than that, `count` is `room`. */
@@ -19,7 +23,8 @@ struct found {
     size_t count;
 };
 
-/* The objects of a class that have this name; all of them if it is empty. */
+/* The objects of a class that have this name; all of them if it is empty. Where the token will not
+ * search by the name, each object's is read: a refusal is never taken for an absence. */
 enum outcome search_objects(struct session session, CK_OBJECT_CLASS class, struct key_name *name,
                             struct found *found, struct error *error);
 
@@ -27,6 +32,10 @@ enum outcome search_objects(struct session session, CK_OBJECT_CLASS class, struc
  * label that no key has also finds one with no label of its own, whose id is those bytes. */
 enum outcome search_keys(struct session session, const char *text, struct found *found,
                          struct error *error);
+
+/* Says that several private keys have a label or URI, and what would tell them apart. Gives false.
+ */
+bool search_fail_for_namesakes(const char *text, struct error *error);
 
 /* Whether a key's label is none, or only the token's way of spelling its id. */
 bool search_is_unlabelled(struct view label, struct view id);

@@ -52,9 +52,15 @@ bool connection_open(struct connection *connection, const struct config_token *t
         .login.state_dir = state_dir,
         .session.caller = &connection->module.caller,
     };
-    return token_set_environment(token, error) &&
-           connect_to_token(&connection->login, &connection->module, &connection->session.handle,
-                            error) == OUTCOME_OK;
+    struct module *module = &connection->module;
+    struct session *session = &connection->session;
+    if (!token_set_environment(token, error) ||
+        connect_to_token(&connection->login, module, &session->handle, error) != OUTCOME_OK) {
+        return false;
+    }
+    /* A token that does not show even a fresh login cannot show its loss. */
+    session->watched = login_is_lost(module, session->caller, session->handle) ? NULL : module;
+    return true;
 }
 
 void connection_close(struct connection *connection)

@@ -101,7 +101,8 @@ static bool goes_with_key(const struct deletion *deletion, const struct object *
     }
     struct error ignored;
     if (key_vet(session, key->handle, true, &(bool){false}, &ignored) != OUTCOME_OK) {
-        return object->class == CKO_PUBLIC_KEY; /* it cannot be asked */
+        /* It cannot be asked, and labels are reused too often to go by. */
+        return kinship == KIN_BY_ID && object->class == CKO_PUBLIC_KEY;
     }
     struct digest digest;
     struct signature signature;
@@ -203,8 +204,7 @@ static bool delete_key(struct deletion *deletion, const struct key_use *uses, st
     bool ok = names_check_private_key(deletion->name, &deletion->connection.module.info, error) &&
               objects_add_family_of(&deletion->family, deletion->connection.session, deletion->name,
                                     &count, error) &&
-              (count < 2 ||
-               FAIL(error, "more than one private key has that label; use a URI with id=")) &&
+              (count < 2 || search_fail_for_namesakes(deletion->name, error)) &&
               (count == 1 || find_leftovers(deletion, error));
     deletion->has_private_key = count == 1;
     for (const struct key_use *use = uses; ok && count == 1 && use->user; use++) {

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define OBJECTS_MAX 262144
 #define ATTRIBUTE_MAX (1024 * 1024)
 
 void objects_free(struct objects *objects)

@@ -61,12 +61,12 @@ bool signer_open(struct signer *signer, struct connection *connection, struct ke
     if (search_keys(connection->session, choice.name, &found, error) != OUTCOME_OK) {
         return false;
     }
-    if (found.count != 1) {
-        return FAIL(error, "%s private key is labelled or named '%.300s'; %s",
-                    found.count ? "more than one" : "no", choice.name,
-                    found.count ? "give its id too" : "see 'stirvault key list'");
+    if (found.count == 0) {
+        return FAIL(error, "no private key is labelled or named '%.300s'; see 'stirvault key list'",
+                    choice.name);
     }
-    return signer_open_handle(signer, connection->session, handles[0], choice.hints, error) ||
+    return ((found.count == 1 || search_fail_for_namesakes(choice.name, error)) &&
+            signer_open_handle(signer, connection->session, handles[0], choice.hints, error)) ||
            FAIL_IN(error, "key '%.200s'", choice.name);
 }
 

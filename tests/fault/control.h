@@ -29,6 +29,7 @@
     X(local_handles)      /* an object's handle holds only in the session that got it */           \
     X(objects_cached)     /* others' new objects await C_Initialize; needs FAULT_PKCS11_PIN */     \
     X(unreadable)         /* the code for reading any object that is labelled "unreadable" */      \
+    X(names_unsearchable) /* the code for a search by label or by id */                            \
     X(undeletable)        /* bits, by class: C_DestroyObject says CKR_OK and does nothing */       \
     X(no_session_keys)    /* a template without CKA_TOKEN true is refused */                       \
     X(no_private_objects) /* CKA_PRIVATE is false, and a template with it true is refused */       \

@@ -12,6 +12,10 @@
 static CK_RV find_objects_init(CK_SESSION_HANDLE session, CK_ATTRIBUTE *template, CK_ULONG len)
 {
     CK_RV result = enter_session(&control->C_FindObjectsInit, &session);
+    if (result == CKR_OK &&
+        (template_find(template, len, CKA_LABEL) || template_find(template, len, CKA_ID))) {
+        result = (CK_RV)cell_get(&control->names_unsearchable);
+    }
     return leave(&control->C_FindObjectsInit,
                  result ? result : softhsm->C_FindObjectsInit(session, template, len));
 }

@@ -1,15 +1,13 @@
 """No command uses a key without a record before, and the log tells how each one ended."""
 
 import contextlib
-import fcntl
-import subprocess
 
 import pytest
 
-from harness import audit, fault, pki, programs
-from harness.fault import Hsm
+from harness import audit, fault, pki
+from harness.fault import Hsm, held_at
 from harness.managed import Managed, labels
-from harness.wait import TIMEOUT, wait_for
+from harness.wait import TIMEOUT
 
 CSR = ("csr", "--label", "spare", "--spc", pki.SPC, "--org", "Example", "--country", "US")
 REPORT = ("key", "report", "--label", "spare")
@@ -46,24 +44,6 @@ def unwritable_log(lab):
     yield
     log.unlink()
     aside.rename(log)
-
-
-@contextlib.contextmanager
-def held_at(lab, function, *command):
-    """The command, while it waits in that call. Leaving kills it."""
-    hung = function.hung
-    function.hangs = 1
-    with subprocess.Popen([programs.STIRVAULT, *command, "-c", lab.save()], text=True,
-                          stdout=subprocess.PIPE, stderr=subprocess.PIPE,
-                          env=programs.environment()) as process:
-        try:
-            wait_for(lambda: function.hung > hung, "the token to be called")
-            yield process
-        finally:
-            process.kill()
-    for note in (lab.directory / "state" / "locks").glob("intent-*"):
-        with note.open() as file:
-            fcntl.flock(file, fcntl.LOCK_EX)  # its child has gone too
 
 
 def test_nothing_is_signed_made_or_deleted_while_the_log_is_unwritable(lab, device):

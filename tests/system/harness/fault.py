@@ -1,12 +1,16 @@
 """Tokens behind the module of tests/fault, whose control.h says what each cell means."""
 
+import contextlib
 import ctypes
+import fcntl
 import mmap
 import re
+import subprocess
 
-from . import pki
+from . import pki, programs
 from .programs import BUILD, CHECKOUT
 from .token import Token
+from .wait import wait_for
 
 MODULE = BUILD / "tests" / "libfault-pkcs11.so"
 ALWAYS = -1
@@ -127,6 +131,24 @@ class Hsm:
 
     def restart(self):
         self.device.restart()
+
+
+@contextlib.contextmanager
+def held_at(lab, function, *command):
+    """The command, while it waits in that call. Leaving kills it."""
+    hung = function.hung
+    function.hangs = 1
+    with subprocess.Popen([programs.STIRVAULT, *command, "-c", lab.save()], text=True,
+                          stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                          env=programs.environment()) as process:
+        try:
+            wait_for(lambda: function.hung > hung, "the token to be called")
+            yield process
+        finally:
+            process.kill()
+    for note in (lab.directory / "state" / "locks").glob("intent-*"):
+        with note.open() as file:
+            fcntl.flock(file, fcntl.LOCK_EX)  # its child has gone too
 
 
 def add_credential(lab, name, *hsms):
