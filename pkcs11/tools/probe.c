@@ -239,7 +239,7 @@ static json_t *measure_with_new_key(struct connection *connection, const struct 
     struct session session = connection->session;
     struct new_key key = {0};
     bool made = new_key_make(&key, session, probe->new_label, false, error);
-    if (!made) {
+    if (!made && !key.may_be_left) {
         new_key_free(&key);
         made = new_key_make(&key, session, probe->new_label, true, error) ||
                FAIL_IN(error, "cannot make a temporary key; name one with --key");

@@ -5,8 +5,26 @@
 #include <openssl/rand.h>
 #include <string.h>
 
-#define ID_LEN 20
 #define SHORT_ID_LEN 2
+#define REFUSABLE (WITH_TYPES | NO_PUBLIC_TOKEN | LABEL_AS_ID | NO_LABEL)
+
+unsigned attempt_concessions(struct attempt attempt)
+{
+    return attempt.needed | (attempt.last ? (2 * attempt.last - 1) & ~attempt.withheld : 0);
+}
+
+bool attempt_advance(struct attempt *attempt, bool thorough)
+{
+    unsigned doubtful =
+        thorough && attempt->last ? REFUSABLE & (attempt->last - 1) & ~attempt->needed : 0;
+    attempt->withheld = (attempt->withheld - doubtful) & doubtful; /* their next subset */
+    if (attempt->withheld == 0) {
+        do {
+            attempt->last = attempt->last ? attempt->last << 1 : 1;
+        } while (attempt->last & attempt->needed);
+    }
+    return attempt->last < CONCESSIONS_END;
+}
 
 struct row {
     CK_ATTRIBUTE attribute;
@@ -34,8 +52,8 @@ static bool choose_id(struct key_name *name, unsigned concessions)
         memcpy(name->id, name->label, name->id_len);
         return true;
     }
-    name->id_len = concessions & NO_ID ? 0 : concessions & SHORT_ID ? SHORT_ID_LEN : ID_LEN;
-    return RAND_bytes((unsigned char *)name->id, ID_LEN) == 1;
+    name->id_len = concessions & NO_ID ? 0 : concessions & SHORT_ID ? SHORT_ID_LEN : RANDOM_ID_LEN;
+    return RAND_bytes((unsigned char *)name->id, RANDOM_ID_LEN) == 1;
 }
 
 /* Every use but signing is turned off by name, because tokens' defaults allow them. */

@@ -3,6 +3,9 @@
 
 #include "module/key.h"
 
+/* Of a new key's id, unless a concession changes that. */
+#define RANDOM_ID_LEN 20
+
 /* What may be changed for a token that refuses a template, the cheapest first. That the key is
  * sensitive and not extractable is not among them. */
 enum concession {
@@ -24,6 +27,19 @@ enum concession {
     NOT_PRIVATE = 1 << 15,
     CONCESSIONS_END = 1 << 16,
 };
+
+/* A place in the order in which templates are tried. Starts zeroed but for `needed`. */
+struct attempt {
+    unsigned needed;   /* is always conceded */
+    unsigned last;     /* is conceded with those before it; 0 at first */
+    unsigned withheld; /* those before it that are not */
+};
+
+unsigned attempt_concessions(struct attempt attempt);
+
+/* False if there is no other. A token may refuse a concession too, which would spoil every later
+ * template: so a `thorough` search also tries each without those. */
+bool attempt_advance(struct attempt *attempt, bool thorough);
 
 struct key_pair {
     CK_OBJECT_HANDLE public_half;
