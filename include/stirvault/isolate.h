@@ -23,7 +23,8 @@ struct token_task {
  *
  * A task with an action runs only once `key-intent` is on disk, and `key-outcome` follows. If that
  * cannot be written, what was signed is withheld. Where a crash or a kill cuts a change short, this
- * call or the next on that token looks for the key, and records what it finds. */
+ * call or the next on that token looks for the key, and records what it finds. After a crash the
+ * error says that too. */
 json_t *isolate(const struct token_task *task, struct error *error);
 
 /* Records what a command is about to do, and releases `members`. After a failure it must not. */

@@ -124,6 +124,10 @@ static enum exit_status probe(const struct arguments *arguments, struct config *
                               .action = "probe",
                               .subject = describe_key(&plan),
                               .changes_key = !plan.key && !credential};
+    if (is_full || task.changes_key) {
+        fprintf(stderr, "stirvault: if this is cut short, delete any key whose label starts '%s'\n",
+                label);
+    }
     json_t *report = isolate(&task, &error);
     json_decref(task.subject);
     roster_release(roster);

@@ -152,21 +152,34 @@ static json_t *with_key(json_t *members, const json_t *result)
     return members;
 }
 
-/* Only the token knows how far a change got. If it cannot be asked, the intent stays open. */
-static void settle(const struct token_task *task, const struct intent *intent)
+static const char *name_key(const struct intent *intent)
 {
     const char *uri = json_member(intent->members, "uri").ptr;
-    struct token_task look = {task->config, task->token, look_task,
-                              .argument = uri ? uri : json_member(intent->members, "label").ptr};
+    return uri ? uri : json_member(intent->members, "label").ptr;
+}
+
+/* Only the token knows how far a change got. If it cannot be asked, the intent stays open. Returns
+ * what is known of the key, in words. */
+static const char *settle(const struct token_task *task, const struct intent *intent)
+{
+    struct token_task look = {task->config, task->token, look_task, .argument = name_key(intent)};
     struct error ignored;
     bool cut_short = false;
     json_t *found = look.argument ? run_apart(&look, &cut_short, &ignored) : NULL;
-    if (found) {
-        json_t *members = json_pack("{sssb}", "result", "interrupted", "present",
-                                    json_object_get(found, "label") != NULL);
-        intent_conclude(intent, with_key(members, found), &ignored);
+    if (!found) {
+        return "may be on the token, which cannot be asked";
     }
+    bool present = json_object_get(found, "label") != NULL;
+    json_t *members = json_pack("{sssb}", "result", "interrupted", "present", present);
+    intent_conclude(intent, with_key(members, found), &ignored);
     json_decref(found);
+    return present ? "is on the token"
+                   : "is not found, but its public half, or a key without that name, may be left";
+}
+
+static void settle_abandoned(const struct token_task *task, const struct intent *intent)
+{
+    settle(task, intent);
 }
 
 /* False if the result must be withheld. A change is made already, and so is not. */
@@ -202,7 +215,9 @@ static json_t *run_recorded(const struct token_task *task, struct error *error)
     bool cut_short = false;
     json_t *result = run_apart(&announced, &cut_short, error);
     if (cut_short && task->changes_key) {
-        settle(task, &intent);
+        struct error cause = *error;
+        error_set(error, "%.120s. The key '%.200s' %s; see 'stirvault key list'", cause.text,
+                  name_key(&intent), settle(task, &intent));
     } else if (!conclude(task, &intent, result, cut_short, error)) {
         json_decref(result);
         result = NULL;
@@ -214,7 +229,7 @@ static json_t *run_recorded(const struct token_task *task, struct error *error)
 json_t *isolate(const struct token_task *task, struct error *error)
 {
     if (task->config) {
-        intent_visit_abandoned(task, settle);
+        intent_visit_abandoned(task, settle_abandoned);
     }
     bool cut_short = false;
     json_t *result = task->action ? run_recorded(task, error) : run_apart(task, &cut_short, error);

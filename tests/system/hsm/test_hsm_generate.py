@@ -5,9 +5,10 @@ import re
 import pytest
 
 from harness import fault, keys, pki
-from harness.fault import ALWAYS, Hsm, attributes
+from harness.fault import ALWAYS, Hsm, attributes, held_at
 from harness.load import assert_signs
 from harness.managed import Managed, labels
+from harness.wait import TIMEOUT
 
 PUBLIC_USES = ("verify", "encrypt", "wrap")
 PRIVATE_USES = ("sign_recover", "decrypt", "unwrap", "derive")
@@ -103,6 +104,57 @@ def test_second_try_leaves_no_key_from_the_first(lab, hsm):
     generate_one_protected_pair(lab, hsm)
 
 
+@pytest.mark.parametrize("times", [3, 5])
+def test_passing_fault_costs_no_protection(lab, hsm, times):
+    hsm.device.C_GenerateKeyPair.fail(fault.CKR_FUNCTION_FAILED, times)
+    assert generate_one_protected_pair(lab, hsm)["unset"] == []
+
+
+@pytest.mark.parametrize("refused", [("id",), ("label",), ("id", "key_type")], ids="+".join)
+def test_concession_that_is_refused_spoils_no_later_one(lab, hsm, refused):
+    hsm.device.set(no_session_keys=True, private_refused=attributes(*refused))
+    before = hsm.objects()
+    made = keys.generate(lab, "new")
+    assert (made["name"], made["unset"]) == ("new", [])
+    assert hsm.objects() == sorted(before + keys.halves(made["id"]))
+
+
+@pytest.mark.parametrize("call, code, words", [
+    ("C_GetAttributeValue", None, "already in use"),
+    ("C_GenerateKeyPair", fault.CKR_DEVICE_ERROR, "from this command or another"),
+    ("C_GenerateKeyPair", fault.CKR_GENERAL_ERROR, "from this command or another"),
+], ids=["made", "failed", "refused"])
+def test_key_that_another_command_made_meanwhile_is_spared(lab, hsm, call, code, words):
+    before = hsm.objects()
+    with held_at(lab, getattr(hsm.device, call), "key", "generate", "--label", "new") as command:
+        hsm.token.generate_key("new", key_id="07")
+        if code:
+            hsm.device.C_GenerateKeyPair.fail(code, times=1)
+        hsm.device.cause("end_hangs")
+        assert words in command.communicate(timeout=TIMEOUT)[1] and command.returncode == 1
+    assert hsm.objects() == sorted(before + keys.halves("07"))
+
+
+def test_key_that_a_lost_login_hides_is_owned_up_to(lab, hsm):
+    before = hsm.objects()
+    with held_at(lab, hsm.device.C_SignInit, "key", "generate", "--label", "new") as command:
+        hsm.device.cause("drop_login", "end_hangs")
+        assert "may be left" in command.communicate(timeout=TIMEOUT)[1]
+    assert "private key" in [each.kind for each in set(hsm.objects()) - set(before)]
+
+
+def test_crash_says_what_is_on_the_token(lab, hsm):
+    def crash(label):
+        return lab.run("key", "generate", "--label", label, status=1).stderr
+
+    hsm.device.C_GenerateKeyPair.late_crashes = 1
+    assert "'made' is on the token" in crash("made")
+    hsm.device.C_GenerateKeyPair.crashes = 1
+    assert "'unmade' is not found" in crash("unmade")
+    hsm.device.C_FindObjectsInit.crashes = ALWAYS
+    assert "'unknown' may be on the token" in crash("unknown")
+
+
 @pytest.mark.parametrize("function", ["C_Sign", "C_GetAttributeValue"])
 def test_key_that_cannot_be_proved_is_removed(lab, hsm, function):
     getattr(hsm.device, function).fail(fault.CKR_DEVICE_ERROR, ALWAYS)
@@ -111,7 +163,7 @@ def test_key_that_cannot_be_proved_is_removed(lab, hsm, function):
 
 def test_key_that_no_name_finds_is_removed(lab, hsm):
     hsm.device.public_ignored = hsm.device.private_ignored = attributes("label", "id")
-    fail_and_leave_nothing(lab, hsm)
+    assert "neither the label nor the id" in fail_and_leave_nothing(lab, hsm)
 
 
 def test_key_that_cannot_be_removed_is_owned_up_to(lab, hsm):

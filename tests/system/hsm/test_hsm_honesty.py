@@ -1,12 +1,15 @@
 """A command reports only what it saw, and an error says what to try."""
 
+import json
 import re
 
 import pytest
 
 from harness import fault, keys
-from harness.fault import Hsm, attributes
+from harness.fault import Hsm, attributes, held_at
+from harness.managed import labels
 from harness.token import Object
+from harness.wait import TIMEOUT
 
 
 @pytest.fixture
@@ -35,8 +38,43 @@ def test_delete_names_all_that_went_whatever_its_label(lab, hsm, authority, spar
 
 def test_delete_spares_another_key_with_the_same_id(lab, hsm, spare):
     hsm.token.generate_key("namesake", key_id="5a")
+    assert "has that id" in lab.run("key", "delete", "--id", "5a", "--yes", status=1).stderr
     assert keys.delete(lab, "--label", "spare") == keys.halves("5a")
     keys.request(lab, hsm.token.public_key("namesake"), "--label", "namesake")
+
+
+def test_key_that_cannot_be_asked_takes_only_the_half_with_its_id(lab, hsm, spare):
+    hsm.token.generate_key("edwards", key_type="EC:edwards25519", key_id="01")
+    hsm.token.store_public_key("edwards", "02", spare)
+    assert keys.delete(lab, "--label", "edwards") == keys.halves("01")
+    assert Object("public key", "02") in hsm.objects()
+
+
+def test_private_key_that_a_lost_login_hides_is_not_said_to_have_gone(lab, hsm, spare):
+    before = hsm.objects()
+    with held_at(lab, hsm.device.C_DestroyObject,
+                 "key", "delete", "--label", "spare", "--yes", "--json") as command:
+        hsm.device.cause("drop_login", "end_hangs")
+        said = json.loads(command.communicate(timeout=TIMEOUT)[0])
+    assert (command.returncode, said["deleted"], said["private_key_gone"]) == (1, [], False)
+    assert "cannot tell" in said["problem"] and hsm.objects() == before
+
+
+def test_list_that_a_lost_login_cuts_short_is_a_failure(lab, hsm):
+    with held_at(lab, hsm.device.C_FindObjectsInit, "key", "list") as command:
+        hsm.device.cause("drop_login", "end_hangs")
+        assert "dropped the login" in command.communicate(timeout=TIMEOUT)[1]
+    assert command.returncode == 1
+
+
+def test_search_that_is_refused_is_not_taken_for_an_absence(lab, hsm, spare):
+    hsm.device.C_FindObjectsInit.fail(fault.CKR_ATTRIBUTE_VALUE_INVALID, times=1)
+    assert "CKR_ATTRIBUTE_VALUE_INVALID" in lab.run("key", "list", status=1).stderr
+    hsm.device.set(names_unsearchable=fault.CKR_ATTRIBUTE_TYPE_INVALID,
+                   undeletable=1 << fault.CKO_PRIVATE_KEY)
+    assert "stays" in lab.run("key", "delete", "--label", "spare", "--yes", status=1).stderr
+    hsm.device.undeletable = 0
+    assert keys.delete(lab, "--label", "spare", "--id", "5a") == keys.halves("5a")
 
 
 def test_delete_in_words_names_only_what_was_there(lab, hsm, spare):
@@ -107,6 +145,15 @@ def test_full_probe_reports_the_step_that_failed_and_tidies_up(lab, hsm, functio
     assert life["ok"] is not needed
     assert "CKR_DEVICE_ERROR" in next(each for each in life["steps"] if not each["ok"])["detail"]
     assert hsm.objects() == before
+
+
+def test_full_probe_that_is_killed_has_named_its_key(lab, hsm):
+    with held_at(lab, hsm.device.C_CreateObject, "token", "probe", "--full", "--key", "lab-key",
+                 "--max-sessions", "1", "--step-ms", "10") as command:
+        command.kill()
+        said = command.communicate(timeout=TIMEOUT)[1]
+    [left] = set(labels(hsm.token, "privkey")) - {"lab-key"}
+    assert f"'{left}'" in said
 
 
 def test_full_probe_fails_on_a_token_that_keeps_the_key(lab, hsm):
