@@ -6,8 +6,8 @@
  *   accepted    the PIN file's stamp when the token last said yes
  *   accepted-salt, accepted-tag  they know a fresh copy of that file
  *   final-try   an operator allows the next login to use the token's final try
- * Of a PIN that works, only two bytes are kept, and they depend on the machine's id: so a backup of
- * the record tells nothing of it. */
+ * Of a PIN that works, only two bytes of a tag are kept, salted with /etc/machine-id too. Whoever
+ * has the record and that file, which is no secret, can rule out all but one in 65,536 guesses. */
 #include "pin_guard.h"
 
 #include "stirvault/clock.h"
@@ -243,7 +243,8 @@ enum outcome pin_guard_admit(struct pin_guard *guard, const struct pin *pin, CK_
         return hold(guard, pin, "logins with a PIN that has never worked went unanswered", error);
     }
     bool may_use_final_try = json_object_del(guard->record, "final-try") == 0;
-    if ((token_flags & CKF_USER_PIN_FINAL_TRY) && !may_use_final_try) {
+    guard->is_final_try = (token_flags & CKF_USER_PIN_FINAL_TRY) != 0;
+    if (guard->is_final_try && !may_use_final_try) {
         return FAIL_AS(OUTCOME_REFUSED, error,
                        "one more wrong PIN locks the token (CKF_USER_PIN_FINAL_TRY); make sure of "
                        "the PIN, then run 'stirvault token retry --token %s --final-try'",
@@ -307,6 +308,9 @@ enum outcome pin_guard_settle(struct pin_guard *guard, const struct pin *pin, CK
         return hold(guard, pin, why.text, error);
     default:
         set_unanswered(guard, count_unanswered(guard) - was_not_looked_at(result));
+        if (guard->is_final_try && was_not_looked_at(result)) {
+            json_object_set_new(guard->record, "final-try", json_true());
+        }
         break;
     }
     /* If this fails, the try stays on record as unanswered, which errs on the safe side. */

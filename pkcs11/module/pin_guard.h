@@ -14,6 +14,7 @@ struct pin_guard {
     char *path;
     const struct config_token *token;
     json_t *record;
+    bool is_final_try; /* the one that was admitted */
 };
 
 /* Waits for any other process's login to the token. Close the guard after a failure too. */

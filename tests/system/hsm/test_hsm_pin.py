@@ -121,6 +121,8 @@ def test_final_try_waits_for_an_operator(lab, hsm):
     lab.run("key", "list", status=1)
     assert hsm.device.C_Login.calls == 0
     lab.run("token", "retry", "--final-try")
+    hsm.device.C_Login.fail(fault.CKR_SESSION_COUNT, times=1)  # which does not use the leave up
+    assert "CKR_SESSION_COUNT" in lab.run("key", "list", status=1).stderr
     assert_signs(lab.serve(), lab.public_key)
 
 
