@@ -261,20 +261,22 @@ static struct custodian *add_copy(struct crew *crew, const struct custodian *lik
     return copy;
 }
 
-void crew_send_scouts(struct crew *crew, const char *token)
+bool crew_send_scouts(struct crew *crew, const char *token, struct error *error)
 {
     EACH_CUSTODIAN(each, crew)
     {
-        struct custodian *scout = is_one_of(each, token, ROLE_SERVING) && each->child.can_sign
-                                      ? add_copy(crew, each, ROLE_CANDIDATE)
-                                      : NULL;
-        struct error ignored; /* the key is then refused, as it is now */
-        if (scout) {
-            scout->child.is_scout = true;
-            each->is_superseded = start(scout, &ignored);
-            scout->role = each->is_superseded ? ROLE_CANDIDATE : ROLE_RETIRING;
+        if (is_one_of(each, token, ROLE_SERVING) && each->child.can_sign) {
+            struct custodian *scout = add_copy(crew, each, ROLE_CANDIDATE);
+            if (!scout) {
+                return FAIL(error, "out of memory");
+            }
+            scout->child.is_scout = each->is_superseded = true;
+            if (!start(scout, error)) {
+                return false;
+            }
         }
     }
+    return true;
 }
 
 static bool wake(struct crew *crew, const char *token)

@@ -41,8 +41,9 @@ void crew_tend(struct crew *crew, struct ledger_plan plan, bool may_start);
 void crew_hand_over_links(struct crew *crew, const struct child *front);
 
 /* Some modules see new keys only when they are initialised. This starts candidates with the
- * settings that the token has now, which find out while the others go on signing. */
-void crew_send_scouts(struct crew *crew, const char *token);
+ * settings that the token has now, which find out while the others go on signing. After a failure,
+ * end the trial. */
+bool crew_send_scouts(struct crew *crew, const char *token, struct error *error);
 
 /* Ends a token's trial: its candidates take over, or go. A null token means every one. */
 void crew_end_trial(struct crew *crew, const char *token, bool succeeded);

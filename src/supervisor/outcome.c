@@ -2,6 +2,8 @@
 
 #include "trial.h"
 
+#include "stirvault/log.h"
+
 void outcome_note_problem(struct reload *reload, const struct error *problem)
 {
     if (reload->problems++ == 0) {
@@ -9,8 +11,34 @@ void outcome_note_problem(struct reload *reload, const struct error *problem)
     }
 }
 
+/* The key is then refused, which is the reload's problem already. */
+static void dismiss_scouts(struct crew *crew, const char *token, const struct error *why)
+{
+    LOG(WARNING, "scout-failed", log_text("token", token), log_text("detail", why->text));
+    crew_end_trial(crew, token, false);
+}
+
 /* A token has one trial in a reload: of new settings, or else of scouts for a key that it misses.
  */
+static void begin_trial(struct reload *reload, struct server *server, const char *token,
+                        const struct roster *before)
+{
+    struct crew *crew = &server->crew;
+    struct error why;
+    bool scouts = !crew_has_candidates(crew, token) &&
+                  trial_needs_scouts(crew, token, before, server->tenants.wanted);
+    bool failed = scouts && !crew_send_scouts(crew, token, &why);
+    if (failed) {
+        dismiss_scouts(crew, token, &why);
+    }
+    if (scouts) {
+        server_apply(server, false);
+    }
+    if (failed || crew_has_candidates(crew, token)) {
+        json_object_set_new(reload->tried, token, json_boolean(scouts));
+    }
+}
+
 static void judge_token(struct reload *reload, struct server *server, const char *token,
                         bool is_late)
 {
@@ -18,32 +46,28 @@ static void judge_token(struct reload *reload, struct server *server, const char
     const struct tenants *tenants = &server->tenants;
     const struct roster *before = reload->wanted_before ? reload->wanted_before : reload->before;
     if (!json_object_get(reload->tried, token)) {
-        bool scouts = !crew_has_candidates(crew, token) &&
-                      trial_needs_scouts(crew, token, before, tenants->wanted);
-        if (scouts) {
-            crew_send_scouts(crew, token);
-            server_apply(server, false);
-        }
-        if (crew_has_candidates(crew, token)) {
-            json_object_set_new(reload->tried, token, json_boolean(scouts));
-        }
+        begin_trial(reload, server, token, before);
     }
     if (!crew_has_candidates(crew, token)) {
         return;
     }
     bool are_scouts = json_is_true(json_object_get(reload->tried, token));
     struct error why;
-    enum ruling ruling = are_scouts
-                             ? trial_of_scouts(crew, token, before, tenants->wanted)
-                             : trial_of_token(crew, token, tenants->serving, tenants->wanted, &why);
+    enum ruling ruling =
+        are_scouts ? trial_of_scouts(crew, token, before, tenants->serving, tenants->wanted, &why)
+                   : trial_of_token(crew, token, tenants->serving, tenants->wanted, &why);
     if (ruling == RULING_WAIT && !is_late) {
         return;
     }
-    crew_end_trial(crew, token, ruling == RULING_ADOPT);
-    server_apply(server, false);
-    if (ruling != RULING_ADOPT && !are_scouts) {
+    if (ruling == RULING_ADOPT) {
+        crew_end_trial(crew, token, true);
+    } else if (are_scouts) {
+        dismiss_scouts(crew, token, &why);
+    } else {
+        crew_end_trial(crew, token, false);
         outcome_note_problem(reload, &why);
     }
+    server_apply(server, false);
 }
 
 bool outcome_judge_tokens(struct reload *reload, struct server *server, bool is_late)

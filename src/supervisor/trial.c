@@ -208,18 +208,20 @@ enum ruling trial_of_token(const struct crew *crew, const char *token, const str
 
 /* The best prospect, with custodians of this role, of the new keys that the serving ones refuse. */
 static enum prospect prospect_of_missed(const struct crew *crew, const char *token, enum role role,
-                                        const struct roster *before, const struct roster *wanted)
+                                        const struct roster *before, const struct roster *wanted,
+                                        struct error *why)
 {
     enum prospect best = PROSPECT_NONE;
     for (size_t i = 0; i < wanted->credentials_count; i++) {
         const struct credential *credential = wanted->credentials[i];
         const struct credential *old = roster_find_credential(before, view_of(credential->name));
         for (struct use use = {credential}; old != credential && next_use(&use);) {
-            struct error why;
+            struct error its;
             const struct digest *id = &use.key->grant.id;
             if (strcmp(use.token, token) == 0 && is_new(&use, old) &&
-                crew_prospect(crew, token, ROLE_SERVING, id, &why) == PROSPECT_REFUSED) {
-                enum prospect prospect = crew_prospect(crew, token, role, id, &why);
+                crew_prospect(crew, token, ROLE_SERVING, id, &its) == PROSPECT_REFUSED) {
+                enum prospect prospect = crew_prospect(crew, token, role, id, &its);
+                *why = prospect < best ? its : *why;
                 best = prospect < best ? prospect : best;
             }
         }
@@ -230,14 +232,41 @@ static enum prospect prospect_of_missed(const struct crew *crew, const char *tok
 bool trial_needs_scouts(const struct crew *crew, const char *token, const struct roster *before,
                         const struct roster *wanted)
 {
-    return prospect_of_missed(crew, token, ROLE_SERVING, before, wanted) != PROSPECT_NONE;
+    struct error ignored = {""};
+    return prospect_of_missed(crew, token, ROLE_SERVING, before, wanted, &ignored) != PROSPECT_NONE;
+}
+
+/* Makes `*worst` no better than the prospect, with the candidates, of any key that signs now. */
+static void weigh_signing_keys(const struct crew *crew, const char *token,
+                               const struct roster *roster, enum prospect *worst, struct error *why)
+{
+    for (size_t i = 0; i < roster->credentials_count; i++) {
+        for (struct use use = {roster->credentials[i]}; next_use(&use);) {
+            struct error its;
+            const struct digest *id = &use.key->grant.id;
+            if (strcmp(use.token, token) != 0 ||
+                crew_prospect(crew, token, ROLE_SERVING, id, &its) != PROSPECT_SIGNS) {
+                continue;
+            }
+            enum prospect prospect = crew_prospect(crew, token, ROLE_CANDIDATE, id, &its);
+            if (prospect > *worst) {
+                *worst = prospect;
+                error_set(why, "'%s' signs now, and would not afterwards: %s", use.credential->name,
+                          its.text);
+            }
+        }
+    }
 }
 
 enum ruling trial_of_scouts(const struct crew *crew, const char *token, const struct roster *before,
-                            const struct roster *wanted)
+                            const struct roster *serving, const struct roster *wanted,
+                            struct error *why)
 {
-    enum prospect best = prospect_of_missed(crew, token, ROLE_CANDIDATE, before, wanted);
-    return best == PROSPECT_SIGNS     ? RULING_ADOPT
-           : best == PROSPECT_PENDING ? RULING_WAIT
-                                      : RULING_REFUSE;
+    error_set(why, "no new key is refused any more");
+    enum prospect prospect = prospect_of_missed(crew, token, ROLE_CANDIDATE, before, wanted, why);
+    weigh_signing_keys(crew, token, serving, &prospect, why);
+    weigh_signing_keys(crew, token, wanted, &prospect, why);
+    return prospect == PROSPECT_SIGNS     ? RULING_ADOPT
+           : prospect == PROSPECT_PENDING ? RULING_WAIT
+                                          : RULING_REFUSE;
 }

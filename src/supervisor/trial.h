@@ -28,9 +28,12 @@ enum prospect trial_of_additions(const struct crew *crew, const struct credentia
 enum prospect trial_best_prospect(const struct crew *crew, const struct credential *credential,
                                   struct error *why);
 
-/* Whether the token's custodians refuse a key that is new since `before`; and whether scouts do
- * better. */
+/* Whether the token's custodians refuse a key that is new since `before`. */
 bool trial_needs_scouts(const struct crew *crew, const char *token, const struct roster *before,
                         const struct roster *wanted);
+
+/* Scouts must sign with such a key, and with every key that signs on the token now. `why` is set
+ * unless they are adopted. */
 enum ruling trial_of_scouts(const struct crew *crew, const char *token, const struct roster *before,
-                            const struct roster *wanted);
+                            const struct roster *serving, const struct roster *wanted,
+                            struct error *why);

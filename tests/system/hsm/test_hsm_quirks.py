@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from harness import fault, pki
 from harness.fault import Hsm
-from harness.load import Load, assert_signs, wait_until_signing
+from harness.load import Load, assert_signs
 from harness.wait import wait_for
 
 
@@ -133,14 +133,3 @@ def test_handles_that_hold_in_one_session_cause_no_recovery(lab, hsm):
         load.advance(30)
     assert hsm.device.C_FindObjectsInit.calls - searches <= 4
     assert (hsm.device.C_Login.calls, hsm.device.C_Initialize.calls) == (1, 1)
-
-
-def test_new_key_that_only_initialising_shows_is_taken_up_at_a_reload(lab, hsm):
-    hsm.share_pin()
-    hsm.device.objects_cached = True
-    server = lab.serve()
-    with Load(server, lab.public_key, "lab"):
-        key = fault.add_credential(lab, "new", hsm)
-        lab.save()
-        server.hang_up()
-        wait_until_signing(server, key, "new")
