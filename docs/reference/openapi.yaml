@@ -18,6 +18,7 @@ paths:
     parameters: &signing-headers
       - $ref: "#/components/parameters/RequestId"
       - $ref: "#/components/parameters/InstanceId"
+      - $ref: "#/components/parameters/Trunk"
       - $ref: "#/components/parameters/Credential"
     post:
       summary: Sign a call's claims
@@ -32,8 +33,12 @@ paths:
       responses:
         "200":
           description: The Identity value
-          headers: &headers
+          headers: &signed-headers
             X-RequestID: &request-id {required: true, schema: {type: string, minLength: 1}}
+            X-Attestation: {schema: {enum: [A, B, C]}}
+            X-Attestation-Asked: {schema: {enum: [A, B, C, auto]}}
+            X-Attestation-Rule:
+              {schema: {enum: [max-attest, unlisted-attest, credential-max-attest]}}
           content:
             application/json:
               schema:
@@ -56,6 +61,7 @@ paths:
     parameters: &common-headers
       - $ref: "#/components/parameters/RequestId"
       - $ref: "#/components/parameters/InstanceId"
+      - $ref: "#/components/parameters/Trunk"
     post:
       summary: Verify a call
       requestBody:
@@ -69,7 +75,7 @@ paths:
       responses:
         "200":
           description: The verdict, good or bad
-          headers: *headers
+          headers: &headers {X-RequestID: *request-id}
           content:
             application/json:
               schema:
@@ -97,7 +103,8 @@ paths:
     post:
       summary: Sign a SIP request
       parameters:
-        - {name: attest, in: query, description: Required for shaken, schema: {enum: [A, B, C]}}
+        - {name: attest, in: query, description: Required for shaken,
+           schema: {enum: [A, B, C, auto]}}
         - {name: origid, in: query, description: Generated if absent, schema: {type: string}}
         - {name: ppt, in: query, schema: {enum: [shaken, none, div, rph], default: shaken}}
         - {name: form, in: query, schema: {enum: [full, compact], default: full}}
@@ -106,7 +113,7 @@ paths:
       responses:
         "200":
           description: The header lines to add
-          headers: *headers
+          headers: *signed-headers
           content:
             application/json:
               schema: {$ref: "#/components/schemas/SipSigningResponse"}
@@ -257,6 +264,8 @@ components:
       {name: X-RequestID, in: header, description: Echoed and logged, schema: {type: string}}
     InstanceId:
       {name: X-InstanceID, in: header, description: Recorded and logged, schema: {type: string}}
+    Trunk:
+      {name: X-Trunk, in: header, description: Picks among clients, schema: {type: string}}
     Credential:
       {name: X-Credential, in: header, description: What to sign with, schema: {type: string}}
 
@@ -443,7 +452,27 @@ components:
     PriorityVerstat:
       enum: [RPH-Validation-Passed, ECB-RPH-Validation-Passed, RPH-Validation-Failed,
              No-RPH-Validation]
+    MarkedVerstat:
+      oneOf:
+        - $ref: "#/components/schemas/Verstat"
+        - {enum: [TN-Validation-Passed-B, TN-Validation-Passed-C], description: "marks: suffix"}
+    Marks:
+      type: array
+      description: Whole header lines to add to the call. Present where `marks` is set
+      items: {type: string, pattern: "^[A-Za-z-]+: "}
+    Treatment:
+      type: object
+      description: Present where a treatment rule or do-not-originate has decided
+      additionalProperties: false
+      required: [action, rule, reasonHeaders]
+      properties:
+        action: {enum: [continue, reject]}
+        rule: {type: string}
+        code: &blocked-code {const: 603}
+        text: &blocked-text {enum: [Network Blocked, Decline]}
+        reasonHeaders: {type: array, items: {type: string, pattern: "^Reason: SIP;cause=603;"}}
     Attest: {enum: [A, B, C]}
+    AskedAttest: {enum: [A, B, C, auto]}
     SipCode: {enum: [403, 428, 436, 437, 438]}
     SipText:
       enum: [Stale Date, Use Identity Header, Bad Identity Info, Unsupported Credential,
@@ -515,7 +544,7 @@ components:
           type: object
           required: [attest, orig, dest, iat, origid]
           properties:
-            attest: {$ref: "#/components/schemas/Attest"}
+            attest: {$ref: "#/components/schemas/AskedAttest"}
             orig: {$ref: "#/components/schemas/Number"}
             dest: {$ref: "#/components/schemas/Numbers"}
             iat: {type: number}
@@ -555,7 +584,9 @@ components:
               additionalProperties: false
               required: [verstat]
               properties:
-                verstat: {const: TN-Validation-Passed}
+                verstat: {type: string, pattern: "^TN-Validation-Passed(-[BC])?$"}
+                headers: {$ref: "#/components/schemas/Marks"}
+                treatment: {$ref: "#/components/schemas/Treatment"}
                 attest: {$ref: "#/components/schemas/Attest"}
                 origid: {type: string}
                 spc: {type: string}
@@ -567,6 +598,8 @@ components:
                 reasoncode: {$ref: "#/components/schemas/SipCode"}
                 reasontext: {$ref: "#/components/schemas/SipText"}
                 reasondesc: {type: string}
+                headers: {$ref: "#/components/schemas/Marks"}
+                treatment: {$ref: "#/components/schemas/Treatment"}
                 cause: {$ref: "#/components/schemas/Cause"}
 
     3gppSigningRequest:
@@ -582,7 +615,7 @@ components:
             orig: {$ref: "#/components/schemas/Parties"}
             dest: {$ref: "#/components/schemas/Parties"}
             iat: {type: number}
-            attest: {$ref: "#/components/schemas/Attest"}
+            attest: {$ref: "#/components/schemas/AskedAttest"}
             origid: {type: string, format: uuid}
             div: {$ref: "#/components/schemas/Parties"}
             rph: {description: The Resource-Priority values to assert}
@@ -626,7 +659,9 @@ components:
           additionalProperties: false
           required: [verstatValue, verifyResults]
           properties:
-            verstatValue: {$ref: "#/components/schemas/Verstat"}
+            verstatValue: {$ref: "#/components/schemas/MarkedVerstat"}
+            headers: {$ref: "#/components/schemas/Marks"}
+            treatment: {$ref: "#/components/schemas/Treatment"}
             verstatPriority: {$ref: "#/components/schemas/PriorityVerstat"}
             divResult:
               type: array
@@ -683,9 +718,9 @@ components:
           properties:
             headers:
               type: array
-              minItems: 1
               maxItems: 2
               items: {type: string, pattern: "^(Date|Identity): "}
+            skipped: {const: true, description: "By signed-calls: skip. There are then no headers"}
     SipVerificationResponse:
       type: object
       additionalProperties: false
@@ -696,14 +731,17 @@ components:
           additionalProperties: false
           required: [verstat, action, code, text, caller, callerHeader, reasonHeaders, results]
           properties:
-            verstat: {$ref: "#/components/schemas/Verstat"}
+            verstat: {$ref: "#/components/schemas/MarkedVerstat"}
+            headers: {$ref: "#/components/schemas/Marks"}
+            rule: {type: string}
             verstatPriority: {$ref: "#/components/schemas/PriorityVerstat"}
             action: {enum: [continue, reject]}
-            code: &code {oneOf: [{$ref: "#/components/schemas/SipCode"}, {type: "null"}]}
-            text: &text {oneOf: [{$ref: "#/components/schemas/SipText"}, {type: "null"}]}
+            code: {oneOf: [{$ref: "#/components/schemas/SipCode"}, *blocked-code, {type: "null"}]}
+            text: {oneOf: [{$ref: "#/components/schemas/SipText"}, *blocked-text, {type: "null"}]}
             caller: {type: string}
             callerHeader: {enum: [From, P-Asserted-Identity]}
-            reasonHeaders: {type: array, items: {type: string, pattern: "^Reason: STIR ;cause="}}
+            reasonHeaders:
+              {type: array, items: {type: string, pattern: "^Reason: (STIR |SIP);cause="}}
             results:
               type: array
               maxItems: 16
@@ -716,8 +754,8 @@ components:
                   ppt: {type: string}
                   status: {enum: [pass, fail, ignored]}
                   cause: {oneOf: [{$ref: "#/components/schemas/Cause"}, {type: "null"}]}
-                  code: *code
-                  text: *text
+                  code: {oneOf: [{$ref: "#/components/schemas/SipCode"}, {type: "null"}]}
+                  text: {oneOf: [{$ref: "#/components/schemas/SipText"}, {type: "null"}]}
                   detail: {type: string}
                   attest: {$ref: "#/components/schemas/Attest"}
                   origid: {type: string}

@@ -11,6 +11,7 @@
 #include "stirvault/config/containment.h"
 #include "stirvault/config/credential.h"
 #include "stirvault/config/fetch.h"
+#include "stirvault/config/rules.h"
 #include "stirvault/config/sip.h"
 #include "stirvault/config/token.h"
 #include "stirvault/config/trust.h"
@@ -26,7 +27,7 @@ enum config_part {
     CONFIG_AUDIT = 1 << 0,
     CONFIG_TOKENS = 1 << 1,
     CONFIG_CREDENTIALS = 1 << 2, /* needs the tokens */
-    CONFIG_API = 1 << 3,         /* with `admin`, `verify` and `sip` */
+    CONFIG_API = 1 << 3,         /* with `admin`, `verify`, `sip` and `treatment` */
     CONFIG_CLIENTS = 1 << 4,     /* needs the credentials and the API */
     CONFIG_TRUST = 1 << 5,
     CONFIG_FETCH = 1 << 6,
@@ -62,6 +63,7 @@ struct config {
     struct config_fetch fetch;
     struct config_verify verify;
     struct config_sip sip;
+    struct config_treatment treatment;
     struct dial_plan numbers;
 
     /* The loader's own: */
@@ -98,7 +100,7 @@ const struct config_credential *config_find_credential(const struct config *conf
 struct sip_rules config_sip_rules(const struct config *config);
 /* By its Request-URI. */
 bool config_is_emergency(const struct config *config, const struct call *call);
-/* Whether any SIP request could be rejected. */
+/* Whether a SIP request could be rejected for its verdict. */
 bool config_may_reject(const struct config *config);
 
 /* A file with only tokens will do for making a first key, but gives a server nothing to do. */

@@ -109,7 +109,8 @@ struct roster {
     size_t credentials_count;
     const struct client **clients;
     size_t clients_count;
-    bool is_open;        /* the file has no clients, so anyone may call */
+    const struct number_table *do_not_originate; /* null if there is no such list */
+    bool is_open;                                /* the file has no clients, so anyone may call */
     struct view revoked; /* as store.h keeps them. No key with such a certificate has tokens. */
 
     /* Its own: */

@@ -9,7 +9,8 @@ struct sip_request {
     const char *caller_field; /* the name of the header field that gave `call.from` */
     bool has_bad_date;        /* unreadable, or more than one */
     bool is_cancel;
-    struct buffer head; /* what the call's identities point into */
+    struct number suspects[3]; /* where the caller is in doubt: who it may be; some are empty */
+    struct buffer head;        /* what the call's identities point into */
 };
 
 enum sip_caller {
@@ -38,6 +39,10 @@ bool sip_request_can_be_judged(const struct sip_request *request, bool may_be_re
                                struct error *error);
 
 void sip_request_free(struct sip_request *request);
+
+/* Writes the name in the request's otg or tgrp parameter, or their names by commas if they differ;
+ * nothing if it has none. `trunk` starts empty. */
+void sip_find_trunk(struct view message, struct buffer *trunk);
 
 /* Whether text opens like a SIP message, and not like an Identity value. */
 bool sip_is_message(struct view text);

@@ -23,8 +23,8 @@
 
 enum frame_type {
     /* Front to custodian. id: the front's; value: a monotonic deadline in ms; key: a
-     * grant's id; body: a JWS signing input; caller: the client, the request id and the
-     * instance id, with a NUL after each. */
+     * grant's id; body: a JWS signing input; caller: the client, the request id, the
+     * instance id, the level asked for and the rule that chose another, with a NUL after each. */
     FRAME_SIGN = 1,
     /* Custodian to front. id: the same; code: a sign_code; body: the signature, or why not. */
     FRAME_RESULT,

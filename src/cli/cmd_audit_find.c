@@ -18,10 +18,10 @@ static const struct {
     char name[16];
     int width; /* 0 for one that only CSV has */
 } COLUMNS[] = {
-    {"time", 24},       {"ppt", 6},     {"attest", 6},  {"orig", 13},       {"dest", 13},
-    {"div", 0},         {"origid", 36}, {"client", 12}, {"credential", 12}, {"request_id", 1},
-    {"instance_id", 0}, {"iat", 0},     {"x5u", 0},     {"signature", 0},   {"chain", 0},
-    {"seq", 0},         {"rph", 0},     {"sph", 0},
+    {"time", 24},       {"ppt", 6},     {"attest", 6},  {"orig", 13},        {"dest", 13},
+    {"div", 0},         {"origid", 36}, {"client", 12}, {"credential", 12},  {"request_id", 1},
+    {"instance_id", 0}, {"iat", 0},     {"x5u", 0},     {"signature", 0},    {"chain", 0},
+    {"seq", 0},         {"rph", 0},     {"sph", 0},     {"attest_asked", 0}, {"attest_rule", 0},
 };
 
 #define NO_COLUMN ARRAY_LEN(COLUMNS)

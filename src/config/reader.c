@@ -184,6 +184,16 @@ static bool check_name_is_new(struct reader *reader, const struct setting *setti
     return true;
 }
 
+/* A collector's items have no size, so each is read into the same place. */
+static char *begin_list(struct reader *reader, const struct setting *setting, char *object,
+                        size_t count)
+{
+    char *place = object + setting->offset;
+    return !setting->collector                        ? make_items(reader, setting, object, count)
+           : setting->collector->begin(reader, place) ? place
+                                                      : NULL;
+}
+
 static bool read_list(struct reader *reader, const struct setting *setting, char *object)
 {
     const yaml_node_t *list = reader->node;
@@ -194,11 +204,7 @@ static bool read_list(struct reader *reader, const struct setting *setting, char
     if (count == 0 && (setting->required || setting->not_empty)) {
         return reader_fail(reader, "must not be empty");
     }
-    /* A collector's items have no size, so each is read into the same place. */
-    char *items = !setting->collector ? make_items(reader, setting, object, count)
-                  : setting->collector->begin(reader, object + setting->offset)
-                      ? object + setting->offset
-                      : NULL;
+    char *items = begin_list(reader, setting, object, count);
     for (size_t i = 0; items && i < count; i++) {
         struct place before =
             enter(reader, node_at(reader, list->data.sequence.items.start[i]), (struct view){0});
@@ -294,7 +300,7 @@ static bool read_absent(struct reader *reader, const struct setting *setting, ch
 static bool read_present(struct reader *reader, const struct setting *setting, char *object)
 {
     if (setting->may_be_one && reader->node->type == YAML_SCALAR_NODE) {
-        char *item = make_items(reader, setting, object, 1);
+        char *item = begin_list(reader, setting, object, 1);
         return item && read_one(reader, setting, item);
     }
     return setting->shape == SHAPE_LIST ? read_list(reader, setting, object)

@@ -12,6 +12,7 @@
 #define INTEGER(low, high) .read = value_integer, .min = (low), .max = (high)
 #define WORD(choices) .read = value_word, .words = (choices)
 #define DIALECT WORD("atis|3gpp"), .min = DIALECT_ATIS
+#define MARKS WORD("none|p-headers|3gpp|suffix"), .min = MARKS_NONE
 #define FILE_OF(reader) .read = (reader), .names_file = true
 
 /* What clients and credentials share, for an OWNER with `limits`. Its section ends by calling
@@ -41,6 +42,8 @@ extern const struct section TRUST_SECTION;
 extern const struct section FETCH_SECTION;
 extern const struct section VERIFY_SECTION;
 extern const struct section SIP_SECTION;
+/* schema_treatment.c */
+extern const struct section TREATMENT_SECTION;
 /* schema_clients.c */
 extern const struct section CLIENT_SECTION;
 extern const struct collector NUMBERS_COLLECTOR; /* struct number_table * */

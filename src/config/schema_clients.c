@@ -93,6 +93,13 @@ static bool value_certificate_name(struct reader *reader, const struct setting *
                : reader_fail(reader, "must be one whole name, with no wildcard");
 }
 
+static bool value_trunk(struct reader *reader, const struct setting *setting, const char *text,
+                        void *out)
+{
+    return strpbrk(text, ", \t") ? reader_fail(reader, "must be one name, with no comma or space")
+                                 : value_text(reader, setting, text, out);
+}
+
 static bool value_credential(struct reader *reader, const struct setting *setting, const char *text,
                              void *out)
 {
@@ -107,10 +114,15 @@ static const struct setting CLIENT_SETTINGS[] = {
     {LIST("addresses", access.addresses), .read = value_range, .not_empty = true},
     {ONE("bearer-sha256", access.bearer), .read = value_bearer},
     {ONE("certificate-name", access.certificate_name), .read = value_certificate_name},
+    {ONE("trunk", access.trunk), .read = value_trunk},
     {ONE("verify", access.may_verify), .read = value_boolean, .fallback = "true"},
     {ONE("credential", credential), .read = value_credential},
     {ONE("dial-plan", access.plan), .section = &DIAL_PLAN_SECTION},
     LIMITS_SETTINGS(NULL),
+    {ONE("unlisted-attest", access.unlisted_attest), .read = value_attest},
+    {ONE("lower-attest", access.lowers_attest), .read = value_boolean},
+    {ONE("signed-calls", access.signed_calls), WORD("sign|skip")},
+    {ONE("marks", access.marks), MARKS},
     {ONE("rate-limit", access.rate_limit), INTEGER(1, 1000000)},
     {ONE("rate-burst", access.rate_burst), INTEGER(1, 1000000)},
     {ONE("dialect", access.dialect), DIALECT},
@@ -128,7 +140,8 @@ static bool finish_client(struct reader *reader, void *object)
     access->has_bearer = reader_has_key(reader, "bearer-sha256");
     if (!access->addresses && !access->has_bearer && !access->certificate_name) {
         return reader_fail(reader,
-                           "needs a condition: addresses, bearer-sha256 or certificate-name");
+                           "needs a condition: addresses, bearer-sha256 or certificate-name%s",
+                           access->trunk ? "; anyone can name a trunk" : "");
     }
     if (access->certificate_name && !reader_has_key_in(reader, "api", "client-ca")) {
         return reader_fail_at(reader, "certificate-name", "needs api.client-ca");

@@ -113,6 +113,7 @@ static const struct setting SIP_SETTINGS[] = {
     {ONE("on-failure", on_failure), WORD("continue|reject")},
     {ONE("require-identity", require_identity), .read = value_boolean},
     {ONE("ppi", ppi), WORD("compact|full")},
+    {ONE("marks", marks), MARKS},
     {LIST("emergency-numbers", emergency_numbers), .read = value_digits, .max = 15},
     {0},
 };

@@ -131,12 +131,17 @@ static void client_code(struct codec *codec, void *entry)
     CODEC_VALUE(codec, access->has_bearer);
     CODEC_VALUE(codec, access->bearer);
     codec_text(codec, &access->certificate_name);
+    codec_text(codec, &access->trunk);
     CODEC_VALUE(codec, access->may_verify);
     CODEC_VALUE(codec, access->rate_limit);
     CODEC_VALUE(codec, access->rate_burst);
     CODEC_VALUE(codec, access->dialect);
     CODEC_VALUE(codec, access->has_plan);
     plan_code(codec, &access->plan);
+    CODEC_VALUE(codec, access->unlisted_attest);
+    CODEC_VALUE(codec, access->lowers_attest);
+    CODEC_VALUE(codec, access->signed_calls);
+    CODEC_VALUE(codec, access->marks);
     codec_text(codec, &client->credential);
     limits_code(codec, &client->limits);
     CODEC_VALUE(codec, client->is_waiting);

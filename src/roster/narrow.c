@@ -52,13 +52,16 @@ static bool narrow_numbers(struct limits *limits, const struct limits *newer, st
     return take_away(limits, number_table_without(limits->policy.numbers, allowed), arena);
 }
 
+/* 'A' is the highest, and 0 is none. */
+static char lower_ceiling(char a, char b)
+{
+    return (char)(!a || !b ? 0 : a > b ? a : b);
+}
+
 static bool narrow_limits(struct limits *limits, const struct limits *newer, struct arena *arena)
 {
     struct policy *policy = &limits->policy;
-    char attest = newer->policy.max_attest;
-    if (policy->max_attest && (!attest || attest > policy->max_attest)) {
-        policy->max_attest = attest; /* 'A' is the highest, and 0 is none */
-    }
+    policy->max_attest = lower_ceiling(policy->max_attest, newer->policy.max_attest);
     policy->types &= newer->policy.types;
     if (newer->problem || limits->known) {
         limits->problem = newer->problem;
@@ -165,6 +168,10 @@ static const struct client *narrow_client_like(const struct client *old, const s
     struct client draft = {newer->name, newer->access, newer->credential, old->limits};
     const struct client_access *had = &old->access;
     draft.access.may_verify &= had->may_verify;
+    if (old->limits.policy.numbers) {
+        draft.access.unlisted_attest =
+            lower_ceiling(had->unlisted_attest, newer->access.unlisted_attest);
+    }
     if (had->rate_limit &&
         (!draft.access.rate_limit || had->rate_limit < draft.access.rate_limit)) {
         draft.access.rate_limit = had->rate_limit;
@@ -213,7 +220,7 @@ static const struct credential *find_former_credential(const struct credential *
 static bool has_same_conditions(const struct client_access *a, const struct client_access *b)
 {
     return a->has_bearer == b->has_bearer && digest_equal(&a->bearer, &b->bearer) &&
-           same_text(a->certificate_name, b->certificate_name) &&
+           same_text(a->certificate_name, b->certificate_name) && same_text(a->trunk, b->trunk) &&
            a->addresses_count == b->addresses_count &&
            (a->addresses_count == 0 ||
             memcmp(a->addresses, b->addresses, a->addresses_count * sizeof *a->addresses) == 0);

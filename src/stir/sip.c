@@ -194,6 +194,9 @@ static void read_fields(struct parsing *parsing, struct view lines)
     parsing->lacks_memory |= why && !call_doubt(call, CALL_CALLER, why);
     if (call->doubts[CALL_CALLER]) {
         call->from = (struct party){0};
+        parsing->request->suspects[0] = parsing->from.party.tn;
+        parsing->request->suspects[1] = parsing->asserted_tel.tn;
+        parsing->request->suspects[2] = parsing->asserted_sip.tn;
     }
     if (call->doubts[CALL_CALLEE]) {
         parties_free(&call->to);
@@ -218,9 +221,7 @@ static bool read_body(const struct parsing *parsing, struct view body, bool is_e
 bool sip_request_read(struct view message, const struct sip_rules *rules,
                       struct sip_request *request, struct error *error)
 {
-    while (view_starts_with(message, "\r\n") || view_starts_with(message, "\n")) {
-        view_split(&message, '\n');
-    }
+    message = sip_skip_empty_lines(message);
     bool is_exact = sip_has_crlf(message);
     request->call.source = CALL_SIP;
     request->call.plan = rules->plan;

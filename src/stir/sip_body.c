@@ -20,6 +20,14 @@ bool sip_has_crlf(struct view text)
     return line.len > 0 && line.ptr[line.len - 1] == '\r';
 }
 
+struct view sip_skip_empty_lines(struct view text)
+{
+    while (view_starts_with(text, "\r\n") || view_starts_with(text, "\n")) {
+        view_split(&text, '\n');
+    }
+    return text;
+}
+
 bool sip_take_head(struct view *text, struct buffer *head, struct error *error)
 {
     bool has_crlf = sip_has_crlf(*text);

@@ -3,6 +3,9 @@
 
 #include "stirvault/json.h"
 
+/* Those that may stand before a message. */
+struct view sip_skip_empty_lines(struct view text);
+
 /* Whether the first line ends in CRLF. */
 bool sip_has_crlf(struct view text);
 

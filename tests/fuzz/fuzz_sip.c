@@ -87,5 +87,9 @@ void fuzz(struct view input)
         CHECK(view_is_printable(view_of(error.text)));
     }
     sip_request_free(&request);
+    struct buffer trunk = {0};
+    sip_find_trunk(message, &trunk);
+    CHECK(trunk.len <= message.len);
+    buffer_free(&trunk);
     buffer_free(&text);
 }

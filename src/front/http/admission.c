@@ -6,6 +6,7 @@
 
 #define JSON_TYPE "application/json"
 #define SIP_TYPE "message/sip"
+#define TRUNK_HEADER "X-Trunk"
 
 /* What takes a look at every header, since a name may repeat. */
 struct survey {
@@ -139,7 +140,14 @@ static struct view gather(const struct exchange *exchange, struct gathering *gat
                                     : (struct view){gathering->values.data, gathering->values.len};
 }
 
-static bool find_client(struct exchange *exchange)
+/* With no X-Trunk, a SIP message names its own. */
+static bool is_trunk_in_body(const struct exchange *exchange)
+{
+    return exchange->route->kind == ROUTE_SIP && !exchange_header(exchange, TRUNK_HEADER);
+}
+
+/* `message` is null until the body has come. */
+static bool find_client(struct exchange *exchange, const struct buffer *message)
 {
     struct endpoint peer = {0};
     endpoint_from_socket(
@@ -150,6 +158,12 @@ static bool find_client(struct exchange *exchange)
     struct gathering authorization = {"Authorization"};
     struct caller_facts facts = {peer.address, gather(exchange, &forwarded_for),
                                  gather(exchange, &authorization)};
+    struct gathering trunk = {TRUNK_HEADER};
+    if (message) {
+        sip_find_trunk(buffer_view(message), &trunk.values);
+    }
+    facts.trunk = gather(exchange, &trunk);
+    facts.is_trunk_to_come = !message && is_trunk_in_body(exchange);
     struct request *request = &exchange->request;
     struct error error;
     bool found = tls_peer_check(&exchange->tracked->tls, exchange->connection, request->config,
@@ -158,6 +172,8 @@ static bool find_client(struct exchange *exchange)
                      : request_refuse_peer(request, &peer.address, error.text);
     buffer_free(&forwarded_for.values);
     buffer_free(&authorization.values);
+    found = found && (!trunk.values.failed || exchange_refuse_memory(exchange));
+    buffer_free(&trunk.values);
     return found;
 }
 
@@ -169,7 +185,17 @@ bool admission_identify(struct exchange *exchange)
                       .variables = {"with no clients configured, a request that came through a "
                                     "proxy or from a web page is refused"});
     }
-    return find_client(exchange);
+    return find_client(exchange, NULL);
+}
+
+bool admission_settle_client(struct exchange *exchange)
+{
+    const struct client *guess = exchange->request.client;
+    if (!guess || !guess->access.trunk || !is_trunk_in_body(exchange)) {
+        return true;
+    }
+    const struct buffer *message = exchange_read_sip(exchange);
+    return message && find_client(exchange, message);
 }
 
 bool admission_check_request(struct exchange *exchange, const char *method)

@@ -1,5 +1,5 @@
-/* What is decided from a request's headers alone: ATIS-1000082 section 5, and the limits. A check
- * that returns false has refused the exchange, or the service has refused its request. */
+/* What is decided before a request reaches its route: ATIS-1000082 section 5, and the limits. A
+ * check that returns false has refused the exchange, or the service has refused its request. */
 #pragma once
 
 #include "exchange.h"
@@ -13,3 +13,6 @@ bool admission_check_request(struct exchange *exchange, const char *method);
 
 /* Sets the request's client. It is part of admission_check_request. */
 bool admission_identify(struct exchange *exchange);
+
+/* Once the body has come: looks for the client again, if that rests on the trunk in the body. */
+bool admission_settle_client(struct exchange *exchange);

@@ -1,5 +1,6 @@
 #include "exchange.h"
 
+#include "stirvault/encoding.h"
 #include "stirvault/log.h"
 
 #include <microhttpd.h>
@@ -85,16 +86,37 @@ bool exchange_parse_json(struct exchange *exchange)
                                         .variables = {"invalid JSON body"}, .detail = error.text);
 }
 
-const json_t *exchange_read_json(struct exchange *exchange, const char *name)
+json_t *exchange_read_json(struct exchange *exchange, const char *name)
 {
     if (!exchange_parse_json(exchange)) {
         return NULL;
     }
-    const json_t *wrapper = json_object_get(exchange->document, name);
+    json_t *wrapper = json_object_get(exchange->document, name);
     bool ok =
         (wrapper || REFUSE(exchange, MISSING_PARAMETER, .variables = {name})) &&
         (json_is_object(wrapper) || exchange_refuse_value(exchange, name, "must be an object"));
     return ok ? wrapper : NULL;
+}
+
+static bool decode_body(struct exchange *exchange)
+{
+    if (!exchange_parse_json(exchange)) {
+        return false;
+    }
+    const json_t *encoded = json_object_get(exchange->document, "messageBase64");
+    if (!encoded) {
+        return REFUSE(exchange, MISSING_PARAMETER, .variables = {"messageBase64"});
+    }
+    return (json_is_string(encoded) &&
+            base64_decode_either(&exchange->decoded, json_view(encoded))) ||
+           exchange_refuse_value(exchange, "messageBase64", "must be a string in base64");
+}
+
+const struct buffer *exchange_read_sip(struct exchange *exchange)
+{
+    return exchange->has_sip_body                        ? &exchange->body
+           : exchange->document || decode_body(exchange) ? &exchange->decoded
+                                                         : NULL;
 }
 
 /* libmicrohttpd aborts if it is stopped with a connection suspended. Counting before looking at

@@ -21,6 +21,7 @@ struct exchange {
 
     /* The route's own, released when the exchange ends: */
     json_t *document;
+    struct buffer decoded;
     struct signing *signing;
     struct verifying *verifying;
 
@@ -58,7 +59,9 @@ bool exchange_refuse_memory(struct exchange *exchange);
 /* Parses the body into `document`; else refuses. */
 bool exchange_parse_json(struct exchange *exchange);
 /* The object under `name` in a JSON body, which the exchange keeps; else null, after refusing. */
-const json_t *exchange_read_json(struct exchange *exchange, const char *name);
+json_t *exchange_read_json(struct exchange *exchange, const char *name);
+/* The SIP message that is the body, or is inside it; else null, after refusing. */
+const struct buffer *exchange_read_sip(struct exchange *exchange);
 
 /* Parks and wakes the connection of an exchange's request. */
 extern const struct transport EXCHANGE_TRANSPORT;

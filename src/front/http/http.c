@@ -69,6 +69,7 @@ static void end_exchange(void *context, struct MHD_Connection *connection, void 
     verifying_free(exchange->verifying);
     json_decref(exchange->document);
     buffer_free(&exchange->body);
+    buffer_free(&exchange->decoded);
     buffer_free(&exchange->answer);
     request_end(&exchange->request);
     free(exchange);
@@ -81,10 +82,21 @@ static bool add_header(struct MHD_Response *response, const char *name, const ch
     return MHD_add_response_header(response, name, value) == MHD_YES;
 }
 
+static bool add_attestation(const struct exchange *exchange, struct MHD_Response *response)
+{
+    const struct attestation *chosen = exchange->signing ? &exchange->signing->attestation : NULL;
+    return exchange->status != 200 || !chosen || !chosen->level ||
+           (add_header(response, "X-Attestation", attestation_level_word(chosen->level)) &&
+            (chosen->rule == ATTEST_AS_ASKED ||
+             (add_header(response, "X-Attestation-Asked", attestation_asked_word(chosen)) &&
+              add_header(response, "X-Attestation-Rule", attestation_rule_word(chosen->rule)))));
+}
+
 static bool add_headers(const struct exchange *exchange, struct MHD_Response *response)
 {
     return add_header(response, "Content-Type", "application/json") &&
            add_header(response, "X-RequestID", exchange->request.id) &&
+           add_attestation(exchange, response) &&
            (exchange->status != 405 ||
             add_header(response, "Allow", route_is_api(exchange->route) ? "POST" : "GET, HEAD")) &&
            (exchange->status != 401 || add_header(response, "WWW-Authenticate", "Bearer")) &&
@@ -136,13 +148,11 @@ static void run_route(struct exchange *exchange)
     exchange->tracked->served = exchange->tracked->served || route_is_api(exchange->route);
     /* The body may have been slow, and the clients and credentials of its time may have gone. */
     bool reloaded = request_renew(&exchange->request);
-    if (route_is_api(exchange->route) &&
-        !((!reloaded || admission_identify(exchange)) && request_admit(&exchange->request))) {
-        return;
-    }
     if (exchange->body.failed) {
         exchange_refuse_memory(exchange);
-    } else {
+    } else if (!route_is_api(exchange->route) ||
+               ((!reloaded || admission_identify(exchange)) && admission_settle_client(exchange) &&
+                request_admit(&exchange->request))) {
         exchange->route->begin(exchange);
     }
 }

@@ -52,9 +52,8 @@ static bool read_type(struct exchange *exchange, const json_t *request, enum pas
 }
 
 /* The standard lets it be left out. */
-static bool provide_origid(struct exchange *exchange)
+static bool provide_origid(struct exchange *exchange, json_t *request)
 {
-    json_t *request = json_object_get(exchange->document, "signingRequest");
     char uuid[UUID_SIZE];
     return exchange->signing->claims.type != PASSPORT_SHAKEN || find_given(request, "origid") ||
            (uuid_generate(uuid) &&
@@ -65,11 +64,11 @@ static bool provide_origid(struct exchange *exchange)
 void route_3gpp_signing(struct exchange *exchange)
 {
     struct signing *signing = steps_begin_signing(exchange);
-    const json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
+    json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
     struct party_rules rules = {{request_dial_plan(&exchange->request), .takes_single = true},
                                 URIS_SIGNALLED};
     if (request && read_type(exchange, request, &signing->claims.type) &&
-        provide_origid(exchange) && signing_read_claims(signing, request, &rules)) {
+        provide_origid(exchange, request) && signing_read_claims(signing, request, &rules)) {
         steps_sign(exchange, answer_identity);
     }
 }
@@ -123,11 +122,12 @@ static void answer_verdict(struct exchange *exchange)
         json_array_append_new(
             results, json_pack("{so}", "verifyResult", describe_result(&judgement->each[i])));
     }
-    exchange_answer(exchange, 200,
-                    json_pack("{s{ss ss* so* so so*}}", "verificationResponse", "verstatValue",
-                              judgement->verstat, "verstatPriority", judgement->priority_verstat,
-                              "divResult", describe_diversions(judgement), "verifyResults", results,
-                              "requestId", echo_request_id(exchange, "verificationRequest")));
+    steps_answer_verdict(exchange,
+                         json_pack("{ss ss* so* so so*}", "verstatValue",
+                                   exchange->verifying->marks.verstat, "verstatPriority",
+                                   judgement->priority_verstat, "divResult",
+                                   describe_diversions(judgement), "verifyResults", results,
+                                   "requestId", echo_request_id(exchange, "verificationRequest")));
 }
 
 static bool add_identity(struct call *call, struct view value, struct error *error)

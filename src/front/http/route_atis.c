@@ -24,7 +24,7 @@ static bool check_ppt(struct exchange *exchange, const json_t *ppt)
 void route_atis_signing(struct exchange *exchange)
 {
     struct signing *signing = steps_begin_signing(exchange);
-    const json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
+    json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
     struct party_rules rules = {{.plan = request_dial_plan(&exchange->request)}, URIS_UNSEEN};
     if (request && signing_read_claims(signing, request, &rules) &&
         check_ppt(exchange, json_object_get(request, "ppt"))) {
@@ -37,6 +37,7 @@ static void answer_verdict(struct exchange *exchange)
     const struct verification *verification = verifying_finish(exchange->verifying)->each;
     const struct verdict *verdict = &verification->verdict;
     const struct cause_info *info = cause_info(verdict->cause);
+    const char *verstat = exchange->verifying->marks.verstat;
     json_t *response = NULL;
     if (verdict->cause != CAUSE_NONE) {
         response = json_pack("{ss si ss so ss}", "verstat", info->verstat, "reasoncode", info->code,
@@ -44,13 +45,13 @@ static void answer_verdict(struct exchange *exchange)
                              json_text(view_of(verdict->detail.text)), "cause", info->word);
     } else if (exchange->request.config->verify.report_claims) {
         const struct claims *claims = &verification->claims;
-        response = json_pack("{ss ss% so ss}", "verstat", info->verstat, "attest", &claims->attest,
-                             (size_t)1, "origid", json_text(claims->origid), "spc",
-                             verification->chain->spc.text);
+        response =
+            json_pack("{ss ss% so ss}", "verstat", verstat, "attest", &claims->attest, (size_t)1,
+                      "origid", json_text(claims->origid), "spc", verification->chain->spc.text);
     } else {
-        response = json_pack("{ss}", "verstat", info->verstat);
+        response = json_pack("{ss}", "verstat", verstat);
     }
-    exchange_answer(exchange, 200, json_pack("{so}", "verificationResponse", response));
+    steps_answer_verdict(exchange, response);
 }
 
 void route_atis_verification(struct exchange *exchange)

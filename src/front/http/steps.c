@@ -58,3 +58,10 @@ void steps_verify(struct exchange *exchange, exchange_step *answer)
         answer(exchange);
     }
 }
+
+void steps_answer_verdict(struct exchange *exchange, json_t *response)
+{
+    exchange_answer(
+        exchange, 200,
+        json_pack("{so}", "verificationResponse", verifying_extend(exchange->verifying, response)));
+}

@@ -15,3 +15,6 @@ bool steps_read_call(struct exchange *exchange, const json_t *request,
  * be finished. */
 void steps_sign(struct exchange *exchange, exchange_step *answer);
 void steps_verify(struct exchange *exchange, exchange_step *answer);
+
+/* Takes over a dialect's verificationResponse, which may be null for want of memory. */
+void steps_answer_verdict(struct exchange *exchange, json_t *response);

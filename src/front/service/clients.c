@@ -48,31 +48,43 @@ static bool hash_secret(struct view authorization, struct digest *digest, struct
            FAIL(error, "the Authorization header is not one 'Bearer SECRET'");
 }
 
-static bool matches(const struct client *client, const struct address *address,
-                    const struct digest *secret, X509 *certificate)
+/* What a caller cannot simply claim. The last two may be null. */
+struct proof {
+    const struct address *address;
+    const struct digest *secret;
+    X509 *certificate;
+};
+
+static bool matches(const struct client *client, const struct proof *proof)
 {
-    return (!client->access.has_bearer ||
-            (secret && CRYPTO_memcmp(&client->access.bearer, secret, sizeof *secret) == 0)) &&
-           (client->access.addresses_count == 0 ||
-            address_ranges_hold(client->access.addresses, client->access.addresses_count,
-                                address)) &&
-           (!client->access.certificate_name ||
-            (certificate && X509_check_host(certificate, client->access.certificate_name, 0,
-                                            X509_CHECK_FLAG_NO_WILDCARDS, NULL) == 1));
+    const struct client_access *access = &client->access;
+    return (!access->has_bearer || (proof->secret && CRYPTO_memcmp(&access->bearer, proof->secret,
+                                                                   sizeof access->bearer) == 0)) &&
+           (access->addresses_count == 0 ||
+            address_ranges_hold(access->addresses, access->addresses_count, proof->address)) &&
+           (!access->certificate_name ||
+            (proof->certificate && X509_check_host(proof->certificate, access->certificate_name, 0,
+                                                   X509_CHECK_FLAG_NO_WILDCARDS, NULL) == 1));
 }
 
-static bool find_match(const struct roster *roster, const struct caller_facts *facts,
-                       const struct address *address, const struct client **found,
-                       struct error *error)
+/* Among those with a trunk, or among the others. */
+static bool find_among(const struct roster *roster, bool has_trunk,
+                       const struct caller_facts *facts, const struct proof *proof,
+                       const struct client **found, struct error *error)
 {
-    struct digest secret;
-    if (facts->authorization.ptr && !hash_secret(facts->authorization, &secret, error)) {
-        return false;
-    }
     for (size_t i = 0; i < roster->clients_count; i++) {
         const struct client *client = roster->clients[i];
-        if (!matches(client, address, facts->authorization.ptr ? &secret : NULL,
-                     facts->certificate)) {
+        if (has_trunk != (client->access.trunk != NULL) || !matches(client, proof)) {
+            continue;
+        }
+        if (has_trunk && facts->is_trunk_to_come) {
+            *found = client;
+            return true;
+        }
+        if (has_trunk && view_contains(facts->trunk, ',')) {
+            return FAIL(error, "the request names more than one trunk");
+        }
+        if (has_trunk && !view_is_nocase(facts->trunk, client->access.trunk)) {
             continue;
         }
         if (*found) {
@@ -81,13 +93,33 @@ static bool find_match(const struct roster *roster, const struct caller_facts *f
         }
         *found = client;
     }
+    return true;
+}
+
+static bool find_match(const struct roster *roster, const struct caller_facts *facts,
+                       const struct address *address, const struct client **found,
+                       struct error *error)
+{
+    struct digest secret;
+    struct proof proof = {address, facts->authorization.ptr ? &secret : NULL, facts->certificate};
+    bool may_have_trunk = facts->trunk.len > 0 || facts->is_trunk_to_come;
+    if ((proof.secret && !hash_secret(facts->authorization, &secret, error)) ||
+        (may_have_trunk && !find_among(roster, true, facts, &proof, found, error))) {
+        return false;
+    }
+    if (*found && facts->is_trunk_to_come) {
+        return true;
+    }
+    if (!*found && !find_among(roster, false, facts, &proof, found, error)) {
+        return false;
+    }
     if (*found && (*found)->is_waiting) {
         return FAIL(error, "client '%s' waits for a reload that succeeds", (*found)->name);
     }
-    return (*found && ((*found)->access.has_bearer || !facts->authorization.ptr)) ||
-           FAIL(error, "no client has this address%s%s",
-                facts->authorization.ptr ? " and secret" : "",
-                facts->certificate ? " and certificate" : "");
+    return (*found && ((*found)->access.has_bearer || !proof.secret)) ||
+           FAIL(error, "no client has this address%s%s%s", proof.secret ? " and secret" : "",
+                proof.certificate ? " and certificate" : "",
+                facts->trunk.len > 0 ? " and trunk" : "");
 }
 
 const struct client *clients_identify(const struct config_api *api, const struct roster *roster,

@@ -11,10 +11,14 @@ struct caller_facts {
     struct view forwarded_for; /* the hops that proxies have added, by commas; absent if none */
     struct view authorization; /* absent if none */
     X509 *certificate;         /* a trusted one, or null */
+    struct view trunk;         /* absent if none; by commas if it names several */
+    /* It is in a body that has not come yet. A client with a trunk is then only a guess. */
+    bool is_trunk_to_come;
 };
 
-/* The one client whose conditions all hold. Null if there is none or more than one, and if the
- * request carries a secret that is not that client's. `*address` becomes the one believed. */
+/* The one client whose conditions all hold, where one with a trunk beats any without. Null if there
+ * is none or more than one, and if the request carries a secret that is not that client's.
+ * `*address` becomes the one believed. */
 const struct client *clients_identify(const struct config_api *api, const struct roster *roster,
                                       const struct caller_facts *facts, struct address *address,
                                       struct error *error);

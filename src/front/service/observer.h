@@ -1,6 +1,8 @@
 /* What the service tells of its work, to whoever counts it. */
 #pragma once
 
+#include "attestation.h"
+
 #include "stirvault/judgement.h"
 #include "stirvault/roster.h"
 
@@ -32,6 +34,11 @@ struct observer {
     void (*answered)(void *context, const struct client *client, enum operation operation,
                      enum outcome outcome, int64_t microseconds);
     void (*judged)(void *context, const struct judgement *judgement);
+    /* A SHAKEN PASSporT has been signed. */
+    void (*attested)(void *context, const struct client *client,
+                     const struct attestation *attestation);
+    /* A treatment rule has matched a call, and `action` has come of that. */
+    void (*ruled)(void *context, const char *rule, const char *action);
     /* A Reason value with this code named one of our PASSporTs. */
     void (*rejected_downstream)(void *context, int code);
 };

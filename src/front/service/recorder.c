@@ -52,8 +52,8 @@ static json_t *describe_identity(const struct verification *v)
                      v->chain && v->chain->spc.text[0] ? v->chain->spc.text : NULL);
 }
 
-void recorder_add(const struct judgement *judgement, const char *request_id,
-                  const struct client *client)
+void recorder_add(const struct judgement *judgement, const struct treatment *treatment,
+                  const char *request_id, const struct client *client)
 {
     json_t *identities = json_array();
     for (size_t i = 0; i < judgement->count; i++) {
@@ -61,14 +61,14 @@ void recorder_add(const struct judgement *judgement, const char *request_id,
     }
     const struct call *call = judgement->call;
     json_t *record =
-        json_pack("{si ss so ss* so so so* ss ss* ss* sb so}", "version", RECORDER_VERSION, "time",
-                  clock_format_now().text, "request_id", short_text(view_of(request_id)), "client",
-                  client ? client->name : NULL, "from", party_to_json(&call->from), "to",
+        json_pack("{si ss so ss* so so so* ss ss* ss* sb ss* sO* so}", "version", RECORDER_VERSION,
+                  "time", clock_format_now().text, "request_id", short_text(view_of(request_id)),
+                  "client", client ? client->name : NULL, "from", party_to_json(&call->from), "to",
                   parties_to_json(&call->to), "request_uri",
                   party_text(&call->target)[0] ? party_to_json(&call->target) : NULL, "verstat",
                   judgement->verstat, "verstat_priority", judgement->priority_verstat, "cause",
-                  cause_info(judgement->cause)->word, "rejected", judgement->rejects, "identities",
-                  identities);
+                  cause_info(judgement->cause)->word, "rejected", treatment->rejects, "rule",
+                  treatment->rule, "counted", treatment->counted, "identities", identities);
     struct buffer line = {0};
     json_write(&line, record);
     buffer_add_text(&line, "\n");

@@ -2,8 +2,7 @@
  * format. */
 #pragma once
 
-#include "stirvault/judgement.h"
-#include "stirvault/roster.h"
+#include "treatment.h"
 
 #define RECORDER_VERSION 1
 
@@ -13,8 +12,8 @@ bool recorder_start(void);
 void recorder_redirect(int fd);
 
 /* Any thread may call it, and it never waits. `client` may be null. */
-void recorder_add(const struct judgement *judgement, const char *request_id,
-                  const struct client *client);
+void recorder_add(const struct judgement *judgement, const struct treatment *treatment,
+                  const char *request_id, const struct client *client);
 
 int64_t recorder_count_lost(void);
 void recorder_flush(void);

@@ -11,6 +11,7 @@ enum refusal_kind {
     REFUSAL_NOT_OFFERED,    /* this server is not configured for it */
     REFUSAL_UNKNOWN_CLIENT, /* the text is only for the log, and never for a stranger */
     REFUSAL_NOT_PERMITTED,  /* the text is the rule */
+    REFUSAL_BLOCKED,        /* likewise, and the call must not go on unsigned either */
     REFUSAL_RATE_LIMITED,   /* the text is the limit, in requests a second */
     REFUSAL_UNAVAILABLE,    /* overloaded or stopping, so another try may succeed */
     REFUSAL_INTERNAL,

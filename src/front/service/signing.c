@@ -1,6 +1,7 @@
 #include "signing.h"
 
 #include "fitness.h"
+#include "treatment.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
@@ -81,11 +82,15 @@ void signing_free(struct signing *signing)
     }
 }
 
-bool signing_read_claims(struct signing *signing, const json_t *claims,
-                         const struct party_rules *rules)
+bool signing_read_claims(struct signing *signing, json_t *claims, const struct party_rules *rules)
 {
     struct request *request = signing->request;
     struct member_fault fault;
+    signing->attestation.is_auto = view_is(json_member(claims, "attest"), "auto");
+    if (signing->attestation.is_auto &&
+        json_object_set_new(claims, "attest", json_string("A")) != 0) {
+        return request_refuse_memory(request);
+    }
     return claims_read_strictly(claims, rules, &signing->claims, &fault) ||
            (fault.missing ? request_refuse_missing(request, fault.name, "")
                           : request_refuse_value(request, fault.name, fault.detail.text));
@@ -117,7 +122,7 @@ static bool has_authority(const struct signing *signing, struct error *error)
 
 /* The custodian holds the credential's limits whatever happens here, but its refusal is only a
  * failure. */
-static bool check_policy(struct request *request, const struct signing *signing)
+static bool check_policy(struct request *request, struct signing *signing)
 {
     const struct client *client = request->client;
     const struct credential *credential = signing->job.credential;
@@ -125,11 +130,9 @@ static bool check_policy(struct request *request, const struct signing *signing)
     if (!fitness_check_limits(client, credential, &rule)) {
         return request_refuse(request, REFUSAL_INTERNAL, rule.text);
     }
-    bool allowed = (!client || policy_allows(&client->limits.policy, &signing->claims, &rule) ||
-                    FAIL_IN(&rule, "client '%s'", client->name)) &&
-                   ((policy_allows(&credential->limits.policy, &signing->claims, &rule) &&
-                     has_authority(signing, &rule)) ||
-                    FAIL_IN(&rule, "credential '%s'", credential->name));
+    bool allowed =
+        attestation_decide(&signing->attestation, client, credential, &signing->claims, &rule) &&
+        (has_authority(signing, &rule) || FAIL_IN(&rule, "credential '%s'", credential->name));
     return allowed || request_refuse(request, REFUSAL_NOT_PERMITTED, rule.text);
 }
 
@@ -147,7 +150,11 @@ static bool build_input(struct request *request, struct signing *signing)
     }
     passport_write_payload(&signing->payload, &signing->claims);
     signing->job.payload = buffer_view(&signing->payload);
-    const char *caller[] = {request_client_name(request), request->id, request->instance_id};
+    const struct attestation *attestation = &signing->attestation;
+    bool is_chosen = attestation->rule != ATTEST_AS_ASKED;
+    const char *caller[] = {request_client_name(request), request->id, request->instance_id,
+                            is_chosen ? attestation_asked_word(attestation) : NULL,
+                            is_chosen ? attestation_rule_word(attestation->rule) : NULL};
     for (size_t i = 0; i < ARRAY_LEN(caller); i++) {
         buffer_add(&signing->caller,
                    (struct view){caller[i], caller[i] ? strnlen(caller[i], CALLER_TEXT_MAX) : 0});
@@ -160,7 +167,8 @@ static bool build_input(struct request *request, struct signing *signing)
 bool signing_submit(struct signing *signing)
 {
     struct request *request = signing->request;
-    if (!check_freshness(request, signing) || !check_policy(request, signing) ||
+    if (!treatment_screen_claims(request, &signing->claims, &signing->sip) ||
+        !check_freshness(request, signing) || !check_policy(request, signing) ||
         !build_input(request, signing) || !request_suspend(request)) {
         return false;
     }
@@ -201,6 +209,10 @@ const char *signing_finish(struct signing *signing)
     if (signing->identity.failed) {
         request_refuse_memory(request);
         return NULL;
+    }
+    if (signing->attestation.level) {
+        const struct observer *observer = &request->service->observer;
+        observer->attested(observer->context, request->client, &signing->attestation);
     }
     return signing->identity.data;
 }

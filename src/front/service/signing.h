@@ -3,6 +3,7 @@
  * request is resumed, signing_finish. */
 #pragma once
 
+#include "attestation.h"
 #include "request.h"
 
 #include "stirvault/sip.h"
@@ -11,10 +12,12 @@ struct signing {
     struct request *request;
     struct claims claims;
     bool is_compact;
+    struct attestation attestation; /* once it is submitted */
 
     /* Where the claims come from a SIP request: */
     struct sip_request sip;
     json_t *sip_claims;
+    bool is_skipped; /* it is signed already and is to stay as it is: do not submit it */
 
     /* Its own: */
     struct buffer payload;
@@ -34,10 +37,9 @@ struct signing *signing_new(struct request *request, struct credential_choice ch
 /* Not while the request is suspended. */
 void signing_free(struct signing *signing);
 
-/* Reads the claims of the type that `signing->claims` has; else refuses. `claims` must last as
- * long as the signing. */
-bool signing_read_claims(struct signing *signing, const json_t *claims,
-                         const struct party_rules *rules);
+/* Reads the claims of the type that `signing->claims` has, where `attest` may also be "auto"; else
+ * refuses. `claims` may be changed, and must last as long as the signing. */
+bool signing_read_claims(struct signing *signing, json_t *claims, const struct party_rules *rules);
 
 /* Suspends the request until a custodian has answered or the deadline has come; else refuses. */
 bool signing_submit(struct signing *signing);

@@ -1,5 +1,7 @@
 #include "sip_signing.h"
 
+#include "treatment.h"
+
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
 
@@ -22,15 +24,41 @@ static bool read_message(struct signing *signing, struct view message)
     struct sip_rules rules = request_sip_rules(signing->request);
     rules.keeps_asserted_uri = signing->claims.type == PASSPORT_BASE;
     struct error error;
-    return (sip_request_read(message, &rules, &signing->sip, &error) &&
-            sip_request_is_certain(&signing->sip, &error)) ||
+    return sip_request_read(message, &rules, &signing->sip, &error) ||
            request_refuse_unreadable(signing->request, "invalid SIP message", error.text);
+}
+
+/* A priority's PASSporT says nothing of the caller, and an empty field is a way to ask for one. */
+static bool is_signed(const struct call *call)
+{
+    for (size_t i = 0; i < call->identities_count; i++) {
+        struct identity identity;
+        struct error ignored;
+        if (call->identities[i].len > 0 &&
+            !(identity_parse(call->identities[i], &identity, &ignored) &&
+              view_is(identity.ppt, passport_type_ppt(PASSPORT_RPH)))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool is_to_be_skipped(const struct signing *signing)
+{
+    const struct client *client = signing->request->client;
+    enum passport_type type = signing->claims.type;
+    return client && client->access.signed_calls == SIGNED_CALLS_SKIP &&
+           (type == PASSPORT_SHAKEN || type == PASSPORT_BASE) && is_signed(&signing->sip.call);
 }
 
 static bool check_message(struct request *request, const struct signing *signing)
 {
     const struct sip_request *sip = &signing->sip;
     enum passport_type type = signing->claims.type;
+    struct error error;
+    if (!sip_request_is_certain(sip, &error)) {
+        return request_refuse_unreadable(request, "invalid SIP message", error.text);
+    }
     if (sip->is_cancel) {
         return request_refuse_value(request, "method", "a CANCEL is never signed");
     }
@@ -89,8 +117,13 @@ bool sip_signing_read(struct signing *signing, struct view message,
                       const struct sip_signing_options *options)
 {
     struct request *request = signing->request;
-    if (!read_message(signing, message) || !check_message(request, signing)) {
+    /* Before any other refusal, after which the call would go on unsigned. */
+    if (!read_message(signing, message) || !treatment_screen_message(request, &signing->sip)) {
         return false;
+    }
+    signing->is_skipped = is_to_be_skipped(signing);
+    if (signing->is_skipped || !check_message(request, signing)) {
+        return signing->is_skipped;
     }
     const struct call *call = &signing->sip.call;
     json_t *claims = signing->sip_claims = describe_call(call, options);

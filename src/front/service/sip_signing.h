@@ -13,8 +13,8 @@ struct sip_signing_options {
 /* Sets the type and the form by their names, either of which may be absent; else refuses. */
 bool sip_signing_choose_form(struct signing *signing, struct view ppt, struct view form);
 
-/* Reads the claims of the chosen type from a message; else refuses. It keeps no pointer into the
- * message or the options. */
+/* Reads the claims of the chosen type from a message, or sets `is_skipped`; else refuses. It keeps
+ * no pointer into the message or the options. */
 bool sip_signing_read(struct signing *signing, struct view message,
                       const struct sip_signing_options *options);
 

@@ -36,6 +36,7 @@ void verifying_free(struct verifying *verifying)
     if (!verifying) {
         return;
     }
+    treatment_free(&verifying->treatment);
     judgement_free(&verifying->judgement);
     sip_request_free(&verifying->sip);
     for (size_t i = 0; verifying->waiters && i < verifying->judgement.count; i++) {
@@ -51,8 +52,7 @@ bool verifying_read_sip(struct verifying *verifying, struct view message)
     struct sip_rules rules = request_sip_rules(request);
     struct error error;
     return (sip_request_read(message, &rules, &verifying->sip, &error) &&
-            sip_request_can_be_judged(&verifying->sip, config_may_reject(request->config),
-                                      &error)) ||
+            sip_request_can_be_judged(&verifying->sip, treatment_may_reject(request), &error)) ||
            request_refuse_unreadable(request, "invalid SIP message", error.text);
 }
 
@@ -138,10 +138,12 @@ const struct judgement *verifying_finish(struct verifying *verifying)
         }
     }
     judgement_conclude(judgement);
+    treatment_decide(&verifying->treatment, request, &verifying->sip, judgement);
+    verifying->marks = marks_make(request, judgement);
     const struct observer *observer = &request->service->observer;
     observer->judged(observer->context, judgement);
     if (request->config->verify.record_file) {
-        recorder_add(judgement, request->id, request->client);
+        recorder_add(judgement, &verifying->treatment, request->id, request->client);
     }
     for (size_t i = 0; i < judgement->count; i++) {
         if (!verification_passed(&judgement->each[i]) && !judgement->each[i].is_ignored) {
@@ -151,7 +153,45 @@ const struct judgement *verifying_finish(struct verifying *verifying)
     return judgement;
 }
 
+/* What a rule has made of the call. `reasons` is taken over. */
+static json_t *describe_treatment(const struct treatment *treatment, json_t *reasons)
+{
+    const struct rejection *rejection = &treatment->rejection;
+    if (rejection->code) {
+        json_array_insert_new(reasons, 0, json_string(rejection->reason));
+    }
+    return json_pack("{ss ss so* ss* so}", "action", treatment->rejects ? "reject" : "continue",
+                     "rule", treatment->rule, "code",
+                     rejection->code ? json_integer(rejection->code) : NULL, "text",
+                     rejection->text, "reasonHeaders", reasons);
+}
+
+static json_t *with_marks(const struct verifying *verifying, json_t *answer, int status)
+{
+    if (status == 0 && marks_describe(&verifying->marks, answer)) {
+        return answer;
+    }
+    json_decref(answer);
+    return NULL;
+}
+
 json_t *verifying_describe_sip(const struct verifying *verifying)
 {
-    return judgement_describe(&verifying->judgement, verifying->sip.caller_field);
+    const struct treatment *treatment = &verifying->treatment;
+    json_t *answer = judgement_describe(&verifying->judgement, verifying->sip.caller_field);
+    int status = json_object_set_new(answer, "verstat", json_string(verifying->marks.verstat));
+    if (treatment->rule) {
+        json_t *reasons = json_incref(json_object_get(answer, "reasonHeaders"));
+        status |= json_object_update_new(answer, describe_treatment(treatment, reasons));
+    }
+    return with_marks(verifying, answer, status);
+}
+
+json_t *verifying_extend(const struct verifying *verifying, json_t *answer)
+{
+    const struct treatment *treatment = &verifying->treatment;
+    int status = treatment->rule ? json_object_set_new(answer, "treatment",
+                                                       describe_treatment(treatment, json_array()))
+                                 : 0;
+    return with_marks(verifying, answer, status);
 }

@@ -2,7 +2,8 @@
  * verifying_read_sip, or filling in `sip.call`; verifying_run; verifying_finish. */
 #pragma once
 
-#include "request.h"
+#include "marks.h"
+#include "treatment.h"
 
 #include "stirvault/judgement.h"
 #include "stirvault/sip.h"
@@ -11,6 +12,10 @@ struct verifying {
     struct request *request;
     struct sip_request sip; /* only its call is filled in where there is no message */
     struct judgement judgement;
+
+    /* Once it is finished: */
+    struct treatment treatment;
+    struct call_marks marks;
 
     /* Its own: */
     struct chain_waiter *waiters; /* one for each identity; `done` is set where it is used */
@@ -33,10 +38,14 @@ bool verifying_read_sip(struct verifying *verifying, struct view message);
 
 enum verifying_progress verifying_run(struct verifying *verifying);
 
-/* Concludes the judgement, and counts, records and logs it. Once only. The result lasts as long as
- * the verifying. */
+/* Concludes the judgement, decides the treatment, and counts, records and logs them. Once only. The
+ * result lasts as long as the verifying. */
 const struct judgement *verifying_finish(struct verifying *verifying);
 
 /* What a finished judgement means for the SIP request: whether it goes on or is rejected, and with
- * which Reason values. A new object; null without memory. */
+ * which header lines. A new object; null without memory. */
 json_t *verifying_describe_sip(const struct verifying *verifying);
+
+/* For a dialect that has no place for them: adds `treatment` and `headers` to its answer, where a
+ * rule has decided or marks are wanted. Returns `answer`, or frees it for want of memory. */
+json_t *verifying_extend(const struct verifying *verifying, json_t *answer);

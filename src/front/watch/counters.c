@@ -1,5 +1,6 @@
 #include "counters.h"
 
+#include "decisions.h"
 #include "exposition.h"
 
 #include "stirvault/list.h"
@@ -25,6 +26,7 @@ struct client_counts {
     struct list_node node;
     char name[72]; /* empty for no client */
     uint64_t requests[OPERATION_COUNT][OUTCOME_COUNT];
+    struct attest_counts attestations;
     bool is_configured;
 };
 
@@ -42,6 +44,7 @@ struct counters {
     uint64_t verstats[ARRAY_LEN(VERSTATS)];
     uint64_t verdicts[PASSPORT_TYPE_COUNT + 1][CAUSE_COUNT]; /* the last is for the ignored */
     uint64_t rejections[ARRAY_LEN(REJECTION_CODES)];
+    json_t *rules;
 };
 
 struct counters *counters_new(void)
@@ -49,6 +52,7 @@ struct counters *counters_new(void)
     struct counters *counters = calloc(1, sizeof *counters);
     if (counters) {
         pthread_mutex_init(&counters->mutex, NULL);
+        counters->rules = json_object();
     }
     return counters;
 }
@@ -113,6 +117,26 @@ static void add_judgement(void *context, const struct judgement *judgement)
     pthread_mutex_unlock(&counters->mutex);
 }
 
+static void add_attestation(void *context, const struct client *client,
+                            const struct attestation *attestation)
+{
+    struct counters *counters = context;
+    pthread_mutex_lock(&counters->mutex);
+    struct client_counts *counts = find_client(counters, client ? client->name : "");
+    if (counts) {
+        attest_counts_add(&counts->attestations, attestation);
+    }
+    pthread_mutex_unlock(&counters->mutex);
+}
+
+static void add_ruling(void *context, const char *rule, const char *action)
+{
+    struct counters *counters = context;
+    pthread_mutex_lock(&counters->mutex);
+    rule_counts_add(counters->rules, rule, action);
+    pthread_mutex_unlock(&counters->mutex);
+}
+
 static void add_rejection(void *context, int code)
 {
     struct counters *counters = context;
@@ -127,7 +151,8 @@ static void add_rejection(void *context, int code)
 
 struct observer counters_observer(struct counters *counters)
 {
-    return (struct observer){counters, add_request, add_judgement, add_rejection};
+    return (struct observer){counters,        add_request, add_judgement,
+                             add_attestation, add_ruling,  add_rejection};
 }
 
 static void follow_roster(struct counters *counters, const struct roster *roster)
@@ -218,6 +243,17 @@ static void write_verdicts(const struct counters *counters, struct buffer *out)
     }
 }
 
+static void write_decisions(const struct counters *counters, struct buffer *out)
+{
+    exposition_family(out, "attestations_total", "counter", "SHAKEN PASSporTs signed.");
+    for (const struct client_counts *client = list_first(&counters->clients); client;
+         client = list_next(&client->node)) {
+        attest_counts_write(&client->attestations, client->name, out);
+    }
+    exposition_family(out, "treatments_total", "counter", "Calls that a treatment rule matched.");
+    rule_counts_write(counters->rules, out);
+}
+
 void counters_write(struct counters *counters, const struct roster *roster, struct buffer *out)
 {
     pthread_mutex_lock(&counters->mutex);
@@ -229,6 +265,7 @@ void counters_write(struct counters *counters, const struct roster *roster, stru
         write_histogram(&counters->durations[operation], OPERATIONS[operation], out);
     }
     write_verdicts(counters, out);
+    write_decisions(counters, out);
     pthread_mutex_unlock(&counters->mutex);
 }
 

@@ -40,7 +40,8 @@ def operation(path):
 def conform(path, response):
     described = resolve(operation(path)["responses"][str(response.status)])
     for name, header in described.get("headers", {}).items():
-        validate(response.headers[name], header["schema"])
+        if header.get("required") or name in response.headers:
+            validate(response.headers[name], header["schema"])
     kind = response.headers.get_content_type()
     validate(response.json if kind == "application/json" else response.body.decode(),
              described["content"][kind]["schema"])

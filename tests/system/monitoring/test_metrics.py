@@ -46,8 +46,10 @@ def test_each_alert_fires_for_the_ill_node_alone():
 def test_promtool_the_rules_and_the_manual_agree_with_the_server(lab, pa, carrier):
     (lab.directory / "numbers.csv").write_text(atis.CALLER)
     lab.config["clients"] = [client("east", "127.0.0.1", **{"numbers-file": "numbers.csv"})]
+    lab.config["treatment"] = {"rules": [{"name": "all", "action": "count"}]}
     admin = Admin(lab)
     atis.assert_passed(admin.server.verify(carrier.identity()))
+    assert admin.server.sign(attest="auto").status == 200
     checked = subprocess.run(["promtool", "check", "metrics"], input=admin.text(), text=True,
                              capture_output=True, timeout=TIMEOUT)
     assert checked.returncode == 0, checked.stdout + checked.stderr

@@ -1,0 +1,33 @@
+/* Whether a call may be signed for a client, and at which level. */
+#pragma once
+
+#include "stirvault/roster.h"
+
+/* Whose ceiling gave the level. */
+enum attest_rule {
+    ATTEST_AS_ASKED,
+    ATTEST_CLIENT,
+    ATTEST_UNLISTED,
+    ATTEST_CREDENTIAL,
+    ATTEST_RULE_COUNT,
+};
+
+/* Starts zeroed. The levels stay 0 for a type of PASSporT that has none. */
+struct attestation {
+    bool is_auto; /* set by the caller, with A in the claims */
+    char asked;
+    char level;
+    enum attest_rule rule;
+};
+
+/* Lowers the claims' level where that was asked for or is allowed, and holds them to the limits of
+ * the client, which may be null, and of the credential. The error names the rule. */
+bool attestation_decide(struct attestation *attestation, const struct client *client,
+                        const struct credential *credential, struct claims *claims,
+                        struct error *error);
+
+/* As answers, audit records and metrics give them: "A", "B", "C" or "auto"; and a setting's name.
+ */
+const char *attestation_asked_word(const struct attestation *attestation);
+const char *attestation_level_word(char level);
+const char *attestation_rule_word(enum attest_rule rule);
