@@ -6,7 +6,7 @@
 #include <string.h>
 
 #define SOUGHT_MIN 8
-#define OBJECTS_MAX 16384
+#define SIGHTINGS_MAX 16384
 #define SOON_MS 750
 /* Between two surveys: this long, and this many times as long as the last one took. */
 #define REST_MS 1000
@@ -40,10 +40,10 @@ bool survey_is_wanted(const struct survey *survey, const struct pool *pool)
 
 static bool list_handles(struct survey *survey, struct session session)
 {
-    struct found found = {calloc(OBJECTS_MAX, sizeof *found.handles), OBJECTS_MAX};
+    struct found found = {calloc(SIGHTINGS_MAX, sizeof *found.handles), OBJECTS_MAX};
     struct error ignored; /* each key is then searched for by name */
     survey->begun_ms = clock_monotonic_ms();
-    survey->sightings = calloc(OBJECTS_MAX, sizeof *survey->sightings);
+    survey->sightings = calloc(SIGHTINGS_MAX, sizeof *survey->sightings);
     bool ok = found.handles && survey->sightings &&
               search_objects(session, CKO_PRIVATE_KEY, &(struct key_name){0}, &found, &ignored) ==
                   OUTCOME_OK;
