@@ -5,6 +5,8 @@
 #include <string.h>
 
 #define USUAL_NATIONAL_LENGTH 10
+/* So that 911 keeps its 9 where that gets an outside line. */
+#define LEAST_AFTER_PREFIX 3
 /* With no plan, an emergency number may still come with North America's country code. */
 #define USUAL_COUNTRY_CODE "1"
 
@@ -13,13 +15,13 @@ static struct view without(struct view digits, const char *prefix)
     return prefix && view_starts_with(digits, prefix) ? view_skip(digits, strlen(prefix)) : digits;
 }
 
-/* The longest that fits, and leaves something. */
+/* The longest that fits, and leaves a number. */
 static struct view without_any(struct view digits, const char *const *prefixes, size_t count)
 {
     struct view shortest = digits;
     for (size_t i = 0; i < count; i++) {
         struct view rest = without(digits, prefixes[i]);
-        shortest = rest.len > 0 && rest.len < shortest.len ? rest : shortest;
+        shortest = rest.len >= LEAST_AFTER_PREFIX && rest.len < shortest.len ? rest : shortest;
     }
     return shortest;
 }
@@ -73,9 +75,14 @@ static bool spells(const struct dial_plan *plan, struct view digits, const char 
            (plan && view_is(without(digits, plan->trunk_prefix), code));
 }
 
-/* As received too, since the start of a short number may have been taken for a prefix. */
+/* As received too, since a prefix may have been dropped from a long code, or left on a short one.
+ */
 bool dial_plan_spells(const struct dial_plan *plan, const struct number *number, const char *code)
 {
-    return spells(plan, view_of(number->text), code) ||
-           spells(plan, view_of(number->received), code);
+    struct view received = view_of(number->received[0] ? number->received : number->text);
+    bool found = spells(plan, view_of(number->text), code) || spells(plan, received, code);
+    for (size_t i = 0; plan && i < plan->strip_prefixes_count; i++) {
+        found |= spells(plan, without(received, plan->strip_prefixes[i]), code);
+    }
+    return found;
 }
