@@ -48,6 +48,8 @@ const char *party_text(const struct party *party);
 /* The host of a SIP URI; else absent. */
 struct view party_domain(const struct party *party);
 bool party_equal(const struct party *a, const struct party *b);
+/* As it was before a dial plan changed it, if one did. */
+struct party party_as_received(const struct party *signalled);
 /* Whether a claim names a party of the signalling: as the dial plan has made it, or as it came. */
 bool party_is_claimed(const struct party *signalled, const struct party *claimed);
 /* Whether it is a URI that withholds the caller, in one of the usual ways. */

@@ -55,7 +55,9 @@ bool verification_begin(struct verification *verification);
 /* The remaining steps. Takes over the hold on `chain`, which is null if memory ran out. */
 bool verification_finish(struct verification *verification, struct chain *chain);
 
-/* Whether the PASSporT is fresh and leads to the Request-URI, as the last one of a call must. */
+/* Whether the PASSporT is fresh with no diversion to excuse it. */
+bool verification_check_fresh(const struct verification *verification, struct verdict *verdict);
+/* Whether it is, and leads to the Request-URI, as the last one of a call must. */
 bool verification_check_last(const struct verification *verification, struct verdict *verdict);
 /* Whether `dest` has the called party. */
 bool verification_check_callee(const struct verification *verification, struct verdict *verdict);

@@ -16,6 +16,11 @@ static const char *const STEP_NAMES[VERIFY_DONE] = {
     [VERIFY_DIVERSION] = "diversion",
 };
 
+static const char *name_step(const struct verification *v, enum verification_step step)
+{
+    return step == VERIFY_DIVERSION && !v->may_be_diverted ? "target" : STEP_NAMES[step];
+}
+
 static bool applies(const struct verification *v, enum verification_step step)
 {
     return step == VERIFY_ATTEST ? v->claims.type == PASSPORT_SHAKEN
@@ -42,7 +47,7 @@ static json_t *describe_steps(const struct verification *v)
                            : skipped && step < v->step ? "give --from and --to to compare them"
                                                        : NULL;
         json_array_append_new(steps,
-                              json_pack("{ssssso*}", "step", STEP_NAMES[step], "result", result,
+                              json_pack("{ssssso*}", "step", name_step(v, step), "result", result,
                                         "text", text ? json_text(view_of(text)) : NULL));
     }
     return steps;

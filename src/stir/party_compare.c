@@ -47,12 +47,11 @@ struct party parties_at(const struct parties *parties, size_t index)
     return party;
 }
 
-/* Nobody, if no plan has changed it. */
-static struct party as_received(const struct party *signalled)
+struct party party_as_received(const struct party *signalled)
 {
     struct party party = {0};
     memcpy(party.tn.text, signalled->tn.received, sizeof party.tn.text);
-    return party;
+    return party_is_number(&party) ? party : *signalled;
 }
 
 bool party_is_claimed(const struct party *signalled, const struct party *claimed)
@@ -66,8 +65,8 @@ bool parties_claim(const struct parties *claimed, const struct party *signalled)
     if (parties_hold(claimed, signalled)) {
         return true;
     }
-    struct party received = as_received(signalled);
-    return party_is_number(&received) && parties_hold(claimed, &received);
+    struct party received = party_as_received(signalled);
+    return parties_hold(claimed, &received);
 }
 
 bool parties_claim_all(const struct parties *claimed, const struct parties *signalled)

@@ -103,8 +103,8 @@ bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct c
         }
         if (!(*each)->read(value, &reading)) {
             return REJECT(verdict, CAUSE_BAD_CLAIM,
-                          "Invalid '%s' claim in the PASSporT payload: %s", (*each)->name,
-                          error.text);
+                          "Invalid '%s' claim in the PASSporT payload: %.300s; it is %s",
+                          (*each)->name, error.text, passport_quote(value).text);
         }
         known++;
     }

@@ -75,42 +75,46 @@ static void drop_loops(struct graph *graph)
     find_ancestors(graph);
 }
 
-/* One that is fresh and leads to the Request-URI carries all those before it. The others keep the
- * verdict that says why they are not such a one. */
-static void drop_uncarried(struct graph *graph)
+typedef bool check(const struct verification *verification, struct verdict *verdict);
+
+/* Each that passes the check vouches for itself and for all those before it. */
+static token_set find_vouched(const struct graph *graph, check *passes)
 {
-    token_set carried = 0;
+    token_set vouched = 0;
     for (size_t i = 0; i < graph->count; i++) {
-        struct verification *v = &graph->tokens[i];
-        if (is_open(graph, i) && verification_check_last(v, &v->verdict)) {
-            carried |= ONLY(i) | graph->ancestors[i];
+        if (is_open(graph, i) && passes(&graph->tokens[i], &(struct verdict){0})) {
+            vouched |= ONLY(i) | graph->ancestors[i];
         }
     }
+    return vouched;
+}
+
+/* Those of `held` that none vouches for get the verdict of their own check. */
+static void drop_unvouched(struct graph *graph, check *passes, token_set held)
+{
+    token_set failing = held & ~find_vouched(graph, passes);
     for (size_t i = 0; i < graph->count; i++) {
-        if (is_open(graph, i) && !(carried & ONLY(i))) {
+        if (is_open(graph, i) && (failing & ONLY(i))) {
+            passes(&graph->tokens[i], &graph->tokens[i].verdict);
             graph->sound &= ~ONLY(i);
         }
     }
     find_ancestors(graph);
 }
 
-/* To may be the first destination or, where a diverter rewrote it, a later one. This comes after
- * the other rules, so that a link which fails one of them cannot vouch for To. */
-static void drop_strangers(struct graph *graph)
+/* To may be the first destination or, where a diverter rewrote it, a later one. It is checked
+ * before the Request-URI, so that only what is sound in all else counts as retargeted; and again
+ * after, so that a link which leads elsewhere cannot vouch for it. */
+static void drop_misdirected(struct graph *graph)
 {
-    token_set named = 0;
-    struct verdict verdicts[CALL_IDENTITIES_MAX];
+    token_set originals = 0;
     for (size_t i = 0; i < graph->count; i++) {
-        if (is_open(graph, i) && verification_check_callee(&graph->tokens[i], &verdicts[i])) {
-            named |= ONLY(i) | graph->ancestors[i];
-        }
+        originals |= is_link(&graph->tokens[i]) ? 0 : ONLY(i);
     }
-    for (size_t i = 0; i < graph->count; i++) {
-        if (is_open(graph, i) && !is_link(&graph->tokens[i]) && !(named & ONLY(i))) {
-            drop(graph, i, verdicts[i].cause, verdicts[i].detail.text);
-        }
-    }
-    find_ancestors(graph);
+    drop_unvouched(graph, verification_check_fresh, graph->sound);
+    drop_unvouched(graph, verification_check_callee, originals);
+    drop_unvouched(graph, verification_check_last, graph->sound);
+    drop_unvouched(graph, verification_check_callee, originals);
 }
 
 /* Or whoever may divert a call could send its priority to a number of their choice. */
@@ -124,13 +128,9 @@ static void drop_overreaching(struct graph *graph)
         }
     }
     find_ancestors(&entitled);
-    token_set carried = 0;
-    for (size_t i = 0; i < graph->count; i++) {
-        if (is_open(&entitled, i) &&
-            verification_check_last(&graph->tokens[i], &(struct verdict){0})) {
-            carried |= ONLY(i) | entitled.ancestors[i];
-        }
-    }
+    entitled.sound = find_vouched(&entitled, verification_check_last);
+    find_ancestors(&entitled);
+    token_set carried = find_vouched(&entitled, verification_check_callee);
     for (size_t i = 0; i < graph->count; i++) {
         if (is_open(graph, i) && graph->tokens[i].claims.type == PASSPORT_RPH &&
             !(carried & ONLY(i))) {
@@ -208,8 +208,7 @@ void diversion_settle(struct judgement *judgement)
     build(&graph);
     drop_loops(&graph);
     drop_unanchored(&graph);
-    drop_uncarried(&graph);
-    drop_strangers(&graph);
+    drop_misdirected(&graph);
     drop_overreaching(&graph);
     drop_unanchored(&graph);
     pass_the_rest(&graph);

@@ -46,8 +46,8 @@ static bool is_of(const struct verification *v, enum passport_type type)
     return !v->is_ignored && v->claims.type == type;
 }
 
-/* A pass counts most, and SHAKEN's above a base one. Among failures, proof of a fault counts above
- * a doubt, and then the order of RFC 8224 section 6.2.2 decides. */
+/* A pass counts most, SHAKEN's above a base one, and then one that is only retargeted. Among other
+ * failures, proof of a fault counts above a doubt, and then RFC 8224 section 6.2.2 decides. */
 static int weigh(const struct verification *v)
 {
     const struct cause_info *info = cause_info(v->verdict.cause);
@@ -56,6 +56,9 @@ static int weigh(const struct verification *v)
     }
     if (verification_passed(v)) {
         return v->claims.type == PASSPORT_SHAKEN ? 21 : 20;
+    }
+    if (v->verdict.cause == CAUSE_TARGET_MISMATCH) {
+        return 19;
     }
     int by_code = info->code == 438 ? 4 : info->code == 437 ? 3 : info->code == 403 ? 2 : 1;
     return by_code + (cause_is_proof(v->verdict.cause) ? 10 : 0);
@@ -102,11 +105,10 @@ static const char *judge_priority(const struct judgement *judgement)
 static void apply_policy(struct judgement *judgement)
 {
     const struct config_sip *policy = &judgement->config->sip;
-    bool is_unsigned = !judgement->decisive;
+    bool is_unsigned = !judgement->decisive || judgement->cause == CAUSE_TARGET_MISMATCH;
     bool unjudged = false;
     for (size_t i = 0; judgement->cause != CAUSE_NONE && i < judgement->count; i++) {
         const struct verification *v = &judgement->each[i];
-        is_unsigned |= weigh(v) > 0 && v->verdict.cause == CAUSE_TARGET_MISMATCH;
         unjudged |= weigh(v) > 0 && v->verdict.cause == CAUSE_STALE_TRUST;
     }
     bool owes_identity = is_unsigned && policy->require_identity && !judgement->call->is_in_dialog;

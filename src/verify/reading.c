@@ -1,5 +1,6 @@
 #include "reading.h"
 
+#include "stirvault/es256.h"
 #include "stirvault/uri.h"
 
 /* ATIS-1000082 has one type, and fails the others. RFC 8224 section 6.2 ignores those unknown. */
@@ -57,6 +58,38 @@ static bool check_parameters(struct verification *v)
                   passport_quote_text(identity->alg).text);
 }
 
+/* The numbers that a signer may have taken as we received them, before our dial plan. */
+enum spelling {
+    ORIG_AS_RECEIVED = 1,
+    DEST_AS_RECEIVED = 2,
+    SPELLINGS = 4,
+};
+
+/* Fills `full`, and points `jws` into it. False without memory. */
+static bool write_full_form(const struct verification *v, unsigned spelling, struct buffer *full,
+                            struct jws *jws)
+{
+    const struct call *call = v->call;
+    struct claims claims = {.type = PASSPORT_BASE,
+                            .orig = spelling & ORIG_AS_RECEIVED ? party_as_received(&call->from)
+                                                                : call->from,
+                            .iat = call->time,
+                            .mky = call->mky};
+    bool ok = true;
+    for (size_t i = 0; ok && i < parties_count(&call->to); i++) {
+        struct party party = parties_at(&call->to, i);
+        party = spelling & DEST_AS_RECEIVED ? party_as_received(&party) : party;
+        ok = parties_add(&claims.dest, &party);
+    }
+    passport_write_header(full, PASSPORT_BASE, v->identity.info);
+    buffer_add_text(full, ".");
+    passport_write_payload(full, &claims);
+    buffer_add_text(full, ".");
+    buffer_add(full, v->jws.signature);
+    parties_free(&claims.dest);
+    return ok && !full->failed && jws_split(buffer_view(full), jws);
+}
+
 /* RFC 8224 section 4.1: the compact form leaves out what the signalling says. */
 static bool rebuild(struct verification *v)
 {
@@ -80,17 +113,7 @@ static bool rebuild(struct verification *v)
             &v->verdict, CAUSE_COMPACT_FORM,
             "The PASSporT is in compact form, and cannot be rebuilt without the call's parties");
     }
-    struct claims claims = {.type = PASSPORT_BASE,
-                            .orig = call->from,
-                            .dest = call->to,
-                            .iat = call->time,
-                            .mky = call->mky};
-    passport_write_header(&v->rebuilt, PASSPORT_BASE, v->identity.info);
-    buffer_add_text(&v->rebuilt, ".");
-    passport_write_payload(&v->rebuilt, &claims);
-    buffer_add_text(&v->rebuilt, ".");
-    buffer_add(&v->rebuilt, v->jws.signature);
-    return (!v->rebuilt.failed && jws_split(buffer_view(&v->rebuilt), &v->jws)) ||
+    return write_full_form(v, 0, &v->rebuilt, &v->jws) ||
            REJECT(&v->verdict, CAUSE_MALFORMED, "Out of memory");
 }
 
@@ -129,4 +152,34 @@ bool read_claims(struct verification *v)
            passport_read_claims(v->payload,
                                 v->call->source == CALL_ATIS ? URIS_UNSEEN : URIS_CLAIMED,
                                 &v->claims, &v->verdict);
+}
+
+static unsigned find_respelled(const struct call *call)
+{
+    unsigned respelled = call->from.tn.received[0] ? ORIG_AS_RECEIVED : 0U;
+    for (size_t i = 0; i < call->to.tns.count; i++) {
+        respelled |= call->to.tns.numbers[i].received[0] ? DEST_AS_RECEIVED : 0U;
+    }
+    return respelled;
+}
+
+bool read_as_signed(struct verification *v)
+{
+    unsigned respelled = v->rebuilt.len > 0 ? find_respelled(v->call) : 0;
+    for (unsigned spelling = 0; respelled && spelling < SPELLINGS; spelling++) {
+        struct buffer full = {0};
+        struct jws jws;
+        if (!(spelling & ~respelled) && write_full_form(v, spelling, &full, &jws) &&
+            es256_verify_prepared(v->signer->prepared, jws.signing_input, jws.signature)) {
+            buffer_free(&v->rebuilt);
+            claims_free(&v->claims);
+            json_decref(v->payload);
+            v->rebuilt = full;
+            v->jws = jws;
+            v->claims = (struct claims){.type = PASSPORT_BASE};
+            return read_claims(v);
+        }
+        buffer_free(&full);
+    }
+    return true;
 }

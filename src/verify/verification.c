@@ -96,9 +96,14 @@ static bool check_target(const struct verification *v, struct verdict *verdict)
                parties_in_words(&v->claims.dest).text, party_in_words(target).text);
 }
 
+bool verification_check_fresh(const struct verification *verification, struct verdict *verdict)
+{
+    return check_age(verification, 0, verdict);
+}
+
 bool verification_check_last(const struct verification *verification, struct verdict *verdict)
 {
-    return check_age(verification, 0, verdict) && check_target(verification, verdict);
+    return check_target(verification, verdict) && verification_check_fresh(verification, verdict);
 }
 
 static bool check_numbers(struct verification *v)
@@ -176,7 +181,7 @@ static bool check_certificate(struct verification *v)
         return REJECT(&v->verdict, CAUSE_UNREACHABLE, "Out of memory for the certificate");
     }
     v->signer = chain_for(v->chain, authority_needed(&v->claims), &v->verdict);
-    return v->signer && check_valid_at(v, v->now, "the verifier's clock") &&
+    return v->signer && read_as_signed(v) && check_valid_at(v, v->now, "the verifier's clock") &&
            check_valid_at(v, v->claims.iat, "'iat'") && check_authority(v);
 }
 

@@ -153,6 +153,8 @@ USELESS_LINKS = {
 def test_link_that_fails_excuses_nothing(shared, first, next_, link, age, target, to, cause):
     values = [first.identity(iat=now() - age), USELESS_LINKS[link](next_)]
     verdict = Call(values, target, to).judge(shared)
+    if (link, target) == ("to elsewhere", C):  # diverted soundly, and then retargeted
+        cause = "target-mismatch"
     assert verdict.outcome[:2] == (UNVERIFIED, cause) and verdict.causes[1]
 
 
