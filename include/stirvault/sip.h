@@ -27,14 +27,16 @@ struct sip_rules {
                               */
 };
 
-/* Fails only if it is no SIP request at all; any other fault leaves a part of the call in doubt.
+/* Fails only on a response, or without memory; any other fault leaves a part of the call in doubt.
  * Lines end all in CRLF or all in LF. No error or doubt quotes the message. */
 bool sip_request_read(struct view message, const struct sip_rules *rules,
                       struct sip_request *request, struct error *error);
 
-/* For signing, which takes no doubt; and for verifying, which refuses only where a verdict could
- * say nothing and no policy could act: the caller is unknown, or there is no Identity to judge. */
-bool sip_request_is_certain(const struct sip_request *request, struct error *error);
+/* For signing, which takes no doubt of what it claims; and for verifying, which refuses only where
+ * a verdict could say nothing and no policy could act: the caller is unknown, or there is no
+ * Identity to judge. */
+bool sip_request_is_certain(const struct sip_request *request, bool needs_target,
+                            struct error *error);
 bool sip_request_can_be_judged(const struct sip_request *request, bool may_be_rejected,
                                struct error *error);
 

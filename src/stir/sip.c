@@ -29,7 +29,7 @@ static bool read_to(struct parsing *parsing, struct view value)
 {
     struct call *call = &parsing->request->call;
     struct party to;
-    call->is_in_dialog |= field_parameter(value, "tag").len > 0;
+    parsing->has_to_tag = sip_has_tag(parsing, value);
     return sip_read_address(parsing, value, &to) &&
            (parties_of(&to, &call->to) || FAIL(parsing->error, "out of memory"));
 }
@@ -127,6 +127,7 @@ static bool read_value(struct parsing *parsing, const struct header_field *field
 {
     unsigned bit = 1U << (field - FIELDS);
     if (field->count != ANY_NUMBER && parsing->seen & bit) {
+        parsing->has_to_tag &= field->read != read_to;
         return FAIL(parsing->error, "%s is repeated", field->name);
     }
     parsing->seen |= bit;
@@ -155,24 +156,49 @@ static void read_field(struct parsing *parsing, struct view line)
     }
 }
 
+static struct view take_word(struct view *text)
+{
+    size_t len = 0;
+    while (len < text->len && !view_contains(view_of(" \t"), text->ptr[len])) {
+        len++;
+    }
+    struct view word = {text->ptr, len};
+    *text = view_trim(view_skip(*text, len));
+    return word;
+}
+
+static bool read_target(struct parsing *parsing, struct view method, struct view uri)
+{
+    const char *line =
+        su_sprintf(&parsing->home, "%.*s %.*s SIP/2.0", VIEW_ARG(method), VIEW_ARG(uri));
+    const sip_request_t *first = line ? sip_request_make(&parsing->home, line) : NULL;
+    return first ? sip_read_party(parsing, uri, first->rq_url, &parsing->request->call.target)
+                 : FAIL(parsing->error, "it is malformed");
+}
+
+/* Proxies relay first lines that are spelled in other ways, so such a request must be judged too.
+ */
 static bool read_first_line(struct parsing *parsing, struct view line)
 {
     if (view_starts_with(line, "SIP/2.0 ")) {
         return FAIL(parsing->error, "it is a response, not a request");
     }
-    if (!sip_is_message(line)) {
-        return FAIL(parsing->error, "the first line is not that of a SIP request");
+    line = view_trim(line);
+    struct view method = take_word(&line);
+    struct view uri = take_word(&line);
+    struct view version = take_word(&line);
+    bool has_more = line.len > 0;
+    while (line.len > 0) {
+        version = take_word(&line);
     }
-    struct sip_request *request = parsing->request;
-    const sip_request_t *first = sip_request_make(&parsing->home, sip_terminated(parsing, line));
-    request->is_cancel = view_is(view_split(&line, ' '), "CANCEL");
-    request->call.is_in_dialog = request->is_cancel;
-    struct view uri = view_split(&line, ' ');
-    if (!((first && view_is(view_trim(line), "SIP/2.0")) ||
-          FAIL(parsing->error, "it is malformed")) ||
-        !sip_read_party(parsing, uri, first->rq_url, &request->call.target)) {
+    if (!view_is_nocase(version, "SIP/2.0")) {
+        error_set(parsing->error, "the first line is not that of a SIP request");
+        doubt(parsing, CALL_CALLER);
+    }
+    parsing->request->is_cancel = view_is(method, "CANCEL");
+    if (!(has_more ? FAIL(parsing->error, "it is malformed") : read_target(parsing, method, uri))) {
         error_prefix(parsing->error, "the Request-URI");
-        request->call.target = (struct party){0};
+        parsing->request->call.target = (struct party){0};
         doubt(parsing, CALL_TARGET);
     }
     return true;
@@ -190,6 +216,7 @@ static void read_fields(struct parsing *parsing, struct view lines)
             doubt(parsing, FIELDS[i].stake);
         }
     }
+    call->is_in_dialog = parsing->has_to_tag || parsing->request->is_cancel;
     const char *why = sip_choose_caller(parsing);
     parsing->lacks_memory |= why && !call_doubt(call, CALL_CALLER, why);
     if (call->doubts[CALL_CALLER]) {
@@ -244,10 +271,11 @@ bool sip_request_read(struct view message, const struct sip_rules *rules,
     return ok && (!(parsing.lacks_memory || request->head.failed) || FAIL(error, "out of memory"));
 }
 
-bool sip_request_is_certain(const struct sip_request *request, struct error *error)
+bool sip_request_is_certain(const struct sip_request *request, bool needs_target,
+                            struct error *error)
 {
     for (size_t i = 0; i < CALL_PARTS; i++) {
-        if (request->call.doubts[i]) {
+        if (request->call.doubts[i] && (needs_target || i != CALL_TARGET)) {
             return FAIL(error, "%s", request->call.doubts[i]);
         }
     }
@@ -259,7 +287,7 @@ bool sip_request_can_be_judged(const struct sip_request *request, bool may_be_re
 {
     const struct call *call = &request->call;
     return may_be_rejected || (call->identities_count > 0 && !call->doubts[CALL_CALLER]) ||
-           sip_request_is_certain(request, error);
+           sip_request_is_certain(request, true, error);
 }
 
 void sip_request_free(struct sip_request *request)

@@ -3,6 +3,7 @@
 #include "claims.h"
 #include "field.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #define PARTS_MAX 64
@@ -28,6 +29,12 @@ struct view sip_skip_empty_lines(struct view text)
     return text;
 }
 
+/* Other control characters hide nothing, and are left to whoever reads their field. */
+static bool may_end_line(char character)
+{
+    return character == '\0' || character == '\r' || character == '\v' || character == '\f';
+}
+
 bool sip_take_head(struct view *text, struct buffer *head, struct error *error)
 {
     bool has_crlf = sip_has_crlf(*text);
@@ -43,7 +50,7 @@ bool sip_take_head(struct view *text, struct buffer *head, struct error *error)
             break;
         }
         for (size_t i = 0; i < line.len; i++) {
-            if (((unsigned char)line.ptr[i] < ' ' && line.ptr[i] != '\t') || line.ptr[i] == 0x7F) {
+            if (may_end_line(line.ptr[i])) {
                 ok = ok && FAIL(error, "a header field has a control character");
             }
         }
@@ -134,6 +141,10 @@ static bool read_part(struct view part, struct parts *parts, json_t **mky, struc
 {
     struct buffer head = {0};
     bool ok = sip_take_head(&part, &head, error) || FAIL_IN(error, "a part of the body");
+    for (size_t i = 0; ok && i < head.len; i++) {
+        ok = !iscntrl((unsigned char)head.data[i]) || isspace((unsigned char)head.data[i]) ||
+             FAIL(error, "a part of the body: a header field has a control character");
+    }
     struct view type = {0};
     for (struct view lines = buffer_view(&head); ok && lines.ptr;) {
         struct view value = take_line(&lines);

@@ -10,7 +10,8 @@ struct view sip_skip_empty_lines(struct view text);
 bool sip_has_crlf(struct view text);
 
 /* Appends the lines before the first empty one, unfolded and each ended by LF, and leaves in `text`
- * what follows it. Fails on a control character, and on a mixture of line ends. */
+ * what follows it. Fails on a mixture of line ends, and on a control character that might be one.
+ */
 bool sip_take_head(struct view *text, struct buffer *head, struct error *error);
 
 /* Adds every a=fingerprint of a body of this Content-Type, through any multipart layers. */

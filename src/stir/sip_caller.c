@@ -37,12 +37,13 @@ static bool take_asserted(struct parsing *parsing, bool is_tel, const struct par
 {
     struct party *kept =
         is_tel && party_is_number(party) ? &parsing->asserted_tel : &parsing->asserted_sip;
-    if (party_text(kept)[0] && party_is_number(party) == party_is_number(kept) &&
-        !party_equal(party, kept)) {
+    const struct party *tel = &parsing->asserted_tel;
+    bool competes =
+        party_is_number(party) ? party_is_number(kept) : kept->uri[0] && !party_is_number(tel);
+    if (competes && !party_equal(party, kept)) {
         return FAIL(parsing->error, TWO_CALLERS);
     }
     *kept = party_is_number(kept) ? *kept : *party;
-    const struct party *tel = &parsing->asserted_tel;
     parsing->asserted.party = party_is_number(tel) ? *tel : parsing->asserted_sip;
     return !party_is_number(tel) || is_alias(parsing, &parsing->asserted_sip, tel) ||
            FAIL(parsing->error, TWO_CALLERS);
@@ -51,7 +52,8 @@ static bool take_asserted(struct parsing *parsing, bool is_tel, const struct par
 bool sip_read_asserted(struct parsing *parsing, struct view values)
 {
     bool ok = true;
-    while (ok && values.ptr) {
+    bool is_empty = values.len == 0;
+    while (ok && !is_empty && values.ptr) {
         struct view value = field_take(&values, ',', NULL);
         /* Unlike in From, the parameters of a bare URI are its own. */
         if (!view_contains(value, '<')) {

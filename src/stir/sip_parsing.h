@@ -21,7 +21,8 @@ struct parsing {
     struct error *error;
     su_home_t home;
     bool lacks_memory;
-    unsigned seen; /* a bit for each row of FIELDS */
+    unsigned seen;   /* a bit for each row of FIELDS */
+    bool has_to_tag; /* beyond doubt */
     struct candidate from;
     struct candidate asserted;
     struct party asserted_tel; /* its values so far, by scheme */
@@ -34,6 +35,7 @@ struct parsing {
 const char *sip_terminated(struct parsing *parsing, struct view text);
 bool sip_read_party(struct parsing *parsing, struct view written, const url_t *url,
                     struct party *party);
+bool sip_has_tag(struct parsing *parsing, struct view value);
 bool sip_read_address(struct parsing *parsing, struct view value, struct party *party);
 
 /* sip_caller.c. The second follows the last field, and returns why the caller is unknown, or null.

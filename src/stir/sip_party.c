@@ -36,13 +36,26 @@ static bool has_plain_parameters(struct view parameters)
     return plain;
 }
 
-bool sip_read_address(struct parsing *parsing, struct view value, struct party *party)
+/* Null unless every parser would find the same URI and parameters. */
+static const sip_from_t *parse_address(struct parsing *parsing, struct view value)
 {
     const sip_from_t *address = sip_from_make(&parsing->home, sip_terminated(parsing, value));
-    struct view uri = field_take(&value, ';', NULL);
-    if (!address || address->a_comment || !has_plain_parameters(value)) {
+    field_take(&value, ';', NULL);
+    return address && !address->a_comment && has_plain_parameters(value) ? address : NULL;
+}
+
+bool sip_has_tag(struct parsing *parsing, struct view value)
+{
+    return field_parameter(value, "tag").len > 0 && parse_address(parsing, value);
+}
+
+bool sip_read_address(struct parsing *parsing, struct view value, struct party *party)
+{
+    const sip_from_t *address = parse_address(parsing, value);
+    if (!address) {
         return FAIL(parsing->error, "it is malformed");
     }
+    struct view uri = field_take(&value, ';', NULL);
     const char *bracket = uri.len > 0 ? memrchr(uri.ptr, '<', uri.len) : NULL;
     if (bracket) {
         uri = view_skip(uri, (size_t)(bracket - uri.ptr));

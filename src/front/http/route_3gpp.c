@@ -163,15 +163,29 @@ static bool read_texts(struct exchange *exchange, const json_t *request, const c
     return true;
 }
 
+static bool is_one_text(const json_t *parties)
+{
+    const json_t *tn = find_given(parties, "tn");
+    const json_t *value = tn ? tn : find_given(parties, "uri");
+    return json_is_string(json_array_size(value) == 1 ? json_array_get(value, 0) : value);
+}
+
+/* A Request-URI that cannot be read, such as one with a porting prefix, is the call's fault and not
+ * the client's. */
 static bool read_target(struct exchange *exchange, const json_t *dest,
-                        const struct party_rules *rules, struct party *target)
+                        const struct party_rules *rules, struct call *call)
 {
     struct parties given = {0};
     struct error error = {"must be the one party of the Request-URI"};
-    bool ok =
-        !dest || (parties_from_json(dest, rules, &given, &error) && parties_count(&given) == 1);
-    *target = parties_at(&given, 0);
+    bool is_read = dest && parties_from_json(dest, rules, &given, &error);
+    bool ok = !dest || (is_read && parties_count(&given) == 1);
+    call->target = ok ? parties_at(&given, 0) : (struct party){0};
     parties_free(&given);
+    if (!is_read && is_one_text(dest)) {
+        error_prefix(&error, "the Request-URI");
+        return call_doubt(call, CALL_TARGET, error.text) ||
+               request_refuse_memory(&exchange->request);
+    }
     return ok || exchange_refuse_value(exchange, "dest", error.text);
 }
 
@@ -188,7 +202,7 @@ void route_3gpp_verification(struct exchange *exchange)
         {request_dial_plan(&exchange->request), .cuts_parameters = true, .takes_single = true},
         URIS_SIGNALLED};
     if (steps_read_call(exchange, request, &rules) &&
-        read_target(exchange, find_given(request, "dest"), &rules, &call->target) &&
+        read_target(exchange, find_given(request, "dest"), &rules, call) &&
         read_texts(exchange, request, "identityHeader", add_identity) &&
         read_texts(exchange, request, "identityHeaders", add_identity) &&
         read_texts(exchange, request, "protectedHeaders", add_protected_header)) {

@@ -56,7 +56,7 @@ static bool check_message(struct request *request, const struct signing *signing
     const struct sip_request *sip = &signing->sip;
     enum passport_type type = signing->claims.type;
     struct error error;
-    if (!sip_request_is_certain(sip, &error)) {
+    if (!sip_request_is_certain(sip, type == PASSPORT_DIV, &error)) {
         return request_refuse_unreadable(request, "invalid SIP message", error.text);
     }
     if (sip->is_cancel) {

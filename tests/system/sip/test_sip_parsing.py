@@ -10,9 +10,9 @@ OTHER = "12125550142"
 GOOD = sip.request()
 
 
-def refusal(server, message):
+def refusal(server, message, **query):
     """Requires the same 400 from both routes, and returns its detail."""
-    one, other = (assert_exception(sip.post(server, path, message, attest="A"), "SVC4006")
+    one, other = (assert_exception(sip.post(server, path, message, attest="A", **query), "SVC4006")
                   for path in (sip.SIGNING, sip.VERIFICATION))
     assert one == other
     return one["detail"]
@@ -29,7 +29,7 @@ BAD_ADDRESSES = [
     f"<tel:{CALLER}> 9", f"<tel:{CALLER}><tel:{OTHER}>", f"<tel:{CALLER}>, <tel:{OTHER}>",
     f"<tel:{CALLER}>;tag=1 <tel:{OTHER}>", f"<tel:{CALLER}> (<tel:{OTHER}>)",
     f"<tel:{CALLER}>;tag=1 (<tel:{OTHER}>)", f"tel:{CALLER} <tel:{OTHER}>", f"<tel:{CALLER}",
-    f"<tel:{OTHER};x=<tel:{CALLER}>", f'"open <tel:{CALLER}>', f"<tel:{CALLER}>,", "<>", "",
+    f"<tel:{OTHER};x=<tel:{CALLER}>", f'"open <tel:{CALLER}>', f"<tel:{CALLER}>,", "<>",
     f'<tel:{CALLER}>;x="" (<tel:{OTHER}>"")',
 ]
 
@@ -42,9 +42,11 @@ def test_doubtful_address_is_refused(shared, field):
         assert field in refusal(shared, message), address
 
 
-def test_doubtful_request_uri_is_refused(shared):
+def test_doubtful_request_uri_stops_only_a_diversion_from_being_signed(shared):
     for uri in BAD_URIS:
-        assert "request" in refusal(shared, sip.request(target=uri)).lower(), uri
+        message = sip.request(target=uri)
+        assert "Request-URI" in refusal(shared, message, ppt="div"), uri
+        assert sip.sign(shared, message, attest="A"), uri
 
 
 @pytest.mark.parametrize("line, detail", [
@@ -56,7 +58,7 @@ def test_doubtful_request_uri_is_refused(shared):
      "two different callers"),
     (f"From <tel:{OTHER}>", "not a header field"),
     (f"From\u00a0: <tel:{OTHER}>", "not a header field"),
-    *((f"Subject: a{each}From: <tel:{OTHER}>", "control character") for each in "\0\r\x0b\x7f"),
+    *((f"Subject: a{each}From: <tel:{OTHER}>", "control character") for each in "\0\r\v\f"),
     (f"Subject: a\n\nP-Asserted-Identity: <tel:{OTHER}>", "some in LF"),
     (f"Subject: a\r\n\nP-Asserted-Identity: <tel:{OTHER}>", "some in LF"),
 ], ids=ascii)
@@ -67,6 +69,10 @@ def test_line_that_could_name_a_second_party_is_refused(shared, line, detail):
 MALFORMED = {
     "no From": sip.request(From=ABSENT),
     "no To": sip.request(To=ABSENT),
+    "From: it is malformed": sip.request(From=""),
+    "To: it is malformed": sip.request(To=""),
+    "a part of the body: a header field has a control": sip.request(
+        Content_Type="multipart/mixed;boundary=b", body=b"--b\r\nc: application/sdp\1\r\n\r\n"),
     "a response": b"SIP/2.0 200 OK" + GOOD[GOOD.index(b"\r\n"):],
     "first line": GOOD.replace(b"SIP/2.0\r", b"SIP/3.0\r"),
     "the first line": b"\r\n\r\n",
@@ -91,6 +97,7 @@ def test_malformed_message_gets_a_clear_400(shared, detail):
 
 @pytest.mark.parametrize("line", [
     "Max-Forwards: 69", "CSeq: 2 INVITE", "Expires: 1\r\nExpires: 2", "Contact: <<", "Subject: é",
+    "User-Agent: a\x1b\x7f",
     "Content-Type:", "Accept: " + "a/b," * 15000, "Route: " + "a:b," * 15000,
 ], ids=lambda line: ascii(line[:20]))
 def test_fault_in_a_field_that_stir_does_not_use_is_tolerated(shared, line):
@@ -135,5 +142,6 @@ def test_inspect_does_not_call_an_ignored_value_a_failure(inspect, carrier):
 def test_inspect_says_what_is_wrong_with_a_message(inspect, carrier):
     text = inspect(sip.request(Identity=carrier.identity(), target=sip.uri(OTHER)), status=1).stdout
     assert "target-mismatch" in text and "Reason: STIR ;cause=438" in text
+    assert "diversion" not in text
     assert "with no Identity" in inspect(GOOD, status=1).stdout
     assert "From is repeated" in inspect(sip.request("f: <tel:1>"), status=2).stderr

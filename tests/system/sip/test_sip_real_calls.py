@@ -13,7 +13,8 @@ from harness.wait import now
 
 OTHER = "12125550142"
 PAI = "P-Asserted-Identity"
-PLAN = {"country-code": 1, "international-prefixes": ["011"], "strip-prefixes": ["1234#", "21"]}
+PLAN = {"country-code": 1, "international-prefixes": ["011"],
+        "strip-prefixes": ["1234#", "21", "9"]}
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,8 @@ def strict(tmp_path_factory, authority, repository):
     with Lab(tmp_path_factory.mktemp("strict") / "lab") as lab:
         lab.trust(authority)
         lab.allow(repository)
-        lab.config |= {"sip": {"on-failure": "reject"}, "numbers": PLAN}
+        lab.config |= {"sip": {"on-failure": "reject"}, "numbers": PLAN,
+                       "verify": {"div-freshness": 300}}
         yield lab.serve()
 
 
@@ -45,7 +47,9 @@ GOOD_CALLS = [
     *({PAI: each, "From": "<sip:a@b>"} for each in (
         f"<sip:2001@pbx>, <tel:+{CALLER}>", f"<tel:+{CALLER}>, <sip:201@pbx;user=phone>",
         f"<sip:{CALLER[-7:]}@pbx>, tel:+{CALLER}", f"<sip:alice@pbx>, <tel:+{CALLER}>")),
-    {PAI: "<sip:alice@pbx>"}, {PAI: "<sip:Unknown@pbx;user=phone>"},
+    {PAI: "<sip:alice@pbx>"}, {PAI: "<sip:Unknown@pbx;user=phone>"}, {PAI: ""},
+    {PAI: f"<tel:+{CALLER}>, <sip:alice@pbx>, <sips:alice@pbx>"},
+    {"From": f'"Ann\1" <tel:+{CALLER}>'},
 ]
 
 
@@ -88,8 +92,12 @@ def test_asserted_uri_gives_way_to_from_unless_a_passport_names_it(shared, carri
 
 
 def test_french_rule_takes_from_unless_it_is_anonymous(lab):
-    lab.config["sip"] = {"identity": "from-unless-anonymous"}
+    lab.config["sip"] = {"identity": "from-unless-anonymous", "require-identity": True,
+                         "emergency-numbers": ["15"]}
+    lab.config["numbers"] = {"strip-prefixes": ["0"]}
     server = lab.serve()
+    assert [judged(server, target=f"tel:{each}")[1] for each in ("015", "016")] == [
+        "continue", "reject"]
     for shown, caller, field in ((f"<tel:+{OTHER}>", OTHER, "From"),
                                  ("<sip:anonymous@anonymous.invalid>", CALLER, PAI),
                                  ("<sip:unavailable@unknown.invalid>", CALLER, PAI)):
@@ -111,10 +119,27 @@ def test_numbers_that_are_equal_as_received_match(strict, carrier, number):
         UNVERIFIED, "reject")
 
 
+def test_compact_form_is_rebuilt_in_the_spelling_that_was_signed(strict, authority, repository):
+    national, second = "6561234567", now()
+    signer = Carrier(authority, repository, tn_auth=pki.tn_auth_list(sip.range_entry(national, 2)))
+    for orig, dest, outcome in ((national, CALLEE[1:], (PASSED, None)),
+                                (national, CALLEE, (PASSED, None)),
+                                (f"1{national}", CALLEE[1:], (FAILED, "no-authority")),
+                                (national, OTHER, (FAILED, "no-authority"))):
+        identity = sip.base_identity(signer, True, iat=second, orig={"tn": orig},
+                                     dest={"tn": [dest]})
+        answer = sip.verify(strict, sip.request(
+            identities=[identity], Date=sip.date(second), From=f"<sip:{national}@a>",
+            To=f"<sip:{CALLEE[1:]}@a>", target=f"sip:{CALLEE[1:]}@a"))
+        assert sip.outcome(answer) == outcome
+        assert (answer["caller"] == national) == (outcome[0] == PASSED)
+
+
 @pytest.mark.parametrize("dialled, number", [
     ("011442079460000", "442079460000"), ("1234#011442079460000", "442079460000"),
     ("1234%232125550142", OTHER), (f"1234#+{OTHER}", OTHER), (f"21{OTHER}", OTHER),
-    ("2125550142", OTHER), ("+21355550100", "21355550100")])
+    ("2125550142", OTHER), ("+21355550100", "21355550100"), ("911", "911"), ("9911", "911"),
+    ("0112", "0112")])
 def test_prefixes_are_not_signed(strict, dialled, number):
     call = {"To": f"<sip:{dialled}@a>", "target": f"sip:{dialled}@a"}
     added = sip.sign(strict, sip.request(**call), attest="A")
@@ -148,17 +173,45 @@ def test_retargeted_call_is_treated_as_unsigned_only_if_it_is_sound(strict, carr
     assert judged(strict, carrier.identity(iat=now() - 900), target=target)[1] == "reject"
 
 
+def test_diversions_and_neighbours_do_not_change_what_counts_as_retargeted(strict, carrier):
+    link, elsewhere = div(carrier, CALLEE, OTHER), sip.uri("12125550143")
+    old = carrier.identity(iat=now() - 200)
+    for identities, to, action in (([old, link], CALLEE, "continue"),
+                                   ([old, link], OTHER, "continue"),
+                                   ([forged(carrier.identity()), carrier.identity()], CALLEE,
+                                    "continue"),
+                                   ([old, forged(link)], CALLEE, "reject"),
+                                   ([carrier.identity(), forged(link)], OTHER, "reject")):
+        assert judged(strict, *identities, To=f"<tel:+{to}>", target=elsewhere) == (
+            UNVERIFIED, action)
+
+
+@pytest.mark.parametrize("ending, verstat", [
+    (" sip/2.0", PASSED), ("\tSIP/2.0 ", PASSED), (" SIP/2.1", UNVERIFIED), ("", UNVERIFIED)])
+def test_odd_first_line_does_not_escape_the_policy(strict, carrier, ending, verstat):
+    def answer(identity, **changes):
+        message = sip.request(identities=[identity], **changes)
+        return sip.verify(strict, message.replace(b" SIP/2.0\r", f"{ending}\r".encode()))
+
+    assert answer(carrier.identity())["verstat"] == verstat
+    assert answer(forged(carrier.identity()))["action"] == "reject"
+    assert answer(forged(carrier.identity()), target="tel:911")["action"] == "continue"
+
+
 def test_who_owes_an_identity(lab, carrier):
     lab.config |= {"sip": {"require-identity": True}, "numbers": PLAN | {"trunk-prefix": "0"}}
     server = lab.serve()
     answer = sip.verify(server, sip.request(identities=[carrier.identity()], target=sip.uri(OTHER)))
     assert (answer["action"], answer["code"]) == ("reject", 428)
-    for changes in ({"To": f"<tel:{CALLEE}>;tag=7"}, {"method": "CANCEL"}, *(
-            {"target": f"sip:{each}@a"}
-            for each in ("+1911", "1911", "+911", "0112", "1234#911", "0111911", "988", "933"))):
+    for changes in ({"To": f"<tel:{CALLEE}>;tag=7"}, {"To": "<tel:1x>;tag=7"}, {"method": "CANCEL"},
+                    *({"target": f"sip:{each}@a"}
+                      for each in ("+1911", "1911", "+911", "0112", "1234#911", "0111911", "988",
+                                   "933"))):
         assert judged(server, **changes)[1] == "continue", changes
     for changes in ({"To": f"<sip:{CALLEE}@a;tag=7>"}, {"target": "tel:+44911"},
-                    {"From": "<tel:1x>"}):
+                    {"From": "<tel:1x>"}, {"To": f"<tel:{CALLEE}> (;tag=7)"},
+                    {"To": f"a;tag=7 <tel:{CALLEE}>"},
+                    {"To": f"<tel:{CALLEE}>;tag=7", "t": f"<tel:{CALLEE}>"}):
         assert judged(server, **changes)[1] == "reject", changes
 
 
@@ -184,6 +237,10 @@ def test_3gpp_makes_an_origid_and_calls_valid_only_what_it_checked(lab, carrier)
     response = extensions.verification(server, identityHeader=sip.base_identity(carrier, **odd))
     [result] = response.json["verificationResponse"]["verifyResults"]
     assert result["verifyResult"]["validClaims"] == extensions.claims(iat=second)
+    for dest in ({"tn": f"D123{CALLEE}"}, {"uri": [f"tel:D123{CALLEE}"]}):
+        response = extensions.verification(server, identityHeader=made, dest=dest)
+        [result] = response.json["verificationResponse"]["verifyResults"]
+        assert result["verifyResult"]["cause"] == "target-mismatch"
 
 
 def test_shaken_can_be_required(lab, carrier):
@@ -208,6 +265,13 @@ def test_who_may_divert_a_call_and_its_priority(lab, authority, repository, carr
             Resource_Priority="ets.0", target=sip.uri(OTHER),
             identities=[carrier.identity(), rph(carrier, "ets.0"), div(diverter, CALLEE, OTHER)]))
         assert (sip.outcome(answer), answer["verstatPriority"]) == (outcome, priority)
+    device = "sip:device@b.test"
+    for diverter, priority in ((carrier, "Passed"), (plain, "Failed")):
+        link = div(diverter, CALLEE, OTHER, dest={"tn": [OTHER], "uri": [device]})
+        answer = sip.verify(server, sip.request(
+            Resource_Priority="ets.0", target=device, To=f"<tel:+{OTHER}>",
+            identities=[rph(carrier, "ets.0"), link]))
+        assert answer["verstatPriority"] == f"RPH-Validation-{priority}"
 
 
 @pytest.mark.parametrize("make, values", [
@@ -215,6 +279,7 @@ def test_who_may_divert_a_call_and_its_priority(lab, authority, repository, carr
     (lambda c: c.identity(dest={"tn": [OTHER]}), [OTHER, CALLEE]),
     (lambda c: c.identity(iat=1700000000), ["2023-11-14T22:13:20Z"]),
     (lambda c: c.identity(attest="D"), ["'D'"]),
+    (lambda c: c.identity(iat="noon"), ["'iat'", "'noon'"]),
     (lambda c: c.identity(mky=[{"alg": "sha-1", "dig": "0A"}]), ["sha-1 0A", "SDP has none"]),
     (lambda c: c.wrap(c.passport(c.header(alg="RS256"))), ["RS256", "ES256"]),
     (lambda c: c.wrap(c.passport(c.header(x5u="https://u:secret@b.test/c?secret"))),
