@@ -165,17 +165,19 @@ static bool may_fetch(struct verification *verification)
                   "The 'info' URI may not be fetched: %s", error.text);
 }
 
+/* Whether the chain has done its part, as it has for a call that was only retargeted. */
 static bool finish_with_cached(struct verifier *verifier, struct verification *verification,
                                struct chain *chain, bool proven)
 {
     pthread_mutex_lock(&verifier->mutex);
     chain = heed_revocations(verifier->roster, chain);
     pthread_mutex_unlock(&verifier->mutex);
-    bool ok = verification_finish(verification, chain);
-    if (ok && !proven) {
+    verification_finish(verification, chain);
+    bool is_signed = verification->step > VERIFY_SIGNATURE;
+    if (is_signed && !proven) {
         chain_cache_prove(verifier->cache, verification->identity.info);
     }
-    return ok;
+    return is_signed;
 }
 
 /* Whatever a good chain fails a call for, its owner may have published one that would not. False

@@ -10,7 +10,7 @@ import signal
 import pytest
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from harness import pki
+from harness import pki, sip
 from harness.atis import assert_failed, assert_passed
 from harness.carrier import Carrier
 from harness.metrics import Admin
@@ -124,6 +124,15 @@ def test_first_call_after_a_renewal_at_the_same_url_passes(shared, authority, ca
     carrier.publish(pki.pem(*authority.chain(carrier.key.public_key())))
     assert_passed(shared.verify(carrier.identity()))
     assert carrier.downloads == 2
+
+
+def test_retargeted_call_proves_its_chain_and_casts_no_doubt(lab, carrier):
+    server = lab.serve()
+    for _ in range(2):
+        call = sip.request(identities=[carrier.identity()], target=sip.uri("12155550777"))
+        assert sip.outcome(sip.verify(server, call)) == (sip.UNVERIFIED, "target-mismatch")
+    server.stop()
+    assert carrier.downloads == 1 and carrier.x5u in saved(lab).read_text()
 
 
 def test_forged_calls_fail_and_cannot_hammer_a_repository(lab, authority, repository):
