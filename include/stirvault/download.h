@@ -42,4 +42,7 @@ bool download_run(const struct download *download, struct download_answer *answe
 
 /* The value of the first header of that name; absent if there is none. */
 struct view download_answer_header(const struct download_answer *answer, const char *name);
+/* The seconds that Retry-After asks for, up to an hour; else 0. A date is measured by the server's
+ * own clock, since ours may be wrong. */
+int64_t download_answer_retry_after(const struct download_answer *answer);
 void download_answer_free(struct download_answer *answer);

@@ -1,6 +1,5 @@
 #include "stirvault/chain_download.h"
 
-#include "stirvault/clock.h"
 #include "stirvault/download.h"
 #include "stirvault/guard.h"
 #include "stirvault/uri.h"
@@ -32,19 +31,6 @@ static int64_t read_max_age(const struct download_answer *answer)
     return seconds > age ? seconds - age : 0;
 }
 
-/* A date is measured from the repository's own, as our clock may differ. */
-static int64_t read_retry_after(const struct download_answer *answer, int64_t now)
-{
-    struct view value = download_answer_header(answer, "Retry-After");
-    int64_t number = 0;
-    int64_t date = 0;
-    if (view_to_int(value, &number)) {
-        return number;
-    }
-    now = clock_parse_http(download_answer_header(answer, "Date"), &date) ? date : now;
-    return clock_parse_http(value, &number) && number > now ? number - now : 0;
-}
-
 struct chain_result chain_download(const char *url, const struct config_fetch *rules,
                                    const struct trust *trust, int64_t now,
                                    const atomic_bool *cancel)
@@ -58,7 +44,7 @@ struct chain_result chain_download(const char *url, const struct config_fetch *r
     } else {
         error_prefix(&verdict.detail, "Failed to dereference the 'info' URI");
         result.chain = chain_failed(&verdict);
-        result.retry_after = read_retry_after(&answer, now);
+        result.retry_after = download_answer_retry_after(&answer);
     }
     download_answer_free(&answer);
     return result;

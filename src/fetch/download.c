@@ -10,6 +10,7 @@
 #include <pthread.h>
 
 #define HEADERS_MAX (32 * 1024)
+#define RETRY_AFTER_MAX 3600
 
 struct transfer {
     const struct download *download;
@@ -232,7 +233,8 @@ bool download_run(const struct download *download, struct download_answer *answe
     int64_t start_ms = clock_monotonic_ms();
     struct transfer transfer = {download, answer, download->timeout_ms, .decodes = download->gzip};
     CURLcode result = perform(&transfer);
-    if (transfer.has_odd_encoding) {
+    /* A plain body is sometimes labelled as something else. */
+    if (transfer.has_odd_encoding || (transfer.decodes && result == CURLE_BAD_CONTENT_ENCODING)) {
         int64_t left_ms = download->timeout_ms - (clock_monotonic_ms() - start_ms);
         download_answer_free(answer);
         transfer = (struct transfer){download, answer, left_ms > 0 ? left_ms : 1};
@@ -261,6 +263,23 @@ struct view download_answer_header(const struct download_answer *answer, const c
         }
     }
     return (struct view){0};
+}
+
+static int64_t read_date(const struct download_answer *answer, const char *name)
+{
+    struct error text;
+    error_set(&text, "%.*s", VIEW_ARG(download_answer_header(answer, name)));
+    return curl_getdate(text.text, NULL);
+}
+
+int64_t download_answer_retry_after(const struct download_answer *answer)
+{
+    int64_t seconds = 0;
+    if (!view_to_int(download_answer_header(answer, "Retry-After"), &seconds)) {
+        int64_t sent = read_date(answer, "Date");
+        seconds = read_date(answer, "Retry-After") - (sent > 0 ? sent : clock_unix());
+    }
+    return seconds < 0 ? 0 : seconds > RETRY_AFTER_MAX ? RETRY_AFTER_MAX : seconds;
 }
 
 void download_answer_free(struct download_answer *answer)

@@ -1,29 +1,7 @@
 #include "stirvault/sti_pa.h"
 
-#include "stirvault/clock.h"
-
-#include <curl/curl.h>
-
 #define ANSWER_MAX (64 * 1024)
-#define WAIT_MAX_SECONDS 3600
-
-static int64_t read_http_date(const struct download_answer *answer, const char *name)
-{
-    struct error text;
-    error_set(&text, "%.*s", VIEW_ARG(download_answer_header(answer, name)));
-    return curl_getdate(text.text, NULL);
-}
-
-/* A date is measured by the server's own clock, since ours may be wrong. */
-static int64_t read_retry_after_ms(const struct download_answer *answer)
-{
-    int64_t seconds = 0;
-    if (!view_to_int(download_answer_header(answer, "Retry-After"), &seconds)) {
-        int64_t sent = read_http_date(answer, "Date");
-        seconds = read_http_date(answer, "Retry-After") - (sent > 0 ? sent : clock_unix());
-    }
-    return 1000 * (seconds < 0 ? 0 : seconds > WAIT_MAX_SECONDS ? WAIT_MAX_SECONDS : seconds);
-}
+#define REFUSAL_WAIT_MS 3600000
 
 /* A failure with a good status is an answer that broke off, or a page put up for maintenance. */
 struct setback sti_pa_setback(const struct download_answer *answer, enum cause cause)
@@ -32,7 +10,7 @@ struct setback sti_pa_setback(const struct download_answer *answer, enum cause c
     bool busy = status == 408 || status == 425 || status == 429 || status >= 500;
     return (struct setback){
         .may_pass = cause == CAUSE_UNREACHABLE && !answer->distrusted && (busy || status < 300),
-        .wait_ms = read_retry_after_ms(answer),
+        .wait_ms = 1000 * download_answer_retry_after(answer),
     };
 }
 
@@ -47,7 +25,7 @@ static json_t *judge_answer(const struct download_answer *answer, struct setback
     }
     /* Trying a refused password at every retry could lock the account. */
     if (status / 100 == 2 ? body != NULL : status / 100 == 4 && !setback->may_pass) {
-        *setback = (struct setback){.wait_ms = WAIT_MAX_SECONDS * INT64_C(1000)};
+        *setback = (struct setback){.wait_ms = REFUSAL_WAIT_MS};
     }
     const char *message = json_string_value(json_object_get(body, "message"));
     error_set(error, "the STI-PA answered HTTP %ld: %.200s", answer->status,

@@ -110,10 +110,10 @@ def test_gzip_is_taken_within_the_limit(shared, authority, repository):
         return shared.verify(carrier.identity())
 
     assert_passed(verify(lambda pem: gzip.compress(pem.ljust(65536)), "gzip"))
-    assert_passed(verify(bytes, "UTF-8"))
+    for label in ("UTF-8", "gzip"):
+        assert_passed(verify(bytes, label))
     for size in (65537, 20_000_000):
         assert_failed(verify(lambda pem: gzip.compress(pem.ljust(size)), "gzip"), "E8", "too-large")
-    assert_failed(verify(bytes, "gzip"), "E8", "unreachable")
     assert_failed(verify(lambda pem: gzip.compress(gzip.compress(pem)), "gzip, gzip"),
                   "E8", "not-a-certificate")
 
