@@ -42,7 +42,8 @@ def in_private_network(directory):
     silent.bind((SILENT, 53))
     working.bind((WORKING, 53))
     threading.Thread(target=answer_with_loopback, args=(working,), daemon=True).start()
-    for name, text in (("resolv.conf", f"nameserver {SILENT}\nnameserver {WORKING}\n"),
+    resolvers = f"nameserver {SILENT}\nnameserver {WORKING}\noptions timeout:2\n"
+    for name, text in (("resolv.conf", resolvers),
                        ("nsswitch.conf", "passwd: files\ngroup: files\nhosts: dns\n")):
         (directory / name).write_text(text)
         (directory / name).chmod(0o644)
@@ -51,7 +52,7 @@ def in_private_network(directory):
     with Repository(directory) as repository, Lab(directory / "lab") as lab:
         lab.trust(authority := pki.Authority())
         lab.allow(repository)
-        del lab.config["fetch"]["timeout-ms"]
+        lab.config["fetch"]["timeout-ms"] = 100
         server, carrier = lab.serve(), Carrier(authority, repository)
         carrier.x5u = carrier.x5u.replace("127.0.0.1", "repository.test")
         assert_failed(server.verify(carrier.identity()), "E8", "unreachable")
