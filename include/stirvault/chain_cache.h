@@ -53,7 +53,7 @@ void chain_cache_save(struct chain_cache *cache);
 struct cache_status {
     size_t entries;
     size_t bytes;
-    size_t failing; /* proven entries whose last download gave no good chain */
+    size_t failing; /* proven entries in use whose last download gave no good chain */
     int64_t hits;
     int64_t misses;
     int64_t downloads;

@@ -83,7 +83,7 @@ void chain_cache_wait(struct chain_cache *cache, struct view url, struct chain_w
         chain_fetch_start(cache, entry, false);
     }
     bool is_under_way = entry && entry->fetch;
-    bool waits = is_under_way && !chain_fetch_is_late(entry->fetch);
+    bool waits = is_under_way && !chain_fetch_is_late(entry->fetch, now);
     if (waits) {
         chain_fetch_join(entry->fetch, waiter);
     } else {
@@ -108,7 +108,7 @@ void chain_cache_prove(struct chain_cache *cache, struct view url)
     if (entry && entry->chain && chain_good_until(entry->chain) > 0) {
         entry->used = true;
         entry->called_ms = clock_monotonic_ms();
-        entry->doubt_after_ms = entry->proven ? entry->doubt_after_ms : 0;
+        entry->doubt_after_ms = entry->proven || entry->failures > 0 ? entry->doubt_after_ms : 0;
         cache->is_unsaved |= !entry->proven;
         chain_table_update(&cache->table, entry, entry->chain, true);
         chain_table_trim(&cache->table);
@@ -132,16 +132,17 @@ static bool take_hosts_turn(struct chain_cache *cache, struct view host, int64_t
 
 bool chain_cache_doubt(struct chain_cache *cache, struct view url, const struct chain *chain)
 {
-    int64_t now_ms = clock_monotonic_ms();
+    struct moment now = moment_now();
     pthread_mutex_lock(&cache->mutex);
     struct chain_entry *entry = chain_table_find(&cache->table, url);
     bool is_replaced = entry && entry->chain != chain;
-    if (entry && !is_replaced && !entry->fetch && now_ms >= entry->doubt_after_ms &&
-        now_ms >= entry->retry_ms && take_hosts_turn(cache, chain_entry_host(entry), now_ms)) {
+    if (entry && !is_replaced && !entry->fetch && now.ms >= entry->doubt_after_ms &&
+        take_hosts_turn(cache, chain_entry_host(entry), now.ms)) {
         chain_fetch_start(cache, entry, false);
     }
-    bool may_change = is_replaced || (entry && entry->fetch && !chain_entry_is_stalled(entry) &&
-                                      !chain_fetch_is_late(entry->fetch));
+    bool may_change =
+        is_replaced || (entry && entry->fetch && !chain_entry_is_stalled(entry, now.ms) &&
+                        !chain_fetch_is_late(entry->fetch, now));
     pthread_mutex_unlock(&cache->mutex);
     return may_change;
 }
@@ -177,20 +178,20 @@ static void *run_saver(void *cache)
 }
 
 /* Drops what is spent, and refreshes what calls still use. Returns how many entries are failing. */
-static size_t sweep(struct chain_cache *cache, const struct chain_tier *tier, int64_t now_ms)
+static size_t sweep(struct chain_cache *cache, const struct chain_tier *tier, struct moment now)
 {
     size_t failing = 0;
     struct chain_entry *next = NULL;
     for (struct chain_entry *entry = list_first(&tier->entries); entry; entry = next) {
         next = list_next(&entry->node);
-        failing += entry->failures > 0;
+        failing += chain_entry_is_failing(entry, now);
         if (entry->fetch) {
             continue;
         }
-        if (chain_entry_is_spent(entry, now_ms)) {
+        if (chain_entry_is_spent(entry, now.ms)) {
             cache->is_unsaved |= entry->proven;
             chain_table_remove(&cache->table, entry);
-        } else if (chain_entry_wants_refresh(entry, now_ms) && cache->refreshes < REFRESHES_MAX) {
+        } else if (chain_entry_wants_refresh(entry, now.ms) && cache->refreshes < REFRESHES_MAX) {
             chain_fetch_start(cache, entry, true);
         }
     }
@@ -215,8 +216,8 @@ static void tend(struct chain_cache *cache, struct moment last, struct moment no
                       CLOCK_STEP_SECONDS)) {
         forgive_all(cache);
     }
-    cache->counts.failing = sweep(cache, &cache->table.proven, now.ms);
-    sweep(cache, &cache->table.probation, now.ms);
+    cache->counts.failing = sweep(cache, &cache->table.proven, now);
+    sweep(cache, &cache->table.probation, now);
     if (cache->is_unsaved && now.ms >= cache->save_after_ms &&
         thread_detach("chain-save", run_saver, cache)) {
         cache->save_after_ms = INT64_MAX;
@@ -231,7 +232,7 @@ static void *run_janitor(void *argument)
         struct moment now = moment_now();
         struct list done = {0};
         pthread_mutex_lock(&cache->mutex);
-        chain_fetches_keep_time(cache, now.ms, &done);
+        chain_fetches_keep_time(cache, now, &done);
         if (now.ms >= swept.ms + SWEEP_TICK_MS) {
             tend(cache, swept, now);
             swept = now;

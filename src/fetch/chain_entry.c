@@ -4,9 +4,10 @@
 #define MAX_AGE_MAX (30 * DAY)
 #define IDLE_MAX_MS (30LL * DAY * 1000)
 #define BACK_OFF_MAX 300
-#define RETRY_AFTER_MAX 3600
+#define STALLS_MAX 2
 /* How long past its pause a failure is remembered, so that the next counts as one in a row. */
 #define FAILURE_MEMORY_MS 60000
+#define IN_USE_MS 900000
 
 static int64_t at_most(int64_t value, int64_t limit)
 {
@@ -28,16 +29,26 @@ static bool is_fresh(const struct chain_entry *entry, struct moment now)
     return is_good(entry->chain, now) && now.ms < entry->lapse_ms;
 }
 
-bool chain_entry_is_stalled(const struct chain_entry *entry)
+bool chain_entry_is_stalled(const struct chain_entry *entry, int64_t now_ms)
 {
-    return entry->stalls >= 2;
+    return entry->stalls >= STALLS_MAX && now_ms < entry->retry_ms + FAILURE_MEMORY_MS;
+}
+
+static bool bridges_outage(const struct chain_entry *entry, struct moment now)
+{
+    return entry->proven && entry->failures > 0 && is_good(entry->chain, now);
+}
+
+/* An idle one is not retried, so its failure says nothing about the present. */
+bool chain_entry_is_failing(const struct chain_entry *entry, struct moment now)
+{
+    return bridges_outage(entry, now) && now.ms - entry->called_ms < IN_USE_MS;
 }
 
 bool chain_entry_answers(const struct chain_entry *entry, struct moment now)
 {
-    return entry->chain &&
-           (is_fresh(entry, now) || now.ms < entry->retry_ms || chain_entry_is_stalled(entry) ||
-            (entry->proven && entry->failures > 0 && is_good(entry->chain, now)));
+    return entry->chain && (is_fresh(entry, now) || now.ms < entry->retry_ms ||
+                            chain_entry_is_stalled(entry, now.ms) || bridges_outage(entry, now));
 }
 
 bool chain_entry_stands_in(const struct chain_entry *entry, struct moment now)
@@ -56,7 +67,7 @@ bool chain_entry_outlasts(const struct chain_entry *entry, const struct chain *n
 bool chain_entry_wants_refresh(const struct chain_entry *entry, int64_t now_ms)
 {
     return entry->used && now_ms >= entry->retry_ms &&
-           (chain_entry_is_stalled(entry) ||
+           (chain_entry_is_stalled(entry, now_ms) ||
             (entry->proven && (entry->failures > 0 || now_ms >= entry->refresh_ms)));
 }
 
@@ -79,22 +90,18 @@ void chain_entry_set_life(struct chain_entry *entry, const struct config_fetch *
 }
 
 /* The pause grows only where calls do not depend on the next attempt, or cannot. */
-static int64_t pause_after_failure(const struct chain_entry *entry, int64_t retry_after,
-                                   const struct config_fetch *rules, struct moment now)
+static int64_t grow_pause(const struct chain_entry *entry, int64_t pause, struct moment now)
 {
-    int64_t pause = rules->failure_cache_seconds;
-    if (is_good(entry->chain, now) || chain_entry_is_stalled(entry)) {
-        int64_t doubled = pause << at_most(entry->failures - 1, 10);
-        pause = at_least(at_most(doubled, BACK_OFF_MAX), pause);
-    }
-    return at_least(at_most(retry_after, RETRY_AFTER_MAX), pause);
+    return is_good(entry->chain, now) || entry->stalls >= STALLS_MAX
+               ? at_most(pause << at_most(entry->failures - 1, 10), BACK_OFF_MAX)
+               : pause;
 }
 
 void chain_entry_note(struct chain_entry *entry, const struct chain_result *result, bool was_late,
                       const struct config_fetch *rules, struct moment now)
 {
+    int64_t pause = at_least(result->retry_after, rules->failure_cache_seconds);
     entry->used = false;
-    entry->doubt_after_ms = now.ms + 1000 * rules->failure_cache_seconds;
     if (result->chain == entry->chain) {
         entry->judged_at = entry->fetched_at = now.unix_time;
         entry->max_age = result->max_age;
@@ -103,15 +110,17 @@ void chain_entry_note(struct chain_entry *entry, const struct chain_result *resu
     if (is_good(result->chain, now)) {
         chain_entry_set_life(entry, rules, now);
         chain_entry_forgive(entry);
-        return;
+    } else {
+        entry->failures++;
+        entry->stalls = was_late ? entry->stalls + 1 : 0;
+        entry->retry_ms =
+            now.ms + 1000 * at_least(grow_pause(entry, rules->failure_cache_seconds, now), pause);
     }
-    entry->failures++;
-    entry->stalls = was_late ? entry->stalls + 1 : 0;
-    entry->retry_ms = now.ms + 1000 * pause_after_failure(entry, result->retry_after, rules, now);
+    entry->doubt_after_ms = now.ms + 1000 * pause;
 }
 
 void chain_entry_forgive(struct chain_entry *entry)
 {
     entry->failures = entry->stalls = 0;
-    entry->retry_ms = 0;
+    entry->retry_ms = entry->doubt_after_ms = 0;
 }

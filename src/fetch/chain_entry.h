@@ -15,7 +15,7 @@ struct chain_entry {
     int64_t max_age;
     int64_t lapse_ms; /* when a good chain must be asked for again */
     int64_t refresh_ms;
-    int64_t retry_ms;       /* after a failure, nothing is asked before this */
+    int64_t retry_ms;       /* after a failure, only a doubt asks before this */
     int64_t doubt_after_ms; /* from when a call that fails may cause a download */
     int64_t called_ms;
     unsigned failures; /* downloads in a row that gave no good chain */
@@ -39,7 +39,9 @@ bool chain_entry_outlasts(const struct chain_entry *entry, const struct chain *n
                           struct moment now);
 
 /* Whether downloads keep timing out, so that no call should wait for the next. */
-bool chain_entry_is_stalled(const struct chain_entry *entry);
+bool chain_entry_is_stalled(const struct chain_entry *entry, int64_t now_ms);
+/* Whether calls are living on its last good copy. */
+bool chain_entry_is_failing(const struct chain_entry *entry, struct moment now);
 bool chain_entry_wants_refresh(const struct chain_entry *entry, int64_t now_ms);
 bool chain_entry_is_spent(const struct chain_entry *entry, int64_t now_ms);
 

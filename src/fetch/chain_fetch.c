@@ -15,8 +15,9 @@ struct chain_fetch {
     struct chain_entry *entry;
     struct list waiters;
     int64_t queued_ms;
-    int64_t late_ms;
-    bool is_refresh;
+    int64_t overdue_ms; /* fetch.timeout-ms after it was queued, */
+    int64_t late_ms;    /* and after it began to run */
+    bool is_refresh;    /* while it counts among the cache's `refreshes` */
     bool is_late;
     atomic_bool cancel;
 };
@@ -83,7 +84,7 @@ static void store(struct chain_fetch *fetch, const struct chain_result *result)
 static bool is_wanted(const struct chain_fetch *fetch, int64_t now_ms)
 {
     const struct chain_cache *cache = fetch->cache;
-    return fetch->is_refresh || fetch->waiters.count > 0 ||
+    return fetch->entry->proven || fetch->waiters.count > 0 ||
            (cache->lingering < LINGERING_MAX &&
             now_ms - fetch->queued_ms < cache->config->fetch.download_timeout_ms);
 }
@@ -120,7 +121,7 @@ static void run_fetch(struct scheduled *task)
     }
     fetch->entry->fetch = NULL;
     list_remove(&cache->fetches, &fetch->node);
-    cache->refreshes -= fetch->is_refresh && !fetch->is_late;
+    cache->refreshes -= fetch->is_refresh;
     cache->lingering -= fetch->is_late && !fetch->cancel;
     chain_table_trim(&cache->table);
     pthread_mutex_unlock(&cache->mutex);
@@ -140,6 +141,7 @@ void chain_fetch_start(struct chain_cache *cache, struct chain_entry *entry, boo
         .cache = cache,
         .entry = entry,
         .queued_ms = clock_monotonic_ms(),
+        .overdue_ms = clock_monotonic_ms() + cache->config->fetch.timeout_ms,
         .late_ms = INT64_MAX,
         .is_refresh = is_refresh,
     };
@@ -152,9 +154,10 @@ void chain_fetch_start(struct chain_cache *cache, struct chain_entry *entry, boo
     cache->refreshes += is_refresh;
 }
 
-bool chain_fetch_is_late(const struct chain_fetch *fetch)
+bool chain_fetch_is_late(const struct chain_fetch *fetch, struct moment now)
 {
-    return fetch->is_late;
+    return fetch->is_late ||
+           (now.ms >= fetch->overdue_ms && chain_entry_stands_in(fetch->entry, now));
 }
 
 void chain_fetch_join(struct chain_fetch *fetch, struct chain_waiter *waiter)
@@ -162,29 +165,34 @@ void chain_fetch_join(struct chain_fetch *fetch, struct chain_waiter *waiter)
     list_append(&fetch->waiters, &waiter->node);
 }
 
-static void make_late(struct chain_cache *cache, struct chain_fetch *fetch)
+static void age(struct chain_cache *cache, struct chain_fetch *fetch, int64_t now_ms)
 {
-    fetch->is_late = true;
-    fetch->cancel = cache->lingering >= LINGERING_MAX;
-    cache->lingering += !fetch->cancel;
-    cache->refreshes -= fetch->is_refresh;
+    /* Those that wait for one stalled host must not stop the refreshes of all others. */
+    if (fetch->is_refresh && now_ms >= fetch->overdue_ms) {
+        fetch->is_refresh = false;
+        cache->refreshes--;
+    }
+    if (!fetch->is_late && now_ms >= fetch->late_ms) {
+        fetch->is_late = true;
+        fetch->cancel = cache->lingering >= LINGERING_MAX;
+        cache->lingering += !fetch->cancel;
+    }
 }
 
-void chain_fetches_keep_time(struct chain_cache *cache, int64_t now_ms, struct list *done)
+void chain_fetches_keep_time(struct chain_cache *cache, struct moment now, struct list *done)
 {
     for (struct chain_fetch *fetch = list_first(&cache->fetches); fetch;
          fetch = list_next(&fetch->node)) {
-        if (!fetch->is_late && now_ms >= fetch->late_ms) {
-            make_late(cache, fetch);
-        }
+        age(cache, fetch, now.ms);
+        bool is_late = chain_fetch_is_late(fetch, now);
         struct chain_waiter *next = NULL;
         for (struct chain_waiter *waiter = list_first(&fetch->waiters); waiter; waiter = next) {
             next = list_next(&waiter->node);
-            if (fetch->is_late || now_ms >= waiter->deadline_ms) {
+            if (is_late || now.ms >= waiter->deadline_ms) {
                 waiter->chain =
                     chain_fetch_do_without(cache, fetch->entry,
-                                           fetch->is_late ? "no answer within fetch.timeout-ms"
-                                                          : "no answer within api.deadline-ms");
+                                           is_late ? "no answer within fetch.timeout-ms"
+                                                   : "no answer within api.deadline-ms");
                 list_remove(&fetch->waiters, &waiter->node);
                 list_append(done, &waiter->node);
             }

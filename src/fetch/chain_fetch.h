@@ -18,7 +18,7 @@ struct chain_cache {
     struct trust *trust;
     struct chain_table table;
     struct list fetches;
-    size_t refreshes;                 /* fetches that no call asked for, and that are not late */
+    size_t refreshes;                 /* fetches that no call asked for, and not overdue */
     size_t lingering;                 /* fetches that go on though they are late */
     int64_t doubts_ms[DOUBT_BUCKETS]; /* by host: when its doubts so far are paid off */
     bool is_unsaved;
@@ -33,8 +33,9 @@ struct view chain_entry_host(const struct chain_entry *entry);
 
 /* Sets the entry's `fetch`, unless too much is waiting. */
 void chain_fetch_start(struct chain_cache *cache, struct chain_entry *entry, bool is_refresh);
-/* Whether it has run for fetch.timeout-ms, after which no call waits for it. */
-bool chain_fetch_is_late(const struct chain_fetch *fetch);
+/* Whether calls have stopped waiting for it: it has run for fetch.timeout-ms. Where a chain can
+ * stand in, its time in the queue counts too. */
+bool chain_fetch_is_late(const struct chain_fetch *fetch, struct moment now);
 void chain_fetch_join(struct chain_fetch *fetch, struct chain_waiter *waiter);
 
 /* What a call gets, held, when it cannot wait for the entry's download. `entry` may be null. */
@@ -42,5 +43,5 @@ struct chain *chain_fetch_do_without(struct chain_cache *cache, struct chain_ent
                                      const char *why);
 
 /* Moves the waiters whose time is up to `done`, each with its result. */
-void chain_fetches_keep_time(struct chain_cache *cache, int64_t now_ms, struct list *done);
+void chain_fetches_keep_time(struct chain_cache *cache, struct moment now, struct list *done);
 void chain_waiters_wake(struct list *done);

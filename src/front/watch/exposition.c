@@ -77,7 +77,7 @@ static const struct metric TRUST[] = {
 static const struct metric CACHE[] = {
     {"cache_entries", "entries", "Certificate chains in the cache."},
     {"cache_bytes", "bytes", "Their estimated size."},
-    {"cache_failing", "failing", "Proven chains whose last download failed."},
+    {"cache_failing", "failing", "Proven chains in use whose last download failed."},
     {"cache_hits_total", "hits", "Look-ups that the cache answered."},
     {"cache_misses_total", "misses", "Look-ups that waited for a download."},
     {"cache_downloads_total", "downloads", "Downloads of chains, refreshes included."},

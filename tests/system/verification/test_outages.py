@@ -15,7 +15,7 @@ from harness.atis import assert_failed, assert_passed
 from harness.carrier import Carrier
 from harness.metrics import Admin
 from harness.passport import encode
-from harness.repository import Gate, reply
+from harness.repository import Gate, Repository, reply
 from harness.sti_pa import StiPa
 from harness.wait import now, wait_for, wait_past
 
@@ -34,6 +34,16 @@ def forged(carrier):
 
 def saved(lab):
     return lab.directory / "state/trust/chains"
+
+
+def saved_line(carrier, age, der=None):
+    der = der or b"".join(each.public_bytes(Encoding.DER) for each in carrier.chain)
+    return json.dumps({"x5u": carrier.x5u, "chain": encode(der), "fetched": now() - age})
+
+
+def save(lab, *lines, version=1):
+    saved(lab).parent.mkdir(parents=True, exist_ok=True)
+    saved(lab).write_text("\n".join([json.dumps({"version": version}), *lines]))
 
 
 def test_download_outlives_its_callers_and_fills_the_cache(lab, carrier):
@@ -81,6 +91,25 @@ def test_proven_chain_serves_through_an_outage_until_it_is_revoked(lab, authorit
     admin.server.hang_up()
     wait_for(lambda: not passes(admin.server, carrier), "the revocation")
     assert_failed(admin.server.verify(carrier.identity()), "E17", "revoked")
+
+
+def test_host_with_no_download_to_spare_holds_up_no_proven_chain(lab, authority, carrier, tmp_path):
+    host, gate = lab.enter_context(Repository(tmp_path)), Gate(reply(status=503))
+    lab.allow(host)
+    lab.config["fetch"] |= {"timeout-ms": 50, "download-timeout-ms": 120000}
+    lab.config["api"]["deadline-ms"] = 60000
+    stranger, lapsed, *ageing = (Carrier(authority, host) for _ in range(10))
+    save(lab, saved_line(lapsed, 90000), *(saved_line(each, 80000) for each in (*ageing, carrier)))
+    server = lab.serve()
+    calls = [stranger.identity() for stranger.x5u in [host.publish(gate) for _ in range(16)]]
+    server.in_parallel(16, lambda connection, index: connection.verify(calls[index]))
+    wait_for(lambda: len(host.requests) == 16, "the downloads")
+    for each in (*ageing, lapsed, lapsed, carrier):
+        assert_passed(server.verify(each.identity()))
+    wait_for(lambda: carrier.downloads, "the refresh of a neighbour")
+    assert not lapsed.downloads
+    gate.open()
+    wait_for(lambda: lapsed.downloads, "its turn")
 
 
 def test_max_age_and_retry_after_are_honoured(lab, authority, repository):
@@ -193,14 +222,8 @@ def test_saved_chains_are_judged_again(lab, authority, repository, carrier):
 
 @pytest.mark.parametrize("version, downloads", [(1, 0), (2, 1)])
 def test_damaged_file_costs_only_downloads(lab, authority, repository, carrier, version, downloads):
-    def line(owner, der):
-        return json.dumps({"x5u": owner.x5u, "chain": encode(der), "fetched": now() - 5})
-
     spoilt = Carrier(authority, repository)
-    der = b"".join(each.public_bytes(Encoding.DER) for each in carrier.chain)
-    saved(lab).parent.mkdir(parents=True, exist_ok=True)
-    saved(lab).write_text("\n".join(
-        [json.dumps({"version": version}), '{"x5u": ', line(spoilt, b"junk"), line(carrier, der)]))
+    save(lab, '{"x5u": ', saved_line(spoilt, 5, b"junk"), saved_line(carrier, 5), version=version)
     server = lab.serve()
     server.wait_for_event("chains-not-loaded")
     assert passes(server, carrier) and passes(server, spoilt)
