@@ -20,6 +20,8 @@ def environment(**extra):
     """Our environment, less whatever could lead a program to another token or host."""
     kept = {name: value for name, value in os.environ.items()
             if name != "SOFTHSM2_CONF" and not name.lower().endswith("_proxy")}
+    if "LD_PRELOAD" in extra:  # AddressSanitizer would refuse to be loaded second
+        kept["ASAN_OPTIONS"] = "verify_asan_link_order=0:" + kept.get("ASAN_OPTIONS", "")
     return kept | {name: str(value) for name, value in extra.items()}
 
 
