@@ -29,7 +29,7 @@ if(STIRVAULT_WERROR)
 endif()
 add_link_options(LINKER:-z,relro,-z,now,-z,noexecstack LINKER:--as-needed)
 if(STIRVAULT_SANITIZE)
-  add_compile_options(-O1 -fsanitize=${STIRVAULT_SANITIZE} -fno-sanitize-recover=all
+  add_compile_options(-O1 -g1 -fsanitize=${STIRVAULT_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${STIRVAULT_SANITIZE})
   add_compile_definitions(STIRVAULT_SANITIZED)

@@ -29,7 +29,7 @@ static bool may_be_from(const struct number_table *numbers, const struct sip_req
 /* To is whatever the caller wrote, so it counts only where no Request-URI is shown. */
 static struct party find_callee(const struct call *call)
 {
-    bool has_target = call->source == CALL_SIP || party_text(&call->target)[0];
+    bool has_target = call->doubts[CALL_TARGET] || party_text(&call->target)[0];
     return has_target || parties_count(&call->to) != 1 ? call->target : parties_at(&call->to, 0);
 }
 

@@ -9,6 +9,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import utils
 
 from . import atis, packed, passport
+from .wait import wait_for
 
 NO_HASH = "0" * 64
 HASH_MEMBER = b',"hash":"'
@@ -262,7 +263,16 @@ def public_pem(*public_keys):
 
 def assert_whole(lab, *more_keys):
     """Requires that both verifiers pass the lab's log alike, and returns the command's report."""
-    report = lab.run("audit", "verify", "--json").json
-    tails = verify(directory_of(lab), lab.public_key, *more_keys, sealers=sealers_of(lab))
+
+    def independently():
+        return verify(directory_of(lab), lab.public_key, *more_keys, sealers=sealers_of(lab))
+
+    def of_one_moment():
+        """A running server may seal at any time."""
+        tails = independently()
+        report = lab.run("audit", "verify", "--json").json
+        return tails == independently() and (report, tails)
+
+    report, tails = wait_for(of_one_moment, "the log to hold still")
     assert report["ok"] and {each["chain"]: each["unsealed"] for each in report["chains"]} == tails
     return report

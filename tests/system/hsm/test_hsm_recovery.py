@@ -156,7 +156,8 @@ def test_another_key_under_the_same_label_is_refused(lab, hsm):
     hsm.token.generate_key(lab.credential["key"])
     hsm.device.restart()
     assert_exception(sign(server, lab.public_key), "POL5000")
-    assert "does not match" in server.wait_for_event("token-refused")["detail"]
+    wait_for(lambda: "does not match" in server.wait_for_event("token-refused")["detail"],
+             "the new key to be refused")
 
 
 @pytest.mark.parametrize("length", [63, 72])
