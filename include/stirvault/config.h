@@ -27,8 +27,8 @@ enum config_part {
     CONFIG_AUDIT = 1 << 0,
     CONFIG_TOKENS = 1 << 1,
     CONFIG_CREDENTIALS = 1 << 2, /* needs the tokens */
-    CONFIG_API = 1 << 3,         /* with `admin`, `verify`, `sip` and `treatment` */
-    CONFIG_CLIENTS = 1 << 4,     /* needs the credentials and the API */
+    CONFIG_API = 1 << 3,     /* with `admin`, `verify`, `sip`, `treatment` and `do-not-originate` */
+    CONFIG_CLIENTS = 1 << 4, /* needs the credentials and the API */
     CONFIG_TRUST = 1 << 5,
     CONFIG_FETCH = 1 << 6,
     CONFIG_NUMBERS = 1 << 7, /* the API and the credentials bring it with them */
@@ -64,6 +64,7 @@ struct config {
     struct config_verify verify;
     struct config_sip sip;
     struct config_treatment treatment;
+    struct config_dno do_not_originate;
     struct dial_plan numbers;
 
     /* The loader's own: */

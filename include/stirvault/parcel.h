@@ -5,6 +5,8 @@
 #include "stirvault/codec.h"
 #include "stirvault/error.h"
 
+#define PARCEL_SEALS (F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK | F_SEAL_SEAL)
+
 /* A descriptor, or -1. It frees `bytes`, and fails if that buffer has. */
 int parcel_make(const char *name, struct buffer *bytes, struct error *error);
 

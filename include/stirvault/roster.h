@@ -6,6 +6,7 @@
 #pragma once
 
 #include "stirvault/config.h"
+#include "stirvault/dno.h"
 #include "stirvault/grant.h"
 #include "stirvault/tnauthlist.h"
 #include "stirvault/trust.h"
@@ -109,8 +110,8 @@ struct roster {
     size_t credentials_count;
     const struct client **clients;
     size_t clients_count;
-    const struct number_table *do_not_originate; /* null if there is no such list */
-    bool is_open;                                /* the file has no clients, so anyone may call */
+    struct dno do_not_originate; /* whoever makes the roster sets it, before closing that */
+    bool is_open;                /* the file has no clients, so anyone may call */
     struct view revoked; /* as store.h keeps them. No key with such a certificate has tokens. */
 
     /* Its own: */
@@ -166,6 +167,7 @@ const struct roster_key *roster_find_x5u(const struct roster *roster, struct vie
 const struct credential *roster_first_on(const struct roster *roster, const char *token);
 
 /* A parcel, or -1; and the same roster in another process, or null. `last`, which may be null, is
- * the one that went before: the entries that it has too do not travel again. */
+ * the one that went before: the entries that it has too do not travel again. The
+ * parts of the do-not-originate list go ahead, and `arrived` has those that `last` lacks. */
 int roster_pack(const struct roster *roster, const struct roster *last, struct error *error);
-struct roster *roster_unpack(int fd, const struct roster *last);
+struct roster *roster_unpack(int fd, const struct roster *last, const struct dno *arrived);

@@ -58,6 +58,9 @@ enum frame_type {
     /* Command to supervisor, as in control.h. code: a control_request; key: certificates'
      * identities. The answer is a FRAME_STATE. */
     FRAME_REQUEST,
+    /* Supervisor to front. fd: a sealed list, for the roster that comes next; code: which part of
+     * its do-not-originate list that is. */
+    FRAME_LIST,
 };
 
 enum sign_code {

@@ -9,13 +9,12 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
-#define SEALS (F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK | F_SEAL_SEAL)
-
 int parcel_make(const char *name, struct buffer *bytes, struct error *error)
 {
     errno = ENOMEM;
     int fd = bytes->failed ? -1 : memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (fd < 0 || !file_write_all(fd, buffer_view(bytes)) || fcntl(fd, F_ADD_SEALS, SEALS) != 0) {
+    if (fd < 0 || !file_write_all(fd, buffer_view(bytes)) ||
+        fcntl(fd, F_ADD_SEALS, PARCEL_SEALS) != 0) {
         error_set(error, "cannot make %s in memory: %s", name, strerror(errno));
         file_close(&fd);
     }
@@ -41,9 +40,10 @@ struct codec parcel_open(int fd, struct arena *arena)
 {
     struct stat status;
     int seals = fcntl(fd, F_GET_SEALS);
-    struct mapping *mapping = seals >= 0 && (seals & SEALS) == SEALS && fstat(fd, &status) == 0
-                                  ? malloc(sizeof *mapping)
-                                  : NULL;
+    struct mapping *mapping =
+        seals >= 0 && (seals & PARCEL_SEALS) == PARCEL_SEALS && fstat(fd, &status) == 0
+            ? malloc(sizeof *mapping)
+            : NULL;
     if (mapping) {
         mapping->len = (size_t)status.st_size;
         mapping->start = mmap(NULL, mapping->len, PROT_READ, MAP_PRIVATE, fd, 0);

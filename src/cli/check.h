@@ -15,6 +15,9 @@ struct trust *check_trust(struct findings *findings, struct config *config);
 void check_x5us(struct findings *findings, const struct config *config,
                 const struct roster *roster);
 
+/* False if the list cannot be loaded. */
+bool check_dno(struct findings *findings, const struct config *config, const struct dno *dno);
+
 void check_access(struct findings *findings, const struct config *config);
 void check_audit(struct findings *findings, const struct config *config);
 void check_containment(struct findings *findings, const struct config *config);

@@ -215,6 +215,7 @@ static enum exit_status check(const struct arguments *arguments, struct config *
         findings_add(&findings, FINDING_ERROR, "%s", error.text);
     }
     bool all_loaded = check_all_loaded(&findings, roster);
+    all_loaded &= check_dno(&findings, config, &roster->do_not_originate);
     for (size_t i = 0; i < config->tokens_count; i++) {
         check_token(&findings, config, roster, &config->tokens[i]);
         all_loaded &= !config->tokens[i].problem;

@@ -38,7 +38,7 @@ static void print_other_counts(const json_t *status)
     json_decref(counts);
 }
 
-/* The credentials and clients that do not serve as their files say. */
+/* The credentials, clients and lists that do not serve as their files say. */
 static json_t *list_unloaded(const json_t *status)
 {
     static const char *const KINDS[][2] = {{"credentials", "credential"}, {"clients", "client"}};
@@ -54,6 +54,13 @@ static json_t *list_unloaded(const json_t *status)
                                                       json_object_get(entry, "load_problem")));
             }
         }
+    }
+    const json_t *dno = json_object_get(status, "do_not_originate");
+    if (json_is_false(json_object_get(dno, "loaded"))) {
+        json_array_append_new(rows,
+                              json_pack("{ss ss sb sO}", "kind", "list", "name", "do-not-originate",
+                                        "ready", json_number_member(dno, "entries") > 0, "problem",
+                                        json_object_get(dno, "load_problem")));
     }
     return rows;
 }
@@ -112,6 +119,11 @@ static void print_status(const json_t *status)
         output_members("Causes of failure", json_object_get(status, "causes"));
     }
     output_members("Certificate cache", json_object_get(status, "cache"));
+    if (json_object_get(status, "do_not_originate")) {
+        printf(
+            "Do-not-originate entries: %lld\n",
+            (long long)json_number_member(json_object_get(status, "do_not_originate"), "entries"));
+    }
     print_other_counts(status);
 }
 

@@ -95,6 +95,7 @@ static const struct setting TOP_SETTINGS[] = {
     {ONE("verify", verify), .section = &VERIFY_SECTION, .parts = CONFIG_API},
     {ONE("sip", sip), .section = &SIP_SECTION, .parts = CONFIG_API},
     {ONE("treatment", treatment), .section = &TREATMENT_SECTION, .parts = CONFIG_API},
+    {ONE(DO_NOT_ORIGINATE, do_not_originate), .section = &DNO_SECTION, .parts = CONFIG_API},
     {ONE("audit", audit), .section = &AUDIT_SECTION, .parts = CONFIG_AUDIT},
     {ONE("containment", containment), .section = &CONTAINMENT_SECTION},
     {0},

@@ -44,6 +44,7 @@ extern const struct section VERIFY_SECTION;
 extern const struct section SIP_SECTION;
 /* schema_treatment.c */
 extern const struct section TREATMENT_SECTION;
+extern const struct section DNO_SECTION;
 /* schema_clients.c */
 extern const struct section CLIENT_SECTION;
 extern const struct collector NUMBERS_COLLECTOR; /* struct number_table * */

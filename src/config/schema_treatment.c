@@ -109,3 +109,20 @@ static bool finish_treatment(struct reader *reader, void *object)
 }
 
 const struct section TREATMENT_SECTION = {TREATMENT_SETTINGS, finish_treatment};
+
+#define OWNER struct config_dno
+static const struct setting DNO_SETTINGS[] = {
+    {ONE("numbers", numbers), .shape = SHAPE_LIST, .collector = &NUMBERS_COLLECTOR},
+    {ONE("numbers-file", numbers_file), .read = value_path},
+    {0},
+};
+#undef OWNER
+
+static bool finish_dno(struct reader *reader, void *object)
+{
+    const struct config_dno *dno = object;
+    return dno->numbers || dno->numbers_file ||
+           reader_fail(reader, "needs numbers or numbers-file");
+}
+
+const struct section DNO_SECTION = {DNO_SETTINGS, finish_dno};

@@ -102,11 +102,24 @@ static void begin_loading(struct loading given)
 /* The serial of the roster that is being served. */
 static uint64_t confirmed;
 
+/* The lists that have come ahead of the next roster. */
+static struct dno arrived;
+
+static void take_list(uint16_t part, int fd)
+{
+    if (part < DNO_PARTS && !arrived.parts[part]) {
+        arrived.parts[part] = sealed_list_open(fd);
+    } else {
+        file_close(&fd);
+    }
+}
+
 /* A front that cannot follow would go on letting in those who have been removed. */
 static void take_roster(uint64_t serial, int fd)
 {
     struct snapshot last = service_hold(&front.service);
-    struct roster *roster = roster_unpack(fd, last.roster);
+    struct roster *roster = roster_unpack(fd, last.roster, &arrived);
+    dno_free(&arrived);
     snapshot_release(last);
     if (!roster || !service_set_roster(&front.service, roster)) {
         LOG(ERROR, "front-failed",
@@ -134,6 +147,9 @@ static void obey(const struct frame *frame, int fd)
         break;
     case FRAME_LINK:
         signer_add_link(front.service.signer, fd, frame->key, frame->value);
+        break;
+    case FRAME_LIST:
+        take_list(frame->code, fd);
         break;
     case FRAME_ROSTER:
         take_roster(frame->id, fd);

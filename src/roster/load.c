@@ -1,18 +1,16 @@
 /* From a configuration, and the files that its credentials and clients name, to a roster. */
+#include "dno_load.h"
 #include "entry.h"
 #include "keys.h"
+#include "numbers_source.h"
 
-#include "stirvault/clock.h"
 #include "stirvault/file.h"
 #include "stirvault/number_list.h"
 #include "stirvault/store.h"
 
 #include <string.h>
-#include <sys/stat.h>
 
 #define NUMBERS_FILE_MAX (512 * 1024 * 1024)
-#define QUICK_FILE_MAX (1024 * 1024)
-#define STAMP_SECONDS 2
 
 struct loading {
     const struct config *config;
@@ -29,49 +27,13 @@ struct numbers {
     uint64_t stamp; /* for the new entry */
 };
 
-/* Of `about`, which stands for the file, and of all else that the numbers depend on. */
-static bool digest_numbers(const struct numbers *numbers, struct number_table *listed,
-                           struct view about, struct digest *digest)
-{
-    const struct dial_plan *plan = numbers->plan;
-    struct buffer all = {0};
-    struct codec codec = {.out = &all};
-    codec_view(&codec, &about);
-    number_table_code(&codec, &listed);
-    codec_text(&codec, &(const char *){plan->country_code});
-    codec_text(&codec, &(const char *){plan->trunk_prefix});
-    codec_bytes(&codec, plan->national_lengths, plan->national_lengths_count * sizeof(int64_t));
-    bool ok = !all.failed && digest_compute(buffer_view(&all), digest);
-    buffer_free(&all);
-    return ok;
-}
-
-/* A file that was written a moment ago may be written again without its stamp changing, so it gets
- * none. */
-static uint64_t stamp_numbers(const struct numbers *numbers, struct number_table *listed,
-                              bool *is_small)
-{
-    struct stat status;
-    uint64_t stamp = file_stamp(numbers->path);
-    bool seen = stat(numbers->path, &status) == 0;
-    *is_small = !seen || status.st_size <= QUICK_FILE_MAX;
-    struct digest digest;
-    if (!seen || clock_within(status.st_ctim.tv_sec, clock_unix(), STAMP_SECONDS) ||
-        !digest_numbers(numbers, listed, (struct view){(const char *)&stamp, sizeof stamp},
-                        &digest)) {
-        return 0;
-    }
-    memcpy(&stamp, digest.bytes, sizeof stamp);
-    return stamp;
-}
-
 static bool parse_numbers(struct limits *limits, const struct numbers *numbers, struct view text,
                           struct arena *arena, struct error *error)
 {
     struct digest of_text;
     error_set(error, "out of memory");
     if (!digest_compute(text, &of_text) ||
-        !digest_numbers(numbers, limits->listed, digest_view(&of_text), &limits->source)) {
+        !numbers_digest(numbers->plan, limits->listed, digest_view(&of_text), &limits->source)) {
         return false;
     }
     if (numbers->previous && digest_equal(&numbers->previous->source, &limits->source)) {
@@ -119,7 +81,7 @@ static bool read_limits(struct limits *limits, const struct config_limits *given
         return none != NULL;
     }
     bool is_small = false;
-    numbers->stamp = stamp_numbers(numbers, limits->listed, &is_small);
+    numbers->stamp = numbers_stamp(numbers->path, numbers->plan, limits->listed, &is_small);
     bool is_unchanged =
         numbers->previous && numbers->stamp != 0 && numbers->stamp == numbers->previous_stamp;
     if (depth == ROSTER_QUICK && (is_unchanged || !is_small)) {
@@ -285,6 +247,10 @@ struct roster *roster_load(const struct config *config, enum roster_depth depth,
     }
     for (size_t i = 0; roster && i < config->clients_count; i++) {
         roster_add_client(roster, load_client(&loading, &config->clients[i]));
+    }
+    if (roster) {
+        roster->do_not_originate =
+            dno_load(config, depth, previous ? &previous->do_not_originate : NULL);
     }
     return roster_close(roster);
 }

@@ -282,6 +282,7 @@ struct roster *narrow_roster(const struct roster *old, const struct roster *newe
     }
     if (roster) {
         narrow_clients(roster, old, newer);
+        roster->do_not_originate = dno_narrow(&old->do_not_originate, &newer->do_not_originate);
     }
     return roster_close(roster);
 }

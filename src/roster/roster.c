@@ -135,6 +135,7 @@ struct roster *roster_close(struct roster *roster)
 bool roster_equal(const struct roster *a, const struct roster *b)
 {
     return !a->failed && !b->failed && a->is_open == b->is_open &&
+           dno_equal(&a->do_not_originate, &b->do_not_originate) &&
            view_equal(a->revoked, b->revoked) && a->credentials_count == b->credentials_count &&
            a->clients_count == b->clients_count &&
            memcmp(a->credentials, b->credentials, a->credentials_count * sizeof(void *)) == 0 &&
@@ -160,6 +161,7 @@ void roster_release(struct roster *roster)
     for (size_t i = 0; i < roster->clients_count; i++) {
         client_release(roster->clients[i]);
     }
+    dno_free(&roster->do_not_originate);
     arena_free(&roster->arena);
     free(roster);
 }
@@ -239,6 +241,7 @@ int roster_pack(const struct roster *roster, const struct roster *last, struct e
         pack_entry(&codec, each->name, each->minted,
                    roster_find_client(last, view_of(each->name)) == each);
     }
+    dno_write(&codec, &roster->do_not_originate);
     return parcel_make("stirvault-roster", &bytes, error);
 }
 
@@ -261,7 +264,7 @@ static void unpack_entries(struct roster *roster, struct codec *codec, struct he
     }
 }
 
-struct roster *roster_unpack(int fd, const struct roster *last)
+struct roster *roster_unpack(int fd, const struct roster *last, const struct dno *arrived)
 {
     struct arena mapping = {0};
     struct codec codec = parcel_open(fd, &mapping);
@@ -274,6 +277,8 @@ struct roster *roster_unpack(int fd, const struct roster *last)
                      : roster_begin(heading.credentials, heading.clients, heading.is_open, revoked);
     if (roster) {
         unpack_entries(roster, &codec, heading, last);
+        roster->do_not_originate = dno_read(&codec, last ? &last->do_not_originate : NULL, arrived);
+        roster->failed |= codec.failed;
     }
     arena_free(&mapping);
     return roster_close(roster);

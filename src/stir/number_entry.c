@@ -14,7 +14,8 @@ static bool read_end(struct view text, const struct dial_plan *plan, struct numb
     struct view fraction = text = view_trim(text);
     struct view whole = view_split(&fraction, '.');
     /* A spreadsheet's 12155550100.0 must not gain a digit. */
-    if (whole.len >= SURELY_A_RANGE && view_only(whole, DIGITS) && view_only(fraction, "0")) {
+    if (fraction.ptr && whole.len >= SURELY_A_RANGE && view_only(whole, DIGITS) &&
+        view_only(fraction, "0")) {
         text = whole;
     }
     if (view_contains(text, 'E') && view_only(text, DIGITS ".,E+")) {
@@ -55,6 +56,9 @@ static size_t count_digits(struct view text)
  * range's dash is, or 0. Something like 12155550100-199 is read as a range, and so is refused. */
 static size_t find_range_dash(struct view entry)
 {
+    if (!view_contains(entry, '-')) {
+        return 0;
+    }
     size_t digits = count_digits(entry);
     for (size_t at = 1; at < entry.len; at++) {
         if (entry.ptr[at] != '-') {
@@ -77,7 +81,9 @@ static bool add_entry(struct number_table *table, struct view entry, const struc
 {
     size_t dash = find_range_dash(entry);
     if (dash == 0) {
-        return number_table_add_range(table, entry, entry, plan, error);
+        struct number number;
+        return read_end(entry, plan, &number, error) &&
+               (number_table_insert(table, &number, &number) || FAIL(error, "out of memory"));
     }
     struct view first = {entry.ptr, dash};
     if (count_digits(first) < SURELY_A_RANGE) {

@@ -24,17 +24,6 @@ struct row {
     char separator;
 };
 
-struct sheet {
-    struct view rest;
-    size_t line;
-    char separator; /* 0 until the first row that has one */
-    size_t first;   /* the column of numbers, or of ranges' starts */
-    size_t last;    /* of ranges' ends, or NONE */
-    size_t width;   /* how many columns are headed; 0 unless a heading names the numbers */
-    bool ambiguous; /* the headings name them twice */
-    bool in_data;
-};
-
 /* Spreadsheets mark text as ="0123" or '0123. */
 static struct view unwrap(struct view cell)
 {
@@ -57,7 +46,7 @@ static void add_cell(struct row *row, size_t column, struct view text)
 }
 
 /* False if a quote is left open. */
-static bool read_row(struct sheet *sheet, struct row *row)
+static bool read_row(struct number_sheet *sheet, struct row *row)
 {
     struct view text = sheet->rest;
     row->count = 0;
@@ -137,7 +126,7 @@ static size_t find_columns(const struct row *row, const char *headings, size_t *
 /* Of several rows above the data, such as a title and the headings, the last that names a column
  * counts. Beside a column of numbers, "from" and "to" may well be dates. False for a row
  * that names nothing and stands below one that does: that is data. */
-static bool take_heading(struct sheet *sheet, const struct row *row)
+static bool take_heading(struct number_sheet *sheet, const struct row *row)
 {
     size_t entry = NONE;
     size_t first = NONE;
@@ -147,7 +136,8 @@ static bool take_heading(struct sheet *sheet, const struct row *row)
         find_columns(row, FIRST_HEADINGS, &first) * find_columns(row, LAST_HEADINGS, &last);
     if (ways > 0) {
         sheet->first = entry != NONE ? entry : first;
-        sheet->last = entry != NONE ? NONE : last;
+        sheet->last = last;
+        sheet->has_ranges = entry == NONE;
         sheet->width = row->count;
         sheet->ambiguous = ways > 1;
         sheet->separator = row->separator;
@@ -160,8 +150,8 @@ static struct view cell_at(const struct row *row, size_t column)
     return column < row->count ? row->cells[column] : view_of("");
 }
 
-static bool take_data(const struct sheet *sheet, const struct row *row, struct number_table *table,
-                      const struct dial_plan *plan, struct error *error)
+static bool take_data(const struct number_sheet *sheet, const struct row *row,
+                      struct number_table *table, const struct dial_plan *plan, struct error *error)
 {
     if (sheet->ambiguous) {
         return FAIL(error, "the headings above name more than one column of numbers; keep either "
@@ -179,35 +169,45 @@ static bool take_data(const struct sheet *sheet, const struct row *row, struct n
         }
     }
     struct view first = cell_at(row, sheet->first);
-    struct view last = cell_at(row, sheet->last);
+    struct view last = cell_at(row, sheet->has_ranges ? sheet->last : NONE);
     return last.len > 0 ? number_table_add_range(table, first, last, plan, error)
                         : number_table_add(table, first, plan, error);
+}
+
+bool number_table_add_rows(struct number_table *table, struct number_sheet *sheet, bool is_last,
+                           const struct dial_plan *plan, struct error *error)
+{
+    if (sheet->line == 0 && view_is_utf16(sheet->rest)) {
+        return FAIL(error, "the text is UTF-16; save it as CSV in UTF-8");
+    }
+    sheet->rest = sheet->line == 0 ? view_skip_bom(sheet->rest) : sheet->rest;
+    while (sheet->rest.len > 0) {
+        struct view start = sheet->rest;
+        size_t line = ++sheet->line;
+        struct row row;
+        bool is_closed = read_row(sheet, &row);
+        if (!is_last && sheet->rest.len == 0) {
+            sheet->rest = start;
+            sheet->line = line - 1;
+            break;
+        }
+        if (!is_closed) {
+            return FAIL(error, "line %zu: a quote is not closed", line);
+        }
+        if (row.count == 0 || (!sheet->in_data && is_heading(&row) && take_heading(sheet, &row))) {
+            continue;
+        }
+        sheet->in_data = true;
+        sheet->separator = row.separator;
+        if (!take_data(sheet, &row, table, plan, error)) {
+            return FAIL_IN(error, "line %zu", line);
+        }
+    }
+    return true;
 }
 
 bool number_table_add_file(struct number_table *table, struct view text,
                            const struct dial_plan *plan, struct error *error)
 {
-    if (view_is_utf16(text)) {
-        return FAIL(error, "the text is UTF-16; save it as CSV in UTF-8");
-    }
-    struct sheet sheet = {.rest = view_skip_bom(text), .last = NONE};
-    while (sheet.rest.len > 0) {
-        size_t line = ++sheet.line;
-        struct row row;
-        if (!read_row(&sheet, &row)) {
-            return FAIL(error, "line %zu: a quote is not closed", line);
-        }
-        if (row.count == 0) {
-            continue;
-        }
-        if (!sheet.in_data && is_heading(&row) && take_heading(&sheet, &row)) {
-            continue;
-        }
-        sheet.in_data = true;
-        sheet.separator = row.separator;
-        if (!take_data(&sheet, &row, table, plan, error)) {
-            return FAIL_IN(error, "line %zu", line);
-        }
-    }
-    return true;
+    return number_table_add_rows(table, &(struct number_sheet){.rest = text}, true, plan, error);
 }

@@ -117,10 +117,46 @@ bool outcome_awaits_proofs(const struct reload *reload, const struct server *ser
     return waits;
 }
 
+bool outcome_check_dno(const struct roster *roster, struct error *error)
+{
+    *error = roster->do_not_originate.problem;
+    return !error->text[0] || FAIL_IN(error, DO_NOT_ORIGINATE);
+}
+
+void outcome_log_dno(const struct reload *reload, const struct server *server,
+                     const struct config *config)
+{
+    if (!server->tenants.serving) {
+        return;
+    }
+    const struct dno *dno = &server->tenants.serving->do_not_originate;
+    const struct dno *before =
+        reload->before ? &reload->before->do_not_originate : &(struct dno){0};
+    int64_t entries = (int64_t)dno_tally(dno).entries;
+    struct error how;
+    if (dno->problem.text[0]) {
+        LOG(ERROR, "do-not-originate-refused", log_text("detail", dno->problem.text),
+            log_number("entries", entries),
+            log_text("effect", "what was listed stays listed, with any new `numbers`"));
+    } else if (dno_equal(dno, before)) {
+        return;
+    } else if (dno->is_configured) {
+        LOG(INFO, "do-not-originate-loaded", log_number("entries", entries));
+    } else {
+        LOG(WARNING, "do-not-originate-removed", log_text("effect", "no caller is listed"));
+    }
+    if (dno_lacks_plan(dno, config, &how)) {
+        LOG(WARNING, "do-not-originate-unplanned", log_text("detail", how.text));
+    }
+}
+
 void outcome_note_refusals(struct reload *reload, const struct server *server)
 {
     const struct roster *roster = server->tenants.serving;
     struct error why;
+    if (reload->loader && !outcome_check_dno(roster, &why)) {
+        outcome_note_problem(reload, &why);
+    }
     for (size_t i = 0; i < roster->credentials_count; i++) {
         if (judge_credential(reload, server, roster->credentials[i], &why) == PROSPECT_REFUSED) {
             outcome_note_problem(reload, &why);

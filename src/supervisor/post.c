@@ -91,6 +91,18 @@ static bool start(struct post *post, const struct config *config, struct error *
     return true;
 }
 
+/* Those that the front has already do not travel again. If one is lost, it refuses the roster. */
+static void pass_on_lists(const struct post *post, const struct dno *dno)
+{
+    const struct dno *had = post->sent ? &post->sent->do_not_originate : NULL;
+    for (size_t part = 0; part < DNO_PARTS; part++) {
+        const struct sealed_list *list = dno->parts[part];
+        if (list && !dno_find(had, &list->source)) {
+            pass_on(post, (struct frame){.type = FRAME_LIST, .code = (uint16_t)part}, list->parcel);
+        }
+    }
+}
+
 /* A front that cannot be given the roster would go on letting in those who have been removed. */
 static void bring_up_to_date(struct post *post, struct crew *crew, struct roster *roster)
 {
@@ -103,6 +115,7 @@ static void bring_up_to_date(struct post *post, struct crew *crew, struct roster
     if (parcel < 0) {
         child_kill(&post->front, error.text);
     } else {
+        pass_on_lists(post, &roster->do_not_originate);
         child_order(&post->front, FRAME_ROSTER, parcel, 0);
     }
     file_close(&parcel);

@@ -229,6 +229,7 @@ static void accept_tenants(struct reload *reload, struct server *server, struct 
                           tenants_watch(&server->tenants, config->stores_dir, NULL, &changed));
     bool provided = crew_accept(&server->crew, config, server->tenants.wanted, &error);
     server_apply(server, true);
+    outcome_log_dno(reload, server, config);
     enter(reload, RELOAD_PROVING, server->has_served ? PROOF_WAIT_MS : START_UP_WAIT_MS);
     if (!provided && !server->has_served) {
         refuse(reload, server, EXIT_FAILED, &error);
@@ -254,7 +255,8 @@ static void follow_loader(struct reload *reload, struct server *server)
     enum exit_status status = EXIT_USAGE;
     bool ok = config && check_reloadable(server->first, config, &error) &&
               (server->has_served ? post_check_trust_dir(&server->post, config, &error)
-                                  : server_prepare(server, config, &status, &error));
+                                  : outcome_check_dno(loaded, &error) &&
+                                        server_prepare(server, config, &status, &error));
     if (!ok || !settings_open(&reload->settings, config, &error)) {
         refuse(reload, server, ok ? EXIT_USAGE : status, &error);
     } else if (server->has_served) {

@@ -59,15 +59,25 @@ bool tenants_narrow(struct tenants *tenants, const struct roster *newer)
     return are_equal || narrow_in_place(&tenants->serving, newer);
 }
 
-static struct roster *begin_like(const struct roster *model, struct view revoked)
+/* If the model's do-not-originate list has failed, that of `fallback` stays, unless it is null. */
+static struct roster *begin_like(const struct roster *model, struct view revoked,
+                                 const struct roster *fallback)
 {
-    return roster_begin(model->credentials_count, model->clients_count, model->is_open, revoked);
+    struct roster *made =
+        roster_begin(model->credentials_count, model->clients_count, model->is_open, revoked);
+    const struct dno *dno = &model->do_not_originate;
+    if (made) {
+        made->do_not_originate = fallback && dno->problem.text[0]
+                                     ? dno_narrow(&fallback->do_not_originate, dno)
+                                     : dno_copy(dno);
+    }
+    return made;
 }
 
 static bool reread_stores(struct tenants *tenants, bool retries, bool *changed)
 {
     const struct roster *wanted = tenants->wanted;
-    struct roster *made = begin_like(wanted, buffer_view(&tenants->revocations.identities));
+    struct roster *made = begin_like(wanted, buffer_view(&tenants->revocations.identities), NULL);
     size_t rereads = 0;
     for (size_t i = 0; made && i < wanted->credentials_count; i++) {
         const struct credential *had = wanted->credentials[i];
@@ -189,7 +199,7 @@ bool tenants_settle(struct tenants *tenants, const struct crew *crew, bool *adop
         return true;
     }
     tenants->awaits_proof = false;
-    struct roster *made = begin_like(wanted, wanted->revoked);
+    struct roster *made = begin_like(wanted, wanted->revoked, tenants->serving);
     for (size_t i = 0; made && !made->failed && i < wanted->credentials_count; i++) {
         const struct credential *its = wanted->credentials[i];
         const struct credential *old = roster_find_credential(tenants->serving, view_of(its->name));

@@ -37,7 +37,7 @@ static void check_outline(const struct config *config)
     struct error error;
     struct roster *roster = roster_load(config, ROSTER_OUTLINE, NULL, view_of(""));
     int fd = roster ? roster_pack(roster, NULL, &error) : -1;
-    struct roster *copy = roster_unpack(fd, NULL);
+    struct roster *copy = roster_unpack(fd, NULL, roster ? &roster->do_not_originate : NULL);
     CHECK(copy && copy->credentials_count == config->credentials_count &&
           copy->clients_count == config->clients_count && copy->is_open == !config->clients);
     for (size_t i = 0; i < config->clients_count; i++) {

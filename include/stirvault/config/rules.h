@@ -1,4 +1,4 @@
-/* `treatment`. */
+/* `treatment` and `do-not-originate`. */
 #pragma once
 
 #include "stirvault/number_table.h"
@@ -6,6 +6,12 @@
 
 /* In the records and the metrics, that list stands as a rule of this name. */
 #define DO_NOT_ORIGINATE "do-not-originate"
+
+/* Both are null if there is no such list. Its file is for roster.h to read. */
+struct config_dno {
+    struct number_table *numbers; /* not closed: it has the entries as they were written */
+    const char *numbers_file;
+};
 
 enum rule_action {
     RULE_REJECT,

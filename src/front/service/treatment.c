@@ -26,6 +26,21 @@ static bool may_be_from(const struct number_table *numbers, const struct sip_req
     return found;
 }
 
+static bool is_listed_number(const struct request *request, const struct number *caller)
+{
+    return dno_holds(&request->roster->do_not_originate, request->config,
+                     request_dial_plan(request), caller);
+}
+
+static bool may_be_listed(const struct request *request, const struct sip_request *sip)
+{
+    bool found = is_listed_number(request, &sip->call.from.tn);
+    for (size_t i = 0; i < ARRAY_LEN(sip->suspects); i++) {
+        found |= is_listed_number(request, &sip->suspects[i]);
+    }
+    return found;
+}
+
 /* To is whatever the caller wrote, so it counts only where no Request-URI is shown. */
 static struct party find_callee(const struct call *call)
 {
@@ -118,7 +133,8 @@ static struct rejection network_blocked(const struct config_treatment *settings)
 bool treatment_may_reject(const struct request *request)
 {
     const struct config_treatment *settings = &request->config->treatment;
-    bool may = config_may_reject(request->config) || request->roster->do_not_originate;
+    bool may =
+        config_may_reject(request->config) || request->roster->do_not_originate.is_configured;
     for (size_t i = 0; !may && i < settings->rules_count; i++) {
         may = settings->rules[i].action == RULE_REJECT;
     }
@@ -133,8 +149,7 @@ void treatment_decide(struct treatment *treatment, const struct request *request
     if (sip->call.is_in_dialog) {
         return;
     }
-    const struct number_table *listed = request->roster->do_not_originate;
-    bool is_listed = listed && may_be_from(listed, sip);
+    bool is_listed = may_be_listed(request, sip);
     const struct config_rule *rule =
         is_listed ? NULL : find_rule(treatment, request, sip, judgement);
     if (!is_listed && !rule) {
@@ -175,16 +190,14 @@ static bool refuse_listed(struct request *request, const struct party *callee, b
 
 bool treatment_screen_message(struct request *request, const struct sip_request *sip)
 {
-    const struct number_table *listed = request->roster->do_not_originate;
-    return !listed || !may_be_from(listed, sip) ||
+    return !may_be_listed(request, sip) ||
            refuse_listed(request, &sip->call.target, sip->call.is_in_dialog);
 }
 
 bool treatment_screen_claims(struct request *request, const struct claims *claims,
                              const struct sip_request *sip)
 {
-    const struct number_table *listed = request->roster->do_not_originate;
-    if (!listed || !number_table_holds(listed, &claims->orig.tn)) {
+    if (!is_listed_number(request, &claims->orig.tn)) {
         return true;
     }
     struct party callee = sip->call.source == CALL_SIP || parties_count(&claims->dest) != 1

@@ -67,6 +67,12 @@ static const struct metric CLIENTS[] = {
     {0},
 };
 
+static const struct metric DNO[] = {
+    {"do_not_originate_entries", "entries", "Numbers and ranges on the do-not-originate list."},
+    {"do_not_originate_loaded", "loaded", "Whether that list serves as its files say."},
+    {0},
+};
+
 static const struct metric TRUST[] = {
     {"trust_age_seconds", "age_seconds", "Since the oldest feed of a kind was last read well."},
     {"trust_expiry_timestamp_seconds", "expires_at", "When the first feed of a kind expires."},
@@ -114,4 +120,7 @@ void exposition_write_status(struct buffer *out, const json_t *status)
     write_group(out, CLIENTS, json_object_get(status, "clients"), "client");
     write_group(out, TRUST, json_object_get(status, "trust"), "kind");
     write_group(out, CACHE, json_object_get(status, "cache"), NULL);
+    if (json_object_get(status, "do_not_originate")) {
+        write_group(out, DNO, json_object_get(status, "do_not_originate"), NULL);
+    }
 }

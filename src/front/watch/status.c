@@ -119,6 +119,13 @@ static json_t *describe_cache(struct verifier *verifier)
                      (json_int_t)cache.failing);
 }
 
+static json_t *describe_dno(const struct dno *dno)
+{
+    const char *problem = dno->problem.text;
+    return json_pack("{sI sb so?}", "entries", (json_int_t)dno_tally(dno).entries, "loaded",
+                     !problem[0], "load_problem", problem[0] ? json_text(view_of(problem)) : NULL);
+}
+
 json_t *status_describe(struct watch *watch, struct snapshot now)
 {
     const struct config *config = now.config;
@@ -142,6 +149,10 @@ json_t *status_describe(struct watch *watch, struct snapshot now)
         (json_int_t)log_count_lost(), "records_lost", (json_int_t)recorder_count_lost(), "tokens",
         tokens, "credentials", credentials, "clients", clients, "trust",
         describe_trust(service->trust_keeper), "cache", describe_cache(service->verifier));
+    if (now.roster->do_not_originate.is_configured) {
+        json_object_set_new(status, "do_not_originate",
+                            describe_dno(&now.roster->do_not_originate));
+    }
     json_object_update_new(status, counters_describe(watch->counters));
     return status;
 }
