@@ -9,7 +9,7 @@ struct sip_request {
     const char *caller_field; /* the name of the header field that gave `call.from` */
     bool has_bad_date;        /* unreadable, or more than one */
     bool is_cancel;
-    struct number suspects[3]; /* where the caller is in doubt: who it may be; some are empty */
+    struct number suspects[8]; /* where the caller is in doubt: who it may be; the rest are empty */
     struct buffer head;        /* what the call's identities point into */
 };
 

@@ -22,7 +22,7 @@ bool sip_is_message(struct view text)
 
 static bool read_from(struct parsing *parsing, struct view value)
 {
-    return sip_read_address(parsing, value, &parsing->from.party);
+    return sip_read_suspect(parsing, value, &parsing->from.party);
 }
 
 static bool read_to(struct parsing *parsing, struct view value)
@@ -128,6 +128,9 @@ static bool read_value(struct parsing *parsing, const struct header_field *field
     unsigned bit = 1U << (field - FIELDS);
     if (field->count != ANY_NUMBER && parsing->seen & bit) {
         parsing->has_to_tag &= field->read != read_to;
+        if (field->read == read_from && value.len <= FIELD_LEN_MAX) {
+            sip_read_suspect(parsing, view_trim(value), &(struct party){0});
+        }
         return FAIL(parsing->error, "%s is repeated", field->name);
     }
     parsing->seen |= bit;
@@ -221,9 +224,8 @@ static void read_fields(struct parsing *parsing, struct view lines)
     parsing->lacks_memory |= why && !call_doubt(call, CALL_CALLER, why);
     if (call->doubts[CALL_CALLER]) {
         call->from = (struct party){0};
-        parsing->request->suspects[0] = parsing->from.party.tn;
-        parsing->request->suspects[1] = parsing->asserted_tel.tn;
-        parsing->request->suspects[2] = parsing->asserted_sip.tn;
+    } else {
+        memset(parsing->request->suspects, 0, sizeof parsing->request->suspects);
     }
     if (call->doubts[CALL_CALLEE]) {
         parties_free(&call->to);

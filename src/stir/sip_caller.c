@@ -49,21 +49,41 @@ static bool take_asserted(struct parsing *parsing, bool is_tel, const struct par
            FAIL(parsing->error, TWO_CALLERS);
 }
 
+bool sip_read_suspect(struct parsing *parsing, struct view value, struct party *party)
+{
+    if (!sip_read_address(parsing, value, party)) {
+        return false;
+    }
+    struct sip_request *request = parsing->request;
+    for (size_t i = 0; party_is_number(party) && i < ARRAY_LEN(request->suspects); i++) {
+        if (!request->suspects[i].text[0] || number_equal(&request->suspects[i], &party->tn)) {
+            request->suspects[i] = party->tn;
+            break;
+        }
+    }
+    return true;
+}
+
+/* The values after a bad one are still read, as suspects. */
 bool sip_read_asserted(struct parsing *parsing, struct view values)
 {
     bool ok = true;
     bool is_empty = values.len == 0;
-    while (ok && !is_empty && values.ptr) {
+    struct error first = {""};
+    while (!is_empty && values.ptr) {
         struct view value = field_take(&values, ',', NULL);
         /* Unlike in From, the parameters of a bare URI are its own. */
         if (!view_contains(value, '<')) {
             value = view_of(su_sprintf(&parsing->home, "<%.*s>", VIEW_ARG(value)));
         }
         struct party party;
-        ok = sip_read_address(parsing, value, &party) &&
-             take_asserted(parsing, has_tel_uri(value), &party);
+        bool is_read = sip_read_suspect(parsing, value, &party);
+        if (ok && !(is_read && take_asserted(parsing, has_tel_uri(value), &party))) {
+            ok = false;
+            first = *parsing->error;
+        }
     }
-    return ok;
+    return ok || FAIL(parsing->error, "%s", first.text);
 }
 
 static bool is_asserted_the_caller(const struct parsing *parsing)
