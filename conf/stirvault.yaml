@@ -44,6 +44,11 @@ credentials:
 #     max-attest: B            # without it, the client may only verify
 #     numbers: [12155550100-12155550199]
 
+# Callers that are never signed, and whose calls are blocked. Set numbers.country-code with it.
+# do-not-originate:
+#   numbers: [18005550111]
+#   numbers-file: dno.csv
+
 # To verify, it needs trust.
 trust:
   pa-roots: pa-roots.pem       # the STI-PA's roots, which sign the next two

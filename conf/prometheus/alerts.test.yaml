@@ -16,6 +16,10 @@ tests:
         values: 1x36 0x2 1
       - series: stirvault_client_loaded{instance="ill"}
         values: 0x40
+      - series: stirvault_do_not_originate_loaded{instance="well"}
+        values: 1x36 0x2 1
+      - series: stirvault_do_not_originate_loaded{instance="ill"}
+        values: 0x40
       - series: stirvault_verification_ready{instance="well"}
         values: 1x40
       - series: stirvault_verification_ready{instance="ill"}
@@ -145,6 +149,7 @@ tests:
           - {labels: '{alertname="StirvaultDown",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultCannotSign",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultTenantNotLoaded",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultDoNotOriginateNotLoaded",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultCannotVerify",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultAuditUnwritable",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultRequestsFailing",instance="ill"}', value: 1}

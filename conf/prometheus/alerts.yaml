@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: A credential or client does not serve as its files say; stirvault status says why.
 
+      - alert: StirvaultDoNotOriginateNotLoaded
+        expr: stirvault_do_not_originate_loaded == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The do-not-originate list is out of date, and the server would not start again; stirvault status says why.
+
       - alert: StirvaultCannotVerify
         expr: stirvault_verification_ready == 0
         for: 1m

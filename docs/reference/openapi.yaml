@@ -775,6 +775,15 @@ components:
         started_at: {type: integer}
         configured_at: {type: integer}
         last_reload_ok: {type: boolean}
+        do_not_originate:
+          type: object
+          description: Only where that list is configured
+          additionalProperties: false
+          required: [entries, loaded, load_problem]
+          properties:
+            entries: {type: integer}
+            loaded: {type: boolean, description: Whether it serves as its files say}
+            load_problem: {type: [string, "null"]}
         connections: *count
         log_lines_lost: *count
         records_lost: *count

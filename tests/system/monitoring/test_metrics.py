@@ -47,6 +47,7 @@ def test_promtool_the_rules_and_the_manual_agree_with_the_server(lab, pa, carrie
     (lab.directory / "numbers.csv").write_text(atis.CALLER)
     lab.config["clients"] = [client("east", "127.0.0.1", **{"numbers-file": "numbers.csv"})]
     lab.config["treatment"] = {"rules": [{"name": "all", "action": "count"}]}
+    lab.config["do-not-originate"] = {"numbers": ["18005550111"]}
     admin = Admin(lab)
     atis.assert_passed(admin.server.verify(carrier.identity()))
     assert admin.server.sign(attest="auto").status == 200
