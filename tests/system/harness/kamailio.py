@@ -30,10 +30,16 @@ FROM = f"<sip:+{CALLER}@a.invalid;user=phone>"
 TARGET = f"sip:+{CALLEE}@b.invalid;user=phone"
 
 
-def serve(lab, **sip):
+def client(name="kamailio", **settings):
+    """One that has Kamailio's secret."""
+    return {"name": name, "max-attest": "A", "types": ["shaken", "div"],
+            "bearer-sha256": hashlib.sha256(SECRET.encode()).hexdigest(),
+            **{key.replace("_", "-"): value for key, value in settings.items()}}
+
+
+def serve(lab, *clients, **sip):
     """Starts the lab's server with those `sip` settings, open only to Kamailio's secret."""
-    lab.config["clients"] = [{"name": "kamailio", "max-attest": "A", "types": ["shaken", "div"],
-                              "bearer-sha256": hashlib.sha256(SECRET.encode()).hexdigest()}]
+    lab.config["clients"] = list(clients) or [client()]
     if sip:
         lab.config["sip"] = {name.replace("_", "-"): value for name, value in sip.items()}
     return lab.serve()
@@ -95,8 +101,10 @@ def _text(*lines, body=b""):
 class Phone(socket.socket):
     """One end of a call, for the bytes that SIPp cannot send or does not record."""
 
+    TRANSPORT, KIND = "UDP", socket.SOCK_DGRAM
+
     def __init__(self, address=None):
-        super().__init__(type=socket.SOCK_DGRAM)
+        super().__init__(type=self.KIND)
         self.bind(address or free_address())
         self.address = self.getsockname()
         self.settimeout(TIMEOUT)
@@ -106,7 +114,8 @@ class Phone(socket.socket):
         """Sends a request, and returns its Call-ID."""
         call_id, here = call_id or secrets.token_hex(8), "%s:%d" % self.address
         self.sendto(_text(f"{method} {target} SIP/2.0",
-                          f"Via: SIP/2.0/UDP {here};branch=z9hG4bK{call_id}", caller, f"To: {to}",
+                          f"Via: SIP/2.0/{self.TRANSPORT} {here};branch=z9hG4bK{call_id}",
+                          caller, f"To: {to}",
                           f"Call-ID: {call_id}", f"CSeq: 1 {method}", f"Contact: <sip:{here}>",
                           "Max-Forwards: 70", *headers, body=body), proxy.address)
         return call_id
@@ -125,12 +134,32 @@ class Phone(socket.socket):
                           *headers), self._sender)
 
 
+class Trunk(Phone):
+    """A caller that sends every call on one TCP connection."""
+
+    TRANSPORT, KIND = "TCP", socket.SOCK_STREAM
+
+    def __init__(self, proxy):
+        super().__init__((free_address()[0], 0))
+        wait_for(lambda: self.connect_ex(proxy.address) == 0, "Kamailio to listen on TCP")
+        self._unread = b""
+
+    def receive(self):
+        """The next response, even a 100. None has a body."""
+        while b"\r\n\r\n" not in self._unread:
+            data = self.recv(65536)
+            assert data, "Kamailio closed the connection"
+            self._unread += data
+        head, end, self._unread = self._unread.partition(b"\r\n\r\n")
+        return Message(head + end)
+
+
 class Network(contextlib.ExitStack):
     """A context in which to start proxies and place calls from `caller` to `callee`."""
 
     def __init__(self, directory):
         super().__init__()
-        self._directory = directory
+        self._directory, self._processes = directory, []
         self.caller, self.callee = free_address(), free_address()
 
     def phones(self):
@@ -144,11 +173,12 @@ class Network(contextlib.ExitStack):
                 [str(word) for word in command], stdin=subprocess.DEVNULL, stdout=log, stderr=log,
                 cwd=directory, env=environment(), start_new_session=True)
         self.callback(self._stop, process, directory / "log")
+        self._processes.append(process)
         return process, directory
 
-    @staticmethod
-    def _stop(process, log):
-        process.terminate()
+    def _stop(self, process, log):
+        while self._processes:  # all at once, since each takes a while
+            self._processes.pop().terminate()
         try:
             process.wait(TIMEOUT)
         except subprocess.TimeoutExpired:
@@ -159,7 +189,7 @@ class Network(contextlib.ExitStack):
 
     def configure(self, role, api, address, next_hop=None, **defines):
         """Writes what an operator would: defines, and an include. None leaves a define out."""
-        usual = {"LISTEN": "udp:%s:%d" % address, "PEERS": '"127.0.0.0/8"', "ATTEST": '"A"',
+        usual = {"LISTEN": "%s:%d" % address, "PEERS": '"127.0.0.0/8"',
                  "STIRVAULT_URL": '"http://%s:%d/stir/v1"' % api,
                  "STIRVAULT_SECRET": f'"{SECRET}"', "STIRVAULT_TIMEOUT": TIMEOUT,
                  "NEXT_HOP": '"sip:%s:%d"' % (next_hop.address if next_hop else self.callee),
@@ -170,12 +200,13 @@ class Network(contextlib.ExitStack):
         file.write_text("".join(lines) + f'include_file "{CONFIGURATIONS / role}"\n')
         return file
 
-    def proxy(self, role, api, next_hop=None, **defines):
+    def proxy(self, role, api, next_hop=None, tcp=False, **defines):
         """Runs that file, with stirvault at the address `api`."""
         address = free_address()
         file = self.configure(role, api, address, next_hop, **defines)
-        process, directory = self._start(KAMAILIO, "-f", file, "-DD", "-E", "-T", "-S", "-m", 16,
-                                         "-Y", self._directory, "-w", ".", "--atexit=no")
+        process, directory = self._start(KAMAILIO, "-f", file, "-DD", "-E", "-S", "-m", 16,
+                                         "-Y", self._directory, "-w", ".", "--atexit=no",
+                                         *([] if tcp else ["-T"]))
         _wait_until_bound(address, process, directory / "log")
         return Proxy(address)
 

@@ -1,17 +1,22 @@
 """Calls placed with SIPp through the shipped Kamailio configurations."""
 
 import socket
+from pathlib import Path
 
 import pytest
 
 from harness import kamailio, pki
 from harness.atis import CALLEE, CALLER, claims
+from harness.carrier import Carrier
+from harness.haproxy import Node
 from harness.kamailio import FROM, TARGET
 from harness.passport import Passport, encode
-from harness.repository import closed_port
+from harness.repository import Gate, closed_port, reply
+from harness.wait import wait_for
 
 PASSED, FAILED, UNVERIFIED = "TN-Validation-Passed", "TN-Validation-Failed", "No-TN-Validation"
 FORGED = f"P-Asserted-Identity: <tel:+{CALLER};verstat={PASSED}>"
+FORGED_MARK = "Attestation-Info: A"
 ELSEWHERE = "12355550177"
 
 
@@ -23,7 +28,7 @@ def network(tmp_path):
 
 @pytest.fixture(scope="module")
 def server(shared_lab):
-    return kamailio.serve(shared_lab)
+    return kamailio.serve(shared_lab, kamailio.client(marks="p-headers"))
 
 
 def both_proxies(network, api, **defines):
@@ -47,6 +52,8 @@ def test_call_is_signed_and_verified(network, shared_lab, server):
     signed = Passport.parse(call.invite["Identity"]).verified(shared_lab.public_key).payload
     assert (signed["attest"], signed["orig"], signed["dest"]) == (
         "B", {"tn": CALLER}, {"tn": [CALLEE]})
+    assert call.invite["P-Attestation-Indicator"] == "B"
+    assert call.invite["P-Origination-Id"] == signed["origid"]
     assert call.invite["Date"].endswith(" GMT")
     assert call.invite["From"] == FROM.replace("@", f";verstat={PASSED}@") + ";tag=caller"
     assert call.reasons == []
@@ -99,15 +106,16 @@ def test_isup_body_passes_intact(network, server):
 
 
 def assert_untouched(invite):
-    assert invite.all("Identity") == invite.verstats == []
+    assert invite.all("Identity", "Attestation-Info") == invite.verstats == []
     assert invite["P-Asserted-Identity"] == f"<tel:+{CALLER}>"
 
 
 def test_call_goes_on_while_stirvault_is_down(network):
     with closed_port() as port:
         api = ("127.0.0.1", port)
-        assert_untouched(network.call(both_proxies(network, api), FORGED).invite)
-        assert_untouched(network.call(network.proxy("terminating.cfg", api), FORGED).invite)
+        terminating = network.proxy("terminating.cfg", api)
+        for proxy in (terminating, network.proxy("originating.cfg", api)):
+            assert_untouched(network.call(proxy, FORGED, FORGED_MARK).invite)
         response = network.turned_away(302, network.proxy("redirect.cfg", api), FORGED)
     assert (response["Contact"], response.verstats) == (f"<{TARGET}>", [])
 
@@ -116,13 +124,65 @@ def test_calls_go_on_while_stirvault_hangs_and_only_the_first_asks(network):
     caller, callee = network.phones()
     with socket.create_server(("127.0.0.1", 0)) as silent:
         proxy = network.proxy("originating.cfg", silent.getsockname(), STIRVAULT_TIMEOUT=1)
-        for call_id in [caller.request(proxy, FORGED) for _ in range(2)]:
+        for call_id in [caller.request(proxy, FORGED, FORGED_MARK) for _ in range(2)]:
             assert_untouched(callee.receive(call_id))
 
         silent.setblocking(False)
         silent.accept()[0].close()
         with pytest.raises(BlockingIOError):
             silent.accept()
+
+
+def test_cached_call_overtakes_slow_ones_on_one_connection(network, server, carrier, authority,
+                                                           repository):
+    slow = Carrier(authority, repository)
+    gate = Gate(reply(pki.pem(*slow.chain)))
+    slow.publish(gate)
+    network.callback(gate.open)
+    proxy = network.proxy("terminating.cfg", server.address, tcp=True, WORKERS=4)
+    trunk, callee = network.enter_context(kamailio.Trunk(proxy)), network.phones()[1]
+
+    def dial(signer):
+        call_id = trunk.request(proxy, f"Identity: {signer.identity()}")
+        trying = trunk.receive()
+        assert (trying.status, trying["Call-ID"]) == (100, call_id)
+        return call_id
+
+    def next_call():
+        invite = callee.receive()
+        callee.reply(invite, 100)
+        assert invite.verstats == [PASSED]
+        return invite["Call-ID"]
+
+    assert dial(carrier) == next_call()
+    abandoned, *waiting = (dial(slow) for _ in range(3))
+    wait_for(lambda: slow.downloads, "the download to start")
+    trunk.request(proxy, method="CANCEL", call_id=abandoned)
+    assert {trunk.receive().status for _ in range(2)} == {200, 487}
+    assert dial(carrier) == next_call()
+
+    gate.open()
+    assert {next_call(), next_call()} == set(waiting)
+    assert dial(carrier) == next_call()
+
+
+def test_worker_keeps_its_connection_and_outlives_it(network, lab):
+    lab.config["clients"] = [kamailio.client()]
+    node = Node(lab, "a")
+    caller, callee = network.phones()
+    proxy = network.proxy("originating.cfg", node.server.address)
+
+    def connections_after_a_call():
+        assert callee.receive(caller.request(proxy))["Identity"]
+        rows = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines())
+        established = [f"0100007F:{node.server.address[1]:04X}", "01"]
+        return [row[1] for row in rows if row[2:4] == established]
+
+    (first,) = connections_after_a_call()
+    assert connections_after_a_call() == [first]
+    node.stop()
+    node.start()
+    assert len(connections_after_a_call()) == 1
 
 
 def test_redirect_service_signs_and_verifies(network, shared_lab, server, carrier):
@@ -134,11 +194,13 @@ def test_redirect_service_signs_and_verifies(network, shared_lab, server, carrie
     verifier = network.proxy("redirect.cfg", server.address)
     passed = network.turned_away(302, verifier, "Identity: " + signed["Identity"])
     assert passed["P-Asserted-Identity"] == FROM.replace("@", f";verstat={PASSED}@")
+    assert passed["P-Attestation-Indicator"] == "A"
     assert (passed["From"], passed["Contact"]) == (f"{FROM};tag=caller", f"<{TARGET}>")
 
     identity = wrong_identity(carrier)
     failed = network.turned_away(302, verifier, identity, FORGED)
     assert failed["P-Asserted-Identity"] == f"<tel:+{CALLER};verstat={FAILED}>"
+    assert failed.all("P-Attestation-Indicator") == []
     assert failed["Reason"] == reason_for(identity)
 
 

@@ -3,18 +3,31 @@
 import pytest
 
 from harness import kamailio
-from harness.atis import CALLER
+from harness.atis import CALLER, ORIGID
 from harness.kamailio import TARGET, Phone
+from harness.passport import Passport
 from harness.programs import run
 
 NUMBER = f"+{CALLER}"
 OURS = ";verstat=TN-Validation-Passed"
 PAI = "P-Asserted-Identity"
+MARKS = "P-Attestation-Indicator", "P-Origination-Id", "Attestation-Info", "Origination-Id"
+FORGED_MARKS = [form for name in MARKS for form in (
+    f"{name}: A", f"{name.upper()} \t: A", f"{name.lower()}:\r\n forged", f"{name}:")]
+BLOCKED_CALLER = "12155550666"
+REDRESS = "https://stir.example/blocked"
+NETWORK_BLOCKED = f'SIP;cause=603;text="v=analytics1;url={REDRESS}";location=RLN'
 
 
 @pytest.fixture(scope="module")
 def api(shared_lab):
-    return kamailio.serve(shared_lab).address
+    shared_lab.config["treatment"] = {"redress": REDRESS, "rules": [
+        {"name": "unwelcome", "from": [BLOCKED_CALLER], "action": "reject"}]}
+    trunks = {"3gpp": {"marks": "3gpp"}, "suffix": {"marks": "suffix"},
+              "gateway": {"max_attest": "C", "verify": False},
+              "transit": {"signed_calls": "skip"}}
+    return kamailio.serve(shared_lab, kamailio.client(), *(
+        kamailio.client(name, trunk=name, **each) for name, each in trunks.items())).address
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +43,11 @@ def phones(network):
 
 @pytest.fixture(scope="module")
 def proxies(network, api):
-    """Each role, open to the caller alone."""
-    return {role: network.proxy(f"{role}.cfg", api, PEERS=f'"{network.caller[0]}/32"')
-            for role in ("originating", "forwarding", "terminating", "redirect")}
+    """Each role, open to the caller alone. Subject names the trunk."""
+    defines = {"PEERS": f'"{network.caller[0]}/32"', "TRUNK": "$hdr(Subject)"}
+    return {role: network.proxy(f"{role}.cfg", api, **defines)
+            for role in ("originating", "forwarding", "terminating", "redirect")} | {
+        "signing-redirect": network.proxy("redirect.cfg", api, WITH_SIGNING="", **defines)}
 
 
 @pytest.fixture
@@ -96,11 +111,68 @@ def test_only_the_verified_number_is_marked(relayed, carrier, values):
     assert invite.all("Remote-Party-ID", "P-Preferred-Identity") == ["<tel:911>"] * 2
 
 
+@pytest.mark.parametrize("role", ["originating", "forwarding", "terminating"])
+def test_their_marks_are_removed(relayed, role):
+    invite = relayed(role, *FORGED_MARKS, "X-Origination-Id: kept")
+    assert invite.all(*MARKS) == [] and b"forged" not in invite.data
+    assert invite["X-Origination-Id"] == "kept"
+
+
+@pytest.mark.parametrize("role", ["terminating", "redirect"])
+def test_our_marks_give_the_level_of_a_pass(relayed, answered, carrier, role):
+    send = answered if role == "redirect" else relayed
+    identity = f"Identity: {carrier.identity(attest='C')}"
+    assert send(role, identity, "Subject: 3gpp", *FORGED_MARKS).all(*MARKS) == ["C", ORIGID]
+    assert send(role, "Subject: 3gpp", *FORGED_MARKS).all(*MARKS) == []
+    suffixed = send(role, identity, "Subject: suffix", f"{PAI}: <tel:{NUMBER}{OURS}-B>")
+    assert (suffixed[PAI], suffixed.all(*MARKS)) == (f"<tel:{NUMBER}{OURS}-C>", [])
+
+
+def level(message):
+    return Passport.parse(message["Identity"]).payload["attest"]
+
+
+def test_level_follows_the_trunk_that_the_operator_chose(network, api, phones, relayed, answered):
+    assert level(relayed("originating", "Subject: gateway")) == "C"
+    assert level(answered("signing-redirect", "Subject: gateway")) == "C"
+    for odd in ("gateway\r\n x", "a|b", "x" * 300):
+        assert level(relayed("originating", f"Subject: {odd}")) == "A"
+
+    caller, callee = phones
+    claim = f"From: <sip:{NUMBER}@h;otg=gateway>;tag=1"
+    assert level(relayed("originating", caller=claim)) == "A"
+    for defines, expected in (({}, "A"), ({"WITH_MESSAGE_TRUNK": ""}, "C")):
+        proxy = network.proxy("originating.cfg", api, **defines)
+        invite = callee.receive(caller.request(proxy, "X-Trunk: gateway", caller=claim))
+        callee.reply(invite, 100)
+        assert level(invite) == expected
+
+
+def test_skipped_call_goes_on_as_it_came(phones, relayed, answered, carrier):
+    identity, reason = carrier.identity(), "STIR ;cause=438"
+    headers = f"Identity: {identity}", "Subject: transit"
+    assert len(relayed("originating", headers[0]).all("Identity")) == 2
+    invite = relayed("originating", *headers)
+    assert (invite["Identity"], invite.all("Date")) == (identity, [])
+    phones[1].reply(invite, 183, f"Reason: {reason}")
+    assert phones[0].receive(invite["Call-ID"])["Reason"] == reason
+
+    response = answered("signing-redirect", *headers)
+    assert (response.status, response.all("Identity", "Date")) == (302, [])
+
+
+def test_rejection_by_a_rule_goes_upstream_whole(answered):
+    options = {"caller": f"From: <tel:+{BLOCKED_CALLER}>;tag=1"}
+    for response in (answered("terminating", **options), answered("redirect", **options)):
+        assert response.lines[0] == "SIP/2.0 603 Network Blocked"
+        assert response["Reason"] == NETWORK_BLOCKED
+
+
 def test_request_that_stirvault_refuses_does_not_inherit_a_verdict(relayed, carrier):
     identity = f"Identity: {carrier.identity()}"
-    assert relayed("terminating", identity).verstats == ["TN-Validation-Passed"]
-    two_callers = f"{PAI}: <tel:{NUMBER}{OURS}>, <sip:911@h>"
-    assert relayed("terminating", identity, two_callers).verstats == []
+    assert relayed("terminating", identity, "Subject: 3gpp").verstats == ["TN-Validation-Passed"]
+    refused = relayed("terminating", identity, "Subject: gateway", f"{PAI}: <tel:{NUMBER}{OURS}>")
+    assert refused.verstats == refused.all(*MARKS) == []
 
 
 @pytest.mark.parametrize("header", [
@@ -158,13 +230,15 @@ def test_no_stir_reason_goes_upstream_unless_stirvault_clears_it(phones, relayed
     caller, callee = phones
     invite = relayed("originating")
     too_many = ["Reason: STIR ;cause=438"] * 65
-    callee.reply(invite, 183, "Reason: Q.850 ;cause=16", *too_many)
-    assert caller.receive(invite["Call-ID"]).all("Reason") == ["Q.850 ;cause=16"]
+    callee.reply(invite, 603, f"Reason: {NETWORK_BLOCKED}", *too_many)
+    response = caller.receive(invite["Call-ID"])
+    assert (response.lines[0], response["Reason"]) == ("SIP/2.0 603 Status", NETWORK_BLOCKED)
 
 
 def test_requests_within_a_dialog_pass_both_ways_without_a_verstat(phones, proxies, relayed):
     caller, callee = phones
-    headers = "Route: " + relayed("terminating")["Record-Route"], f"{PAI}: <tel:{NUMBER}{OURS}>"
+    headers = ["Route: " + relayed("terminating")["Record-Route"],
+               f"{PAI}: <tel:{NUMBER}{OURS}>", *FORGED_MARKS]
     # A peer's request goes to the next hop, whatever its Request-URI says.
     back = "sip:%s:%d" % caller.address
     onward = relayed("terminating", *headers, target=back, to="<sip:b@h>;tag=callee")
@@ -172,6 +246,7 @@ def test_requests_within_a_dialog_pass_both_ways_without_a_verstat(phones, proxi
                                              caller="From: <sip:b@h>;tag=callee",
                                              to="<sip:a@h>;tag=caller"))
     assert onward[PAI] == backward[PAI] == f"<tel:{NUMBER}>"
+    assert onward.all(*MARKS) == backward.all(*MARKS) == []
 
 
 @pytest.mark.parametrize("role", ["originating", "forwarding", "terminating", "redirect"])
@@ -185,7 +260,7 @@ def test_only_peers_are_served(phones, proxies, answered, role):
 
 
 @pytest.mark.parametrize("define", ["LISTEN", "PEERS", "STIRVAULT_URL", "STIRVAULT_SECRET",
-                                    "NEXT_HOP", "ATTEST"])
+                                    "NEXT_HOP"])
 def test_signer_does_not_start_without(network, api, define):
     file = network.configure("originating.cfg", api, kamailio.free_address(), **{define: None})
     refusal = run(kamailio.KAMAILIO, "-c", "-E", "-f", file, status=255).stderr
