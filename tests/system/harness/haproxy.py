@@ -35,7 +35,7 @@ class Node:
         self.audit_directory = lab.directory / config["state-dir"] / "audit"
         self._config_file = lab.directory / f"{name}.yaml"
         self._config_file.write_text(yaml.safe_dump(config))
-        self.server = None
+        self.server, self._pids = None, []
         lab.callback(self.stop)
         self.start()
 
@@ -47,14 +47,22 @@ class Node:
         if server:
             server.__exit__()
 
+    def _signal(self, number):
+        for pid in self._pids:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, number)
+
+    def freeze(self):
+        """Stops all its processes. The kernel goes on accepting their connections."""
+        server = self.server
+        self._pids = [server.process.pid, server.child("front"), server.child("custodian")]
+        self._signal(signal.SIGSTOP)
+
     def kill(self):
         """Ends all its processes at once, as the loss of its host would."""
+        self.freeze()
+        self._signal(signal.SIGKILL)
         server, self.server = self.server, None
-        pids = [server.process.pid, server.child("front"), server.child("custodian")]
-        for number in (signal.SIGSTOP, signal.SIGKILL):
-            for pid in pids:
-                with contextlib.suppress(ProcessLookupError):
-                    os.kill(pid, number)
         server.process.wait()
 
 

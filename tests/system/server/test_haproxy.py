@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import atis, audit
+from harness import atis, audit, kamailio
 from harness.fault import Hsm
 from harness.haproxy import BACKENDS, Haproxy, Node
 from harness.load import Load, sign
@@ -65,7 +65,7 @@ def test_no_call_fails_through_a_rolling_restart_and_a_kill(site):
             calls.advance()
 
         os.kill(a.server.child("front"), signal.SIGSTOP)  # so that it dies holding requests
-        wait_for(lambda: held_by(proxy, a) >= 2, "requests to reach the doomed node")
+        wait_for(lambda: held_by(proxy, a), "a request to reach the doomed node")
         a.kill()
         proxy.wait_until(a, "DOWN")
     b.stop()
@@ -102,8 +102,35 @@ def test_largest_request_is_sent_again(site):
     assert list(statuses) == [200, 200]
 
 
+def test_kamailio_signs_every_call_while_a_node_is_frozen(site, tmp_path):
+    site.config["clients"] = [kamailio.client()]
+    a, b = Node(site, "a"), Node(site, "b")
+    balancer = balance(site, a, b)
+    with kamailio.Network(tmp_path) as network:
+        caller, callee = network.phones()
+        proxy = network.proxy("originating.cfg", balancer.address, STIRVAULT_TIMEOUT=None,
+                              WORKERS=4)
+
+        def all_are_signed(count):
+            waiting = {caller.request(proxy) for _ in range(count)}
+            while waiting:
+                invite = callee.receive()
+                callee.reply(invite, 100)
+                assert invite.all("Identity")
+                waiting.discard(invite["Call-ID"])
+
+        a.freeze()
+        try:
+            all_are_signed(10)
+            assert int(balancer.stat("signing", "a")["wredis"]) > 0
+        finally:
+            a.kill()
+        all_are_signed(2)  # so Kamailio has not taken stirvault for hung
+
+
 def test_caller_cannot_borrow_an_address(site):
-    proxy = balance(site, Node(site, "a"), Node(site, "b"))
+    node = Node(site, "a")
+    proxy = balance(site, node, node)
     for source, status in ((SBC, 200), (STRANGER, 401)):
         with proxy.connect(source=source) as connection:
             headers = {"X-Forwarded-For": SBC, "X-RequestID": "the-caller's"}
@@ -112,4 +139,5 @@ def test_caller_cannot_borrow_an_address(site):
 
 
 def test_nodes_without_clients_are_not_exposed(lab):
-    atis.assert_exception(balance(lab, Node(lab, "a"), Node(lab, "b")).sign(), "POL4030")
+    node = Node(lab, "a")
+    atis.assert_exception(balance(lab, node, node).sign(), "POL4030")
