@@ -14,7 +14,7 @@ PAI = "P-Asserted-Identity"
 MARKS = "P-Attestation-Indicator", "P-Origination-Id", "Attestation-Info", "Origination-Id"
 FORGED_MARKS = [form for name in MARKS for form in (
     f"{name}: A", f"{name.upper()} \t: A", f"{name.lower()}:\r\n forged", f"{name}:")]
-BLOCKED_CALLER = "12155550666"
+BLOCKED_CALLER, LISTED_CALLER = "12155550666", "12155550667"
 REDRESS = "https://stir.example/blocked"
 NETWORK_BLOCKED = f'SIP;cause=603;text="v=analytics1;url={REDRESS}";location=RLN'
 
@@ -23,9 +23,10 @@ NETWORK_BLOCKED = f'SIP;cause=603;text="v=analytics1;url={REDRESS}";location=RLN
 def api(shared_lab):
     shared_lab.config["treatment"] = {"redress": REDRESS, "rules": [
         {"name": "unwelcome", "from": [BLOCKED_CALLER], "action": "reject"}]}
+    shared_lab.config["do-not-originate"] = {"numbers": [LISTED_CALLER]}
     trunks = {"3gpp": {"marks": "3gpp"}, "suffix": {"marks": "suffix"},
               "gateway": {"max_attest": "C", "verify": False},
-              "transit": {"signed_calls": "skip"}}
+              "transit": {"signed_calls": "skip"}, "no-numbers": {"numbers": []}}
     return kamailio.serve(shared_lab, kamailio.client(), *(
         kamailio.client(name, trunk=name, **each) for name, each in trunks.items())).address
 
@@ -168,6 +169,25 @@ def test_rejection_by_a_rule_goes_upstream_whole(answered):
         assert response["Reason"] == NETWORK_BLOCKED
 
 
+@pytest.mark.parametrize("role", ["originating", "forwarding", "signing-redirect", "terminating",
+                                  "redirect"])
+def test_listed_caller_is_declined(answered, carrier, role):
+    signed = f"Identity: {carrier.identity(orig={'tn': LISTED_CALLER})}"
+    for headers in ([], [signed], [signed, "Subject: transit"]):
+        response = answered(role, *headers, caller=f"From: <tel:+{LISTED_CALLER}>;tag=1")
+        assert response.lines[0] == "SIP/2.0 603 Decline"
+        assert response["Reason"] == 'SIP;cause=603;text="do-not-originate"'
+
+
+def test_any_other_refusal_to_sign_lets_the_call_go_on(relayed, answered):
+    emergency = {"caller": f"From: <tel:+{LISTED_CALLER}>;tag=1", "target": "sip:911@h"}
+    for headers, options in ((["Subject: no-numbers"], {}), ([], emergency)):
+        for role in ("originating", "forwarding"):
+            assert relayed(role, *headers, **options).all("Identity") == []
+        response = answered("signing-redirect", *headers, **options)
+        assert (response.status, response.all("Identity")) == (302, [])
+
+
 def test_request_that_stirvault_refuses_does_not_inherit_a_verdict(relayed, carrier):
     identity = f"Identity: {carrier.identity()}"
     assert relayed("terminating", identity, "Subject: 3gpp").verstats == ["TN-Validation-Passed"]
@@ -259,9 +279,10 @@ def test_only_peers_are_served(phones, proxies, answered, role):
     assert answered(role, sender=phones[1]).status == 403
 
 
-@pytest.mark.parametrize("define", ["LISTEN", "PEERS", "STIRVAULT_URL", "STIRVAULT_SECRET",
-                                    "NEXT_HOP"])
-def test_signer_does_not_start_without(network, api, define):
-    file = network.configure("originating.cfg", api, kamailio.free_address(), **{define: None})
+@pytest.mark.parametrize("defines", [
+    {"LISTEN": None}, {"PEERS": None}, {"STIRVAULT_URL": None}, {"STIRVAULT_SECRET": None},
+    {"NEXT_HOP": None}, {"TRUNK": "$si", "WITH_MESSAGE_TRUNK": ""}], ids="+".join)
+def test_signer_does_not_start_with_missing_or_clashing_defines(network, api, defines):
+    file = network.configure("originating.cfg", api, kamailio.free_address(), **defines)
     refusal = run(kamailio.KAMAILIO, "-c", "-E", "-f", file, status=255).stderr
     assert "parse error in config file" in refusal
