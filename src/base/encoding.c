@@ -1,7 +1,12 @@
 /* OpenSSL's base64 has neither the URL alphabet nor a strict decoder, hence this one. */
 #include "stirvault/encoding.h"
 
-#include <sys/random.h>
+#include <openssl/rand.h>
+#include <pthread.h>
+#include <string.h>
+
+#define UUID_BYTES 16
+#define UUIDS_DRAWN 64
 
 static const char BASE64URL[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 static const char HEX[] = "0123456789abcdef";
@@ -105,12 +110,42 @@ bool uuid_is_valid(struct view text)
     return true;
 }
 
+/* Most requests need a UUID, and a call to the generator costs as much for one as for many. */
+static _Thread_local uint8_t drawn[UUIDS_DRAWN][UUID_BYTES];
+static _Thread_local size_t drawn_left;
+
+static void forget_drawn(void)
+{
+    drawn_left = 0;
+}
+
+/* Or a child would repeat its parent's. */
+static bool is_fork_safe;
+static void watch_forks(void)
+{
+    is_fork_safe = pthread_atfork(NULL, NULL, forget_drawn) == 0;
+}
+
+static bool draw(uint8_t random[UUID_BYTES])
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (drawn_left == 0) {
+        pthread_once(&once, watch_forks);
+        if (!is_fork_safe || RAND_bytes((uint8_t *)drawn, sizeof drawn) != 1) {
+            return false;
+        }
+        drawn_left = UUIDS_DRAWN;
+    }
+    memcpy(random, drawn[--drawn_left], UUID_BYTES);
+    memset(drawn[drawn_left], 0, UUID_BYTES);
+    return true;
+}
+
 bool uuid_generate(char text[UUID_SIZE])
 {
-    uint8_t random[16];
+    uint8_t random[UUID_BYTES];
     text[0] = '\0';
-    /* Most requests need one, and the kernel's generator is quicker at this size than OpenSSL's. */
-    if (getrandom(random, sizeof random, 0) != (ssize_t)sizeof random) {
+    if (!draw(random)) {
         return false;
     }
     random[6] = (uint8_t)(0x40 | (random[6] & 0x0F));

@@ -3,6 +3,9 @@
 #include "support.h"
 
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 /* RFC 4648 section 10, and RFC 7515 appendix C. */
 TEST(base64url_matches_the_rfcs)
@@ -115,7 +118,7 @@ TEST(a_uuid_is_known_by_its_shape)
 TEST(generated_uuids_are_version_4)
 {
     char previous[UUID_SIZE] = "";
-    for (int i = 0; i < 64; i++) {
+    for (int i = 0; i < 200; i++) {
         char text[UUID_SIZE];
         REQUIRE(uuid_generate(text));
         CHECK(uuid_is_valid(view_of(text)) && text[14] == '4' && strchr("89ab", text[19]), "%s",
@@ -123,6 +126,21 @@ TEST(generated_uuids_are_version_4)
         assert_string_not_equal(text, previous);
         memcpy(previous, text, sizeof previous);
     }
+}
+
+TEST(a_child_does_not_repeat_its_parents_uuids)
+{
+    char own[UUID_SIZE];
+    char *childs = mmap(NULL, UUID_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    REQUIRE(childs != MAP_FAILED && uuid_generate(own));
+    pid_t child = fork();
+    if (child == 0) {
+        _exit(!uuid_generate(childs));
+    }
+    REQUIRE(waitpid(child, NULL, 0) == child && uuid_generate(own));
+    assert_true(uuid_is_valid(view_of(childs)));
+    assert_string_not_equal(own, childs);
+    munmap(childs, UUID_SIZE);
 }
 
 int main(void)
@@ -133,6 +151,7 @@ int main(void)
         cmocka_unit_test(base64url_reads_its_64_characters_and_no_other),
         cmocka_unit_test(base64url_has_no_second_spelling),
         cmocka_unit_test(hex_is_lower_case),
+        cmocka_unit_test(a_child_does_not_repeat_its_parents_uuids),
         cmocka_unit_test(a_uuid_is_known_by_its_shape),
         cmocka_unit_test(generated_uuids_are_version_4),
     };
