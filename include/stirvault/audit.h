@@ -44,7 +44,10 @@ void audit_close(struct audit_writer *writer);
  * returns true, the record outlives the process. A failure leaves no part of it behind. */
 bool audit_append(struct audit_writer *writer, const char *event, struct view members,
                   struct error *error);
-/* The same from an object, which it releases. */
+/* The same for several records of one event and one time, in one write: all of them, or none. */
+bool audit_append_all(struct audit_writer *writer, const char *event, const struct view *members,
+                      size_t count, struct error *error);
+/* One record from an object, which it releases. */
 bool audit_append_json(struct audit_writer *writer, const char *event, json_t *members,
                        struct error *error);
 

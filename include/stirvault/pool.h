@@ -10,6 +10,8 @@
 #include "stirvault/list.h"
 #include "stirvault/token_access.h"
 
+#define POOL_GROUP_MAX 32
+
 struct pool;
 struct pool_key;
 
@@ -28,6 +30,10 @@ struct pool_job {
     /* Called exactly once, from the pool's threads or the caller's own, with no lock held. */
     void (*done)(struct pool_job *job, enum pool_result result);
     void *context;
+    /* If set, it is called in place of `done` for a job that is signed, with a list of up to
+     * POOL_GROUP_MAX. They gather only while the token is very quick and has the next job waiting,
+     * so none waits for a job to arrive. All of a pool's jobs that set it set it alike. */
+    void (*signed_together)(struct list *jobs);
     struct signature signature; /* the result */
     unsigned failures;
 };
@@ -73,8 +79,9 @@ enum pool_standing pool_key_standing(struct pool *pool, const struct pool_key *k
 void pool_submit(struct pool *pool, struct pool_job *job);
 struct pool_status pool_status(struct pool *pool);
 
-/* To be called several times a second. It ends the jobs that have expired, and returns false when
- * only a new process can help: a call is stuck in the module, or recovery has run out of steps. */
+/* To be called several times a second. It ends the jobs that have expired, or are signed and held
+ * up by a slow call, and returns false when only a new process can help: a call is stuck in the
+ * module, or recovery has run out of steps. */
 bool pool_tend(struct pool *pool, struct error *error);
 
 /* Ends the waiting jobs, closes the sessions, and frees the pool and its keys. It waits for the

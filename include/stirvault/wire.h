@@ -1,5 +1,6 @@
-/* The frames between the programs. They travel over SOCK_SEQPACKET socket pairs, one frame
- * a message, so any thread may send and a frame arrives whole or not at all. Nothing here blocks.
+/* The frames between the programs. They travel over SOCK_SEQPACKET socket pairs, so any thread may
+ * send and a message arrives whole or not at all. A message is one frame; between the front and a
+ * custodian it may be several, end to end, within the same size. Nothing here blocks.
  *
  * In the machine's byte order: version (1 byte), type (1), code (2), the length of `caller` (4), id
  * (8), value (8), the length of `key` (4) and of `body` (4), then `key`, `body` and `caller`. */
@@ -123,6 +124,17 @@ enum wire_status wire_receive(int fd, char storage[WIRE_FRAME_MAX], struct frame
 
 /* Reads one message; false unless it is exactly one frame of this version. */
 bool wire_decode(struct view message, struct frame *frame);
+
+/* Adds a frame to a message for wire_send_all. False, with nothing added, if it does not fit;
+ * or once the buffer has failed. */
+bool wire_append(struct buffer *message, const struct frame *frame);
+enum wire_status wire_send_all(int fd, struct view message);
+
+/* Receives a message, which is broken unless all of it is frames. `*frames` points into `storage`,
+ * and is for wire_take; it is empty unless this succeeds. */
+enum wire_status wire_receive_all(int fd, char storage[WIRE_FRAME_MAX], struct view *frames);
+/* Takes the first frame off `frames`; false if they do not start with one of this version. */
+bool wire_take(struct view *frames, struct frame *frame);
 
 /* What a child does first: it checks that the supervisor started it, leaves the signals that
  * reach the whole process group to the supervisor, and starts no thread. */

@@ -4,6 +4,7 @@
 #include "stirvault/clock.h"
 
 #include <inttypes.h>
+#include <sched.h>
 #include <stdlib.h>
 
 /* A job outlives this many recoveries, unless the token was only busy. */
@@ -11,6 +12,12 @@
 #define BUSY_TRIES 6
 /* How long after its attempt was given up a signing call counts as stuck. */
 #define STUCK_GRACE_MS 1500
+/* From the start of a group's first signature. A token that takes longer for one has no groups. */
+#define GROUP_US 1000
+/* With signatures this swift, a thread for each core keeps the cores busy. */
+#define SWIFT_US 150
+/* How long after its end a group counts as held up by a call that was expected to be quick. */
+#define GROUP_OVERDUE_US 5000
 
 /* Whether the job should end without reaching the token, and how. */
 static bool is_hopeless(const struct pool *pool, const struct pool_job *job,
@@ -25,6 +32,16 @@ static void finish_unlocked(struct pool *pool, struct pool_job *job, enum pool_r
 {
     pthread_mutex_unlock(&pool->mutex);
     job->done(job, result);
+    pthread_mutex_lock(&pool->mutex);
+}
+
+static void finish_group_unlocked(struct pool *pool)
+{
+    struct list group = pool->group;
+    const struct pool_job *first = list_first(&group);
+    pool->group = (struct list){0};
+    pthread_mutex_unlock(&pool->mutex);
+    first->signed_together(&group);
     pthread_mutex_lock(&pool->mutex);
 }
 
@@ -45,17 +62,23 @@ static bool attempt(const struct pool *pool, struct session session, CK_OBJECT_H
            FAIL(&fault->error, "a signature does not match the certificate");
 }
 
+static bool has_enough_awake(const struct pool *pool)
+{
+    return (size_t)pool->token->sessions - pool->sleepers >= pool->cores &&
+           clock_monotonic_us() < pool->swift_until_us;
+}
+
 /* One at a time, each waking the next if there is still work. While the processors are busy, a
  * running worker thus takes job after job, and the others sleep on. Called with the lock held. */
 static void wake_worker(struct pool *pool)
 {
-    if (pool->queue.count > 0 && pool->sleepers > 0 && !pool->waking) {
+    if (pool->queue.count > 0 && pool->sleepers > 0 && !pool->waking && !has_enough_awake(pool)) {
         pool->waking = true;
         pthread_cond_signal(&pool->work);
     }
 }
 
-/* These four are entered and left with the lock held. */
+/* These five are entered and left with the lock held. */
 static bool sign(struct pool *pool, struct session session, struct pool_job *job,
                  struct pool_fault *fault)
 {
@@ -76,6 +99,25 @@ static bool prove(struct pool_worker *worker, struct session session, struct poo
     return fault->outcome == OUTCOME_OK;
 }
 
+static void finish_signed(struct pool *pool, struct pool_job *job, int64_t begun_us)
+{
+    int64_t now_us = clock_monotonic_us();
+    if (now_us - begun_us < SWIFT_US) {
+        pool->swift_until_us = now_us + GROUP_US;
+    }
+    if (!job->signed_together) {
+        finish_unlocked(pool, job, POOL_SIGNED);
+        return;
+    }
+    if (pool->group.count == 0) {
+        pool->group_ends_us = begun_us + GROUP_US;
+    }
+    list_append(&pool->group, &job->node);
+    if (pool->group.count == POOL_GROUP_MAX) {
+        finish_group_unlocked(pool);
+    }
+}
+
 /* A job whose key is not proved has that done, and goes back to the head of the queue. */
 static void work_on(struct pool_worker *worker, struct pool_job *job)
 {
@@ -88,6 +130,7 @@ static void work_on(struct pool_worker *worker, struct pool_job *job)
     struct pool_fault fault = {session.handle, job->key->stage, OUTCOME_FAILED};
     bool signs =
         job->key->stage == KEY_PROVED && proof_handle(pool, job->key, session) != CK_INVALID_HANDLE;
+    int64_t begun_us = clock_monotonic_us();
     bool ok = signs ? sign(pool, session, job, &fault) : prove(worker, session, job->key, &fault);
     if (!ok) {
         proof_judge_fault(pool, session, job->key, &fault);
@@ -98,20 +141,20 @@ static void work_on(struct pool_worker *worker, struct pool_job *job)
     } else if (pool->idle_count == 1) {
         wake_worker(pool);
     }
-    if (!(ok && signs) && job->failures < JOB_FAILURES_MAX) {
+    if (ok && signs) {
+        finish_signed(pool, job, begun_us);
+    } else if (job->failures < JOB_FAILURES_MAX) {
         list_prepend(&pool->queue, &job->node);
     } else {
-        finish_unlocked(pool, job, ok && signs ? POOL_SIGNED : POOL_UNAVAILABLE);
+        finish_unlocked(pool, job, POOL_UNAVAILABLE);
     }
 }
 
-static struct pool_job *take_job(struct pool *pool)
+/* Whether the group should wait for one more signature, which `next` would be. */
+static bool group_grows(const struct pool *pool, const struct pool_job *next)
 {
-    struct pool_job *job = proof_first_ready_job(pool);
-    if (job) {
-        list_remove(&pool->queue, &job->node);
-    }
-    return job;
+    return next && next->signed_together && next->key->stage == KEY_PROVED &&
+           clock_monotonic_us() < pool->group_ends_us;
 }
 
 static void *run_worker(void *argument)
@@ -122,16 +165,20 @@ static void *run_worker(void *argument)
     pthread_mutex_lock(&pool->mutex);
     while (!pool->stopping) {
         bool may_work = !pool->paused && pool->idle_count > (pool->keeper_waiting ? 1 : 0);
-        struct pool_job *job = may_work ? take_job(pool) : NULL;
+        struct pool_job *job = may_work ? proof_first_ready_job(pool) : NULL;
         enum pool_result result = POOL_UNAVAILABLE;
-        if (!job) {
+        if (pool->group.count > 0 && !group_grows(pool, job)) {
+            finish_group_unlocked(pool);
+        } else if (!job) {
             pool->sleepers++;
             pthread_cond_wait(&pool->work, &pool->mutex);
             pool->sleepers--;
             pool->waking = false;
         } else if (is_hopeless(pool, job, &result)) {
+            list_remove(&pool->queue, &job->node);
             finish_unlocked(pool, job, result);
         } else {
+            list_remove(&pool->queue, &job->node);
             work_on(worker, job);
         }
     }
@@ -155,10 +202,16 @@ void pool_submit(struct pool *pool, struct pool_job *job)
     }
 }
 
-/* Ends the waiting jobs that can no longer be signed. */
+/* Frees what a slow call on a swift token holds up, and ends the waiting jobs that can no longer be
+ * signed. */
 static void sweep(struct pool *pool)
 {
     pthread_mutex_lock(&pool->mutex);
+    if (pool->group.count > 0 &&
+        (pool->stopping || clock_monotonic_us() > pool->group_ends_us + GROUP_OVERDUE_US)) {
+        finish_group_unlocked(pool);
+    }
+    wake_worker(pool);
     struct pool_job *job = list_first(&pool->queue);
     while (job) {
         enum pool_result result = POOL_UNAVAILABLE;
@@ -218,6 +271,12 @@ bool pool_tend(struct pool *pool, struct error *error)
     return ok;
 }
 
+static size_t count_cores(void)
+{
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : SIZE_MAX;
+}
+
 struct pool *pool_new(const struct config_token *token, const char *state_dir,
                       pool_listener *changed, void *context)
 {
@@ -232,6 +291,7 @@ struct pool *pool_new(const struct config_token *token, const char *state_dir,
         .changed = changed,
         .context = context,
         .workers = workers,
+        .cores = count_cores(),
         .module.config = token,
         .login.state_dir = state_dir,
         .mutex = PTHREAD_MUTEX_INITIALIZER,

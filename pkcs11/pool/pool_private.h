@@ -65,6 +65,7 @@ struct pool {
     void *context;
     struct pool_worker *workers;
     size_t worker_count;
+    size_t cores;
     pthread_t keeper;
     bool has_keeper;
 
@@ -79,9 +80,12 @@ struct pool {
     pthread_mutex_t mutex;
     pthread_cond_t work; /* wakes workers */
     size_t sleepers;
+    int64_t swift_until_us;   /* the token counts as swift for a moment after a swift signature */
     bool waking;              /* one of those has been signalled, and has not run yet */
     pthread_cond_t attention; /* wakes the keeper */
     struct list queue;
+    struct list group;     /* jobs that are signed, and will end together */
+    int64_t group_ends_us; /* no more are begun for it after this */
     struct list keys;
     uint64_t additions; /* of keys, ever */
     uint64_t doubts;    /* how often all keys have been doubted */

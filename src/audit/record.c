@@ -22,9 +22,15 @@ static bool hash_of(struct view bytes, char hash[AUDIT_HASH_SIZE])
 void record_write(struct buffer *out, struct audit_head *head, const char *event,
                   struct view members)
 {
+    snprintf(head->time, sizeof head->time, "%.24s", clock_format_now().text);
+    record_write_again(out, head, event, members);
+}
+
+void record_write_again(struct buffer *out, struct audit_head *head, const char *event,
+                        struct view members)
+{
     size_t start = out->len;
     char frame[AUDIT_CHAIN_MAX + 256];
-    snprintf(head->time, sizeof head->time, "%.24s", clock_format_now().text);
     snprintf(frame, sizeof frame,
              "{\"version\":%d,\"chain\":\"%s\",\"seq\":%" PRId64
              ",\"prev\":\"%s\",\"time\":\"%s\",\"event\":\"%.40s\"",

@@ -19,9 +19,12 @@ struct record {
     struct view hash;
 };
 
-/* Appends the line that follows `*head`, with its line end, and makes that the head. */
+/* Appends the line that follows `*head`, with its line end, and makes that the head. The second
+ * gives it the head's time, instead of the clock's. */
 void record_write(struct buffer *out, struct audit_head *head, const char *event,
                   struct view members);
+void record_write_again(struct buffer *out, struct audit_head *head, const char *event,
+                        struct view members);
 
 /* `line` has no line end. */
 bool record_parse(struct view line, struct record *record, struct error *error);

@@ -32,7 +32,7 @@ struct audit_writer {
     bool is_spoiled;  /* someone has meddled with the file, so it must end */
     bool is_unmarked; /* the lock does not tell of the file yet */
     struct audit_head head;
-    struct buffer line;
+    struct buffer lines;
 };
 
 static bool fail_to_write(const struct audit_writer *writer, struct error *error)
@@ -54,30 +54,35 @@ static bool drop_torn_end(struct audit_writer *writer)
     return !writer->torn;
 }
 
-/* Makes `line`, and returns the head that it would give. */
+/* Makes `lines`, and returns the head that they would give. */
 static struct audit_head draft_locked(struct audit_writer *writer, const char *event,
-                                      struct view members)
+                                      const struct view *members, size_t count)
 {
     struct audit_head head = writer->head;
-    buffer_truncate(&writer->line, 0);
-    record_write(&writer->line, &head, event, members);
+    struct buffer *lines = &writer->lines;
+    buffer_truncate(lines, 0);
+    for (size_t i = 0; i < count; i++) {
+        size_t start = lines->len;
+        (i == 0 ? record_write : record_write_again)(lines, &head, event, members[i]);
+        lines->failed |= lines->len - start > AUDIT_LINE_MAX;
+    }
     return head;
 }
 
 static bool commit_locked(struct audit_writer *writer, struct audit_head head, struct error *error)
 {
-    if (writer->line.failed || writer->line.len > AUDIT_LINE_MAX) {
-        buffer_free(&writer->line);
+    if (writer->lines.failed) {
+        buffer_free(&writer->lines);
         return FAIL(error, "cannot make an audit record: it is too long, or memory has run out");
     }
-    if (!drop_torn_end(writer) || !file_write_all(writer->file.fd, buffer_view(&writer->line))) {
+    if (!drop_torn_end(writer) || !file_write_all(writer->file.fd, buffer_view(&writer->lines))) {
         fail_to_write(writer, error);
         writer->torn = true;
         drop_torn_end(writer);
         return false;
     }
     writer->head = head;
-    writer->file.size += (off_t)writer->line.len;
+    writer->file.size += (off_t)writer->lines.len;
     writer->dirty = true;
     return true;
 }
@@ -89,8 +94,9 @@ static bool begin_file_locked(struct audit_writer *writer, const char *cause, st
     char members[128];
     snprintf(members, sizeof members, ",\"after\":\"%s\",\"ordered\":true%s", writer->head.time,
              cause);
+    struct view text = view_of(members);
     return writer->head.seq == 0 ||
-           commit_locked(writer, draft_locked(writer, "rotate", view_of(members)), error);
+           commit_locked(writer, draft_locked(writer, "rotate", &text, 1), error);
 }
 
 static bool rotate_locked(struct audit_writer *writer, struct error *error)
@@ -206,13 +212,19 @@ static bool await_rotation_locked(struct audit_writer *writer, struct error *err
 bool audit_append(struct audit_writer *writer, const char *event, struct view members,
                   struct error *error)
 {
+    return audit_append_all(writer, event, &members, 1, error);
+}
+
+bool audit_append_all(struct audit_writer *writer, const char *event, const struct view *members,
+                      size_t count, struct error *error)
+{
     pthread_mutex_lock(&writer->mutex);
-    struct audit_head head = draft_locked(writer, event, members);
+    struct audit_head head = draft_locked(writer, event, members, count);
     bool ok = true;
     for (int tries = 0; ok && !suits_file(writer, head.time); tries++) {
         ok = tries < ROTATIONS_PER_RECORD ? await_rotation_locked(writer, error)
                                           : FAIL(error, "the clock keeps going back");
-        head = draft_locked(writer, event, members);
+        head = draft_locked(writer, event, members, count);
     }
     ok = ok && commit_locked(writer, head, error);
     pthread_mutex_unlock(&writer->mutex);
@@ -309,7 +321,7 @@ void audit_close(struct audit_writer *writer)
     }
     file_close(&writer->file.fd);
     file_close(&writer->lock);
-    buffer_free(&writer->line);
+    buffer_free(&writer->lines);
     free(writer);
 }
 

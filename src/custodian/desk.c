@@ -19,12 +19,25 @@ struct request {
 };
 
 /* A front that does not read its answers has lost track of them: the link is over. */
-static void answer(uint64_t id, enum sign_code code, struct view body)
+static void send_answers(struct buffer *message)
 {
-    struct frame frame = {.type = FRAME_RESULT, .code = (uint16_t)code, .id = id, .body = body};
-    if (wire_send(WIRE_FD_SOCKET, &frame, -1) != WIRE_OK) {
+    if (message->failed || wire_send_all(WIRE_FD_SOCKET, buffer_view(message)) != WIRE_OK) {
         shutdown(WIRE_FD_SOCKET, SHUT_RDWR);
     }
+    buffer_free(message);
+}
+
+static void add_answer(struct buffer *message, uint64_t id, enum sign_code code, struct view body)
+{
+    struct frame frame = {.type = FRAME_RESULT, .code = (uint16_t)code, .id = id, .body = body};
+    message->failed = !wire_append(message, &frame) || message->failed;
+}
+
+static void answer(uint64_t id, enum sign_code code, const char *why)
+{
+    struct buffer message = {0};
+    add_answer(&message, id, code, view_of(why));
+    send_answers(&message);
 }
 
 static void end_request(struct desk *desk, struct request *request)
@@ -37,28 +50,58 @@ static void end_request(struct desk *desk, struct request *request)
     desk->jobs--;
 }
 
-/* The one way out for a signature. It leads through the audit log, and is open only while the grant
- * stands as it did at the gate. */
-static void finish_request(struct pool_job *job, enum pool_result result)
+static void fail_request(struct request *request, const char *why)
 {
-    struct desk *desk = job->context;
-    struct request *request = (struct request *)job;
-    bool stands = keyring_begin_release(request->key, request->edition);
-    const char *why = result == POOL_EXPIRED  ? "no session came free in time"
-                      : result != POOL_SIGNED ? "it failed to sign"
-                      : !stands               ? "the key's grant changed while it was signing"
-                                              : NULL;
-    struct error error;
-    if (why) {
-        journal_record_failure(desk->journal, &request->entry, "sign-failed", why);
-        answer(request->id, SIGN_UNAVAILABLE, view_of(why));
-    } else if (journal_record_signature(desk->journal, &request->entry, job, &error)) {
-        answer(request->id, SIGN_DONE, signature_view(&job->signature));
-    } else {
-        answer(request->id, SIGN_UNAVAILABLE, view_of(error.text));
-    }
-    keyring_end_release(request->key);
+    struct desk *desk = request->job.context;
+    journal_record_failure(desk->journal, &request->entry, "sign-failed", why);
+    answer(request->id, SIGN_UNAVAILABLE, why);
     end_request(desk, request);
+}
+
+static void finish_unsigned(struct pool_job *job, enum pool_result result)
+{
+    fail_request((struct request *)job,
+                 result == POOL_EXPIRED ? "no session came free in time" : "it failed to sign");
+}
+
+/* The one way out for signatures: through the audit log, in one write, and then to the front. */
+static void release(struct desk *desk, struct request *const *requests, size_t count)
+{
+    const struct journal_entry *entries[POOL_GROUP_MAX] = {0};
+    for (size_t i = 0; i < count; i++) {
+        journal_add_signature(&requests[i]->entry, &requests[i]->job);
+        entries[i] = &requests[i]->entry;
+    }
+    struct error error;
+    bool recorded = journal_record_signatures(desk->journal, entries, count, &error);
+    struct buffer message = {0};
+    for (size_t i = 0; i < count; i++) {
+        add_answer(&message, requests[i]->id, recorded ? SIGN_DONE : SIGN_UNAVAILABLE,
+                   recorded ? signature_view(&requests[i]->job.signature) : view_of(error.text));
+    }
+    send_answers(&message);
+    for (size_t i = 0; i < count; i++) {
+        keyring_end_release(requests[i]->key);
+        end_request(desk, requests[i]);
+    }
+}
+
+/* That way is open to a signature only while its grant stands as it did at the gate. */
+static void finish_signed(struct list *jobs)
+{
+    struct request *standing[POOL_GROUP_MAX];
+    size_t count = 0;
+    for (struct request *request = list_take(jobs); request; request = list_take(jobs)) {
+        if (keyring_begin_release(request->key, request->edition)) {
+            standing[count++] = request;
+        } else {
+            keyring_end_release(request->key);
+            fail_request(request, "the key's grant changed while it was signing");
+        }
+    }
+    if (count > 0) {
+        release(standing[0]->job.context, standing, count);
+    }
 }
 
 static void submit(struct desk *desk, struct request *request, struct held_key *key,
@@ -81,12 +124,13 @@ static void take_request(struct desk *desk, const struct frame *frame)
                                   ? calloc(1, sizeof *request)
                                   : NULL;
     if (!request) {
-        answer(frame->id, SIGN_UNAVAILABLE, view_of(error.text));
+        answer(frame->id, SIGN_UNAVAILABLE, error.text);
         return;
     }
     desk->jobs++;
     request->id = frame->id;
-    request->job = (struct pool_job){.done = finish_request, .context = desk};
+    request->job = (struct pool_job){
+        .done = finish_unsigned, .context = desk, .signed_together = finish_signed};
     struct held_key *key = keyring_find(desk->keyring, frame->key);
     if (key ? gate_admit(&key->grant, frame->body, clock_unix(), &request->job.digest, &error)
             : FAIL(&error, "this token has no such key")) {
@@ -97,18 +141,30 @@ static void take_request(struct desk *desk, const struct frame *frame)
         log_text("detail", error.text));
     journal_describe(&request->entry, frame, NULL);
     journal_record_failure(desk->journal, &request->entry, "sign-refused", error.text);
-    answer(frame->id, SIGN_REFUSED, view_of(error.text));
+    answer(frame->id, SIGN_REFUSED, error.text);
     end_request(desk, request);
+}
+
+/* A message with anything else in it is acted on in no part. */
+static bool are_requests(struct view frames)
+{
+    size_t count = 0;
+    for (struct frame frame; wire_take(&frames, &frame);) {
+        if (frame.type != FRAME_SIGN || ++count > CONFIG_SESSIONS_MAX) {
+            return false;
+        }
+    }
+    return true;
 }
 
 /* The batch is bounded, so that a flood cannot hold up a withdrawal. */
 bool desk_read_link(struct desk *desk)
 {
     static char storage[WIRE_FRAME_MAX];
-    for (int i = 0; i < CONFIG_SESSIONS_MAX; i++) {
-        struct frame frame;
-        enum wire_status status = wire_receive(WIRE_FD_SOCKET, storage, &frame, NULL);
-        if (status == WIRE_BROKEN || (status == WIRE_OK && frame.type != FRAME_SIGN)) {
+    for (size_t taken = 0; taken < CONFIG_SESSIONS_MAX;) {
+        struct view frames;
+        enum wire_status status = wire_receive_all(WIRE_FD_SOCKET, storage, &frames);
+        if (status == WIRE_BROKEN || !are_requests(frames)) {
             LOG(ERROR, "link-broken", log_text("token", desk->keyring->charter->token.name),
                 log_text("detail", "the front sent something that is not a signing request"));
             journal_record_event(desk->journal, "link-broken", json_object());
@@ -117,7 +173,9 @@ bool desk_read_link(struct desk *desk)
         if (status != WIRE_OK) {
             return status == WIRE_AGAIN;
         }
-        take_request(desk, &frame);
+        for (struct frame frame; wire_take(&frames, &frame); taken++) {
+            take_request(desk, &frame);
+        }
     }
     return true;
 }

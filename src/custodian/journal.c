@@ -91,20 +91,25 @@ bool journal_is_writable(struct journal *journal, struct error *error)
     return false;
 }
 
-static bool append(struct journal *journal, const char *event, const struct buffer *members,
-                   struct error *error)
+static bool append(struct journal *journal, const char *event,
+                   const struct journal_entry *const *entries, size_t count, struct error *error)
 {
-    if (members->failed) {
-        return FAIL(error, "out of memory for the audit log");
+    struct view members[POOL_GROUP_MAX];
+    for (size_t i = 0; i < count; i++) {
+        if (i == ARRAY_LEN(members) || entries[i]->members.failed) {
+            return FAIL(error, "out of memory for the audit log");
+        }
+        members[i] = buffer_view(&entries[i]->members);
     }
     if (!journal_is_writable(journal, error)) {
         return false;
     }
-    if (!audit_append(journal->writer, event, buffer_view(members), error)) {
+    if (!audit_append_all(journal->writer, event, members, count, error)) {
         note_failure(journal, error);
         return false;
     }
-    note_record(journal);
+    journal->records += (int64_t)count;
+    note_unsealed(journal);
     return true;
 }
 
@@ -140,17 +145,18 @@ void journal_describe(struct journal_entry *entry, const struct frame *request,
     members->failed |= !base64url_decode(members, payload);
 }
 
-bool journal_record_signature(struct journal *journal, struct journal_entry *entry,
-                              const struct pool_job *job, struct error *error)
+void journal_add_signature(struct journal_entry *entry, const struct pool_job *job)
 {
-    if (!journal->settings->record_signatures) {
-        return true;
-    }
     buffer_add_text(&entry->members, ",\"signature\":\"");
     base64url_encode(&entry->members, signature_view(&job->signature));
     buffer_add_text(&entry->members,
                     clock_monotonic_ms() > job->deadline_ms ? "\",\"late\":true" : "\"");
-    return append(journal, "sign", &entry->members, error);
+}
+
+bool journal_record_signatures(struct journal *journal, const struct journal_entry *const *entries,
+                               size_t count, struct error *error)
+{
+    return !journal->settings->record_signatures || append(journal, "sign", entries, count, error);
 }
 
 void journal_record_failure(struct journal *journal, struct journal_entry *entry, const char *event,
@@ -158,7 +164,7 @@ void journal_record_failure(struct journal *journal, struct journal_entry *entry
 {
     struct error ignored;
     add_text(&entry->members, ",\"reason\":", view_of(reason));
-    append(journal, event, &entry->members, &ignored);
+    append(journal, event, &(const struct journal_entry *){entry}, 1, &ignored);
 }
 
 void journal_record_event(struct journal *journal, const char *event, json_t *members)

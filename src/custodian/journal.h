@@ -35,9 +35,11 @@ void journal_count(const struct journal *journal, struct custodian_counts *count
 void journal_describe(struct journal_entry *entry, const struct frame *request,
                       const char *credential);
 
-/* A signature may be released only if this returns true. */
-bool journal_record_signature(struct journal *journal, struct journal_entry *entry,
-                              const struct pool_job *job, struct error *error);
+/* Completes the entry with the job's signature. */
+void journal_add_signature(struct journal_entry *entry, const struct pool_job *job);
+/* Up to POOL_GROUP_MAX such entries. Their signatures may be released only if this returns true. */
+bool journal_record_signatures(struct journal *journal, const struct journal_entry *const *entries,
+                               size_t count, struct error *error);
 void journal_record_failure(struct journal *journal, struct journal_entry *entry, const char *event,
                             const char *reason);
 

@@ -49,13 +49,15 @@ static enum wire_status status_of_errno(void)
                                                                                     : WIRE_CLOSED;
 }
 
-enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd)
+static bool fits(const struct frame *frame, size_t after)
 {
-    if (sizeof(struct header) + frame->key.len + frame->body.len + frame->caller.len >
-        WIRE_FRAME_MAX) {
-        return WIRE_BROKEN;
-    }
-    struct header header = {
+    return after + sizeof(struct header) + frame->key.len + frame->body.len + frame->caller.len <=
+           WIRE_FRAME_MAX;
+}
+
+static struct header header_of(const struct frame *frame)
+{
+    return (struct header){
         .version = WIRE_VERSION,
         .type = (uint8_t)frame->type,
         .code = frame->code,
@@ -65,6 +67,37 @@ enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd)
         .body_len = (uint32_t)frame->body.len,
         .caller_len = (uint32_t)frame->caller.len,
     };
+}
+
+bool wire_append(struct buffer *message, const struct frame *frame)
+{
+    if (!fits(frame, message->len)) {
+        return false;
+    }
+    size_t before = message->len;
+    struct header header = header_of(frame);
+    buffer_add(message, (struct view){(const char *)&header, sizeof header});
+    buffer_add(message, frame->key);
+    buffer_add(message, frame->body);
+    buffer_add(message, frame->caller);
+    if (message->failed) {
+        buffer_truncate(message, before);
+    }
+    return !message->failed;
+}
+
+enum wire_status wire_send_all(int fd, struct view message)
+{
+    return send(fd, message.ptr, message.len, MSG_DONTWAIT | MSG_NOSIGNAL) >= 0 ? WIRE_OK
+                                                                                : status_of_errno();
+}
+
+enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd)
+{
+    if (!fits(frame, 0)) {
+        return WIRE_BROKEN;
+    }
+    struct header header = header_of(frame);
     struct iovec pieces[] = {{&header, sizeof header},
                              piece_of(frame->key),
                              piece_of(frame->body),
@@ -82,19 +115,19 @@ enum wire_status wire_send(int fd, const struct frame *frame, int passed_fd)
     return sendmsg(fd, &message, MSG_DONTWAIT | MSG_NOSIGNAL) >= 0 ? WIRE_OK : status_of_errno();
 }
 
-bool wire_decode(struct view message, struct frame *frame)
+bool wire_take(struct view *frames, struct frame *frame)
 {
     struct header header;
-    if (message.len < sizeof header) {
+    if (frames->len < sizeof header) {
         return false;
     }
-    memcpy(&header, message.ptr, sizeof header);
-    if (header.version != WIRE_VERSION ||
-        (uint64_t)header.key_len + header.body_len + header.caller_len !=
-            message.len - sizeof header) {
+    memcpy(&header, frames->ptr, sizeof header);
+    uint64_t len = (uint64_t)header.key_len + header.body_len + header.caller_len + sizeof header;
+    if (header.version != WIRE_VERSION || len > frames->len) {
         return false;
     }
-    const char *key = message.ptr + sizeof header;
+    const char *key = frames->ptr + sizeof header;
+    *frames = view_skip(*frames, (size_t)len);
     *frame = (struct frame){
         .type = (enum frame_type)header.type,
         .code = header.code,
@@ -107,8 +140,13 @@ bool wire_decode(struct view message, struct frame *frame)
     return true;
 }
 
-enum wire_status wire_receive(int fd, char storage[WIRE_FRAME_MAX], struct frame *frame,
-                              int *passed_fd)
+bool wire_decode(struct view message, struct frame *frame)
+{
+    return wire_take(&message, frame) && message.len == 0;
+}
+
+static enum wire_status receive(int fd, char storage[WIRE_FRAME_MAX], struct view *received,
+                                int *passed_fd)
 {
     struct iovec piece = {storage, WIRE_FRAME_MAX};
     struct msghdr message = {.msg_iov = &piece, .msg_iovlen = 1};
@@ -125,12 +163,30 @@ enum wire_status wire_receive(int fd, char storage[WIRE_FRAME_MAX], struct frame
     if (passed_fd && message.msg_controllen > 0 && space.aligned.cmsg_type == SCM_RIGHTS) {
         memcpy(passed_fd, CMSG_DATA(&space.aligned), sizeof *passed_fd);
     }
-    if (!(message.msg_flags & (MSG_TRUNC | MSG_CTRUNC)) &&
-        wire_decode((struct view){storage, (size_t)len}, frame)) {
-        return WIRE_OK;
-    }
-    if (passed_fd) {
+    *received = (struct view){storage, (size_t)len};
+    return (message.msg_flags & (MSG_TRUNC | MSG_CTRUNC)) ? WIRE_BROKEN : WIRE_OK;
+}
+
+enum wire_status wire_receive(int fd, char storage[WIRE_FRAME_MAX], struct frame *frame,
+                              int *passed_fd)
+{
+    struct view message = {0};
+    enum wire_status status = receive(fd, storage, &message, passed_fd);
+    status = status == WIRE_OK && !wire_decode(message, frame) ? WIRE_BROKEN : status;
+    if (status == WIRE_BROKEN && passed_fd) {
         file_close(passed_fd);
     }
-    return WIRE_BROKEN;
+    return status;
+}
+
+enum wire_status wire_receive_all(int fd, char storage[WIRE_FRAME_MAX], struct view *frames)
+{
+    *frames = (struct view){0};
+    enum wire_status status = receive(fd, storage, frames, NULL);
+    struct frame frame;
+    for (struct view rest = *frames; status == WIRE_OK && rest.len > 0;) {
+        status = wire_take(&rest, &frame) ? WIRE_OK : WIRE_BROKEN;
+    }
+    frames->len = status == WIRE_OK ? frames->len : 0;
+    return status;
 }

@@ -32,6 +32,7 @@ static const struct credential ONLY_B = {"b", {both + B, 1}, .keys = KEYS + 1, .
 static struct dispatch dispatch;
 static struct link *links[TOKENS];
 static int peers[TOKENS];
+static struct view unread[TOKENS]; /* of the last message to each */
 static struct sign_job jobs[32];
 static size_t jobs_count;
 
@@ -89,6 +90,7 @@ static void start(int token, int64_t sessions)
     REQUIRE(wire_pair(pair));
     file_close(&peers[token]);
     peers[token] = pair[1];
+    unread[token] = (struct view){0};
     links[token] = link_new(pair[0], view_of(both[token]), HOUR_MS, ++serial);
     REQUIRE(links[token]);
     list_append(&dispatch.links, &links[token]->node);
@@ -122,9 +124,12 @@ static struct sign_job *submit(const struct credential *credential)
 /* The next request to a custodian, valid until the next call. Its id is 0 if there is none. */
 static struct frame request_to(int token)
 {
-    static char storage[WIRE_FRAME_MAX];
     struct frame frame;
-    return wire_receive(peers[token], storage, &frame, NULL) == WIRE_OK ? frame : (struct frame){0};
+    if (unread[token].len == 0) {
+        static char storage[TOKENS][WIRE_FRAME_MAX];
+        wire_receive_all(peers[token], storage[token], &unread[token]);
+    }
+    return wire_take(&unread[token], &frame) ? frame : (struct frame){0};
 }
 
 static int count_requests(int token)
@@ -188,6 +193,26 @@ TEST(load_is_shared_in_proportion_to_sessions)
         assert_int_equal(count_requests(A), round < 2 ? 1 : 0);
         assert_int_equal(count_requests(B), round < 2 ? 3 : 0);
     }
+}
+
+TEST(requests_that_could_only_queue_cross_together_with_the_next_answer_or_tick)
+{
+    start(A, 2);
+    links[A]->is_quick = true;
+    const struct sign_job *first = submit(&CARRIER);
+    uint64_t id = request_to(A).id;
+    for (int i = 0; i < 5; i++) {
+        submit(&CARRIER);
+    }
+    assert_int_equal(count_requests(A), 2);
+    answer(A, id, SIGN_DONE, SIGNATURE);
+    expect_end(first, JOB_SIGNED, "");
+    assert_true(request_to(A).id != 0 && unread[A].len > 0);
+    assert_int_equal(count_requests(A), 2);
+    submit(&CARRIER);
+    assert_int_equal(count_requests(A), 0);
+    tick();
+    assert_int_equal(count_requests(A), 1);
 }
 
 TEST(a_failed_attempt_moves_to_the_other_token)
@@ -366,6 +391,9 @@ int main(void)
                                         tear_down),
         cmocka_unit_test_setup_teardown(a_failed_attempt_moves_to_the_other_token, set_up,
                                         tear_down),
+        cmocka_unit_test_setup_teardown(
+            requests_that_could_only_queue_cross_together_with_the_next_answer_or_tick, set_up,
+            tear_down),
         cmocka_unit_test_setup_teardown(a_refusal_is_final, set_up, tear_down),
         cmocka_unit_test_setup_teardown(retries_come_to_an_end, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_job_outlives_crashes_by_failing_over_or_waiting, set_up,

@@ -104,6 +104,30 @@ TEST(the_size_limit_holds_at_both_ends)
     assert_int_equal(receive_raw(large, sizeof large, &frame), WIRE_BROKEN);
 }
 
+TEST(a_message_holds_as_many_frames_as_fit_and_is_taken_whole_or_not_at_all)
+{
+    struct buffer message = {0};
+    struct frame frame = FRAME;
+    for (frame.id = 0; wire_append(&message, &frame);) {
+        frame.id++;
+    }
+    assert_int_equal(frame.id, WIRE_FRAME_MAX / sizeof RAW);
+    struct view frames;
+    assert_int_equal(wire_send_all(pair[0], buffer_view(&message)), WIRE_OK);
+    assert_int_equal(wire_receive_all(pair[1], storage, &frames), WIRE_OK);
+    for (uint64_t id = 0; id < WIRE_FRAME_MAX / sizeof RAW; id++) {
+        REQUIRE(wire_take(&frames, &frame) && frame.id == id && view_is(frame.body, "body."));
+    }
+    assert_false(wire_take(&frames, &frame));
+    for (size_t len = sizeof RAW + 1; len < 2 * sizeof RAW; len++) {
+        wire_send_all(pair[0], (struct view){message.data, len});
+        CHECK(wire_receive_all(pair[1], storage, &frames) == WIRE_BROKEN && frames.len == 0,
+              "took %zu bytes", len);
+    }
+    assert_int_equal(receive_raw(message.data, 2 * sizeof RAW, &frame), WIRE_BROKEN);
+    buffer_free(&message);
+}
+
 TEST(nothing_blocks_and_nothing_is_lost)
 {
     struct frame frame = FRAME;
@@ -155,6 +179,9 @@ int main(void)
         cmocka_unit_test_setup_teardown(frames_have_the_documented_layout, set_up, tear_down),
         cmocka_unit_test_setup_teardown(broken_frames_are_refused, set_up, tear_down),
         cmocka_unit_test_setup_teardown(the_size_limit_holds_at_both_ends, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(
+            a_message_holds_as_many_frames_as_fit_and_is_taken_whole_or_not_at_all, set_up,
+            tear_down),
         cmocka_unit_test_setup_teardown(nothing_blocks_and_nothing_is_lost, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_peers_last_frame_comes_before_its_end, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_descriptor_passes_only_where_one_is_expected, set_up,

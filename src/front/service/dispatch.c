@@ -167,6 +167,7 @@ static bool end_if_late(struct dispatch *dispatch, struct lane *lane, struct sig
 
 static void tend_link(struct dispatch *dispatch, struct link *link, int64_t now_ms)
 {
+    link->is_due = true; /* in case what it was sent waits for one key, and not for a session */
     retry_expired(dispatch, link, now_ms, "no answer within timeout-ms");
     if (link->fd >= 0 && link->state == STATE_LEAVING && link->in_flight == link->overdue) {
         dispatch_close(dispatch, link);
@@ -309,5 +310,8 @@ void dispatch_pump(struct dispatch *dispatch)
             next = next ? next : lane;
         }
         lane = next;
+    }
+    for (struct link *link = list_first(&dispatch->links); link; link = list_next(&link->node)) {
+        link_flush(link);
     }
 }

@@ -45,6 +45,7 @@ void link_free(struct link *link)
     link_close(link);
     key_reports_free(&link->keys);
     buffer_free(&link->input);
+    buffer_free(&link->outbox);
     free(link);
 }
 
@@ -95,6 +96,33 @@ size_t link_window(const struct link *link)
     return window < CONFIG_SESSIONS_MAX ? window : CONFIG_SESSIONS_MAX;
 }
 
+static bool send_outbox(struct link *link)
+{
+    if (link->unsent > 0 && wire_send_all(link->fd, buffer_view(&link->outbox)) != WIRE_OK) {
+        return false;
+    }
+    buffer_truncate(&link->outbox, 0);
+    if (link->outbox.failed) {
+        buffer_free(&link->outbox);
+    }
+    link->unsent = 0;
+    link->is_due = false;
+    return true;
+}
+
+void link_flush(struct link *link)
+{
+    if (link->fd >= 0 && (link->is_due || link->in_flight <= link->unsent + link->sessions)) {
+        send_outbox(link);
+    }
+}
+
+static bool post(struct link *link, const struct frame *frame)
+{
+    return wire_append(&link->outbox, frame) ||
+           (send_outbox(link) && wire_append(&link->outbox, frame));
+}
+
 bool link_send(struct link *link, struct sign_job *job)
 {
     size_t slot = 0;
@@ -122,11 +150,12 @@ bool link_send(struct link *link, struct sign_job *job)
         .body = buffer_view(&link->input),
         .caller = job->caller,
     };
-    if (link->input.failed || wire_send(link->fd, &frame, -1) != WIRE_OK) {
+    if (link->input.failed || !post(link, &frame)) {
         buffer_free(&link->input);
         return false;
     }
     link->attempts[slot] = attempt;
+    link->unsent++;
     link->in_flight++;
     return true;
 }
@@ -139,6 +168,7 @@ struct sign_job *link_settle(struct link *link, const struct frame *frame)
         return NULL;
     }
     *slot = (struct attempt){0};
+    link->is_due = true;
     link->in_flight--;
     link->overdue -= !attempt.job;
     bool succeeded = attempt.job && frame->code == SIGN_DONE;

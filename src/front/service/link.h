@@ -32,8 +32,11 @@ struct link {
 
     struct attempt attempts[CONFIG_SESSIONS_MAX];
     uint64_t sent;
-    struct buffer input; /* the last one sent */
-    size_t in_flight;
+    struct buffer input;  /* of the last attempt */
+    struct buffer outbox; /* the attempts that will cross together */
+    size_t unsent;        /* how many those are */
+    bool is_due;          /* they go at the next flush, however busy the custodian is */
+    size_t in_flight;     /* with those */
     size_t overdue;
     bool stalled;       /* an attempt has timed out, and none has succeeded since */
     int64_t service_us; /* a moving average of the time to an answer */
@@ -64,8 +67,11 @@ bool link_is_open(const struct link *link);
 /* How many attempts it may have under way. */
 size_t link_window(const struct link *link);
 
-/* Starts an attempt, for which the window must have room. False if the socket takes nothing now. */
+/* Starts an attempt, for which the window must have room. False if the link takes nothing now. */
 bool link_send(struct link *link, struct sign_job *job);
+/* Sends the attempts that were started, in one message. While every session is taken and a request
+ * already waits for one, they could only queue there; they then go when the next answer comes. */
+void link_flush(struct link *link);
 
 /* Ends the attempt that a FRAME_RESULT answers, and returns its job if that still waits. */
 struct sign_job *link_settle(struct link *link, const struct frame *frame);

@@ -32,16 +32,23 @@ static void pump_and_unlock(struct signer *signer)
     }
 }
 
+static void take_frames(struct signer *signer, struct link *link, struct view frames)
+{
+    for (struct frame frame; wire_take(&frames, &frame);) {
+        dispatch_frame(&signer->dispatch, link, &frame);
+    }
+}
+
 /* The batch is taken in whole before anyone is woken, so that each thread wakes once for it. */
 static void read_link(struct signer *signer, struct link *link, char storage[WIRE_FRAME_MAX])
 {
     enum wire_status status = WIRE_OK;
     for (int i = 0; i < BATCH_MAX && status == WIRE_OK; i++) {
-        struct frame frame;
-        status = wire_receive(link->fd, storage, &frame, NULL);
+        struct view frames;
+        status = wire_receive_all(link->fd, storage, &frames);
         pthread_mutex_lock(&signer->mutex);
         if (status == WIRE_OK) {
-            dispatch_frame(&signer->dispatch, link, &frame);
+            take_frames(signer, link, frames);
         } else if (status != WIRE_AGAIN) {
             dispatch_close(&signer->dispatch, link);
         }
@@ -93,9 +100,9 @@ void signer_add_link(struct signer *signer, int fd, struct view token, int64_t t
     pthread_mutex_lock(&signer->mutex);
     struct link *link = link_new(fd, token, timeout_ms, ++signer->link_serial);
     /* What the custodian has said already must count before a roster that relies on it. */
-    struct frame frame;
-    while (link && wire_receive(fd, storage, &frame, NULL) == WIRE_OK) {
-        dispatch_frame(&signer->dispatch, link, &frame);
+    struct view frames;
+    while (link && wire_receive_all(fd, storage, &frames) == WIRE_OK) {
+        take_frames(signer, link, frames);
     }
     struct epoll_event event = {.events = EPOLLIN, .data.ptr = link};
     if (link && epoll_ctl(signer->epoll, EPOLL_CTL_ADD, fd, &event) == 0) {

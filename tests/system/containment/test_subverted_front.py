@@ -1,5 +1,6 @@
 """What a front in the wrong hands can get from a custodian, asked on the real link."""
 
+import base64
 import contextlib
 import hashlib
 import shutil
@@ -107,6 +108,23 @@ def test_it_signs_within_the_ceiling_under_any_name_but_on_the_record(shared_lab
     audit.verify(audit.directory_of(shared_lab), shared_lab.public_key)
 
 
+def test_each_request_of_a_message_is_judged_alone_and_on_record_when_answered(shared_lab, link):
+    bodies = [signing_input(attest="A" if n % 5 == 0 else "B") for n in range(40)]
+    link.socket.send(b"".join(bytes(link.request(body, id=n)) for n, body in enumerate(bodies)))
+    results = (frame for frame in link.frames() if frame.type == wire.RESULT)
+    for _ in bodies:
+        answer = next(results)
+        assert answer.code == (wire.REFUSED if answer.id % 5 == 0 else wire.DONE)
+        if answer.code == wire.DONE:
+            signature = base64.urlsafe_b64encode(answer.body).decode().rstrip("=")
+            log = b"".join(file.read_bytes() for file in audit.directory_of(shared_lab).iterdir()
+                           if file.is_file())
+            assert signature.encode() in log
+            Passport.parse(f"{bodies[answer.id].decode()}.{signature}").verified(
+                shared_lab.public_key)
+    audit.verify(audit.directory_of(shared_lab), shared_lab.public_key)
+
+
 def test_broken_frames_end_the_link_and_get_no_signature(lab):
     breakages = [
         lambda good: good[:10],
@@ -116,6 +134,7 @@ def test_broken_frames_end_the_link_and_get_no_signature(lab):
         lambda good: b"\2" + good[1:],
         lambda good: good[:1] + bytes([wire.CONFIG]) + good[2:],
         lambda good: good[:1] + bytes([wire.ORDERS]) + good[2:],
+        lambda good: good + good[:1] + bytes([wire.ORDERS]) + good[2:],
         lambda good: good[:24] + b"\xff" * 8 + good[32:],
         lambda good: good,  # broken by the descriptor that goes with it
     ]

@@ -33,11 +33,14 @@ class Frame:
                            len(self.key), len(self.body)) + self.key + self.body + self.caller
 
     @classmethod
-    def parse(cls, message):
-        version, kind, code, caller, number, value, key, body = HEADER.unpack_from(message)
-        rest = message[HEADER.size:]
-        assert (version, len(rest)) == (1, key + body + caller)
-        return cls(kind, code, number, value, rest[:key], rest[key:key + body], rest[key + body:])
+    def parse_all(cls, message):
+        while message:
+            version, kind, code, caller, number, value, key, body = HEADER.unpack_from(message)
+            end = HEADER.size + key + body + caller
+            rest, message = message[HEADER.size:end], message[end:]
+            assert (version, len(rest)) == (1, key + body + caller)
+            yield cls(kind, code, number, value, rest[:key], rest[key:key + body],
+                      rest[key + body:])
 
 
 class Link:
@@ -51,7 +54,7 @@ class Link:
     def frames(self):
         """Until the custodian ends the link."""
         while message := self.socket.recv(FRAME_MAX):
-            yield Frame.parse(message)
+            yield from Frame.parse_all(message)
 
     def request(self, body, **changes):
         return Frame(**{"type": SIGN, "id": 7, "value": NO_DEADLINE, "key": self.credential,
@@ -89,7 +92,7 @@ def _stand_in():
         message, descriptors, _, _ = socket.recv_fds(control, FRAME_MAX, 1)
         if not message:
             return
-        frame = Frame.parse(message)
+        [frame] = Frame.parse_all(message)
         if frame.type == LINK:
             socket.send_fds(test, [b"."], descriptors)
         elif frame.type == ROSTER:
