@@ -29,6 +29,16 @@ add_executable(sign-loop bench/sign_loop.c)
 target_include_directories(sign-loop SYSTEM PRIVATE ${p11kit_INCLUDE_DIRS})
 target_link_libraries(sign-loop PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 
+# A stand-in for a token that costs only its ECDSA, for the benchmark.
+add_library(memory-pkcs11 MODULE bench/memory_token.c)
+target_compile_definitions(memory-pkcs11 PRIVATE SOFTHSM_MODULE="${STIRVAULT_SOFTHSM}")
+target_include_directories(memory-pkcs11 SYSTEM PRIVATE ${p11kit_INCLUDE_DIRS})
+target_link_libraries(memory-pkcs11 PRIVATE PkgConfig::crypto Threads::Threads ${CMAKE_DL_LIBS})
+
+# A switch that asks a SIP redirect server as fast as it answers, for the benchmark.
+add_executable(sip-load bench/sip_load.c)
+target_link_libraries(sip-load PRIVATE base)
+
 # A large audit log, for the benchmark of tracebacks.
 add_executable(audit-log bench/audit_log.c)
 target_link_libraries(audit-log PRIVATE audit)

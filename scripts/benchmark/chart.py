@@ -4,7 +4,7 @@ from html import escape
 
 from .scenarios import Figure, Results
 
-WIDTH, ROW, LEFT, SPAN = 860, 28, 350, 300
+WIDTH, ROW, LEFT, SPAN = 940, 28, 430, 300
 MET, MISSED = "#2f7fc1", "#d9730d"
 
 

@@ -21,8 +21,10 @@ def processors() -> str:
 
 def conditions(load: Load, rounds: int) -> str:
     return (
-        f"{processors()}, shared with wrk; load average {os.getloadavg()[0]:.2f} at the start.\n"
-        f"Medians of {rounds} x {load.seconds} s, over {load.connections} connections."
+        f"{processors()}, shared with the load generator; "
+        f"load average {os.getloadavg()[0]:.2f} at the start.\n"
+        f"Medians of {rounds} x {load.seconds} s, "
+        f"with {load.connections} connections or SIP calls at once."
     )
 
 

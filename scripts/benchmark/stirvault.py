@@ -23,6 +23,7 @@ class Lab:
     def __init__(self, build: Path, directory: Path, root: pki.Holder, site: Repository) -> None:
         self.program = build / "stirvault"
         self.fault_module = build / "tests" / "libfault-pkcs11.so"
+        self.memory_module = build / "tests" / "libmemory-pkcs11.so"
         self.directory = directory
         made = self.run("lab", str(directory), "--port", "0")
         if made.returncode != 0:
@@ -53,6 +54,14 @@ class Lab:
             "dialect": dialect, "max-attest": "A", "numbers": [f"{CALLERS[0]}-{CALLERS[-1]}"]})
         return f"Bearer {secret}"
 
+    def use_memory_token(self, chain: pki.Chain) -> None:
+        """Signs with the key of that chain, on the stand-in token that costs only its ECDSA."""
+        key_file = self.directory / "memory-key.pem"
+        key_file.write_bytes(chain.leaf.key_pem)
+        (self.directory / "chain.pem").write_bytes(chain.pem)
+        self.token["module"] = str(self.memory_module)
+        self.token["environment"]["MEMORY_PKCS11_KEY"] = str(key_file)
+
     def load_crl(self, crl: pki.Crl) -> None:
         self.config["trust"] |= {"pa-roots": "pa.pem", "crl-signer": "signer.pem", "crl": ["crl"]}
         for name, content in ("pa.pem", crl.root), ("signer.pem", crl.signer), ("crl", crl.der):
@@ -79,6 +88,14 @@ class Stirvault(Server):
         log = self.log.read_text(errors="replace")
         found = re.search(r'"event":"serving".*"address":"127\.0\.0\.1:(\d+)"', log)
         return int(found[1]) if found else 0
+
+    def redirect_port(self) -> int:
+        """That of its first SIP listener."""
+        log = self.log.read_text(errors="replace")
+        found = re.search(r'"event":"serving".*"redirect":"127\.0\.0\.1:(\d+)', log)
+        if not found:
+            raise self.failure("announced no SIP listener")
+        return int(found[1])
 
     def signing_body(self, call: Call) -> str:
         return compact_json({"signingRequest": call.claims()})

@@ -95,6 +95,10 @@ def signing(world: World) -> Trial:
     return _signing(world.plain)
 
 
+def memory_token_signing(world: World) -> Trial:
+    return _signing(world.serve(world.new_memory_lab()))
+
+
 def secsipidx_signing(world: World) -> Trial:
     return _signing(world.secsipidx)
 

@@ -30,6 +30,11 @@ class World(ExitStack):
     def new_lab(self) -> Lab:
         return Lab(self.build, self.new_directory() / "lab", self.carrier.root, self.repository)
 
+    def new_memory_lab(self) -> Lab:
+        lab = self.new_lab()
+        lab.use_memory_token(self.carrier.with_new_leaf())
+        return lab
+
     def serve(self, lab: Lab) -> Stirvault:
         return self.enter_context(closing(Stirvault(lab)))
 

@@ -1,4 +1,4 @@
-"""One timed run of wrk against one server."""
+"""One timed run against one server, of wrk or of a generator that reports as load.lua does."""
 
 import subprocess
 import tempfile
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import BenchmarkError, usage
-from .process import TIMEOUT_SECONDS
+from .process import TIMEOUT_SECONDS, Process
 from .server import Route, Server
 
 SCRIPT = Path(__file__).with_name("load.lua")
@@ -28,8 +28,8 @@ class Run:
     stolen: float = 0
 
 
-def _execute(command: list[str], load: Load, server: Server) -> tuple[str, float, float]:
-    """Returns wrk's output, the server's CPU seconds, and its largest memory meanwhile."""
+def _execute(command: list[str], load: Load, server: Process) -> tuple[str, float, float]:
+    """Returns the output, the server's CPU seconds, and its largest memory meanwhile."""
     pids = usage.process_tree(server.process.pid)
     before, peak = sum(map(usage.cpu_seconds, pids)), 0.0
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as wrk:
@@ -41,9 +41,9 @@ def _execute(command: list[str], load: Load, server: Server) -> tuple[str, float
                 except subprocess.TimeoutExpired:
                     continue
                 if wrk.returncode != 0:
-                    raise BenchmarkError(f"wrk exited with status {wrk.returncode}")
+                    raise BenchmarkError(f"{command[0]} exited with status {wrk.returncode}")
                 return output, sum(map(usage.cpu_seconds, pids)) - before, peak
-            raise BenchmarkError("wrk did not finish")
+            raise BenchmarkError(f"{command[0]} did not finish")
         except (FileNotFoundError, ProcessLookupError) as error:
             raise server.failure("lost a process under load") from error
         finally:
@@ -60,8 +60,12 @@ def run(server: Server, route: Route, bodies: list[str], load: Load) -> tuple[Ru
             f"http://127.0.0.1:{server.port}{route.path}",
             "--", file.name, route.content_type, server.authorization, route.success,
         ]
-        output, cpu_seconds, peak = _execute(command, load, server)
+        return measure(command, load, server, route.path)
 
+
+def measure(command: list[str], load: Load, server: Process, what: str) -> tuple[Run, list[str]]:
+    """The same, for any generator's command."""
+    output, cpu_seconds, peak = _execute(command, load, server)
     values = defaultdict(list)
     for line in output.splitlines():
         kind, _, value = line.partition(" ")
@@ -72,7 +76,7 @@ def run(server: Server, route: Route, bodies: list[str], load: Load) -> tuple[Ru
     samples = values["sample"]
     if bad or lost or not good:
         raise server.failure(
-            f"gave {good} good answers and {bad} bad ones on {route.path}, with {lost} socket "
+            f"gave {good} good answers and {bad} bad ones on {what}, with {lost} socket "
             f"errors and timeouts. {' '.join(values['first-bad'])}"
         )
     return Run(good * 1e6 / duration_us, p99_us / 1e3, cpu_seconds * 1e6 / good, peak), samples

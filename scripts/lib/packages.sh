@@ -19,7 +19,7 @@ declare -rA PACKAGES=(
     [fuzz]="clang libclang-rt-dev"
     [debian]="mmdebstrap debian-archive-keyring git mount"
     [bench]="softhsm2 wrk secsipidx python3 python3-cryptography python3-yaml nginx-light
-             libcmocka-dev openssl time"
+             libcmocka-dev openssl time kamailio kamailio-secsipid-modules"
 )
 
 package_installed() {
