@@ -11,6 +11,7 @@
 #include "stirvault/config/containment.h"
 #include "stirvault/config/credential.h"
 #include "stirvault/config/fetch.h"
+#include "stirvault/config/redirect.h"
 #include "stirvault/config/rules.h"
 #include "stirvault/config/sip.h"
 #include "stirvault/config/token.h"
@@ -27,8 +28,8 @@ enum config_part {
     CONFIG_AUDIT = 1 << 0,
     CONFIG_TOKENS = 1 << 1,
     CONFIG_CREDENTIALS = 1 << 2, /* needs the tokens */
-    CONFIG_API = 1 << 3,     /* with `admin`, `verify`, `sip`, `treatment` and `do-not-originate` */
-    CONFIG_CLIENTS = 1 << 4, /* needs the credentials and the API */
+    CONFIG_API = 1 << 3,         /* with `admin`, `redirect`, and the sections that rule on calls */
+    CONFIG_CLIENTS = 1 << 4,     /* needs the credentials and the API */
     CONFIG_TRUST = 1 << 5,
     CONFIG_FETCH = 1 << 6,
     CONFIG_NUMBERS = 1 << 7, /* the API and the credentials bring it with them */
@@ -51,6 +52,8 @@ struct config {
     const char *stores_dir;
     struct config_api api;
     struct config_admin admin;
+    struct config_listener *redirect;
+    size_t redirect_count;
     struct config_token *tokens;
     size_t tokens_count;
     struct config_credential *credentials;

@@ -62,6 +62,9 @@ enum frame_type {
     /* Supervisor to front. fd: a sealed list, for the roster that comes next; code: which part of
      * its do-not-originate list that is. */
     FRAME_LIST,
+    /* Supervisor to front, before its first configuration. fd: a socket of a redirect listener; id:
+     * that listener's index; code: whether it is for datagrams. */
+    FRAME_REDIRECT,
 };
 
 enum sign_code {

@@ -19,6 +19,7 @@ void check_x5us(struct findings *findings, const struct config *config,
 bool check_dno(struct findings *findings, const struct config *config, const struct dno *dno);
 
 void check_access(struct findings *findings, const struct config *config);
+void check_redirect(struct findings *findings, const struct config *config);
 void check_audit(struct findings *findings, const struct config *config);
 void check_containment(struct findings *findings, const struct config *config);
 

@@ -93,6 +93,9 @@ static void print_status(const json_t *status)
                                              "x5u",  "problem", NULL};
     static const char *const UNLOADED[] = {"kind", "name", "ready", "problem", NULL};
     static const char *const TRUST[] = {"name", "age_seconds", "expires", "problem", NULL};
+    static const char *const LISTENER[] = {"name",    "service",     "tls",
+                                           "calls",   "failures",    "rejections",
+                                           "dropped", "connections", NULL};
     const json_t *verifies = json_object_get(status, "verification_ready");
     printf("stirvault ");
     output_text(stdout, json_member(status, "version"));
@@ -112,6 +115,7 @@ static void print_status(const json_t *status)
     print_rows("NOT loaded; what is ready serves in its last good form", unloaded, UNLOADED);
     json_decref(unloaded);
     print_rows("Trust", json_object_get(status, "trust"), TRUST);
+    print_rows("Redirect listeners", json_object_get(status, "redirect"), LISTENER);
     putchar('\n');
     output_members("Requests", json_object_get(status, "requests"));
     output_members("Verifications", json_object_get(status, "verifications"));

@@ -210,7 +210,8 @@ static bool read_list(struct reader *reader, const struct setting *setting, char
             enter(reader, node_at(reader, list->data.sequence.items.start[i]), (struct view){0});
         buffer_printf(&reader->key, "[%zu]", i);
         if (!read_one(reader, setting, items + i * setting->item_size) ||
-            (setting->section && !check_name_is_new(reader, setting, items, i))) {
+            (setting->section && !setting->section->is_nameless &&
+             !check_name_is_new(reader, setting, items, i))) {
             return false;
         }
         leave(reader, before);

@@ -36,13 +36,14 @@ struct collector {
     scalar_reader *add;
 };
 
-/* One that stands in a list starts with its `const char *name`, which is unique there. */
 struct section {
     const struct setting *settings; /* read in this order; ends with a null key */
     /* Runs once the settings are read, for rules that span several. May be null. */
     bool (*finish)(struct reader *reader, void *object);
     /* If the file leaves it out: whether it is read as if it were empty, or stays zeroed. */
     bool has_defaults;
+    /* Any other that stands in a list starts with its `const char *name`, which is unique there. */
+    bool is_nameless;
 };
 
 struct setting {

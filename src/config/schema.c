@@ -84,6 +84,7 @@ static const struct setting TOP_SETTINGS[] = {
     {ONE("state-dir", state_dir), .read = value_path, .fallback = "/var/lib/stirvault"},
     {ONE("api", api), .section = &API_SECTION, .parts = CONFIG_API},
     {ONE("admin", admin), .section = &ADMIN_SECTION, .parts = CONFIG_API},
+    {LIST("redirect", redirect), .section = &LISTENER_SECTION, .parts = CONFIG_API},
     {ONE("numbers", numbers), .section = &NUMBERS_SECTION,
      .parts = CONFIG_NUMBERS | CONFIG_API | CONFIG_CREDENTIALS | CONFIG_CLIENTS},
     {LIST("tokens", tokens), .section = &TOKEN_SECTION, .parts = CONFIG_TOKENS},

@@ -45,6 +45,9 @@ extern const struct section SIP_SECTION;
 /* schema_treatment.c */
 extern const struct section TREATMENT_SECTION;
 extern const struct section DNO_SECTION;
+/* schema_redirect.c */
+extern const struct section LISTENER_SECTION;
+extern const struct section REDIRECT_FORM_SECTION;
 /* schema_clients.c */
 extern const struct section CLIENT_SECTION;
 extern const struct collector NUMBERS_COLLECTOR; /* struct number_table * */

@@ -123,6 +123,7 @@ static const struct setting CLIENT_SETTINGS[] = {
     {ONE("lower-attest", access.lowers_attest), .read = value_boolean},
     {ONE("signed-calls", access.signed_calls), WORD("sign|skip")},
     {ONE("marks", access.marks), MARKS},
+    {ONE("redirect", access.redirect), .section = &REDIRECT_FORM_SECTION},
     {ONE("rate-limit", access.rate_limit), INTEGER(1, 1000000)},
     {ONE("rate-burst", access.rate_burst), INTEGER(1, 1000000)},
     {ONE("dialect", access.dialect), DIALECT},

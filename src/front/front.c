@@ -12,6 +12,7 @@ bool front_open(struct front *front, const char *trust_directory)
     front->http.routes = ROUTES;
     front->watch.service = service;
     front->watch.connections = &front->http.connections;
+    front->watch.redirect = front->redirect = redirect_new(service);
     front->watch.started_at = clock_unix();
     front->watch.counters = counters_new();
     service->observer = counters_observer(front->watch.counters);
@@ -19,8 +20,8 @@ bool front_open(struct front *front, const char *trust_directory)
     service->verifier = verifier_new(trust_directory);
     service->trust_keeper = trust_keeper_new(service->verifier, trust_directory);
     front->watch.x5us = x5u_watch_new(service);
-    return front->watch.counters && front->watch.x5us && service->signer && service->verifier &&
-           service->trust_keeper && recorder_start();
+    return front->redirect && front->watch.counters && front->watch.x5us && service->signer &&
+           service->verifier && service->trust_keeper && recorder_start();
 }
 
 bool front_configure(struct front *front, struct config *config, struct error *error)
@@ -33,6 +34,7 @@ bool front_configure(struct front *front, struct config *config, struct error *e
     }
     front->watch.configured_at = clock_unix();
     service_set_config(&front->service, config);
+    redirect_configure(front->redirect, &config->api, tls);
     server_configure(&front->http, &config->api, tls);
     return true;
 }

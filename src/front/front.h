@@ -1,7 +1,8 @@
-/* The service, its transport and the watch on them, joined. It lasts as long as the process. */
+/* The service, its transports and the watch on them, joined. It lasts as long as the process. */
 #pragma once
 
 #include "http/server.h"
+#include "redirect/redirect.h"
 #include "service/service.h"
 #include "watch/watch.h"
 
@@ -9,6 +10,7 @@
 struct front {
     struct service service;
     struct http_server http;
+    struct hub *redirect;
     struct watch watch;
 };
 

@@ -42,7 +42,7 @@ static void answer_supervisor(bool ok, const struct error *error)
 static bool start_serving(struct error *error)
 {
     pthread_mutex_lock(&server_mutex);
-    if (!server && !stopped) {
+    if (!server && !stopped && redirect_start(front.redirect, error)) {
         server = http_start(&front.http, WIRE_FD_SOCKET, error);
     }
     bool ok = server || stopped;
@@ -159,6 +159,9 @@ static void obey(const struct frame *frame, int fd)
             LOG(ERROR, "admin-failed", log_text("detail", "cannot start its HTTP server"));
         }
         break;
+    case FRAME_REDIRECT:
+        redirect_add_socket(front.redirect, (size_t)frame->id, frame->code != 0, fd);
+        break;
     case FRAME_RELOADED:
         front.watch.reload_failed = frame->code != 0;
         break;
@@ -230,6 +233,8 @@ int main(int argc, char **argv)
     if (server) {
         http_stop(&front.http, server);
     }
+    front.service.draining = true;
+    redirect_stop(front.redirect);
     pthread_mutex_unlock(&server_mutex);
     recorder_flush();
     verifier_save(front.service.verifier);

@@ -142,6 +142,7 @@ static void client_code(struct codec *codec, void *entry)
     CODEC_VALUE(codec, access->lowers_attest);
     CODEC_VALUE(codec, access->signed_calls);
     CODEC_VALUE(codec, access->marks);
+    CODEC_VALUE(codec, access->redirect);
     codec_text(codec, &client->credential);
     limits_code(codec, &client->limits);
     CODEC_VALUE(codec, client->is_waiting);

@@ -1,7 +1,7 @@
 #include "stirvault/call.h"
 
 #include "claims.h"
-#include "field.h"
+#include "stirvault/field.h"
 
 #include <stdlib.h>
 #include <string.h>

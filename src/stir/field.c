@@ -1,4 +1,4 @@
-#include "field.h"
+#include "stirvault/field.h"
 
 struct view field_take(struct view *rest, char separator, bool *unclosed)
 {

@@ -1,7 +1,7 @@
 #include "stirvault/identity.h"
 #include "stirvault/tolerance.h"
 
-#include "field.h"
+#include "stirvault/field.h"
 
 static bool take_parameter(struct view parameter, struct identity *identity, struct error *error)
 {

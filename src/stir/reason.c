@@ -1,6 +1,6 @@
 #include "stirvault/reason.h"
 
-#include "field.h"
+#include "stirvault/field.h"
 
 #include "stirvault/jws.h"
 

@@ -2,9 +2,9 @@
  * in one of those is not our concern. */
 #include "stirvault/sip.h"
 
-#include "field.h"
 #include "sip_body.h"
 #include "sip_parsing.h"
+#include "stirvault/field.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 #include "sip_body.h"
 
 #include "claims.h"
-#include "field.h"
+#include "stirvault/field.h"
 
 #include <ctype.h>
 #include <string.h>

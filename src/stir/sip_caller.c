@@ -1,6 +1,6 @@
 /* Who the caller of a SIP request is. */
-#include "field.h"
 #include "sip_parsing.h"
+#include "stirvault/field.h"
 
 #include "stirvault/passport.h"
 

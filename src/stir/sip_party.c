@@ -1,6 +1,6 @@
 /* From an address in a SIP request to a party. */
-#include "field.h"
 #include "sip_parsing.h"
+#include "stirvault/field.h"
 
 #include <string.h>
 

@@ -1,8 +1,8 @@
 /* The trunk group that a SIP request came in on. */
 #include "stirvault/sip.h"
 
-#include "field.h"
 #include "sip_body.h"
+#include "stirvault/field.h"
 
 #include <string.h>
 

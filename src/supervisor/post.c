@@ -85,6 +85,12 @@ static bool start(struct post *post, const struct config *config, struct error *
     pass_on(post, (struct frame){.type = FRAME_ADMIN, .code = true, .value = geteuid()},
             sockets->local);
     pass_on(post, (struct frame){.type = FRAME_ADMIN}, sockets->admin);
+    for (size_t i = 0; i < sockets->redirect_count; i++) {
+        const struct redirect_sockets *each = &sockets->redirect[i];
+        pass_on(post, (struct frame){.type = FRAME_REDIRECT, .id = i}, each->connections);
+        pass_on(post, (struct frame){.type = FRAME_REDIRECT, .code = true, .id = i},
+                each->datagrams);
+    }
     post_tell_of_reload(post, post->reload_failed);
     roster_release(post->sent);
     post->sent = NULL;

@@ -54,11 +54,14 @@ static void announce_success(struct server *server)
     const struct sockets *sockets = &server->post.sockets;
     post_tell_of_reload(&server->post, false);
     notify_send("READY=1\nSTATUS=Serving");
+    struct buffer listeners = {0};
+    sockets_list_redirect(sockets, &listeners);
     LOG(INFO, server->has_served ? "reloaded" : "serving",
         log_text("address", endpoint_format(&sockets->api_address).text),
         log_text("admin",
                  sockets->admin >= 0 ? endpoint_format(&sockets->admin_address).text : NULL),
-        log_text("config", server->first->path));
+        log_text("redirect", listeners.data), log_text("config", server->first->path));
+    buffer_free(&listeners);
     log_flush();
     callers_answer(&server->callers, WISH_OUTCOME, NULL);
     server->has_served = true;
@@ -200,6 +203,17 @@ static bool moved(const struct endpoint *from, const struct endpoint *to)
     return differ(endpoint_format(from).text, endpoint_format(to).text);
 }
 
+static bool have_listeners_changed(const struct config *old, const struct config *new)
+{
+    bool changed = old->redirect_count != new->redirect_count;
+    for (size_t i = 0; !changed && i < old->redirect_count; i++) {
+        const struct config_listener *a = &old->redirect[i];
+        const struct config_listener *b = &new->redirect[i];
+        changed = moved(&a->listen, &b->listen) || a->service != b->service || a->tls != b->tls;
+    }
+    return changed;
+}
+
 static bool check_reloadable(const struct config *old, const struct config *new,
                              struct error *error)
 {
@@ -207,6 +221,7 @@ static bool check_reloadable(const struct config *old, const struct config *new,
         moved(&old->api.listen, &new->api.listen) ? "api.listen"
         : old->admin.present != new->admin.present || moved(&old->admin.listen, &new->admin.listen)
             ? "admin.listen"
+        : have_listeners_changed(old, new)     ? "redirect"
         : old->api.threads != new->api.threads ? "api.threads"
         : old->api.has_tls != new->api.has_tls ? "whether there is TLS"
         : differ(old->containment.front_user, new->containment.front_user) ||

@@ -3,6 +3,7 @@
 
 #include "stirvault/config/api.h"
 #include "stirvault/config/limits.h"
+#include "stirvault/config/redirect.h"
 #include "stirvault/config/sip.h"
 
 enum signed_calls {
@@ -28,6 +29,7 @@ struct client_access {
     bool lowers_attest;
     enum signed_calls signed_calls;
     enum marks marks;
+    struct redirect_form redirect;
 };
 
 struct config_client {

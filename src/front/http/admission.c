@@ -166,10 +166,10 @@ static bool find_client(struct exchange *exchange, const struct buffer *message)
     facts.is_trunk_to_come = !message && is_trunk_in_body(exchange);
     struct request *request = &exchange->request;
     struct error error;
-    bool found = tls_peer_check(&exchange->tracked->tls, exchange->connection, request->config,
-                                &facts.certificate, &error)
-                     ? request_identify(request, &facts)
-                     : request_refuse_peer(request, &peer.address, error.text);
+    bool found =
+        tls_peer_check(&exchange->tracked->tls, request->config, &facts.certificate, &error)
+            ? request_identify(request, &facts)
+            : request_refuse_peer(request, &peer.address, error.text);
     buffer_free(&forwarded_for.values);
     buffer_free(&authorization.values);
     found = found && (!trunk.values.failed || exchange_refuse_memory(exchange));

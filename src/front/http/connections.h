@@ -2,7 +2,7 @@
  * that drips a byte now and then would keep its connection for ever. Any thread may call. */
 #pragma once
 
-#include "tls.h"
+#include "tls/tls.h"
 
 #include "stirvault/list.h"
 

@@ -8,7 +8,6 @@
 
 #include <limits.h>
 #include <microhttpd.h>
-#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -194,7 +193,10 @@ static void track_connection(void *context, struct MHD_Connection *connection, v
         struct connection *tracked = *slot;
         struct tls_identity *tls = tracked ? server_hold_tls(server) : NULL;
         if (tls) {
-            tls_peer_begin(&tracked->tls, connection, tls);
+            tls_peer_begin(&tracked->tls,
+                           MHD_get_connection_info(connection, MHD_CONNECTION_INFO_GNUTLS_SESSION)
+                               ->tls_session,
+                           tls);
         }
     } else {
         connections_remove(&server->connections, *slot);
@@ -210,15 +212,6 @@ static size_t unescape(void *context, struct MHD_Connection *connection, char *t
     return strstr(text, "%00") ? strlen(text) : MHD_http_unescape(text);
 }
 
-static unsigned count_threads(const struct config *config)
-{
-    cpu_set_t cpus;
-    if (config->api.threads > 0 || sched_getaffinity(0, sizeof cpus, &cpus) != 0) {
-        return config->api.threads > 0 ? (unsigned)config->api.threads : 1;
-    }
-    return (unsigned)CPU_COUNT(&cpus);
-}
-
 static void add_connection(void *daemon, int fd, const struct sockaddr *peer, socklen_t peer_len)
 {
     MHD_add_connection(daemon, fd, peer, peer_len);
@@ -229,7 +222,7 @@ static struct MHD_Daemon *start_daemon(struct http_server *server)
     struct snapshot now = service_hold(server->service);
     const struct config *config = now.config;
     struct tls_identity *tls = server_hold_tls(server);
-    unsigned threads = count_threads(config);
+    unsigned threads = service_count_loops(config);
     /* It wants a certificate to start with, though each session is given its own. */
     struct MHD_OptionItem tls_options[] = {
         {tls ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, NULL},

@@ -4,9 +4,9 @@
 #include "connections.h"
 #include "listener.h"
 #include "route.h"
-#include "tls.h"
 
 #include "service/service.h"
+#include "tls/tls.h"
 
 /* Starts zeroed, with its service and routes set and its mutexes initialised. */
 struct http_server {

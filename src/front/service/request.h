@@ -1,4 +1,4 @@
-/* One request to the service, whichever transport brought it. It is used from one thread.
+/* One request to the service, whichever transport brought it. One thread uses it at a time.
  *
  * Throughout the service, to refuse is to fill in the request's `refusal` and return false or null.
  * The transport then logs the refusal and answers with it. */
@@ -15,7 +15,7 @@ struct transport {
      * once, by the deadline. */
     bool (*suspend)(struct request *request);
     /* Called from any thread, perhaps before the call that suspended has returned. The transport
-     * goes on from the request's own thread, after that call. */
+     * goes on from a thread of its own, after that call. */
     void (*resume)(struct request *request);
 };
 

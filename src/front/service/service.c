@@ -1,5 +1,7 @@
 #include "service.h"
 
+#include <sched.h>
+
 struct snapshot service_hold(struct service *service)
 {
     pthread_mutex_lock(&service->mutex);
@@ -36,4 +38,13 @@ bool service_set_roster(struct service *service, struct roster *roster)
     pthread_mutex_unlock(&service->mutex);
     roster_release(old);
     return true;
+}
+
+unsigned service_count_loops(const struct config *config)
+{
+    cpu_set_t cpus;
+    if (config->api.threads > 0 || sched_getaffinity(0, sizeof cpus, &cpus) != 0) {
+        return config->api.threads > 0 ? (unsigned)config->api.threads : 1;
+    }
+    return (unsigned)CPU_COUNT(&cpus);
 }

@@ -39,3 +39,6 @@ void service_set_config(struct service *service, struct config *config);
 
 /* Likewise. False without memory. */
 bool service_set_roster(struct service *service, struct roster *roster);
+
+/* How many event loops a transport runs. */
+unsigned service_count_loops(const struct config *config);

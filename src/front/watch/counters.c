@@ -15,7 +15,8 @@
 static const char *const OUTCOMES[OUTCOME_COUNT] = {
     "ok", "bad-request", "unknown-client", "not-permitted", "rate-limited", "unavailable", "error"};
 static const char *const OPERATIONS[OPERATION_COUNT] = {
-    "signing", "verification", "sip-signing", "sip-verification", "sip-reasons", "none"};
+    "signing",     "verification",     "sip-signing",           "sip-verification",
+    "sip-reasons", "redirect-signing", "redirect-verification", "none"};
 static const char *const VERSTATS[] = {"TN-Validation-Passed", "TN-Validation-Failed",
                                        "No-TN-Validation"};
 static const int REJECTION_CODES[] = {403, 428, 436, 437, 438, 0};
@@ -262,7 +263,9 @@ void counters_write(struct counters *counters, const struct roster *roster, stru
     exposition_family(out, "request_duration_seconds", "histogram",
                       "From the end of a request's headers to its answer.");
     for (enum operation operation = 0; operation < OPERATION_NONE; operation++) {
-        write_histogram(&counters->durations[operation], OPERATIONS[operation], out);
+        if (operation < OPERATION_REDIRECT_SIGNING || counters->durations[operation].sum_us > 0) {
+            write_histogram(&counters->durations[operation], OPERATIONS[operation], out);
+        }
     }
     write_verdicts(counters, out);
     write_decisions(counters, out);

@@ -91,6 +91,17 @@ static const struct metric CACHE[] = {
     {0},
 };
 
+static const struct metric LISTENERS[] = {
+    {"redirect_calls_total", "calls", "INVITEs, less their retransmissions."},
+    {"redirect_failures_total", "failures", "Calls sent on unsigned or unverified by a failure."},
+    {"redirect_rejections_total", "rejections", "Calls rejected."},
+    {"redirect_cancelled_total", "cancelled", "Calls cancelled before their answer."},
+    {"redirect_retransmissions_total", "retransmissions", "INVITEs that came again."},
+    {"redirect_dropped_total", "dropped", "Messages and connections that got no answer."},
+    {"redirect_connections", "connections", "Open connections."},
+    {0},
+};
+
 /* `rows` is a list of objects, each with a name for the label; or with no label, one object. */
 static void write_group(struct buffer *out, const struct metric *metrics, const json_t *rows,
                         const char *label)
@@ -122,5 +133,8 @@ void exposition_write_status(struct buffer *out, const json_t *status)
     write_group(out, CACHE, json_object_get(status, "cache"), NULL);
     if (json_object_get(status, "do_not_originate")) {
         write_group(out, DNO, json_object_get(status, "do_not_originate"), NULL);
+    }
+    if (json_object_get(status, "redirect")) {
+        write_group(out, LISTENERS, json_object_get(status, "redirect"), "listener");
     }
 }

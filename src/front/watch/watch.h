@@ -5,11 +5,13 @@
 #include "x5u_watch.h"
 
 #include "http/connections.h"
+#include "redirect/redirect.h"
 #include "service/service.h"
 
 struct watch {
     struct service *service;
     struct connections *connections;
+    struct hub *redirect;
     struct counters *counters;
     struct x5u_watch *x5us;
 

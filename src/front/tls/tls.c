@@ -2,8 +2,6 @@
 
 #include "stirvault/clock.h"
 
-#include <gnutls/gnutls.h>
-#include <microhttpd.h>
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <stdlib.h>
@@ -71,18 +69,12 @@ const char *tls_identity_chain(const struct tls_identity *identity)
     return identity->chain.data;
 }
 
-static gnutls_session_t session_of(struct MHD_Connection *connection)
-{
-    return MHD_get_connection_info(connection, MHD_CONNECTION_INFO_GNUTLS_SESSION)->tls_session;
-}
-
-/* libmicrohttpd cannot reload a certificate, so each session is given the present one. A client's
+/* Each session is given the present certificate, so that a reload changes it. A client's
  * certificate is asked for, not required: other clients use secrets, and health checks nothing. */
-void tls_peer_begin(struct tls_peer *peer, struct MHD_Connection *connection,
-                    struct tls_identity *identity)
+void tls_peer_begin(struct tls_peer *peer, gnutls_session_t session, struct tls_identity *identity)
 {
     peer->identity = identity;
-    gnutls_session_t session = session_of(connection);
+    peer->session = session;
     gnutls_credentials_set(session, GNUTLS_CRD_CERTIFICATE, identity->credentials);
     gnutls_certificate_server_set_request(
         session, identity->asks_for_certificate ? GNUTLS_CERT_REQUEST : GNUTLS_CERT_IGNORE);
@@ -95,10 +87,10 @@ void tls_peer_free(struct tls_peer *peer)
 }
 
 /* Null if the client sent none; empty if what it sent cannot be read. */
-static certificate_list *read_sent(struct MHD_Connection *connection)
+static certificate_list *read_sent(gnutls_session_t session)
 {
     unsigned count = 0;
-    const gnutls_datum_t *sent = gnutls_certificate_get_peers(session_of(connection), &count);
+    const gnutls_datum_t *sent = gnutls_certificate_get_peers(session, &count);
     certificate_list *list = count > 0 ? sk_X509_new_null() : NULL;
     for (unsigned i = 0; list && i < count; i++) {
         const unsigned char *at = sent[i].data;
@@ -136,15 +128,15 @@ static void judge(struct tls_peer *peer, certificate_list *sent, certificate_lis
     ERR_clear_error();
 }
 
-bool tls_peer_check(struct tls_peer *peer, struct MHD_Connection *connection,
-                    const struct config *config, X509 **certificate, struct error *error)
+bool tls_peer_check(struct tls_peer *peer, const struct config *config, X509 **certificate,
+                    struct error *error)
 {
     if (peer->identity && peer->judged_under != config->serial) {
         peer->judged_under = config->serial;
         X509_free(peer->certificate);
         peer->certificate = NULL;
         peer->problem.text[0] = '\0';
-        certificate_list *sent = config->api.client_cas ? read_sent(connection) : NULL;
+        certificate_list *sent = config->api.client_cas ? read_sent(peer->session) : NULL;
         if (sent) {
             judge(peer, sent, config->api.client_cas);
         }

@@ -1,0 +1,212 @@
+#include "invite.h"
+
+#include "answer.h"
+#include "reception.h"
+
+#include "service/sip_signing.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+
+/* A waiting call weighs a fixed part, and the copies of its message. */
+#define CALL_WEIGHT 8192
+#define CALLS_WEIGHT_MAX (128 * 1024 * 1024)
+
+struct invite {
+    struct list_node node;
+    struct request request;
+    struct hub *hub;
+    struct arrival arrival;
+    size_t weight;
+    struct signing *signing;
+    struct verifying *verifying;
+    bool has_waited;
+    bool is_screened;    /* against the do-not-originate list */
+    bool is_urgent;      /* known only where a refusal has had it screened */
+    atomic_uint awaited; /* its run, and a suspension: it is finished after the last of them */
+    char id[256];
+};
+
+static struct invite *invite_of(struct request *request)
+{
+    return (void *)((char *)request - offsetof(struct invite, request));
+}
+
+/* It counts before it looks, so whoever sets `draining` and then sees no count has seen the last.
+ */
+static bool suspend(struct request *request)
+{
+    struct invite *invite = invite_of(request);
+    struct hub *hub = invite->hub;
+    hub->waiting++;
+    if (request->service->draining || hub->calls_weight > CALLS_WEIGHT_MAX) {
+        hub->waiting--;
+        return false;
+    }
+    invite->has_waited = true;
+    invite->awaited++;
+    return true;
+}
+
+static void resume(struct request *request)
+{
+    struct invite *invite = invite_of(request);
+    struct hub *hub = invite->hub;
+    if (atomic_fetch_sub(&invite->awaited, 1) > 1) {
+        return;
+    }
+    pthread_mutex_lock(&hub->mutex);
+    list_append(&hub->resumed, &invite->node);
+    bool is_first = hub->resumed.count == 1;
+    pthread_mutex_unlock(&hub->mutex);
+    if (is_first) {
+        eventfd_write(hub->wake, 1);
+    }
+}
+
+static const struct transport TRANSPORT = {suspend, resume};
+
+struct invite *invite_begin(struct hub *hub, const struct request *request,
+                            const struct arrival *arrival, size_t message_len)
+{
+    struct invite *invite = malloc(sizeof *invite);
+    if (!invite) {
+        return NULL;
+    }
+    *invite = (struct invite){.request = *request,
+                              .hub = hub,
+                              .arrival = *arrival,
+                              .weight = CALL_WEIGHT + 4 * message_len,
+                              .awaited = 1};
+    if (!transactions_begin(hub->transactions, &invite->arrival)) {
+        free(invite);
+        return NULL;
+    }
+    snprintf(invite->id, sizeof invite->id, "%.*s", VIEW_ARG(arrival->envelope.call_id));
+    invite->request.id = invite->id;
+    invite->request.transport = &TRANSPORT;
+    hub->calls_weight += invite->weight;
+    return invite;
+}
+
+static int write_refusal(const struct invite *invite, const struct answer *answer)
+{
+    static const struct rejection FORBIDDEN = {403, "Forbidden"};
+    enum refusal_kind kind = invite->request.refusal.kind;
+    struct port *port = invite->arrival.peer.port;
+    if (kind == REFUSAL_BLOCKED || (kind == REFUSAL_UNKNOWN_CLIENT && !invite->is_urgent)) {
+        port->counts[PORT_REJECTIONS]++;
+        return answer_rejection(answer,
+                                kind == REFUSAL_BLOCKED ? &REJECTION_OF_LISTED : &FORBIDDEN);
+    }
+    port->counts[PORT_FAILURES]++;
+    return answer_nothing(answer);
+}
+
+static int write_answer(struct invite *invite, const struct answer *answer)
+{
+    if (invite->request.refusal.kind != REFUSAL_NONE) {
+        return write_refusal(invite, answer);
+    }
+    if (invite->verifying) {
+        verifying_finish(invite->verifying);
+        invite->arrival.peer.port->counts[PORT_REJECTIONS] += invite->verifying->treatment.rejects;
+        return answer_verdict(answer, invite->verifying);
+    }
+    if (invite->signing->is_skipped) {
+        return answer_nothing(answer);
+    }
+    const char *identity = signing_finish(invite->signing);
+    return identity ? answer_signed(answer, invite->signing, identity)
+                    : write_refusal(invite, answer);
+}
+
+static void finish(struct invite *invite)
+{
+    struct hub *hub = invite->hub;
+    const struct client *client = invite->request.client;
+    struct buffer out = {0};
+    struct answer answer = {&out, &invite->arrival,
+                            client ? client->access.redirect : (struct redirect_form){0}};
+    int code = write_answer(invite, &answer);
+    reception_report(hub, &invite->request, &invite->arrival.peer, code);
+    transactions_answer(hub->transactions, &invite->arrival,
+                        out.failed ? view_of("") : buffer_view(&out));
+    peer_settle(&invite->arrival.peer);
+    buffer_free(&out);
+    signing_free(invite->signing);
+    verifying_free(invite->verifying);
+    request_end(&invite->request);
+    sip_envelope_free(&invite->arrival.envelope);
+    hub->calls_weight -= invite->weight;
+    hub->waiting -= invite->has_waited;
+    free(invite);
+}
+
+/* These two are false after a refusal. */
+static bool begin_signing(struct invite *invite, struct view message)
+{
+    struct signing *signing = invite->signing =
+        signing_new(&invite->request, (struct credential_choice){"credential"});
+    invite->is_screened = signing != NULL;
+    return signing &&
+           sip_signing_read(signing, message,
+                            &(struct sip_signing_options){.attest = view_of("auto")}) &&
+           (signing->is_skipped || signing_submit(signing));
+}
+
+static bool begin_verifying(struct invite *invite, struct view message)
+{
+    invite->verifying = verifying_new(&invite->request);
+    return invite->verifying && verifying_read_sip(invite->verifying, message) &&
+           verifying_run(invite->verifying) != VERIFYING_REFUSED;
+}
+
+/* A refusal lets a call go on, which must be no way past the list. */
+static void screen(struct invite *invite, struct view message)
+{
+    struct request *request = &invite->request;
+    bool is_unknown = request->refusal.kind == REFUSAL_UNKNOWN_CLIENT;
+    if (invite->is_screened || (!is_unknown && !request->roster->do_not_originate.is_configured)) {
+        return;
+    }
+    struct sip_rules rules = request_sip_rules(request);
+    struct sip_request sip = {0};
+    struct error ignored;
+    if (sip_request_read(message, &rules, &sip, &ignored)) {
+        invite->is_urgent = config_is_emergency(request->config, &sip.call);
+        if (!is_unknown) {
+            treatment_screen_message(request, &sip);
+        }
+    }
+    sip_request_free(&sip);
+}
+
+void invite_run(struct invite *invite, struct view message)
+{
+    struct request *request = &invite->request;
+    const struct peer *peer = &invite->arrival.peer;
+    bool signs = peer->port->settings.service == REDIRECT_SIGNING;
+    if (!reception_settle_client(request, peer, message) || !request_admit(request) ||
+        !(signs ? begin_signing : begin_verifying)(invite, message)) {
+        if (request->refusal.kind == REFUSAL_UNAVAILABLE && !request->service->draining) {
+            error_set(&request->refusal.why, "too many calls are waiting");
+        }
+        screen(invite, message);
+    }
+    if (atomic_fetch_sub(&invite->awaited, 1) == 1) {
+        finish(invite);
+    }
+}
+
+bool invite_finish_next(struct hub *hub)
+{
+    pthread_mutex_lock(&hub->mutex);
+    struct invite *invite = list_take(&hub->resumed);
+    pthread_mutex_unlock(&hub->mutex);
+    if (invite) {
+        finish(invite);
+    }
+    return invite != NULL;
+}
