@@ -7,6 +7,7 @@ server      a running `stirvault serve`, its children and its log
 client      HTTP, both well-formed and byte by byte
 atis        request bodies, and the answers that ATIS-1000082 prescribes
 sip         SIP requests, and the routes that take them
+redirect    the SIP redirect listeners, and a switch that asks them
 passport    making and checking PASSporTs
 pki         throw-away certificate authorities
 carrier     someone else who signs calls
