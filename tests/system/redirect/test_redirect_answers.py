@@ -101,7 +101,7 @@ def test_each_client_has_its_form(shared_lab, signer):
 def test_call_that_cannot_be_signed_goes_on_and_is_counted(admin, signer, carrier):
     before = admin.value("redirect_failures_total")
     for client, request, status in (
-            ("plain", invite(f"From: <tel:+{UNLISTED}>"), 302),
+            ("plain", invite(f"P-Asserted-Identity: <tel:+{CALLER}>, <tel:+{UNLISTED}>"), 302),
             ("plain", invite(Date=sip.date(0)), 302), ("contact", call_from(UNLISTED), 300),
             ("sender", call_from(UNLISTED), 503),
             ("x", invite(identities=[carrier.identity()]), 404)):  # which is no failure
