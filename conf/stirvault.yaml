@@ -15,6 +15,11 @@ api:
 # admin:
 #   listen: 127.0.0.1:9090
 
+# For switches that ask by SIP redirect (docs/reference/redirect.md).
+# redirect:
+#   - {listen: "127.0.0.1:5060", service: signing}
+#   - {listen: "127.0.0.1:5070", service: verification}
+
 # To sign, a server needs tokens and credentials.
 tokens:
   - name: hsm-a

@@ -788,6 +788,25 @@ components:
         log_lines_lost: *count
         records_lost: *count
         downstream_rejections: *count
+        redirect:
+          type: array
+          description: The SIP redirect listeners; absent if there are none
+          items:
+            type: object
+            additionalProperties: false
+            required: [name, service, tls, calls, failures, rejections, cancelled, retransmissions,
+                       dropped, connections]
+            properties:
+              name: {type: string, description: The address and port}
+              service: {enum: [signing, verification]}
+              tls: {type: boolean}
+              calls: *count
+              failures: *count
+              rejections: *count
+              cancelled: *count
+              retransmissions: *count
+              dropped: *count
+              connections: *count
         tokens:
           type: array
           items:
