@@ -12,6 +12,7 @@ from . import checks
 from .cases import Deck
 from .disturbances import DISTURBANCES
 from .site import Site
+from .switch import Switch
 from .traffic import Traffic
 
 
@@ -26,13 +27,14 @@ def parse_arguments() -> argparse.Namespace:
     return command.parse(parser)
 
 
-def disturb_under_load(site: Site, traffic: Traffic, requests: int, rounds: int) -> checks.Readings:
+def disturb_under_load(site: Site, traffic: Traffic, switch: Switch, requests: int,
+                       rounds: int) -> checks.Readings:
     readings = []
     steps = rounds * len(DISTURBANCES)
     for number in range(1, rounds + 1):
         deck = Deck(site)  # A new one, so that no request goes stale.
         for disturb in DISTURBANCES:
-            with traffic.flowing(deck, (requests - traffic.answered) // steps):
+            with switch.calling(), traffic.flowing(deck, (requests - traffic.answered) // steps):
                 disturb(site)
             steps -= 1
         readings.append(site.read_usage())
@@ -44,10 +46,12 @@ def disturb_under_load(site: Site, traffic: Traffic, requests: int, rounds: int)
 def soak(world: World, arguments: argparse.Namespace) -> None:
     started = time.monotonic()
     site = Site(world)
-    with closing(Traffic(site.server.port)) as traffic:
-        readings = disturb_under_load(site, traffic, arguments.requests, arguments.rounds)
+    with (closing(Traffic(site.server.port)) as traffic,
+          closing(Switch(site, traffic.signed)) as switch):
+        readings = disturb_under_load(site, traffic, switch, arguments.requests, arguments.rounds)
     print(f"{traffic.answered:,} answers in {time.monotonic() - started:.0f} s, all as expected, "
           f"through {arguments.rounds * len(DISTURBANCES)} disturbances")
+    print(f"{switch.answered:,} calls on the redirect listeners, each answered alike twice")
     site.stop()
 
     checks.signatures_verify(traffic.signed, site.lab.directory / "chain.pem")

@@ -39,7 +39,7 @@ class ThreeGpp(Atis):
         return f"{response['verstatValue']} {result['verifyResult'].get('cause')}"
 
 
-def _invite(call: Call, *fields: str) -> str:
+def invite(call: Call, *fields: str) -> str:
     caller, callee = (f"sip:+{each}@example.test;user=phone" for each in (call.orig, call.dest))
     return "\r\n".join([
         f"INVITE {callee} SIP/2.0", "Via: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK776",
@@ -53,10 +53,10 @@ class Sip(Atis):
     content_type = "message/sip"
 
     def signing(self, call: Call) -> tuple[str, str]:
-        return f"{self.prefix}/signing?attest={call.attest}&origid={call.origid}", _invite(call)
+        return f"{self.prefix}/signing?attest={call.attest}&origid={call.origid}", invite(call)
 
     def verification(self, call: Call, identity: str) -> tuple[str, str]:
-        return f"{self.prefix}/verification", _invite(call, f"Identity: {identity}")
+        return f"{self.prefix}/verification", invite(call, f"Identity: {identity}")
 
     def identity(self, answer: Any) -> str:
         [field] = answer["sipSigningResponse"]["headers"]

@@ -17,6 +17,9 @@ from benchmark.world import World
 
 from .device import Device
 
+SWITCH_ADDRESS = "127.0.0.2"
+SERVICES = ("signing", "verification")
+
 
 @dataclass(frozen=True)
 class Usage:
@@ -29,6 +32,10 @@ class Site:
         self.lab = lab = world.new_lab()
         self.authorization = {"atis": lab.authorization, "sip": lab.authorization,
                               "3gpp": lab.add_client("sbc-3gpp", "3gpp")}
+        lab.config["clients"].append({"name": "switch", "addresses": [SWITCH_ADDRESS],
+                                      "max-attest": "A",
+                                      "numbers": list(lab.config["clients"][0]["numbers"])})
+        lab.config["redirect"] = [{"listen": "127.0.0.1:0", "service": each} for each in SERVICES]
         self.chains = {"good": world.carrier, "revoked": world.carrier.with_new_leaf(),
                        "untrusted": pki.shaken_chain("Untrusted")}
         self.x5u = {name: world.repository.publish(each) for name, each in self.chains.items()}
@@ -76,6 +83,13 @@ class Site:
         before = self._count(event)
         yield
         self.server.wait_until(lambda: self._count(event) > before, f"log {event}")
+
+    def redirect_ports(self) -> dict[str, int]:
+        """By service."""
+        line = next(each for each in self.server.log.read_text().splitlines()
+                    if '"event":"serving"' in each)
+        ports = (int(each.rpartition(":")[2]) for each in json.loads(line)["redirect"].split())
+        return dict(zip(SERVICES, ports))
 
     def audit_records(self, writer: str) -> Iterator[dict[str, Any]]:
         for path in sorted((self.lab.directory / "state" / "audit").glob(f"{writer}-*.jsonl")):
