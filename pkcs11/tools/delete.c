@@ -220,11 +220,12 @@ json_t *token_delete_key(const struct config_token *token, const char *state_dir
     bool ok = connection_open(&deletion.connection, token, state_dir, error) &&
               delete_key(&deletion, uses, error);
     bool went = json_array_size(deletion.deleted) > 0;
+    json_t *problem = ok ? NULL : json_text(view_of(error->text));
     json_t *result = ok || went || deletion.is_in_doubt
-                         ? json_pack("{sOsbso*}", "deleted", deletion.deleted, "private_key_gone",
-                                     went && deletion.has_private_key, "problem",
-                                     ok ? NULL : json_text(view_of(error->text)))
+                         ? json_pack("{sOsbsO*}", "deleted", deletion.deleted, "private_key_gone",
+                                     went && deletion.has_private_key, "problem", problem)
                          : NULL;
+    json_decref(problem);
     json_decref(deletion.deleted);
     objects_free(&deletion.family);
     connection_close(&deletion.connection);

@@ -248,8 +248,8 @@ void proof_gather_sealers(struct proof *proof)
     for (const struct dirent *entry = directory ? readdir(directory) : NULL; entry;
          entry = readdir(directory)) {
         const char *ending = strrchr(entry->d_name, '.');
-        char chain[AUDIT_CHAIN_MAX];
         if (view_is(view_of(ending), ".jsonl")) {
+            char chain[AUDIT_CHAIN_MAX];
             snprintf(chain, sizeof chain, "%.*s", (int)(ending - entry->d_name), entry->d_name);
             gather_notes(proof, chain);
         }

@@ -143,6 +143,8 @@ bool sealer_end_term(struct sealer *sealer, struct audit_writer *writer, struct 
     bool ok = !sealer->noted.fingerprint.text[0] ||
               (audit_sync(writer, error) &&
                audit_note_sealer(&sealer->keyring->charter->audit, &head, NULL, error));
-    sealer->noted = ok ? (struct public_half){0} : sealer->noted;
+    if (ok) {
+        sealer->noted = (struct public_half){0};
+    }
     return ok;
 }
