@@ -108,6 +108,7 @@ paths:
         - {name: origid, in: query, description: Generated if absent, schema: {type: string}}
         - {name: ppt, in: query, schema: {enum: [shaken, none, div, rph], default: shaken}}
         - {name: form, in: query, schema: {enum: [full, compact], default: full}}
+        - {name: unsigned, in: query, description: With ppt=div, schema: {const: skip}}
         - {name: div, in: query, description: The party diverted from, schema: {type: string}}
       requestBody: {$ref: "#/components/requestBodies/SipRequest"}
       responses:
@@ -720,7 +721,7 @@ components:
               type: array
               maxItems: 2
               items: {type: string, pattern: "^(Date|Identity): "}
-            skipped: {const: true, description: "By signed-calls: skip. There are then no headers"}
+            skipped: {const: true, description: There are then no headers}
     SipVerificationResponse:
       type: object
       additionalProperties: false

@@ -17,6 +17,7 @@
 #define FILE_MAX_GIB 2
 #define PIECE ((size_t)256 * 1024)
 #define TURN_WAIT_SECONDS 30
+#define WHOLE_DIGITS_MIN 10
 
 struct reading {
     const char *path;
@@ -44,11 +45,24 @@ static bool read_piece(struct reading *reading, off_t offset, struct error *erro
     return (size_t)got == len || FAIL(error, "%s", got < 0 ? strerror(errno) : "it ends early");
 }
 
+/* Carries the count of the last line's digits over a piece. */
+static void count_last_digits(struct view piece, size_t *digits)
+{
+    size_t start = piece.len;
+    while (start > 0 && piece.ptr[start - 1] != '\n' && piece.ptr[start - 1] != '\r') {
+        start--;
+    }
+    *digits = start > 0 ? 0 : *digits;
+    for (size_t i = start; i < piece.len; i++) {
+        *digits += piece.ptr[i] >= '0' && piece.ptr[i] <= '9';
+    }
+}
+
 /* Each piece is digested with the digest of those before it. */
 static bool find_source(struct reading *reading, struct digest *source, struct error *error)
 {
     struct digest sum = {{0}};
-    char last = '\0';
+    size_t digits = 0;
     for (off_t offset = 0; offset < reading->status.st_size; offset += (off_t)PIECE) {
         buffer_truncate(&reading->text, 0);
         buffer_add(&reading->text, digest_view(&sum));
@@ -56,12 +70,12 @@ static bool find_source(struct reading *reading, struct digest *source, struct e
             !(digest_compute(buffer_view(&reading->text), &sum) || FAIL(error, "out of memory"))) {
             return false;
         }
-        last = reading->text.data[reading->text.len - 1];
+        count_last_digits(view_skip(buffer_view(&reading->text), sizeof sum), &digits);
     }
     buffer_truncate(&reading->text, 0);
-    if (last != '\n' && last != '\r') {
-        return FAIL(error, "its last line has no line end, so it may have been cut short; it must "
-                           "be UTF-8 and end with a newline");
+    if (digits > 0 && digits < WHOLE_DIGITS_MIN) {
+        return FAIL(error, "its last line has few digits and no line end, so it may have been cut "
+                           "short; if it is whole, end it with a newline");
     }
     return numbers_digest(reading->plan, NULL, digest_view(&sum), source) ||
            FAIL(error, "out of memory");

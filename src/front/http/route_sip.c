@@ -23,7 +23,8 @@ void route_sip_signing(struct exchange *exchange)
     }
     struct sip_signing_options options = {.attest = exchange_query(exchange, "attest"),
                                           .origid = exchange_query(exchange, "origid"),
-                                          .div = exchange_query(exchange, "div")};
+                                          .div = exchange_query(exchange, "div"),
+                                          .unsigned_calls = exchange_query(exchange, "unsigned")};
     const struct buffer *message = exchange_read_sip(exchange);
     if (!message || !sip_signing_read(signing, buffer_view(message), &options)) {
         return;

@@ -43,10 +43,14 @@ static bool is_signed(const struct call *call)
     return false;
 }
 
-static bool is_to_be_skipped(const struct signing *signing)
+static bool is_to_be_skipped(const struct signing *signing,
+                             const struct sip_signing_options *options)
 {
     const struct client *client = signing->request->client;
     enum passport_type type = signing->claims.type;
+    if (type == PASSPORT_DIV) {
+        return view_is(options->unsigned_calls, "skip") && signing->sip.call.identities_count == 0;
+    }
     return client && client->access.signed_calls == SIGNED_CALLS_SKIP &&
            (type == PASSPORT_SHAKEN || type == PASSPORT_BASE) && is_signed(&signing->sip.call);
 }
@@ -121,7 +125,7 @@ bool sip_signing_read(struct signing *signing, struct view message,
     if (!read_message(signing, message) || !treatment_screen_message(request, &signing->sip)) {
         return false;
     }
-    signing->is_skipped = is_to_be_skipped(signing);
+    signing->is_skipped = is_to_be_skipped(signing, options);
     if (signing->is_skipped || !check_message(request, signing)) {
         return signing->is_skipped;
     }

@@ -7,7 +7,8 @@
 struct sip_signing_options {
     struct view attest;
     struct view origid;
-    struct view div; /* a number or a URI */
+    struct view div;            /* a number or a URI */
+    struct view unsigned_calls; /* "skip": for div, one with no Identity is no fault */
 };
 
 /* Sets the type and the form by their names, either of which may be absent; else refuses. */

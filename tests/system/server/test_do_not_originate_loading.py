@@ -22,7 +22,7 @@ BROKEN = {"": "it is empty", "number\n": "no telephone number", "404\n": "no tel
 def file(lab):
     lab.config |= {"numbers": {"country-code": "1"},
                    "do-not-originate": {"numbers-file": "dno.csv"}}
-    (lab.directory / "dno.csv").write_text(f"{OLD}\n")
+    (lab.directory / "dno.csv").write_text(OLD)
     return lab.directory / "dno.csv"
 
 

@@ -133,3 +133,5 @@ def test_signed_calls_can_be_skipped(lab, carrier):
     assert "Identity" in sip.sign(server, signed, ppt="rph")
     for identity in ("", extensions.rph(carrier, "ets.0")):
         assert "Identity" in sip.sign(server, sip.request(identities=[identity]), attest="auto")
+    assert sip.post(server, sip.SIGNING, sip.request(), ppt="div").status == 400
+    assert sip.sign(server, sip.request(), ppt="div", unsigned="skip") == {}
