@@ -10,7 +10,7 @@
 /* A lone CR could start a field of the sender's choosing. */
 static void add_plain(struct buffer *out, struct view text)
 {
-    char *added = buffer_extend(out, text.len);
+    char *added = text.ptr ? buffer_extend(out, text.len) : NULL;
     for (size_t i = 0; added && i < text.len; i++) {
         added[i] =
             (char)((unsigned char)text.ptr[i] < ' ' || text.ptr[i] == 0x7F ? ' ' : text.ptr[i]);

@@ -142,9 +142,8 @@ static void add_name(struct buffer *out, struct view name)
 void addresses_add_caller(struct buffer *out, const struct sip_envelope *request,
                           const struct sip_request *sip, const char *verstat)
 {
-    struct written caller =
-        sip->call.doubts[CALL_CALLER] ? (struct written){0} : find_caller(request, sip);
-    if (!caller.uri.ptr) {
+    struct written caller = find_caller(request, sip);
+    if (sip->call.doubts[CALL_CALLER] || !caller.uri.ptr) {
         return;
     }
     /* A number's verstat is a parameter of the number, and so stands in the user part. */

@@ -173,6 +173,7 @@ static void read_more(struct stream *stream)
     char data[READ_SIZE];
     stream->would_block = false;
     size_t len = stream->tls.session ? read_tls(stream, data) : read_plain(stream, data);
+    stream->would_block &= len == 0;
     drop_front(&stream->in, stream->taken);
     stream->taken = 0;
     buffer_add(&stream->in, (struct view){data, len});

@@ -108,9 +108,11 @@ def test_connections_are_bounded_and_may_not_stall(lab):
 def test_readiness_policy_and_reloads(lab, carrier):
     lab.config["sip"] = {"on-failure": "reject"}
     lab.config["clients"] = [{"name": "sbc", "addresses": ["127.0.0.1"], "max-attest": "A"}]
-    redirect.listen(lab)
+    redirect.listen(lab, listen="0.0.0.0:0")
     server = lab.serve()
-    signer, verifier = redirect.addresses(server)
+    # A connected socket takes an answer only from the address that it asked.
+    signer, verifier = (("127.0.0.7", port) for _, port in redirect.addresses(server))
+    assert "forge a client's address" in lab.run("check").stdout
     rejected = ask(verifier, invite(identities=[forged(carrier.identity())]))
     assert rejected.status == 438 and rejected["Reason"].startswith("STIR")
 

@@ -33,7 +33,8 @@ def test_sipp_has_a_call_signed_and_verified(network, shared_lab, server):
     signer, verifier = map(Proxy, redirect.addresses(server))
     signed = network.turned_away(302, signer)
     assert Passport.parse(signed["Identity"]).verified(shared_lab.public_key)
-    assert network.turned_away(302, verifier, f"Identity: {signed['Identity']}").verstats == [PASSED]
+    verified = network.turned_away(302, verifier, f"Identity: {signed['Identity']}")
+    assert verified.verstats == [PASSED]
 
 
 def test_kamailio_routes_a_call_by_both_listeners(network, server):

@@ -1,6 +1,7 @@
 """The listeners' transactions and connections: repeats, CANCEL, slow calls and framing."""
 
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -108,6 +109,17 @@ def test_cancel_ends_its_own_call_only(listeners, carrier, gate, transport):
         gate.open()
         answer = switch.final(fork)
         assert (verstat(answer), answer["Via"]) == (PASSED, Message(fork)["Via"])
+
+
+def test_many_calls_on_one_connection_wait_for_a_slow_reader(listeners):
+    calls = [invite(Via="SIP/2.0/TCP a.test;padding=" + "x" * 20000) for _ in range(400)]
+    with Switch(listeners[1], "tcp") as switch, ThreadPoolExecutor(1) as sender:
+        sending = sender.submit(switch.send, *calls)
+        answered = set()
+        while len(answered) < len(calls):
+            if (answer := switch.receive()).status == 302:
+                answered.add(answer["Call-ID"])
+        sending.result()
 
 
 def test_stream_is_framed_however_it_is_cut(listeners):
