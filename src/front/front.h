@@ -2,7 +2,7 @@
 #pragma once
 
 #include "http/server.h"
-#include "redirect/redirect.h"
+#include "redirect/listeners.h"
 #include "service/service.h"
 #include "watch/watch.h"
 

@@ -5,7 +5,7 @@
 #include "x5u_watch.h"
 
 #include "http/connections.h"
-#include "redirect/redirect.h"
+#include "redirect/listeners.h"
 #include "service/service.h"
 
 struct watch {

@@ -1,4 +1,4 @@
-#include "redirect.h"
+#include "listeners.h"
 
 #include "loops.h"
 
