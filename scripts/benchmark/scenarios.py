@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import median
 
-from . import trials
+from . import sip_trials, trials
 from .trials import Maker
 from .wrk import Run
 
@@ -89,6 +89,18 @@ SCENARIOS = {
                (trials.secsipidx_verification,), ("under", 1)),
         Figure("CPU for a verification", "cpu_us", trials.verification),
         Figure("Memory while verifying", "memory_mb", trials.verification, target=("under", 64)),
+    ],
+    "redirect": [
+        Figure("SIP signing rate with the ECDSA-only token, to Kamailio's", "rate",
+               sip_trials.sip_signing, (sip_trials.kamailio_signing,), ("at least", 1)),
+        Figure("SIP signing p99, to Kamailio's", "p99_ms", sip_trials.sip_signing,
+               (sip_trials.kamailio_signing,), ("under", 1)),
+        Figure("CPU for a SIP signature", "cpu_us", sip_trials.sip_signing),
+        Figure("SIP verification rate, to Kamailio's", "rate", sip_trials.sip_verification,
+               (sip_trials.kamailio_verification,), ("at least", 2)),
+        Figure("SIP verification p99, to Kamailio's", "p99_ms", sip_trials.sip_verification,
+               (sip_trials.kamailio_verification,), ("under", 1)),
+        Figure("CPU for a SIP verification", "cpu_us", sip_trials.sip_verification),
     ],
     "certificates": [
         Figure("Verification rate with 10,000 certificates, to one", "rate",
