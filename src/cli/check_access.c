@@ -17,10 +17,29 @@ static bool addresses_overlap(const struct client_access *a, const struct client
 
 static bool can_both_match(const struct client_access *a, const struct client_access *b)
 {
-    return (!a->has_bearer || !b->has_bearer || digest_equal(&a->bearer, &b->bearer)) &&
+    return !a->trunk == !b->trunk && (!a->trunk || view_is_nocase(view_of(a->trunk), b->trunk)) &&
+           (!a->has_bearer || !b->has_bearer || digest_equal(&a->bearer, &b->bearer)) &&
            (!a->certificate_name || !b->certificate_name ||
             view_is_nocase(view_of(a->certificate_name), b->certificate_name)) &&
            addresses_overlap(a, b);
+}
+
+static void tell_rights(struct findings *findings, const struct config_client *client)
+{
+    char ceiling = client->limits.policy.max_attest;
+    char unlisted = client->access.unlisted_attest;
+    bool has_list = client->limits.policy.numbers || client->limits.numbers_file;
+    if (!ceiling) {
+        findings_add(findings, client->access.may_verify ? FINDING_OK : FINDING_WARNING,
+                     client->access.may_verify ? "may only verify" : "may neither sign nor verify");
+    } else if (has_list && unlisted) {
+        findings_add(findings, FINDING_OK,
+                     "may sign up to %c with '%s', for its listed numbers, and up to %c for others",
+                     ceiling, client->credential, unlisted > ceiling ? unlisted : ceiling);
+    } else {
+        findings_add(findings, FINDING_OK, "may sign up to %c with '%s', for %s", ceiling,
+                     client->credential, has_list ? "its listed numbers" : "any number");
+    }
 }
 
 static void check_clients(struct findings *findings, const struct config *config)
@@ -29,17 +48,7 @@ static void check_clients(struct findings *findings, const struct config *config
     for (const struct config_client *client = config->clients;
          client < config->clients + config->clients_count; client++) {
         findings_about(findings, "client", client->name);
-        if (client->limits.policy.max_attest) {
-            findings_add(findings, FINDING_OK, "may sign up to %c with '%s', for %s",
-                         client->limits.policy.max_attest, client->credential,
-                         client->limits.policy.numbers || client->limits.numbers_file
-                             ? "its listed numbers"
-                             : "any number");
-        } else {
-            findings_add(findings, client->access.may_verify ? FINDING_OK : FINDING_WARNING,
-                         client->access.may_verify ? "may only verify"
-                                                   : "may neither sign nor verify");
-        }
+        tell_rights(findings, client);
         if (client->access.has_bearer && in_clear) {
             findings_add(findings, FINDING_WARNING,
                          "its secret crosses the network in clear; set api.tls-certificate");

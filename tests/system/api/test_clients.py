@@ -137,8 +137,13 @@ def test_check_warns_of_overlaps_and_of_secrets_in_clear(lab):
         {"name": "wide", "addresses": ["127.0.0.0/24"], "max-attest": "B"},
         {"name": "narrow", "addresses": [EAST]},
         {"name": "apart", "addresses": ["127.0.1.0/24"], "bearer-sha256": sha256("x")},
+        {"name": "acme", "addresses": [EAST], "trunk": "acme", "max-attest": "A", "numbers": [],
+         "unlisted-attest": "C"},
+        {"name": "other", "addresses": [EAST], "trunk": "other"},
+        {"name": "twin", "addresses": [EAST], "trunk": "ACME"},
     ]
     report = lab.run("check").stdout
-    assert "may sign up to B" in report
-    assert report.count("can match") == report.count("can match 'wide'") == 1
+    assert "may sign up to B" in report and "listed numbers, and up to C for others" in report
+    assert report.count("can match") == 2
+    assert "can match 'wide'" in report and "twin: a request can match 'acme'" in report
     assert report.count("in clear") == 1
