@@ -161,6 +161,18 @@ const struct credential *narrow_credential_limits(const struct credential *old,
     return stand_in(narrowed, newer);
 }
 
+/* To a client with no list of numbers, no caller is unlisted. */
+static char narrow_unlisted(const struct client *old, const struct client *newer)
+{
+    if (!old->limits.policy.numbers) {
+        return newer->access.unlisted_attest;
+    }
+    if (!newer->limits.policy.numbers) {
+        return old->access.unlisted_attest;
+    }
+    return lower_ceiling(old->access.unlisted_attest, newer->access.unlisted_attest);
+}
+
 static const struct client *narrow_client_like(const struct client *old, const struct client *newer,
                                                const struct client *same)
 {
@@ -168,10 +180,7 @@ static const struct client *narrow_client_like(const struct client *old, const s
     struct client draft = {newer->name, newer->access, newer->credential, old->limits};
     const struct client_access *had = &old->access;
     draft.access.may_verify &= had->may_verify;
-    if (old->limits.policy.numbers) {
-        draft.access.unlisted_attest =
-            lower_ceiling(had->unlisted_attest, newer->access.unlisted_attest);
-    }
+    draft.access.unlisted_attest = narrow_unlisted(old, newer);
     if (had->rate_limit &&
         (!draft.access.rate_limit || had->rate_limit < draft.access.rate_limit)) {
         draft.access.rate_limit = had->rate_limit;

@@ -89,6 +89,9 @@ def test_lowered_unlisted_attest_applies_though_the_reload_fails(lab):
         pbx["unlisted-attest"] = setting
         lab.run("reload", status=1)
         assert ask(server, "atis", UNLISTED, "auto", "")[1]["attest"] == level
+    del pbx["numbers"], pbx["unlisted-attest"]
+    lab.run("reload", status=1)
+    assert ask(server, "atis", UNLISTED, "auto", "")[1]["attest"] == "C"
 
 
 def test_trunk_comes_from_the_header_or_else_the_message(lab):
