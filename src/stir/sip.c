@@ -126,19 +126,18 @@ static void doubt(struct parsing *parsing, int stake)
 static bool read_value(struct parsing *parsing, const struct header_field *field, struct view value)
 {
     unsigned bit = 1U << (field - FIELDS);
-    if (field->count != ANY_NUMBER && parsing->seen & bit) {
-        parsing->has_to_tag &= field->read != read_to;
-        if (field->read == read_from && value.len <= FIELD_LEN_MAX) {
-            sip_read_suspect(parsing, view_trim(value), &(struct party){0});
-        }
-        return FAIL(parsing->error, "%s is repeated", field->name);
-    }
+    bool is_repeated = field->count != ANY_NUMBER && parsing->seen & bit;
     parsing->seen |= bit;
-    if (value.len > FIELD_LEN_MAX && field->read != read_identities) {
-        return FAIL(parsing->error, "%s is longer than the limit of %d bytes", field->name,
-                    FIELD_LEN_MAX);
+    if (!is_repeated && (value.len <= FIELD_LEN_MAX || field->read == read_identities)) {
+        return field->read(parsing, view_trim(value)) || FAIL_IN(parsing->error, "%s", field->name);
     }
-    return field->read(parsing, view_trim(value)) || FAIL_IN(parsing->error, "%s", field->name);
+    parsing->has_to_tag &= field->read != read_to;
+    if (field->stake == ONLY_FROM || field->stake == ONLY_ASSERTED) {
+        sip_salvage_suspects(parsing, value);
+    }
+    return is_repeated ? FAIL(parsing->error, "%s is repeated", field->name)
+                       : FAIL(parsing->error, "%s is longer than the limit of %d bytes",
+                              field->name, FIELD_LEN_MAX);
 }
 
 static void read_field(struct parsing *parsing, struct view line)

@@ -4,9 +4,11 @@
 
 #include "stirvault/passport.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #define EXTENSION_LEN_MAX 6
+#define USER_LEN_MAX 128
 #define TWO_CALLERS "it names two different callers"
 
 static bool has_tel_uri(struct view address)
@@ -49,18 +51,53 @@ static bool take_asserted(struct parsing *parsing, bool is_tel, const struct par
            FAIL(parsing->error, TWO_CALLERS);
 }
 
-bool sip_read_suspect(struct parsing *parsing, struct view value, struct party *party)
+static void note_suspect(struct sip_request *request, const struct party *party)
 {
-    if (!sip_read_address(parsing, value, party)) {
-        return false;
-    }
-    struct sip_request *request = parsing->request;
     for (size_t i = 0; party_is_number(party) && i < ARRAY_LEN(request->suspects); i++) {
         if (!request->suspects[i].text[0] || number_equal(&request->suspects[i], &party->tn)) {
             request->suspects[i] = party->tn;
             break;
         }
     }
+}
+
+static bool ends_in_scheme(struct view text)
+{
+    struct view three = view_skip(text, text.len > 3 ? text.len - 3 : 0);
+    struct view four = view_skip(text, text.len > 4 ? text.len - 4 : 0);
+    return view_is_nocase(three, "sip") || view_is_nocase(three, "tel") ||
+           view_is_nocase(four, "sips");
+}
+
+/* From the right, so that a display name cannot crowd out the address. */
+void sip_salvage_suspects(struct parsing *parsing, struct view value)
+{
+    const char *colon = NULL;
+    while (value.len > 0 && (colon = memrchr(value.ptr, ':', value.len))) {
+        struct view user = view_skip(value, (size_t)(colon - value.ptr) + 1);
+        value.len = (size_t)(colon - value.ptr);
+        size_t len = 0;
+        while (len < user.len && !view_contains(view_of(";@>?, \t"), user.ptr[len])) {
+            len++;
+        }
+        char uri[USER_LEN_MAX + sizeof "tel:"];
+        struct party party;
+        struct error ignored;
+        if (len <= USER_LEN_MAX && ends_in_scheme(value) &&
+            snprintf(uri, sizeof uri, "tel:%.*s", (int)len, user.ptr) > 0 &&
+            party_from_uri(view_of(uri), parsing->rules->plan, &party, &ignored)) {
+            note_suspect(parsing->request, &party);
+        }
+    }
+}
+
+bool sip_read_suspect(struct parsing *parsing, struct view value, struct party *party)
+{
+    if (!sip_read_address(parsing, value, party)) {
+        sip_salvage_suspects(parsing, value);
+        return false;
+    }
+    note_suspect(parsing->request, party);
     return true;
 }
 

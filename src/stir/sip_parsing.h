@@ -38,8 +38,10 @@ bool sip_read_party(struct parsing *parsing, struct view written, const url_t *u
 bool sip_has_tag(struct parsing *parsing, struct view value);
 bool sip_read_address(struct parsing *parsing, struct view value, struct party *party);
 
-/* sip_caller.c. The first reads an address that may be the caller's, and notes it as a suspect. The
- * third follows the last field, and returns why the caller is unknown, or null. */
+/* sip_caller.c. The first notes as a suspect any number that a lenient parser might find in a
+ * faulty field. The second reads an address that may be the caller's, and notes it likewise. The
+ * last follows the last field, and returns why the caller is unknown, or null. */
+void sip_salvage_suspects(struct parsing *parsing, struct view value);
 bool sip_read_suspect(struct parsing *parsing, struct view value, struct party *party);
 bool sip_read_asserted(struct parsing *parsing, struct view values);
 const char *sip_choose_caller(struct parsing *parsing);

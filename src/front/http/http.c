@@ -2,6 +2,8 @@
 
 #include "admission.h"
 
+#include "service/treatment.h"
+
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
 #include "stirvault/uri.h"
@@ -141,6 +143,20 @@ static enum MHD_Result take_headers(struct exchange *exchange, const char *metho
     return send_answer(exchange);
 }
 
+static void screen_refused_call(struct exchange *exchange)
+{
+    struct request *request = &exchange->request;
+    if (exchange->route->kind != ROUTE_SIP || !treatment_may_overrule(request)) {
+        return;
+    }
+    const struct buffer *message = exchange_read_sip(exchange);
+    if (message) {
+        treatment_overrule(request, buffer_view(message));
+    } else {
+        request->refusal.kind = REFUSAL_NONE; /* the body's fault is the answer */
+    }
+}
+
 static void run_route(struct exchange *exchange)
 {
     connection_enter(exchange->tracked, CONNECTION_WAITING);
@@ -154,6 +170,7 @@ static void run_route(struct exchange *exchange)
                 request_admit(&exchange->request))) {
         exchange->route->begin(exchange);
     }
+    screen_refused_call(exchange);
 }
 
 /* Called once for the headers, once for each piece of the body, once at its end, and once after

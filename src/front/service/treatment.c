@@ -194,6 +194,25 @@ bool treatment_screen_message(struct request *request, const struct sip_request 
            refuse_listed(request, &sip->call.target, sip->call.is_in_dialog);
 }
 
+bool treatment_may_overrule(const struct request *request)
+{
+    enum refusal_kind kind = request->refusal.kind;
+    return request->roster->do_not_originate.is_configured && kind != REFUSAL_NONE &&
+           kind != REFUSAL_UNKNOWN_CLIENT && kind != REFUSAL_BLOCKED;
+}
+
+void treatment_overrule(struct request *request, struct view message)
+{
+    struct sip_rules rules = request_sip_rules(request);
+    struct sip_request sip = {0};
+    struct error ignored;
+    if (sip_request_read(message, &rules, &sip, &ignored) && !sip.call.is_in_dialog &&
+        !is_emergency(request, &sip.call.target)) {
+        treatment_screen_message(request, &sip);
+    }
+    sip_request_free(&sip);
+}
+
 bool treatment_screen_claims(struct request *request, const struct claims *claims,
                              const struct sip_request *sip)
 {

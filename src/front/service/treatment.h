@@ -36,3 +36,8 @@ void treatment_free(struct treatment *treatment);
 bool treatment_screen_message(struct request *request, const struct sip_request *sip);
 bool treatment_screen_claims(struct request *request, const struct claims *claims,
                              const struct sip_request *sip);
+
+/* A proxy lets a call go on after a refusal, which must be no way past the list. Where the first
+ * holds, the second makes the refusal REFUSAL_BLOCKED if that message's call is to be blocked. */
+bool treatment_may_overrule(const struct request *request);
+void treatment_overrule(struct request *request, struct view message);

@@ -34,7 +34,10 @@ def admin(shared_lab):
         "verify": {"record-file": "calls.jsonl"},
         "clients": [client("atis"), client("3gpp", dialect="3gpp"),
                     client("skip", **{"signed-calls": "skip"}),
-                    client("paris", **{"dial-plan": FRANCE})]}
+                    client("paris", **{"dial-plan": FRANCE}),
+                    client("hasty", **{"rate-limit": 1}),
+                    {"name": "barred", "addresses": ["127.0.0.1"], "trunk": "barred",
+                     "verify": False}]}
     return Admin(shared_lab)
 
 
@@ -80,11 +83,32 @@ def test_no_route_signs_any_type(admin, carrier):
     {"From": f"<tel:+{CALLER}>", "P_Asserted_Identity": f"<tel:+{CALLER}>, <tel:+{LISTED}>"},
     {"From": f"<tel:+{CALLER}>", "P_Asserted_Identity": f"<>, <tel:+{LISTED}>"},
     {"From": f"<tel:+{CALLER}>", "f": FROM},
+    {"From": f"Smith, John {FROM}"}, {"From": f"<sips:{LISTED[1:]}@a.test;x=%zz>"},
+    {"From": f"SIP:%2B{LISTED}:word@a.test;tag=a@b"}, {"From": f'"{"x" * 4096}" {FROM}'},
+    {"From": " ".join(f"tel:{each}" for each in range(100, 110)) + f" {FROM}"},
+    {"From": f"<tel:+{CALLER}>", "P_Asserted_Identity": f'"{"x" * 4096}" <tel:+{LISTED}>'},
+    {"From": f"<tel:+{CALLER}>", "P_Asserted_Identity": f'"open <tel:+{LISTED}>'},
 ])
 def test_another_fault_does_not_lift_the_list(admin, changes):
     changes = {"From": FROM} | changes
     assert is_blocked(sign_sip(admin.server, sip.request(**changes), attest="A"))
     assert verify_sip(admin.server, **changes)["code"] == 603
+
+
+@pytest.mark.parametrize("route", [sip.SIGNING, sip.VERIFICATION])
+@pytest.mark.parametrize("trunk, status", [("hasty", 429), ("barred", 403)])
+def test_refused_client_is_still_told_to_block(admin, route, trunk, status):
+    def post(**changes):
+        return sip.post(admin.server, route, sip.request(**changes), encoded=True,
+                        headers={"X-Trunk": trunk})
+
+    def is_only_refused(response):
+        return response.status == status and b"originate" not in response.body
+
+    wait_for(lambda: is_only_refused(post()) and is_blocked(post(From=FROM))
+             and is_only_refused(post(From=FROM, target="tel:911"))
+             and is_only_refused(post(From=FROM, To=f"<tel:+{CALLEE}>;tag=2")),
+             "four refusals in a row")
 
 
 def test_every_spelling_matches(admin):

@@ -173,7 +173,7 @@ def test_rejection_by_a_rule_goes_upstream_whole(answered):
                                   "redirect"])
 def test_listed_caller_is_declined(answered, carrier, role):
     signed = f"Identity: {carrier.identity(orig={'tn': LISTED_CALLER})}"
-    for headers in ([], [signed], [signed, "Subject: transit"]):
+    for headers in ([], [signed], [signed, "Subject: transit"], ["Subject: gateway"]):
         response = answered(role, *headers, caller=f"From: <tel:+{LISTED_CALLER}>;tag=1")
         assert response.lines[0] == "SIP/2.0 603 Decline"
         assert response["Reason"] == 'SIP;cause=603;text="do-not-originate"'
