@@ -22,8 +22,7 @@ struct invite {
     struct signing *signing;
     struct verifying *verifying;
     bool has_waited;
-    bool is_screened;    /* against the do-not-originate list */
-    bool is_urgent;      /* known only where a refusal has had it screened */
+    bool is_forbidden;   /* its trunk fits no client */
     atomic_uint awaited; /* its run, and a suspension: it is finished after the last of them */
     char id[256];
 };
@@ -95,7 +94,7 @@ static int write_refusal(const struct invite *invite, const struct answer *answe
     static const struct rejection FORBIDDEN = {403, "Forbidden"};
     enum refusal_kind kind = invite->request.refusal.kind;
     struct port *port = invite->arrival.peer.port;
-    if (kind == REFUSAL_BLOCKED || (kind == REFUSAL_UNKNOWN_CLIENT && !invite->is_urgent)) {
+    if (kind == REFUSAL_BLOCKED || invite->is_forbidden) {
         port->counts[PORT_REJECTIONS]++;
         return answer_rejection(answer,
                                 kind == REFUSAL_BLOCKED ? &REJECTION_OF_LISTED : &FORBIDDEN);
@@ -149,7 +148,6 @@ static bool begin_signing(struct invite *invite, struct view message)
 {
     struct signing *signing = invite->signing =
         signing_new(&invite->request, (struct credential_choice){"credential"});
-    invite->is_screened = signing != NULL;
     return signing &&
            sip_signing_read(signing, message,
                             &(struct sip_signing_options){.attest = view_of("auto")}) &&
@@ -163,24 +161,29 @@ static bool begin_verifying(struct invite *invite, struct view message)
            verifying_run(invite->verifying) != VERIFYING_REFUSED;
 }
 
-/* A refusal lets a call go on, which must be no way past the list. */
-static void screen(struct invite *invite, struct view message)
+static bool is_emergency(const struct request *request, struct view message)
 {
-    struct request *request = &invite->request;
-    bool is_unknown = request->refusal.kind == REFUSAL_UNKNOWN_CLIENT;
-    if (invite->is_screened || (!is_unknown && !request->roster->do_not_originate.is_configured)) {
-        return;
-    }
     struct sip_rules rules = request_sip_rules(request);
     struct sip_request sip = {0};
     struct error ignored;
-    if (sip_request_read(message, &rules, &sip, &ignored)) {
-        invite->is_urgent = config_is_emergency(request->config, &sip.call);
-        if (!is_unknown) {
-            treatment_screen_message(request, &sip);
-        }
-    }
+    bool is = sip_request_read(message, &rules, &sip, &ignored) &&
+              config_is_emergency(request->config, &sip.call);
     sip_request_free(&sip);
+    return is;
+}
+
+/* Whether the call goes on must be settled while its message is at hand. */
+static void weigh_refusal(struct invite *invite, struct view message)
+{
+    struct request *request = &invite->request;
+    enum refusal_kind kind = request->refusal.kind;
+    if (kind == REFUSAL_UNAVAILABLE && !request->service->draining) {
+        error_set(&request->refusal.why, "too many calls are waiting");
+    }
+    invite->is_forbidden = kind == REFUSAL_UNKNOWN_CLIENT && !is_emergency(request, message);
+    if (treatment_may_overrule(request)) {
+        treatment_overrule(request, message);
+    }
 }
 
 void invite_run(struct invite *invite, struct view message)
@@ -190,10 +193,7 @@ void invite_run(struct invite *invite, struct view message)
     bool signs = peer->port->settings.service == REDIRECT_SIGNING;
     if (!reception_settle_client(request, peer, message) || !request_admit(request) ||
         !(signs ? begin_signing : begin_verifying)(invite, message)) {
-        if (request->refusal.kind == REFUSAL_UNAVAILABLE && !request->service->draining) {
-            error_set(&request->refusal.why, "too many calls are waiting");
-        }
-        screen(invite, message);
+        weigh_refusal(invite, message);
     }
     if (atomic_fetch_sub(&invite->awaited, 1) == 1) {
         finish(invite);
