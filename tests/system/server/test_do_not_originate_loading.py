@@ -62,6 +62,7 @@ def test_failed_list_stays_as_it_was(lab, file):
     killed = server.child("front")
     os.kill(killed, signal.SIGKILL)
     wait_for(lambda: server.child("front") != killed, "a new front")
+    wait_for(lambda: server.sign().status == 200, "its new custodian")
     assert blocked(server) == {OLD, TYPED}
 
     file.write_text(f"{NEW}\n")
