@@ -38,6 +38,14 @@ tests:
         values: 0+20x40
       - series: stirvault_requests_total{instance="well",outcome="bad-request"}
         values: 0+100x40
+      - series: stirvault_redirect_calls_total{instance="well",listener="l"}
+        values: 0+1000x40
+      - series: stirvault_redirect_calls_total{instance="ill",listener="l"}
+        values: 0+1000x40
+      - series: stirvault_redirect_failures_total{instance="well",listener="l"}
+        values: 0+5x40
+      - series: stirvault_redirect_failures_total{instance="ill",listener="l"}
+        values: 0+20x40
       - series: stirvault_certificate_start_timestamp_seconds{instance="well"}
         values: 0x40
       - series: stirvault_certificate_start_timestamp_seconds{instance="ill"}
@@ -153,6 +161,7 @@ tests:
           - {labels: '{alertname="StirvaultCannotVerify",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultAuditUnwritable",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultRequestsFailing",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultRedirectFailing",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultCertificateExpiresSoon",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultCertificateNotRenewed",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultTokenDown",instance="ill"}', value: 1}

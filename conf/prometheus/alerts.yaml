@@ -55,6 +55,15 @@ groups:
         annotations:
           summary: Over 1% of requests get a 5xx answer.
 
+      - alert: StirvaultRedirectFailing
+        expr: |-
+          rate(stirvault_redirect_failures_total[5m])
+          / rate(stirvault_redirect_calls_total[5m]) > 0.01
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Over 1% of a SIP listener's calls go on unsigned or unverified; redirect-failed in the log says why.
+
       - alert: StirvaultCertificateExpiresSoon
         expr: stirvault_certificate_expiry_timestamp_seconds - time() < 86400
         labels: {severity: critical}

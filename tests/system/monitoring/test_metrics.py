@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import yaml
 
-from harness import atis, audit, fault, sip
+from harness import atis, audit, fault, redirect, sip
 from harness.fault import Hsm
 from harness.load import wait_for_readiness, wait_until_signing
 from harness.metrics import Admin
@@ -48,6 +48,7 @@ def test_promtool_the_rules_and_the_manual_agree_with_the_server(lab, pa, carrie
     lab.config["clients"] = [client("east", "127.0.0.1", **{"numbers-file": "numbers.csv"})]
     lab.config["treatment"] = {"rules": [{"name": "all", "action": "count"}]}
     lab.config["do-not-originate"] = {"numbers": ["18005550111"]}
+    redirect.listen(lab)
     admin = Admin(lab)
     atis.assert_passed(admin.server.verify(carrier.identity()))
     assert admin.server.sign(attest="auto").status == 200
@@ -60,6 +61,8 @@ def test_promtool_the_rules_and_the_manual_agree_with_the_server(lab, pa, carrie
     manual = (CHECKOUT / "docs/guides/operations.md").read_text()
     table = manual.partition("## Metrics")[2].partition("\n## ")[0]
     documented = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|.*?\|", table, re.MULTILINE)))
+    table = (CHECKOUT / "docs/reference/redirect.md").read_text().partition("## Metrics")[2]
+    documented += ["redirect_" + name for name in re.findall(r"^\| `(\w+)` ", table, re.MULTILINE)]
     families = {re.sub(r"(?<=seconds)_(bucket|sum|count)$", "", name) for name in series}
     assert set(documented) == families
 
