@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #define BACK_OFF_MAX_MS 5000
-#define STOP_MS 5000 /* on top of the requests' deadline */
+#define STOP_MS 5000 /* on top of two deadlines: the last download's, then the last signature's */
 
 bool settings_open(struct settings *settings, struct config *config, struct error *error)
 {
@@ -217,5 +217,5 @@ void post_stop(struct post *post)
 {
     const struct config *config = post->serving.config;
     sockets_close(&post->sockets);
-    child_stop(&post->front, STOP_MS + (config ? config->api.deadline_ms : 0));
+    child_stop(&post->front, STOP_MS + (config ? 2 * config->api.deadline_ms : 0));
 }

@@ -26,7 +26,9 @@ struct hub {
     atomic_bool is_starved; /* a connection waits for a descriptor */
     atomic_bool is_stopped;
     atomic_uint threads;
-    atomic_uint waiting;        /* calls that have been suspended, and are not answered yet */
+    atomic_bool has_stopped_signing;
+    atomic_uint signings_waiting; /* calls that have been suspended, and are not answered yet */
+    atomic_uint verifications_waiting;
     atomic_size_t calls_weight; /* of the calls under way, in bytes */
     struct log_gate strangers;
     struct log_gate failures;

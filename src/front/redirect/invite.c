@@ -32,15 +32,32 @@ static struct invite *invite_of(struct request *request)
     return (void *)((char *)request - offsetof(struct invite, request));
 }
 
-/* It counts before it looks, so whoever sets `draining` and then sees no count has seen the last.
+static bool is_for_signing(const struct invite *invite)
+{
+    return invite->arrival.peer.port->settings.service == REDIRECT_SIGNING;
+}
+
+static atomic_uint *waiting_of(const struct invite *invite)
+{
+    struct hub *hub = invite->hub;
+    return is_for_signing(invite) ? &hub->signings_waiting : &hub->verifications_waiting;
+}
+
+static bool is_too_late(const struct invite *invite)
+{
+    const struct hub *hub = invite->hub;
+    return is_for_signing(invite) ? hub->has_stopped_signing : hub->service->draining;
+}
+
+/* It counts before it looks, so whoever makes it too late and then sees no count has seen the last.
  */
 static bool suspend(struct request *request)
 {
     struct invite *invite = invite_of(request);
-    struct hub *hub = invite->hub;
-    hub->waiting++;
-    if (request->service->draining || hub->calls_weight > CALLS_WEIGHT_MAX) {
-        hub->waiting--;
+    atomic_uint *waiting = waiting_of(invite);
+    *waiting += 1;
+    if (is_too_late(invite) || invite->hub->calls_weight > CALLS_WEIGHT_MAX) {
+        *waiting -= 1;
         return false;
     }
     invite->has_waited = true;
@@ -139,7 +156,7 @@ static void finish(struct invite *invite)
     request_end(&invite->request);
     sip_envelope_free(&invite->arrival.envelope);
     hub->calls_weight -= invite->weight;
-    hub->waiting -= invite->has_waited;
+    *waiting_of(invite) -= invite->has_waited;
     free(invite);
 }
 
@@ -177,7 +194,7 @@ static void weigh_refusal(struct invite *invite, struct view message)
 {
     struct request *request = &invite->request;
     enum refusal_kind kind = request->refusal.kind;
-    if (kind == REFUSAL_UNAVAILABLE && !request->service->draining) {
+    if (kind == REFUSAL_UNAVAILABLE && !is_too_late(invite)) {
         error_set(&request->refusal.why, "too many calls are waiting");
     }
     invite->is_forbidden = kind == REFUSAL_UNKNOWN_CLIENT && !is_emergency(request, message);
@@ -190,9 +207,8 @@ void invite_run(struct invite *invite, struct view message)
 {
     struct request *request = &invite->request;
     const struct peer *peer = &invite->arrival.peer;
-    bool signs = peer->port->settings.service == REDIRECT_SIGNING;
     if (!reception_settle_client(request, peer, message) || !request_admit(request) ||
-        !(signs ? begin_signing : begin_verifying)(invite, message)) {
+        !(is_for_signing(invite) ? begin_signing : begin_verifying)(invite, message)) {
         weigh_refusal(invite, message);
     }
     if (atomic_fetch_sub(&invite->awaited, 1) == 1) {

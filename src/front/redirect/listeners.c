@@ -72,19 +72,27 @@ bool redirect_start(struct hub *hub, struct error *error)
     return ok || FAIL(error, "cannot start the SIP redirect listeners");
 }
 
-/* No call begins to wait while the service drains, and those that do wait have a deadline. Calls
- * that still come are answered at once. */
+static void await_none(const atomic_uint *waiting)
+{
+    while (*waiting > 0) {
+        clock_sleep_ms(1);
+    }
+}
+
+/* Calls that wait have a deadline. A download may take all of it and a signature is quick, so
+ * signing ends last. Calls that come after that are answered at once, and do not prolong the stop.
+ */
 void redirect_stop(struct hub *hub)
 {
     if (hub->threads == 0) {
         return;
     }
-    while (hub->waiting > 0) {
-        clock_sleep_ms(1);
-    }
-    int64_t give_up_ms = clock_monotonic_ms() + LINGER_MS;
-    while (clock_monotonic_ms() < give_up_ms &&
-           (hub->calls_weight > 0 || transactions_await_first_ack(hub->transactions) ||
+    await_none(&hub->verifications_waiting);
+    hub->has_stopped_signing = true;
+    await_none(&hub->signings_waiting);
+    int64_t ended_ms = clock_monotonic_ms();
+    while (clock_monotonic_ms() < ended_ms + LINGER_MS &&
+           (hub->calls_weight > 0 || transactions_await_first_ack(hub->transactions, ended_ms) ||
             streams_have_output(&hub->streams))) {
         clock_sleep_ms(1);
     }

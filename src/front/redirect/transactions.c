@@ -363,10 +363,11 @@ void transactions_tick(struct transactions *table, int64_t now_ms)
     }
 }
 
-bool transactions_await_first_ack(struct transactions *table)
+bool transactions_await_first_ack(struct transactions *table, int64_t sent_by_ms)
 {
     pthread_mutex_lock(&table->mutex);
-    bool any = table->stages[STAGE_SENT_ONCE].count > 0;
+    const struct transaction *oldest = list_first(&table->stages[STAGE_SENT_ONCE]);
+    bool any = oldest && oldest->due_ms - STAGES[STAGE_SENT_ONCE].wait_ms <= sent_by_ms;
     pthread_mutex_unlock(&table->mutex);
     return any;
 }

@@ -55,5 +55,5 @@ void transactions_cancel(struct transactions *table, const struct arrival *cance
 /* Sends 100 for the slow, repeats what has no ACK, and forgets the old. */
 void transactions_tick(struct transactions *table, int64_t now_ms);
 
-/* Whether some answer has gone in a single datagram, with no ACK yet. */
-bool transactions_await_first_ack(struct transactions *table);
+/* Whether some answer had gone by that time in a single datagram, and has no ACK yet. */
+bool transactions_await_first_ack(struct transactions *table, int64_t sent_by_ms);

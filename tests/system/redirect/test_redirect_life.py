@@ -154,7 +154,7 @@ def test_calls_wait_for_a_new_front_and_a_stop_answers_them(lab, carrier):
             assert switch.receive().status == 100
         server.signal(signal.SIGTERM)
         wait_for(lambda: udp.ask(PING).status == 503, "the drain")
-        assert ask(signer, invite()).status == 302
+        assert ask(signer, invite()).all("Identity")
         gate.open()
         assert [verstat(switch.final(request)) for switch, request in calls] == [PASSED, PASSED]
     server.wait_for_exit()
