@@ -54,6 +54,8 @@ bool verification_read(struct verification *verification);
 bool verification_begin(struct verification *verification);
 /* The remaining steps. Takes over the hold on `chain`, which is null if memory ran out. */
 bool verification_finish(struct verification *verification, struct chain *chain);
+/* Undoes a failed verification_finish, so that another chain can be tried. */
+void verification_drop_chain(struct verification *verification);
 
 /* Whether the PASSporT is fresh with no diversion to excuse it. */
 bool verification_check_fresh(const struct verification *verification, struct verdict *verdict);

@@ -256,6 +256,16 @@ bool verification_finish(struct verification *verification, struct chain *chain)
     return !verification->has_failed;
 }
 
+void verification_drop_chain(struct verification *verification)
+{
+    chain_release(verification->chain);
+    verification->chain = NULL;
+    verification->signer = NULL;
+    verification->step = VERIFY_CERTIFICATE;
+    verification->has_failed = false;
+    verification->verdict = (struct verdict){CAUSE_MALFORMED};
+}
+
 bool verification_speaks_for_caller(const struct verification *verification)
 {
     enum passport_type type = verification->claims.type;

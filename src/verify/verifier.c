@@ -185,13 +185,11 @@ static bool finish_with_cached(struct verifier *verifier, struct verification *v
 static bool finish_or_doubt(struct verifier *verifier, struct verification *verification,
                             struct chain *chain, bool proven)
 {
-    struct verification before = *verification;
     bool is_final = finish_with_cached(verifier, verification, chain_hold(chain), proven) ||
                     chain_good_until(chain) == 0 ||
                     !chain_cache_doubt(verifier->cache, verification->identity.info, chain);
     if (!is_final) {
-        chain_release(verification->chain);
-        *verification = before;
+        verification_drop_chain(verification);
     }
     chain_release(chain);
     return is_final;
