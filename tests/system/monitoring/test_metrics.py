@@ -201,6 +201,7 @@ def test_busy_sessions_the_queue_and_latency(lab):
 def test_audit_records_their_age_and_a_full_disk(lab):
     admin = Admin(lab)
     server = admin.server
+    server.wait_for_event("audit-sealed")  # or the first seal could cover the signatures too
     before = wait_for(lambda: admin.value("audit_records_total"), "the record of the start")
     assert {server.sign().status for _ in range(60)} == {200}
     admin.wait_until("audit_records_total", before + 60)
