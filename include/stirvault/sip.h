@@ -48,3 +48,6 @@ void sip_find_trunk(struct view message, struct buffer *trunk);
 
 /* Whether text opens like a SIP message, and not like an Identity value. */
 bool sip_is_message(struct view text);
+
+/* RFC 3261 section 25.1 */
+bool sip_is_token(struct view text);

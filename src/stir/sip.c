@@ -20,6 +20,11 @@ bool sip_is_message(struct view text)
            (space && view_is(view_skip(line, (size_t)(space - line.ptr)), " SIP/2.0"));
 }
 
+bool sip_is_token(struct view text)
+{
+    return text.len > 0 && view_only(text, TOKEN);
+}
+
 static bool read_from(struct parsing *parsing, struct view value)
 {
     return sip_read_suspect(parsing, value, &parsing->from.party);
@@ -144,7 +149,7 @@ static void read_field(struct parsing *parsing, struct view line)
 {
     struct view name = view_trim(view_split(&line, ':'));
     /* It might be a From to a more lenient parser. */
-    if (!line.ptr || name.len == 0 || !view_only(name, TOKEN)) {
+    if (!line.ptr || !sip_is_token(name)) {
         error_set(parsing->error, "a line is not a header field");
         doubt(parsing, CALL_CALLER);
         return;

@@ -3,11 +3,9 @@
 #include <stdio.h>
 
 /* An origid is any text that its signer chose, so only a SIP token may become a header's value. */
-static bool is_token(struct view origid)
+static bool can_be_marked(struct view origid)
 {
-    return origid.len > 0 && origid.len <= MARK_ORIGID_MAX &&
-           view_only(origid,
-                     "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-.!%*_+`'~");
+    return origid.len <= MARK_ORIGID_MAX && sip_is_token(origid);
 }
 
 static void add_line(struct call_marks *marks, const char *name, struct view value)
@@ -33,7 +31,7 @@ struct call_marks marks_make(const struct request *request, const struct judgeme
     if (level && (form == MARKS_P_HEADERS || form == MARKS_3GPP)) {
         bool is_3gpp = form == MARKS_3GPP;
         add_line(&marks, is_3gpp ? "Attestation-Info" : "P-Attestation-Indicator", view_of(level));
-        if (is_token(v->claims.origid)) {
+        if (can_be_marked(v->claims.origid)) {
             add_line(&marks, is_3gpp ? "Origination-Id" : "P-Origination-Id", v->claims.origid);
         }
     }
