@@ -16,16 +16,8 @@ WEB_CA = pki.Authority()
 CLIENT_CA = pki.Authority()
 
 
-def install_certificate(lab):
-    key = pki.new_key()
-    certificate = WEB_CA.issue_for_loopback(key.public_key())
-    (lab.directory / "api.pem").write_bytes(pki.pem(certificate))
-    (lab.directory / "api.key").write_bytes(pki.private_pem(key))
-    return pki.der(certificate)
-
-
 def configure(lab):
-    install_certificate(lab)
+    lab.certify_api(WEB_CA)
     (lab.directory / "clients-ca.pem").write_bytes(pki.pem(CLIENT_CA.root))
     lab.config["api"] |= {"tls-certificate": "api.pem", "tls-key": "api.key",
                           "client-ca": "clients-ca.pem"}
@@ -140,7 +132,7 @@ def test_connection_does_not_outlast_its_certificate(shared, certified):
 def test_reload_changes_the_certificate_and_judges_open_connections_again(lab, certified):
     server = configure(lab).serve()
     with server.connect(tls=certified()) as old:
-        renewed = install_certificate(lab)
+        renewed = lab.certify_api(WEB_CA)
         server.hang_up()
         assert old.sign().identity
         assert old.server_certificate() != renewed

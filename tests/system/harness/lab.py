@@ -56,6 +56,14 @@ class Lab(contextlib.ExitStack):
         self.trust(authority)
         (self.directory / "chain.pem").write_bytes(pki.pem(*authority.chain(public_key, **options)))
 
+    def certify_api(self, authority):
+        """Writes a new api.pem and api.key, and returns the certificate's DER."""
+        key = pki.new_key()
+        certificate = authority.issue_for_loopback(key.public_key())
+        (self.directory / "api.pem").write_bytes(pki.pem(certificate))
+        (self.directory / "api.key").write_bytes(pki.private_pem(key))
+        return pki.der(certificate)
+
     def use_key(self, label, public_key=None):
         """Moves the credential to another key on the lab's token."""
         self.public_key = public_key or self.token.public_key(label)

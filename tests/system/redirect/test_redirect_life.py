@@ -37,14 +37,6 @@ def test_front_without_listeners_has_no_threads_for_them(server):
     assert "redirect" not in server.wait_for_event("serving")
 
 
-def install_certificate(lab):
-    key = pki.new_key()
-    certificate = WEB_CA.issue_for_loopback(key.public_key())
-    (lab.directory / "api.pem").write_bytes(pki.pem(certificate))
-    (lab.directory / "api.key").write_bytes(pki.private_pem(key))
-    return pki.der(certificate)
-
-
 def context(lab, issuer=None, version=ssl.TLSVersion.TLSv1_3):
     made = ssl.create_default_context(cadata=pki.pem(WEB_CA.root).decode())
     made.maximum_version = version
@@ -58,7 +50,7 @@ def context(lab, issuer=None, version=ssl.TLSVersion.TLSv1_3):
 
 
 def test_tls_knows_clients_by_certificate_and_follows_reloads(lab):
-    install_certificate(lab)
+    lab.certify_api(WEB_CA)
     (lab.directory / "clients-ca.pem").write_bytes(pki.pem(CLIENT_CA.root))
     lab.config["api"] |= {"tls-certificate": "api.pem", "tls-key": "api.key",
                           "client-ca": "clients-ca.pem"}
@@ -76,7 +68,7 @@ def test_tls_knows_clients_by_certificate_and_follows_reloads(lab):
 
     with Switch(address, context(lab, CLIENT_CA)) as switch:
         assert switch.ask(invite()).all("Identity")
-        renewed = install_certificate(lab)
+        renewed = lab.certify_api(WEB_CA)
         server.hang_up()
         assert switch.ask(invite()).all("Identity")
         with Switch(address, context(lab, CLIENT_CA)) as newer:
