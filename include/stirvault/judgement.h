@@ -27,6 +27,8 @@ bool judgement_begin(struct judgement *judgement, const struct config *config,
 void judgement_conclude(struct judgement *judgement);
 /* What the div PASSporT at that index says of its diversion. */
 const char *judgement_link_verstat(const struct judgement *judgement, size_t index);
+/* Appends a STIR Reason line, with its end, for each Identity value that failed. */
+void judgement_write_reasons(const struct judgement *judgement, struct buffer *out);
 /* A new sipVerificationResponse object; null without memory. */
 json_t *judgement_describe(const struct judgement *judgement, const char *caller_field);
 void judgement_free(struct judgement *judgement);

@@ -69,6 +69,8 @@ bool verification_may_assert_priority(const struct verification *verification);
 bool verification_speaks_for_caller(const struct verification *verification);
 
 bool verification_passed(const struct verification *verification);
+/* One that is ignored has neither passed nor failed. */
+bool verification_failed(const struct verification *verification);
 /* "pass", "fail" or "ignored". */
 const char *verification_status(const struct verification *verification);
 /* "shaken", "none" and so on, or what an unsupported type calls itself. */

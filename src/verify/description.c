@@ -7,7 +7,7 @@ static json_t *describe_result(const struct verification *v, size_t index)
 {
     const struct cause_info *info = cause_info(v->verdict.cause);
     bool passed = verification_passed(v);
-    bool failed = !passed && !v->is_ignored;
+    bool failed = verification_failed(v);
     bool has_attest = passed && v->claims.attest;
     return json_pack("{sI so ss ss? so? ss? so* so* so* ss*}", "index", (json_int_t)index, "ppt",
                      json_text(verification_ppt(v)), "status", verification_status(v), "cause",
@@ -19,26 +19,37 @@ static json_t *describe_result(const struct verification *v, size_t index)
                      passed && v->signer->spc.text[0] ? v->signer->spc.text : NULL);
 }
 
-static json_t *describe_reason(const struct verification *v)
+void judgement_write_reasons(const struct judgement *judgement, struct buffer *out)
 {
-    struct buffer line = {0};
-    reason_write(&line, v->verdict.cause, v->identity.token, v->config->sip.ppi == PPI_FULL);
-    json_t *text = line.failed ? NULL : json_text(buffer_view(&line));
-    buffer_free(&line);
-    return text;
+    for (size_t i = 0; i < judgement->count; i++) {
+        const struct verification *v = &judgement->each[i];
+        if (verification_failed(v)) {
+            reason_write(out, v->verdict.cause, v->identity.token, v->config->sip.ppi == PPI_FULL);
+            buffer_add_text(out, "\r\n");
+        }
+    }
+}
+
+static json_t *describe_reasons(const struct judgement *judgement)
+{
+    struct buffer text = {0};
+    judgement_write_reasons(judgement, &text);
+    json_t *reasons = text.failed ? NULL : json_array();
+    for (struct view lines = buffer_view(&text); reasons && lines.len > 0;) {
+        struct view line = view_split(&lines, '\n');
+        json_array_append_new(reasons, json_text(view_split(&line, '\r')));
+    }
+    buffer_free(&text);
+    return reasons;
 }
 
 json_t *judgement_describe(const struct judgement *judgement, const char *caller_field)
 {
     json_t *results = json_array();
-    json_t *reasons = json_array();
     for (size_t i = 0; i < judgement->count; i++) {
-        const struct verification *v = &judgement->each[i];
-        json_array_append_new(results, describe_result(v, i));
-        if (!verification_passed(v) && !v->is_ignored) {
-            json_array_append_new(reasons, describe_reason(v));
-        }
+        json_array_append_new(results, describe_result(&judgement->each[i], i));
     }
+    json_t *reasons = describe_reasons(judgement);
     const struct cause_info *info = cause_info(judgement->cause);
     const struct verification *decisive = judgement->decisive;
     const struct party *caller =

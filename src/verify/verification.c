@@ -279,6 +279,11 @@ bool verification_passed(const struct verification *verification)
     return verification->verdict.cause == CAUSE_NONE;
 }
 
+bool verification_failed(const struct verification *verification)
+{
+    return !verification_passed(verification) && !verification->is_ignored;
+}
+
 const char *verification_status(const struct verification *verification)
 {
     return verification_passed(verification) ? "pass"

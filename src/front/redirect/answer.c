@@ -3,7 +3,6 @@
 #include "addresses.h"
 
 #include "stirvault/clock.h"
-#include "stirvault/reason.h"
 
 static const struct sip_status STATUSES[] = {
     [REDIRECT_UNSET] = {302, "Moved Temporarily"}, [REDIRECT_300] = {300, "Multiple Choices"},
@@ -71,26 +70,13 @@ int answer_signed(const struct answer *answer, const struct signing *signing, co
     if (!signing->sip.call.has_date) {
         add_line(answer, "Date: ", clock_format_http(signing->claims.iat).text);
     }
-    const struct attestation *chosen = &signing->attestation;
-    add_line(answer, "X-Attestation: ", attestation_level_word(chosen->level));
-    if (chosen->rule != ATTEST_AS_ASKED) {
-        add_line(answer, "X-Attestation-Asked: ", attestation_asked_word(chosen));
-        add_line(answer, "X-Attestation-Rule: ", attestation_rule_word(chosen->rule));
+    struct attestation_fields fields = attestation_fields(&signing->attestation);
+    for (size_t i = 0; i < fields.count; i++) {
+        buffer_add_text(answer->out, fields.each[i].name);
+        add_line(answer, ": ", fields.each[i].value);
     }
     sip_response_end(answer->out);
     return code;
-}
-
-static void add_reasons(const struct answer *answer, const struct judgement *judgement)
-{
-    for (size_t i = 0; i < judgement->count; i++) {
-        const struct verification *v = &judgement->each[i];
-        if (!verification_passed(v) && !v->is_ignored) {
-            reason_write(answer->out, v->verdict.cause, v->identity.token,
-                         judgement->config->sip.ppi == PPI_FULL);
-            buffer_add_text(answer->out, "\r\n");
-        }
-    }
 }
 
 static int begin_verdict(const struct answer *answer, const struct verifying *verifying)
@@ -116,7 +102,7 @@ static int begin_verdict(const struct answer *answer, const struct verifying *ve
 int answer_verdict(const struct answer *answer, const struct verifying *verifying)
 {
     int code = begin_verdict(answer, verifying);
-    add_reasons(answer, &verifying->judgement);
+    judgement_write_reasons(&verifying->judgement, answer->out);
     sip_response_end(answer->out);
     return code;
 }

@@ -54,6 +54,19 @@ bool attestation_decide(struct attestation *attestation, const struct client *cl
             FAIL_IN(error, "credential '%s'", credential->name));
 }
 
+struct attestation_fields attestation_fields(const struct attestation *attestation)
+{
+    struct attestation_fields fields = {{
+        {"X-Attestation", attestation_level_word(attestation->level)},
+        {"X-Attestation-Asked", attestation_asked_word(attestation)},
+        {"X-Attestation-Rule", attestation_rule_word(attestation->rule)},
+    }};
+    if (attestation->level) {
+        fields.count = attestation->rule == ATTEST_AS_ASKED ? 1 : ARRAY_LEN(fields.each);
+    }
+    return fields;
+}
+
 const char *attestation_asked_word(const struct attestation *attestation)
 {
     return attestation->is_auto ? "auto" : attestation_level_word(attestation->asked);

@@ -26,6 +26,17 @@ bool attestation_decide(struct attestation *attestation, const struct client *cl
                         const struct credential *credential, struct claims *claims,
                         struct error *error);
 
+/* The header fields that tell the asker of the decision, on any transport. */
+struct attestation_fields {
+    struct {
+        const char *name;
+        const char *value;
+    } each[3];
+    size_t count; /* 0 for a type of PASSporT that has no level */
+};
+
+struct attestation_fields attestation_fields(const struct attestation *attestation);
+
 /* As answers, audit records and metrics give them: "A", "B", "C" or "auto"; and a setting's name.
  */
 const char *attestation_asked_word(const struct attestation *attestation);

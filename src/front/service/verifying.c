@@ -146,7 +146,7 @@ const struct judgement *verifying_finish(struct verifying *verifying)
         recorder_add(judgement, &verifying->treatment, request->id, request->client);
     }
     for (size_t i = 0; i < judgement->count; i++) {
-        if (!verification_passed(&judgement->each[i]) && !judgement->each[i].is_ignored) {
+        if (verification_failed(&judgement->each[i])) {
             log_failure(request, &judgement->each[i]);
         }
     }

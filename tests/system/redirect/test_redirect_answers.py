@@ -154,7 +154,7 @@ def test_other_requests(signer):
             assert switch.ask(invite(**fault)).status == 400
 
 
-def test_verstat_is_ours_and_for_the_caller_that_was_judged(verifier, carrier):
+def test_verstat_is_ours_and_for_the_caller_that_was_judged(admin, verifier, carrier):
     claim = f";verstat={PASSED}"
     for lines, changes, expected in (
             ([f'P-Asserted-Identity: "Ann" <tel:+{CALLER}{claim};cpc=ordinary>'], {},
@@ -174,6 +174,9 @@ def test_verstat_is_ours_and_for_the_caller_that_was_judged(verifier, carrier):
     failed = ask(verifier, invite(identities=[forged(carrier.identity())]))
     assert (failed.status, verstat(failed)) == (302, FAILED)
     assert failed["Reason"].startswith("STIR ;cause=438") and b"P-Attest" not in failed.data
+    mixed = invite(identities=[forged(carrier.identity()), carrier.identity(), "junk"])
+    reasons = [f"Reason: {each}" for each in ask(verifier, mixed).all("Reason")]
+    assert len(reasons) == 2 and reasons == sip.verify(admin.server, mixed)["reasonHeaders"]
     suffixed = invite(identities=[carrier.identity(attest="C")])
     assert verstat(ask(verifier, suffixed, source=SOURCE["sender"])) == f"{PASSED}-C"
 
