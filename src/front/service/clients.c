@@ -67,6 +67,12 @@ static bool matches(const struct client *client, const struct proof *proof)
                                                    X509_CHECK_FLAG_NO_WILDCARDS, NULL) == 1));
 }
 
+/* A secret that is shown must be the client's own. */
+static bool takes_secret(const struct client *client, const struct proof *proof)
+{
+    return client->access.has_bearer || !proof->secret;
+}
+
 /* Among those with a trunk, or among the others. */
 static bool find_among(const struct roster *roster, bool has_trunk,
                        const struct caller_facts *facts, const struct proof *proof,
@@ -96,6 +102,26 @@ static bool find_among(const struct roster *roster, bool has_trunk,
     return true;
 }
 
+/* Names the condition that failed: the trunk, if all else fits some client. */
+static bool explain_no_match(const struct roster *roster, struct view trunk,
+                             const struct proof *proof, struct error *error)
+{
+    bool is_known = false;
+    for (size_t i = 0; !is_known && i < roster->clients_count; i++) {
+        const struct client *client = roster->clients[i];
+        is_known = client->access.trunk && matches(client, proof) && takes_secret(client, proof);
+    }
+    if (!is_known) {
+        return FAIL(error, "no client has this address%s%s", proof->secret ? " and secret" : "",
+                    proof->certificate ? " and certificate" : "");
+    }
+    return trunk.len > 0
+               ? FAIL(error, "the caller is known, but none of its clients has the trunk '%.*s'",
+                      VIEW_ARG(trunk))
+               : FAIL(error,
+                      "the caller is known, but names no trunk, and all its clients need one");
+}
+
 static bool find_match(const struct roster *roster, const struct caller_facts *facts,
                        const struct address *address, const struct client **found,
                        struct error *error)
@@ -116,10 +142,8 @@ static bool find_match(const struct roster *roster, const struct caller_facts *f
     if (*found && (*found)->is_waiting) {
         return FAIL(error, "client '%s' waits for a reload that succeeds", (*found)->name);
     }
-    return (*found && ((*found)->access.has_bearer || !proof.secret)) ||
-           FAIL(error, "no client has this address%s%s%s", proof.secret ? " and secret" : "",
-                proof.certificate ? " and certificate" : "",
-                facts->trunk.len > 0 ? " and trunk" : "");
+    return (*found && takes_secret(*found, &proof)) ||
+           explain_no_match(roster, facts->trunk, &proof, error);
 }
 
 const struct client *clients_identify(const struct config_api *api, const struct roster *roster,

@@ -69,13 +69,17 @@ def test_call_is_signed_and_verified(shared_lab, signer, verifier, carrier, tran
         302, "B", ORIGID)
 
 
-def test_level_follows_number_and_trunk(signer):
+def test_level_follows_number_and_trunk(admin, signer):
     lowered = ask(signer, call_from(UNLISTED))
     assert [lowered[f"X-Attestation{each}"] for each in ("", "-Asked", "-Rule")] == [
         "B", "auto", "unlisted-attest"]
     on_trunk = invite(From=f"<{sip.uri(CALLER)};otg=acme>;tag=1")
     assert ask(signer, on_trunk, source=SOURCE["trunk"])["X-Attestation"] == "C"
-    assert ask(signer, invite(), source=SOURCE["trunk"]).status == 403
+    for request, why in ((invite(), "names no trunk"),
+                         (invite(f"Contact: <{TARGET};tgrp=other>"), "has the trunk 'other'")):
+        refused = ask(signer, request, source=SOURCE["trunk"])
+        logged = admin.server.wait_for_event("redirect-failed", request_id=refused["Call-ID"])
+        assert refused.status == 403 and why in logged["detail"]
     assert ask(signer, invite(target="sip:911@a.test"), source=SOURCE["trunk"]).status == 302
     assert ask(signer, invite(method="OPTIONS"), source=SOURCE["trunk"]).status == 200
 
