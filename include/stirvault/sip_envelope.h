@@ -28,6 +28,11 @@ void sip_envelope_free(struct sip_envelope *envelope);
 /* Whether it has the five fields that a response repeats. */
 bool sip_envelope_is_whole(const struct sip_envelope *envelope);
 
+/* The port in the topmost Via; 0 if it has none that could be one. */
+uint16_t sip_envelope_via_port(const struct sip_envelope *envelope);
+/* Whether that Via asks for the answer at the source's port: RFC 3581. */
+bool sip_envelope_has_rport(const struct sip_envelope *envelope);
+
 /* Takes `lines` past the next field of either name, and returns its value; absent at the end. */
 struct view sip_take_field(struct view *lines, const char *name, const char *short_name);
 

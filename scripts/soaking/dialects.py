@@ -42,7 +42,7 @@ class ThreeGpp(Atis):
 def invite(call: Call, *fields: str) -> str:
     caller, callee = (f"sip:+{each}@example.test;user=phone" for each in (call.orig, call.dest))
     return "\r\n".join([
-        f"INVITE {callee} SIP/2.0", "Via: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK776",
+        f"INVITE {callee} SIP/2.0", "Via: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK776;rport",
         f"From: <{caller}>;tag=1", f"To: <{callee}>", f"Call-ID: {call.origid}", "CSeq: 1 INVITE",
         f"Date: {formatdate(call.iat, usegmt=True)}", *fields, "Content-Length: 0", "", ""])
 

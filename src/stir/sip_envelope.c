@@ -75,6 +75,28 @@ bool sip_envelope_is_whole(const struct sip_envelope *envelope)
            envelope->call_id.len > 0 && envelope->sequence >= 0;
 }
 
+uint16_t sip_envelope_via_port(const struct sip_envelope *envelope)
+{
+    struct view via = envelope->via;
+    struct view sender = field_take(&via, ';', NULL);
+    const char *colon = sender.len > 0 ? memrchr(sender.ptr, ':', sender.len) : NULL;
+    struct view digits = view_skip(sender, colon ? (size_t)(colon - sender.ptr) + 1 : sender.len);
+    int64_t port = 0;
+    return view_to_int(view_trim(digits), &port) && port <= UINT16_MAX ? (uint16_t)port : 0;
+}
+
+bool sip_envelope_has_rport(const struct sip_envelope *envelope)
+{
+    struct view via = envelope->via;
+    for (field_take(&via, ';', NULL); via.ptr;) {
+        struct view parameter = field_take(&via, ';', NULL);
+        if (view_is_nocase(view_trim(view_split(&parameter, '=')), "rport")) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* The length up to and with the first empty line; 0 if there is none yet. */
 static size_t find_head(struct sip_framer *framer, struct view bytes)
 {

@@ -78,15 +78,16 @@ void sip_add_without_verstat(struct buffer *out, struct view text)
 }
 
 /* RFC 3261 section 18.2.1, and RFC 3581. */
-static void add_top_via(struct buffer *out, struct view via, const struct endpoint *source)
+static void add_top_via(struct buffer *out, const struct sip_envelope *request,
+                        const struct endpoint *source)
 {
+    struct view via = request->via;
     struct view sender = field_take(&via, ';', NULL);
     add_plain(out, sender);
-    bool wants_port = false;
+    bool wants_port = sip_envelope_has_rport(request);
     while (via.ptr) {
         struct view parameter = field_take(&via, ';', NULL);
         struct view name = view_trim(view_split(&(struct view){parameter.ptr, parameter.len}, '='));
-        wants_port |= view_is_nocase(name, "rport");
         if (!view_is_nocase(name, "rport") && !view_is_nocase(name, "received")) {
             buffer_add_text(out, ";");
             add_plain(out, parameter);
@@ -103,13 +104,16 @@ static void add_top_via(struct buffer *out, struct view via, const struct endpoi
     }
 }
 
-static void add_vias(struct buffer *out, struct view lines, const struct endpoint *source)
+static void add_vias(struct buffer *out, const struct sip_envelope *request,
+                     const struct endpoint *source)
 {
+    struct view lines = request->lines;
     struct view values = sip_take_field(&lines, "Via", "v");
     for (bool is_top = true; values.ptr; values = sip_take_field(&lines, "Via", "v")) {
         buffer_add_text(out, "\r\nVia: ");
         if (is_top) {
-            add_top_via(out, field_take(&values, ',', NULL), source);
+            field_take(&values, ',', NULL);
+            add_top_via(out, request, source);
             buffer_add_text(out, values.ptr ? "," : "");
         }
         add_plain(out, values);
@@ -130,7 +134,7 @@ void sip_response_begin(struct buffer *out, const struct sip_envelope *request,
                         const struct endpoint *source, struct sip_status status, const char *tag)
 {
     buffer_printf(out, "SIP/2.0 %d %s", status.code, status.text);
-    add_vias(out, request->lines, source);
+    add_vias(out, request, source);
     add_field(out, "\r\nFrom: ", request->from, sip_add_without_verstat);
     add_field(out, "\r\nTo: ", request->to, sip_add_without_verstat);
     if (request->to.ptr && !field_parameter(request->to, "tag").ptr) {

@@ -49,6 +49,8 @@ static void answer(struct view message)
     if (sip_envelope_read(message, &envelope) &&
         sip_request_read(message, &(struct sip_rules){0}, &sip, &error)) {
         struct peer peer = {&port, {address_of_ipv4((uint8_t[]){192, 0, 2, 1}), 5060}};
+        peer_read_via(&peer, &envelope);
+        CHECK(peer.listening_port != 0);
         struct buffer out = {0};
         sip_response_begin(&out, &envelope, &peer.source, (struct sip_status){302, "Moved"}, "tag");
         addresses_add_contact(&out, &envelope, &peer,

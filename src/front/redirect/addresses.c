@@ -33,25 +33,9 @@ static void add_uri(struct buffer *out, struct view uri)
     buffer_free(&escaped);
 }
 
-/* A connection comes from a port on which nobody listens, so there Via is asked. */
-static uint16_t find_listening_port(const struct sip_envelope *request, const struct peer *peer)
+static void add_at_sender(struct buffer *out, struct view user, const struct peer *peer)
 {
-    struct view via = request->via;
-    struct view sender = field_take(&via, ';', NULL);
-    const char *colon = sender.len > 0 ? memrchr(sender.ptr, ':', sender.len) : NULL;
-    int64_t port = 0;
-    return !peer->connection.stream ? peer->source.port
-           : colon && view_to_int(view_skip(sender, (size_t)(colon - sender.ptr) + 1), &port) &&
-                   port > 0 && port <= UINT16_MAX
-               ? (uint16_t)port
-           : peer->port->settings.tls ? 5061
-                                      : 5060;
-}
-
-static void add_at_sender(struct buffer *out, struct view user, const struct sip_envelope *request,
-                          const struct peer *peer)
-{
-    struct endpoint sender = {peer->source.address, find_listening_port(request, peer)};
+    struct endpoint sender = {peer->source.address, peer->listening_port};
     buffer_add_text(out, "sip:");
     add_uri(out, user);
     buffer_add_text(out, user.len > 0 ? "@" : "");
@@ -72,7 +56,7 @@ bool addresses_add_contact(struct buffer *out, const struct sip_envelope *reques
     struct view user = view_split(&rest, '@');
     buffer_add_text(out, "Contact: <");
     if (is_tel ? form == CONTACT_SENDER || identity : is_sip && form == CONTACT_SENDER) {
-        add_at_sender(out, is_tel || rest.ptr ? user : view_of(""), request, peer);
+        add_at_sender(out, is_tel || rest.ptr ? user : view_of(""), peer);
         bool is_phone = is_tel || (rest.ptr && memmem(rest.ptr, rest.len, ";user=phone", 11));
         buffer_add_text(out, is_phone ? ";user=phone" : "");
     } else {

@@ -69,6 +69,7 @@ static struct invite *dispatch(struct hub *hub, struct request *request,
 
 static struct invite *admit(struct hub *hub, struct arrival *arrival, struct view message)
 {
+    peer_read_via(&arrival->peer, &arrival->envelope);
     struct request request = {0};
     request_begin(&request, hub->service, NULL);
     struct invite *invite = NULL;

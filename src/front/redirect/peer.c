@@ -3,6 +3,8 @@
 #include <string.h>
 
 #define IPV4_OFFSET 12 /* in a struct address */
+#define SIP_PORT 5060
+#define SIP_TLS_PORT 5061
 
 struct control {
     _Alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
@@ -41,6 +43,17 @@ struct view peer_receive(struct port *port, char storage[SIP_MESSAGE_MAX], struc
     return (struct view){storage, (size_t)len};
 }
 
+/* A connection comes from a port on which nobody listens, so there rport says nothing. */
+void peer_read_via(struct peer *peer, const struct sip_envelope *request)
+{
+    if (!peer->connection.stream && (request->via.len == 0 || sip_envelope_has_rport(request))) {
+        peer->listening_port = peer->source.port;
+        return;
+    }
+    uint16_t named = sip_envelope_via_port(request);
+    peer->listening_port = named ? named : peer->port->settings.tls ? SIP_TLS_PORT : SIP_PORT;
+}
+
 /* On a wildcard address the kernel might choose another of ours, which the switch would not know.
  */
 static size_t write_local(const struct address *local, struct control *control)
@@ -63,12 +76,13 @@ static size_t write_local(const struct address *local, struct control *control)
 
 static void send_datagram(const struct peer *peer, struct view bytes)
 {
+    struct endpoint listener = {peer->source.address, peer->listening_port};
     union socket_address to;
     struct control control = {0};
     struct iovec data = {.iov_len = bytes.len};
     memcpy(&data.iov_base, &bytes.ptr, sizeof bytes.ptr); /* it is only read */
     struct msghdr header = {.msg_name = &to,
-                            .msg_namelen = endpoint_to_socket(&peer->source, &to),
+                            .msg_namelen = endpoint_to_socket(&listener, &to),
                             .msg_iov = &data,
                             .msg_iovlen = 1};
     if (to.any.sa_family == AF_INET6) {

@@ -26,7 +26,7 @@ def addresses(server):
 def invite(*lines, **changes):
     """A new call. The options are those of `sip.request`."""
     name = secrets.token_hex(8)
-    usual = {"Via": f"SIP/2.0/UDP 127.0.0.1:9;branch=z9hG4bK{name}", "Call_ID": name}
+    usual = {"Via": f"SIP/2.0/UDP 127.0.0.1:9;branch=z9hG4bK{name};rport", "Call_ID": name}
     return sip.request(*lines, **usual | changes)
 
 

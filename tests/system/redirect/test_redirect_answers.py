@@ -137,8 +137,8 @@ def test_untidy_requests_are_signed(signer, transport):
     with Switch(signer, transport) as switch:
         for request in (
                 invite("Identity:"), invite(body=sip.sdp("sha-256 AB:CD")),
-                invite(Via="SIP/2.0/UDP sbc.example.test", From=f"<sip:{CALLER}@a.test>",
-                       Max_Forwards=ABSENT, Content_Length=ABSENT),
+                invite(Via="SIP/2.0/UDP sbc.example.test:%d" % switch.socket.getsockname()[1],
+                       From=f"<sip:{CALLER}@a.test>", Max_Forwards=ABSENT, Content_Length=ABSENT),
                 invite("Subject: folded\r\n here", "Require: 100rel", "Expires: soon"),
                 invite("X-Padding: " + "x" * 40000)):
             assert switch.ask(request).all("Identity"), request[:400]

@@ -81,6 +81,19 @@ def test_answer_goes_only_to_the_source(listeners):
             other.recv(1)
 
 
+@pytest.mark.parametrize("via", ["127.0.0.2:%d;maddr=127.0.0.2;received=127.0.0.2",
+                                 "[::1] : %d ;x=rport, SIP/2.0/UDP b:1;rport"])
+def test_answer_without_rport_goes_to_the_port_in_via(listeners, via):
+    with Switch(listeners[0]) as sender, Switch(listeners[0]) as hearer:
+        via = "SIP/2.0/UDP " + via % hearer.socket.getsockname()[1]
+        request, ping = invite(Via=via), invite(Via=via, method="OPTIONS")
+        sender.send(request)
+        answer = hearer.final(request)
+        sender.send(follow_up("ACK", request, answer), ping)
+        assert answer.all("Identity") and hearer.final(ping).status == 200
+        assert sender.ask(invite(Via=ABSENT)).status == 400
+
+
 @TRANSPORTS
 def test_slow_call_gets_100_and_holds_up_no_other(listeners, carrier, gate, transport):
     slow = [invite(identities=[carrier.identity()]) for _ in range(20)]
@@ -108,7 +121,8 @@ def test_cancel_ends_its_own_call_only(listeners, carrier, gate, transport):
         switch.ask(invite(method="OPTIONS"))
         gate.open()
         answer = switch.final(fork)
-        assert (verstat(answer), answer["Via"]) == (PASSED, Message(fork)["Via"])
+        branch = Message(fork)["Via"].removesuffix(";rport")
+        assert verstat(answer) == PASSED and answer["Via"].startswith(branch)
 
 
 def test_many_calls_on_one_connection_wait_for_a_slow_reader(listeners):
