@@ -8,7 +8,8 @@
 
 static void note(struct buffer *trunk, struct view name)
 {
-    if (name.len > 0 && !view_equal(name, buffer_view(trunk))) {
+    if (name.len > 0 &&
+        (name.len != trunk->len || strncasecmp(name.ptr, trunk->data, name.len) != 0)) {
         buffer_add_text(trunk, trunk->len > 0 ? "," : "");
         buffer_add(trunk, name);
     }

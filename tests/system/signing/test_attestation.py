@@ -103,7 +103,7 @@ def test_trunk_comes_from_the_header_or_else_the_message(lab):
             ("A", {"From": f"<{me};otg=acme>;tag=1"}, None),
             ("A", {"From": f"{me};OTG=Acme"}, None),
             ("A", {"Contact": "<sip:1;tgrp=acme;trunk-context=a@b>"}, None),
-            ("A", {"From": f"<{me}>;otg=acme", "m": "<tel:1;tgrp=acme>"}, None), ("A", {}, "acme"),
+            ("A", {"From": f"<{me}>;otg=acme", "m": "<tel:1;tgrp=ACME>"}, None), ("A", {}, "acme"),
             ("C", {}, None), ("C", {"From": f"<{me};otg=far>"}, None),
             ("C", {"From": f"<{me};otg=acme>"}, ""), ("C", {"From": f"<{me};otg=acme2>"}, None),
             ("C", {"From": f'"<sip:a;otg=acme>;otg=acme" <{me}>'}, None),
