@@ -140,6 +140,7 @@ def test_untidy_requests_are_signed(signer, transport):
                 invite(Via="SIP/2.0/UDP sbc.example.test:%d" % switch.socket.getsockname()[1],
                        From=f"<sip:{CALLER}@a.test>", Max_Forwards=ABSENT, Content_Length=ABSENT),
                 invite("Subject: folded\r\n here", "Require: 100rel", "Expires: soon"),
+                invite("Require: unheard-of", "Proxy-Require: unheard-of", target="new:thing"),
                 invite("X-Padding: " + "x" * 40000)):
             assert switch.ask(request).all("Identity"), request[:400]
         compact = invite().replace(b"Via:", b"v:").replace(b"From:", b"f:").replace(b"\r\n", b"\n")
