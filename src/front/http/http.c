@@ -85,12 +85,15 @@ static bool add_header(struct MHD_Response *response, const char *name, const ch
 
 static bool add_attestation(const struct exchange *exchange, struct MHD_Response *response)
 {
-    const struct attestation *chosen = exchange->signing ? &exchange->signing->attestation : NULL;
-    return exchange->status != 200 || !chosen || !chosen->level ||
-           (add_header(response, "X-Attestation", attestation_level_word(chosen->level)) &&
-            (chosen->rule == ATTEST_AS_ASKED ||
-             (add_header(response, "X-Attestation-Asked", attestation_asked_word(chosen)) &&
-              add_header(response, "X-Attestation-Rule", attestation_rule_word(chosen->rule)))));
+    if (exchange->status != 200 || !exchange->signing) {
+        return true;
+    }
+    struct attestation_fields fields = attestation_fields(&exchange->signing->attestation);
+    bool ok = true;
+    for (size_t i = 0; ok && i < fields.count; i++) {
+        ok = add_header(response, fields.each[i].name, fields.each[i].value);
+    }
+    return ok;
 }
 
 static bool add_headers(const struct exchange *exchange, struct MHD_Response *response)
