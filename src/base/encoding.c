@@ -11,27 +11,31 @@
 static const char BASE64URL[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 static const char HEX[] = "0123456789abcdef";
 
+static void encode_group(char digits[4], const uint8_t bytes[3])
+{
+    uint32_t group = (uint32_t)bytes[0] << 16 | (uint32_t)bytes[1] << 8 | bytes[2];
+    digits[0] = BASE64URL[group >> 18];
+    digits[1] = BASE64URL[group >> 12 & 63];
+    digits[2] = BASE64URL[group >> 6 & 63];
+    digits[3] = BASE64URL[group & 63];
+}
+
 void base64url_encode(struct buffer *out, struct view bytes)
 {
     char *at = buffer_extend(out, (bytes.len * 4 + 2) / 3);
-    if (!at) {
-        return;
+    const uint8_t *from = (const uint8_t *)bytes.ptr;
+    for (; at && bytes.len >= 3; bytes.len -= 3, from += 3, at += 4) {
+        encode_group(at, from);
     }
-    uint32_t held = 0;
-    unsigned bits = 0;
-    for (size_t i = 0; i < bytes.len; i++) {
-        held = held << 8 | (uint8_t)bytes.ptr[i];
-        for (bits += 8; bits >= 6; bits -= 6) {
-            *at++ = BASE64URL[held >> (bits - 6) & 63];
-        }
-    }
-    if (bits > 0) {
-        *at = BASE64URL[held << (6 - bits) & 63];
+    if (at && bytes.len > 0) {
+        char last[4];
+        encode_group(last, (uint8_t[3]){from[0], bytes.len > 1 ? from[1] : 0});
+        memcpy(at, last, bytes.len + 1);
     }
 }
 
-/* -1 outside the alphabet. */
-static int sextet_of(char character)
+/* Above 63 outside the alphabet. */
+static uint32_t sextet_of(char character)
 {
     static const uint8_t PLUS_ONE[256] = {
         ['A'] = 1,  ['B'] = 2,  ['C'] = 3,  ['D'] = 4,  ['E'] = 5,  ['F'] = 6,  ['G'] = 7,
@@ -45,7 +49,19 @@ static int sextet_of(char character)
         ['4'] = 57, ['5'] = 58, ['6'] = 59, ['7'] = 60, ['8'] = 61, ['9'] = 62, ['-'] = 63,
         ['_'] = 64,
     };
-    return PLUS_ONE[(uint8_t)character] - 1;
+    return PLUS_ONE[(uint8_t)character] - 1U;
+}
+
+static bool decode_group(char bytes[3], const char digits[4])
+{
+    uint32_t a = sextet_of(digits[0]);
+    uint32_t b = sextet_of(digits[1]);
+    uint32_t c = sextet_of(digits[2]);
+    uint32_t d = sextet_of(digits[3]);
+    bytes[0] = (char)(a << 2 | b >> 4);
+    bytes[1] = (char)(b << 4 | c >> 2);
+    bytes[2] = (char)(c << 6 | d);
+    return (a | b | c | d) <= 63;
 }
 
 bool base64url_decode(struct buffer *out, struct view text)
@@ -57,21 +73,20 @@ bool base64url_decode(struct buffer *out, struct view text)
     if (!at) {
         return false;
     }
-    uint32_t held = 0;
-    unsigned bits = 0;
-    for (size_t i = 0; i < text.len; i++) {
-        int sextet = sextet_of(text.ptr[i]);
-        if (sextet < 0) {
+    for (; text.len >= 4; text.len -= 4, text.ptr += 4, at += 3) {
+        if (!decode_group(at, text.ptr)) {
             return false;
         }
-        held = held << 6 | (uint32_t)sextet;
-        bits += 6;
-        if (bits >= 8) {
-            bits -= 8;
-            *at++ = (char)(held >> bits & 0xFF);
-        }
     }
-    return (held & ((1U << bits) - 1)) == 0;
+    if (text.len == 0) {
+        return true;
+    }
+    char digits[4] = {'A', 'A', 'A', 'A'};
+    char last[3];
+    memcpy(digits, text.ptr, text.len);
+    bool ok = decode_group(last, digits) && last[text.len - 1] == 0;
+    memcpy(at, last, text.len - 1);
+    return ok;
 }
 
 void hex_write(char *text, struct view bytes)

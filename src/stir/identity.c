@@ -47,9 +47,12 @@ bool identity_parse(struct view text, struct identity *identity, struct error *e
 
 void identity_write_parameters(struct buffer *out, const char *x5u, const char *ppt, bool quote_ppt)
 {
-    const char *quote = quote_ppt ? "\"" : "";
-    buffer_printf(out, ";info=<%s>;alg=ES256", x5u);
+    buffer_add_text(out, ";info=<");
+    buffer_add_text(out, x5u);
+    buffer_add_text(out, ">;alg=ES256");
     if (ppt) {
-        buffer_printf(out, ";ppt=%s%s%s", quote, ppt, quote);
+        buffer_add_text(out, quote_ppt ? ";ppt=\"" : ";ppt=");
+        buffer_add_text(out, ppt);
+        buffer_add_text(out, quote_ppt ? "\"" : "");
     }
 }

@@ -119,6 +119,14 @@ const struct buffer *exchange_read_sip(struct exchange *exchange)
                                                          : NULL;
 }
 
+void exchange_drop_body(struct exchange *exchange)
+{
+    json_decref(exchange->document);
+    exchange->document = NULL;
+    buffer_free(&exchange->body);
+    buffer_free(&exchange->decoded);
+}
+
 /* libmicrohttpd aborts if it is stopped with a connection suspended. Counting before looking at
  * `closed` means that whoever sets it and then sees no count has seen the last suspension. */
 static bool suspend(struct request *request)

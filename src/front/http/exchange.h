@@ -21,6 +21,7 @@ struct exchange {
 
     /* The route's own, released when the exchange ends: */
     json_t *document;
+    json_t *body_id; /* the 3GPP dialect's requestId, for its answer to repeat; or null */
     struct buffer decoded;
     struct signing *signing;
     struct verifying *verifying;
@@ -55,6 +56,9 @@ void exchange_relay_refusal(struct exchange *exchange);
 /* Two common refusals. Both return false. */
 bool exchange_refuse_value(struct exchange *exchange, const char *name, const char *why);
 bool exchange_refuse_memory(struct exchange *exchange);
+
+/* Frees the body, and all that was parsed or decoded from it. */
+void exchange_drop_body(struct exchange *exchange);
 
 /* Parses the body into `document`; else refuses. */
 bool exchange_parse_json(struct exchange *exchange);

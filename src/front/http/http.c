@@ -68,9 +68,8 @@ static void end_exchange(void *context, struct MHD_Connection *connection, void 
     connection_enter(exchange->tracked, CONNECTION_IDLE);
     signing_free(exchange->signing);
     verifying_free(exchange->verifying);
-    json_decref(exchange->document);
-    buffer_free(&exchange->body);
-    buffer_free(&exchange->decoded);
+    exchange_drop_body(exchange);
+    json_decref(exchange->body_id);
     buffer_free(&exchange->answer);
     request_end(&exchange->request);
     free(exchange);

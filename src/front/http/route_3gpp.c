@@ -10,11 +10,12 @@ static const json_t *find_given(const json_t *request, const char *name)
     return json_is_null(value) ? NULL : value;
 }
 
-/* Null if the request has none. */
-static json_t *echo_request_id(const struct exchange *exchange, const char *wrapper)
+static json_t *read_request(struct exchange *exchange, const char *wrapper)
 {
-    struct view id = json_member(json_object_get(exchange->document, wrapper), "requestId");
-    return id.ptr ? json_text(id) : NULL;
+    json_t *request = exchange_read_json(exchange, wrapper);
+    json_t *id = json_object_get(request, "requestId");
+    exchange->body_id = json_is_string(id) ? json_incref(id) : NULL;
+    return request;
 }
 
 static void answer_identity(struct exchange *exchange)
@@ -24,8 +25,8 @@ static void answer_identity(struct exchange *exchange)
         return;
     }
     exchange_answer(exchange, 200,
-                    json_pack("{s{ss so*}}", "signingResponse", "identityHeader", identity,
-                              "requestId", echo_request_id(exchange, "signingRequest")));
+                    json_pack("{s{ss sO*}}", "signingResponse", "identityHeader", identity,
+                              "requestId", exchange->body_id));
 }
 
 /* Claims that we make and check only in a PASSporT of one type. */
@@ -64,7 +65,7 @@ static bool provide_origid(struct exchange *exchange, json_t *request)
 void route_3gpp_signing(struct exchange *exchange)
 {
     struct signing *signing = steps_begin_signing(exchange);
-    json_t *request = signing ? exchange_read_json(exchange, "signingRequest") : NULL;
+    json_t *request = signing ? read_request(exchange, "signingRequest") : NULL;
     struct party_rules rules = {{request_dial_plan(&exchange->request), .takes_single = true},
                                 URIS_SIGNALLED};
     if (request && read_type(exchange, request, &signing->claims.type) &&
@@ -122,12 +123,11 @@ static void answer_verdict(struct exchange *exchange)
         json_array_append_new(
             results, json_pack("{so}", "verifyResult", describe_result(&judgement->each[i])));
     }
-    steps_answer_verdict(exchange,
-                         json_pack("{ss ss* so* so so*}", "verstatValue",
-                                   exchange->verifying->marks.verstat, "verstatPriority",
-                                   judgement->priority_verstat, "divResult",
-                                   describe_diversions(judgement), "verifyResults", results,
-                                   "requestId", echo_request_id(exchange, "verificationRequest")));
+    steps_answer_verdict(exchange, json_pack("{ss ss* so* so sO*}", "verstatValue",
+                                             exchange->verifying->marks.verstat, "verstatPriority",
+                                             judgement->priority_verstat, "divResult",
+                                             describe_diversions(judgement), "verifyResults",
+                                             results, "requestId", exchange->body_id));
 }
 
 static bool add_identity(struct call *call, struct view value, struct error *error)
@@ -192,7 +192,7 @@ static bool read_target(struct exchange *exchange, const json_t *dest,
 void route_3gpp_verification(struct exchange *exchange)
 {
     struct verifying *verifying = steps_begin_verifying(exchange);
-    const json_t *request = verifying ? exchange_read_json(exchange, "verificationRequest") : NULL;
+    const json_t *request = verifying ? read_request(exchange, "verificationRequest") : NULL;
     if (!request) {
         return;
     }

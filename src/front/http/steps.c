@@ -45,10 +45,13 @@ bool steps_read_call(struct exchange *exchange, const json_t *request,
             exchange_refuse_value(exchange, "time", "must be an integer"));
 }
 
+/* The request is let go before the wait, so that the next one is parsed in the same warm memory. */
 void steps_sign(struct exchange *exchange, exchange_step *answer)
 {
     exchange->next_step = answer;
-    signing_submit(exchange->signing);
+    if (signing_submit(exchange->signing)) {
+        exchange_drop_body(exchange);
+    }
 }
 
 void steps_verify(struct exchange *exchange, exchange_step *answer)

@@ -172,6 +172,9 @@ bool signing_submit(struct signing *signing)
         !build_input(request, signing) || !request_suspend(request)) {
         return false;
     }
+    signing->claims.origid = signing->claims.history_index = (struct view){0};
+    json_decref(signing->sip_claims);
+    signing->sip_claims = NULL;
     signing->job.type = signing->claims.type;
     signing->job.deadline_ms = request->deadline_ms;
     signing->job.done = resume;

@@ -38,7 +38,7 @@ struct signing *signing_new(struct request *request, struct credential_choice ch
 void signing_free(struct signing *signing);
 
 /* Reads the claims of the type that `signing->claims` has, where `attest` may also be "auto"; else
- * refuses. `claims` may be changed, and must last as long as the signing. */
+ * refuses. `claims` may be changed, and must last until the signing is submitted. */
 bool signing_read_claims(struct signing *signing, json_t *claims, const struct party_rules *rules);
 
 /* Suspends the request until a custodian has answered or the deadline has come; else refuses. */
