@@ -23,6 +23,7 @@ struct sip_rules {
     const struct dial_plan *plan;
     enum sip_caller caller;
     struct emergency_numbers emergency;
+    bool has_only_new_calls; /* as at a redirect server, so a To tag does not mean a dialog */
     bool keeps_asserted_uri; /* though From has a number, since a PASSporT is about to name that URI
                               */
 };

@@ -223,7 +223,8 @@ static void read_fields(struct parsing *parsing, struct view lines)
             doubt(parsing, FIELDS[i].stake);
         }
     }
-    call->is_in_dialog = parsing->has_to_tag || parsing->request->is_cancel;
+    call->is_in_dialog =
+        (parsing->has_to_tag && !parsing->rules->has_only_new_calls) || parsing->request->is_cancel;
     const char *why = sip_choose_caller(parsing);
     parsing->lacks_memory |= why && !call_doubt(call, CALL_CALLER, why);
     if (call->doubts[CALL_CALLER]) {

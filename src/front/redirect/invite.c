@@ -81,7 +81,7 @@ static void resume(struct request *request)
     }
 }
 
-static const struct transport TRANSPORT = {suspend, resume};
+static const struct transport TRANSPORT = {suspend, resume, .has_only_new_calls = true};
 
 struct invite *invite_begin(struct hub *hub, const struct request *request,
                             const struct arrival *arrival, size_t message_len)

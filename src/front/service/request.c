@@ -123,5 +123,6 @@ struct sip_rules request_sip_rules(const struct request *request)
 {
     struct sip_rules rules = config_sip_rules(request->config);
     rules.plan = request_dial_plan(request);
+    rules.has_only_new_calls = request->transport->has_only_new_calls;
     return rules;
 }

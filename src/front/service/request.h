@@ -17,6 +17,7 @@ struct transport {
     /* Called from any thread, perhaps before the call that suspended has returned. The transport
      * goes on from a thread of its own, after that call. */
     void (*resume)(struct request *request);
+    bool has_only_new_calls;
 };
 
 /* The transport's memory, which starts zeroed and must outlast a suspension. */

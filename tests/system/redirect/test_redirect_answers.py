@@ -123,7 +123,8 @@ def test_listed_caller_is_blocked_even_over_the_rate(signer, verifier):
         while switch.ask(invite()).all("Identity"):
             pass
         answers = [switch.ask(call_from(LISTED))]
-    answers += [ask(each, call_from(LISTED)) for each in (signer, verifier)]
+    answers += [ask(each, call_from(LISTED, **fields)) for each in (signer, verifier)
+                for fields in ({}, {"To": f"<{TARGET}>;tag=1"})]
     assert {(each.lines[0], each["Reason"]) for each in answers} == {
         ("SIP/2.0 603 Decline", 'SIP;cause=603;text="do-not-originate"')}
     for listener in (signer, verifier):
