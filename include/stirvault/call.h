@@ -31,12 +31,10 @@ struct call {
     struct party target; /* the Request-URI, if it is known */
     int64_t time;
     bool has_date;
-    json_t *mky;                  /* the SDP's fingerprints, as the claim has them; null for none */
-    json_t *priorities;           /* from Resource-Priority, in lower case; null for none */
-    bool has_bad_priority;        /* which nobody can assert, and which spoils nothing else */
-    bool is_callback;             /* Priority: psap-callback */
-    bool is_in_dialog;            /* or it is a CANCEL: nobody owes it an Identity */
-    char *doubts[CALL_PARTS];     /* why each is unknown; or null */
+    json_t *mky;              /* the SDP's fingerprints, as the claim has them; null for none */
+    json_t *notes;            /* what types of PASSporT have read in their own fields; or null */
+    bool is_in_dialog;        /* or it is a CANCEL: nobody owes it an Identity */
+    char *doubts[CALL_PARTS]; /* why each is unknown; or null */
     const struct dial_plan *plan; /* that it was read by; borrowed, and may be null */
 
     /* Borrowed from what the call was read from. */
@@ -44,9 +42,10 @@ struct call {
     size_t identities_count;
 };
 
-/* These take a header field's value, which may join several with commas. */
+/* Takes a header field's value, which may join several with commas. */
 bool call_add_identities(struct call *call, struct view field, struct error *error);
-void call_add_priorities(struct call *call, struct view field);
+/* Takes the value over, and sets it in `notes`. False without memory. */
+bool call_note(struct call *call, const char *name, json_t *value);
 
 /* Keeps the first reason. False without memory. */
 bool call_doubt(struct call *call, enum call_part part, const char *why);

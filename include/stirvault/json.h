@@ -28,6 +28,9 @@ void json_write(struct buffer *out, const json_t *value);
 /* Appends any bytes as one string, as json_text reads them. */
 void json_write_text(struct buffer *out, struct view bytes);
 
+/* The value if `ok`; otherwise it is released, and the result is null. */
+json_t *json_keep_if(bool ok, json_t *value);
+
 /* Whether an array has this string. */
 bool json_has_text(const json_t *array, const char *text);
 

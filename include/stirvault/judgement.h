@@ -13,7 +13,7 @@ struct judgement {
 
     /* Once it is concluded: */
     const char *verstat;
-    const char *priority_verstat; /* null if the call claims no priority */
+    const char *summaries[PASSPORT_TYPE_COUNT]; /* each type's own verdict, or null */
     /* The SHAKEN or base PASSporT that passed, or else whose failure counts; null if none. */
     const struct verification *decisive;
     enum cause cause; /* of that failure, or of a required Identity that is missing */
@@ -29,6 +29,8 @@ void judgement_conclude(struct judgement *judgement);
 const char *judgement_link_verstat(const struct judgement *judgement, size_t index);
 /* Appends a STIR Reason line, with its end, for each Identity value that failed. */
 void judgement_write_reasons(const struct judgement *judgement, struct buffer *out);
+/* Adds the summaries to an answer or a record, which it takes over. Null without memory. */
+json_t *judgement_add_summaries(const struct judgement *judgement, bool is_record, json_t *object);
 /* A new sipVerificationResponse object; null without memory. */
 json_t *judgement_describe(const struct judgement *judgement, const char *caller_field);
 void judgement_free(struct judgement *judgement);

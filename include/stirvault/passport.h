@@ -1,25 +1,8 @@
 /* PASSporTs (RFC 8225) of every type that we know: writing ours and reading anyone's. */
 #pragma once
 
-#include "stirvault/call.h"
 #include "stirvault/jws.h"
-#include "stirvault/verdict.h"
-
-enum passport_type {
-    PASSPORT_SHAKEN, /* RFC 8588 */
-    PASSPORT_BASE,   /* RFC 8225 */
-    PASSPORT_DIV,    /* RFC 8946 */
-    PASSPORT_RPH,    /* RFC 8443 and RFC 9027 */
-    PASSPORT_TYPE_COUNT,
-};
-
-const char *passport_type_name(enum passport_type type);
-/* Null for the base type. */
-const char *passport_type_ppt(enum passport_type type);
-/* By a name that a user gives, where "none" is "base" too. */
-bool passport_type_find(struct view name, enum passport_type *type);
-/* By a received "ppt", which is absent for the base type. */
-bool passport_type_of_ppt(struct view ppt, enum passport_type *type);
+#include "stirvault/passport_kind.h"
 
 /* Starts zeroed but for its type; release it with claims_free. `origid` and `history_index` borrow
  * from the JSON that they were read from. */
@@ -36,8 +19,7 @@ struct claims {
     struct party div;
     struct view history_index;
 
-    json_t *priorities; /* rph.auth, in lower case */
-    bool is_callback;   /* sph */
+    json_t *own; /* every other claim of the type, by its name and in canonical form; or null */
 
     unsigned tolerated; /* enum tolerance, in claims that we received */
 };
@@ -47,16 +29,12 @@ void claims_free(struct claims *claims);
 /* The party that the signer must have authority over. */
 const struct party *claims_subject(const struct claims *claims);
 
-/* Whether the claims agree with the signalling in what their type adds: media keys, priorities. */
-bool claims_check_extension(const struct claims *claims, const struct call *call,
-                            struct verdict *verdict);
+/* What the type's own functions of those names do, or nothing if it has none. */
+bool claims_check(const struct claims *claims, const struct call *call, struct verdict *verdict);
+bool claims_describe(const struct claims *claims, enum audience audience, json_t *object);
 
-/* Which member of a JSON object is wrong, and how. */
-struct member_fault {
-    const char *name;
-    bool missing;
-    struct error detail;
-};
+/* The name of a member of a request to sign that only another type has a place for; or null. */
+const char *claims_find_foreign(const json_t *object, enum passport_type type);
 
 /* Reads claims that we are asked to sign, by the strict rules of ATIS-1000082 section 6.1. Where
  * URIs are unseen, so are optional claims. */

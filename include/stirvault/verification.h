@@ -63,8 +63,9 @@ bool verification_check_fresh(const struct verification *verification, struct ve
 bool verification_check_last(const struct verification *verification, struct verdict *verdict);
 /* Whether `dest` has the called party. */
 bool verification_check_callee(const struct verification *verification, struct verdict *verdict);
-/* Whether its signer may, whatever its type. It must have come past the certificate. */
-bool verification_may_assert_priority(const struct verification *verification);
+/* Whether its signer may sign that type, whatever its own. It must have come past the certificate.
+ */
+bool verification_may_sign(const struct verification *verification, enum passport_type type);
 /* Whether it is of a type that can give the caller a verstat. */
 bool verification_speaks_for_caller(const struct verification *verification);
 

@@ -157,6 +157,12 @@ void json_write_text(struct buffer *out, struct view bytes)
     json_decref(text);
 }
 
+json_t *json_keep_if(bool ok, json_t *value)
+{
+    json_decref(ok ? NULL : value);
+    return ok ? value : NULL;
+}
+
 bool json_has_text(const json_t *array, const char *text)
 {
     for (size_t i = 0; i < json_array_size(array); i++) {

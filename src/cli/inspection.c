@@ -174,6 +174,14 @@ void inspection_print(const json_t *report)
     putchar('\n');
 }
 
+static void print_member(const json_t *report, const char *name)
+{
+    const char *value = json_string_value(json_object_get(report, name));
+    if (value) {
+        printf("  %-18s %s\n", name, value);
+    }
+}
+
 void inspection_print_call(const json_t *report)
 {
     const json_t *identities = json_object_get(report, "identities");
@@ -185,14 +193,14 @@ void inspection_print_call(const json_t *report)
         putchar('\n');
     }
     printf("Call%s\n", json_array_size(identities) == 0 ? ", with no Identity" : "");
-    static const char *const SHOWN[] = {"caller",          "callerHeader", "verstat",
-                                        "verstatPriority", "action",       "text"};
-    for (size_t i = 0; i < ARRAY_LEN(SHOWN); i++) {
-        const char *value = json_string_value(json_object_get(report, SHOWN[i]));
-        if (value) {
-            printf("  %-18s %s\n", SHOWN[i], value);
-        }
+    print_member(report, "caller");
+    print_member(report, "callerHeader");
+    print_member(report, "verstat");
+    for (enum passport_type type = 0; type < PASSPORT_TYPE_COUNT; type++) {
+        print_member(report, passport_kind(type)->summary.name_in_answers);
     }
+    print_member(report, "action");
+    print_member(report, "text");
     const json_t *reasons = json_object_get(report, "reasonHeaders");
     for (size_t i = 0; i < json_array_size(reasons); i++) {
         printf("  %s\n", json_string_value(json_array_get(reasons, i)));

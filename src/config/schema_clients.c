@@ -27,7 +27,7 @@ static bool add_type(struct reader *reader, const struct setting *setting, const
 {
     (void)setting;
     enum passport_type type = PASSPORT_SHAKEN;
-    if (!passport_type_find(view_of(text), &type)) {
+    if (!passport_type_find(view_of(text), &type, &(struct error){0})) {
         return reader_fail(reader, "'%s' is not a type of PASSporT that can be signed", text);
     }
     *(unsigned *)out |= POLICY_TYPE(type);

@@ -99,8 +99,8 @@ static const struct setting VERIFY_SETTINGS[] = {
     {ONE("match-request-uri", match_request_uri), .read = value_boolean, .fallback = "true"},
     {ONE("div-freshness", div_freshness), INTEGER(1, 10800)},
     {ONE("require-shaken", require_shaken), .read = value_boolean},
-    {LIST("div-spcs", div_spcs), .read = value_text},
-    {LIST("priority-spcs", priority_spcs), .read = value_text},
+    {LIST("div-spcs", signers[PASSPORT_DIV].spcs), .read = value_text},
+    {LIST("priority-spcs", signers[PASSPORT_RPH].spcs), .read = value_text},
     {0},
 };
 #undef OWNER

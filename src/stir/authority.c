@@ -9,7 +9,7 @@ void authority_free(struct authority *authority)
 
 enum chain_use authority_needed(const struct claims *claims)
 {
-    if (claims->type == PASSPORT_SHAKEN || claims->type == PASSPORT_RPH) {
+    if (passport_kind(claims->type)->needs_spc) {
         return USE_SHAKEN;
     }
     return party_is_number(claims_subject(claims)) ? USE_NUMBERS : USE_DOMAINS;
@@ -33,7 +33,7 @@ bool authority_covers(const struct authority *authority, const struct claims *cl
     enum chain_use use = authority_needed(claims);
     if (use == USE_SHAKEN) {
         return scope->has_spc || FAIL(error, "the certificate has no SPC, which %s needs",
-                                      passport_type_name(claims->type));
+                                      passport_kind(claims->type)->name);
     }
     bool covered =
         use == USE_DOMAINS

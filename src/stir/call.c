@@ -1,6 +1,5 @@
 #include "stirvault/call.h"
 
-#include "claims.h"
 #include "stirvault/field.h"
 
 #include <stdlib.h>
@@ -17,13 +16,10 @@ bool call_add_identities(struct call *call, struct view field, struct error *err
     return true;
 }
 
-void call_add_priorities(struct call *call, struct view field)
+bool call_note(struct call *call, const char *name, json_t *value)
 {
-    struct error error;
-    do {
-        call->has_bad_priority |=
-            !priorities_add(&call->priorities, field_take(&field, ',', NULL), &error);
-    } while (field.ptr);
+    call->notes = call->notes ? call->notes : json_object();
+    return json_object_set_new(call->notes, name, value) == 0;
 }
 
 bool call_doubt(struct call *call, enum call_part part, const char *why)
@@ -50,5 +46,5 @@ void call_free(struct call *call)
     }
     parties_free(&call->to);
     json_decref(call->mky);
-    json_decref(call->priorities);
+    json_decref(call->notes);
 }

@@ -1,5 +1,4 @@
-/* How a type of PASSporT is described: as a list of claims, each with a reader and a writer. A new
- * type is one file passport_NAME.c and one row of the table in passport.c. */
+/* The claims that types of PASSporT are made of, each with a reader and a writer. */
 #pragma once
 
 #include "stirvault/passport.h"
@@ -14,24 +13,15 @@ struct reading {
 struct claim {
     const char *name;
     bool (*read)(const json_t *value, struct reading *reading);
-    /* Appends the value as canonical JSON, or nothing to leave the claim out. */
+    /* Appends the value as canonical JSON, or nothing to leave the claim out. Without this, it is
+     * whatever `read` has kept. */
     void (*write)(struct buffer *out, const struct claims *claims);
     bool optional;
+    bool is_exclusive; /* a request to sign another type must not have it */
 };
 
-#define KIND_CLAIMS_MAX 6
-
-struct passport_kind {
-    const char *name;
-    const char *ppt;
-    /* Up to a null, and sorted by name: they are read and written in this order. */
-    const struct claim *claims[KIND_CLAIMS_MAX + 1];
-    /* See claims_check_extension. May be null. */
-    bool (*check)(const struct claims *claims, const struct call *call, struct verdict *verdict);
-};
-
-/* passport.c */
-const struct passport_kind *passport_kind(enum passport_type type);
+/* Takes the value over, as the claim of that name in the claims' `own`. */
+bool reading_keep(struct reading *reading, const char *name, json_t *value);
 
 /* passport_base.c */
 extern const struct passport_kind KIND_BASE;
@@ -49,5 +39,3 @@ bool mky_check(const struct claims *claims, const struct call *call, struct verd
 extern const struct passport_kind KIND_SHAKEN;
 extern const struct passport_kind KIND_DIV;
 extern const struct passport_kind KIND_RPH;
-/* Adds one "namespace.priority" to a list, which may be null at first. */
-bool priorities_add(json_t **priorities, struct view value, struct error *error);

@@ -12,27 +12,14 @@ const struct passport_kind *passport_kind(enum passport_type type)
     return KINDS[type];
 }
 
-const char *passport_type_name(enum passport_type type)
-{
-    return passport_kind(type)->name;
-}
-
-const struct party *claims_subject(const struct claims *claims)
-{
-    return claims->type == PASSPORT_DIV ? &claims->div : &claims->orig;
-}
-
-bool claims_check_extension(const struct claims *claims, const struct call *call,
-                            struct verdict *verdict)
+bool claims_check(const struct claims *claims, const struct call *call, struct verdict *verdict)
 {
     const struct passport_kind *kind = passport_kind(claims->type);
     return !kind->check || kind->check(claims, call, verdict);
 }
 
-void claims_free(struct claims *claims)
+bool claims_describe(const struct claims *claims, enum audience audience, json_t *object)
 {
-    parties_free(&claims->dest);
-    json_decref(claims->mky);
-    json_decref(claims->priorities);
-    claims->mky = claims->priorities = NULL;
+    const struct passport_kind *kind = passport_kind(claims->type);
+    return !kind->describe || kind->describe(claims, audience, object);
 }

@@ -40,16 +40,20 @@ static bool refuse_opt(const json_t *value, struct reading *reading)
     return FAIL(reading->error, "belongs only in div-o, which is not supported");
 }
 
-static void leave_out(struct buffer *out, const struct claims *claims)
+static bool describe(const struct claims *claims, enum audience audience, json_t *object)
 {
-    (void)out, (void)claims;
+    return audience == FOR_RESULT ||
+           json_object_set_new(object, "div", party_to_json(&claims->div)) == 0;
 }
 
-static const struct claim DIV = {"div", read_div, write_div};
-static const struct claim OPT = {"opt", refuse_opt, leave_out, .optional = true};
+static const struct claim DIV = {"div", read_div, write_div, .is_exclusive = true};
+static const struct claim OPT = {"opt", refuse_opt, .optional = true};
 
 const struct passport_kind KIND_DIV = {
     .name = "div",
     .ppt = "div",
     .claims = {&CLAIM_DEST, &DIV, &CLAIM_IAT, &OPT, &CLAIM_ORIG},
+    .privilege = "sign a diversion",
+    .signers_setting = "div-spcs",
+    .describe = describe,
 };

@@ -49,7 +49,7 @@ bool passport_check_header(const json_t *header, enum passport_type type, struct
                            struct verdict *verdict)
 {
     static const char *const REQUIRED[] = {"ppt", "typ", "alg", "x5u"};
-    const char *ppt = passport_type_ppt(type);
+    const char *ppt = passport_kind(type)->ppt;
     for (size_t i = ppt ? 0 : 1; i < ARRAY_LEN(REQUIRED); i++) {
         if (!find_value(header, REQUIRED[i])) {
             return REJECT(verdict, CAUSE_MISSING_HEADER_CLAIM,

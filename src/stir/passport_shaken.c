@@ -4,6 +4,8 @@
 #include "stirvault/encoding.h"
 #include "stirvault/tolerance.h"
 
+#define RECORDED_ORIGID_MAX 512
+
 static bool read_attest(const json_t *value, struct reading *reading)
 {
     struct view attest = json_view(value);
@@ -41,12 +43,28 @@ static bool check(const struct claims *claims, const struct call *call, struct v
     return !claims->mky || mky_check(claims, call, verdict);
 }
 
+static bool describe(const struct claims *claims, enum audience audience, json_t *object)
+{
+    struct view origid = claims->origid;
+    if (audience != FOR_RESULT && origid.len > RECORDED_ORIGID_MAX) {
+        origid.len = RECORDED_ORIGID_MAX;
+    }
+    return json_object_update_new(
+               object, json_pack("{so* so}", "attest",
+                                 claims->attest ? json_stringn(&claims->attest, 1) : NULL, "origid",
+                                 json_text(origid))) == 0;
+}
+
 static const struct claim ATTEST = {"attest", read_attest, write_attest};
 static const struct claim ORIGID = {"origid", read_origid, write_origid};
 
 const struct passport_kind KIND_SHAKEN = {
     .name = "shaken",
+    .title = "SHAKEN",
     .ppt = "shaken",
     .claims = {&ATTEST, &CLAIM_DEST, &CLAIM_IAT, &CLAIM_MKY, &CLAIM_ORIG, &ORIGID},
+    .vouches_for_caller = true,
+    .needs_spc = true,
     .check = check,
+    .describe = describe,
 };

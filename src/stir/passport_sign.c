@@ -30,10 +30,20 @@ bool claims_read_strictly(const json_t *object, const struct party_rules *rules,
 
 void passport_write_header(struct buffer *out, enum passport_type type, struct view x5u)
 {
-    json_t *header = json_pack("{ss ss* ss so}", "alg", "ES256", "ppt", passport_type_ppt(type),
+    json_t *header = json_pack("{ss ss* ss so}", "alg", "ES256", "ppt", passport_kind(type)->ppt,
                                "typ", "passport", "x5u", json_text(x5u));
     jws_write_part(out, header);
     json_decref(header);
+}
+
+static void write_value(struct buffer *out, const struct claim *claim, const struct claims *claims)
+{
+    const json_t *kept = claim->write ? NULL : json_object_get(claims->own, claim->name);
+    if (claim->write) {
+        claim->write(out, claims);
+    } else if (kept) {
+        json_write(out, kept);
+    }
 }
 
 /* As text, because every signature is written twice, and building a tree of Jansson's to print it
@@ -47,7 +57,7 @@ void passport_write_payload(struct buffer *out, const struct claims *claims)
         json_write_text(&text, view_of((*each)->name));
         buffer_add_text(&text, ":");
         size_t before_value = text.len;
-        (*each)->write(&text, claims);
+        write_value(&text, *each, claims);
         if (text.len == before_value) {
             buffer_truncate(&text, before_name);
         }

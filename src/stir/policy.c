@@ -6,7 +6,7 @@ bool policy_allows(const struct policy *policy, const struct claims *claims, str
         return FAIL(error, "max-attest is not set, so it may not sign");
     }
     if (!(policy->types & POLICY_TYPE(claims->type))) {
-        return FAIL(error, "types does not list %s", passport_type_name(claims->type));
+        return FAIL(error, "types does not list %s", passport_kind(claims->type)->name);
     }
     if (claims->attest && claims->attest < policy->max_attest) {
         return FAIL(error, "attestation %c is above its max-attest of %c", claims->attest,

@@ -4,7 +4,7 @@
 
 #include "sip_body.h"
 #include "sip_parsing.h"
-#include "stirvault/field.h"
+#include "stirvault/passport_kind.h"
 
 #include <string.h>
 
@@ -68,24 +68,11 @@ static bool read_identities(struct parsing *parsing, struct view value)
     return call_add_identities(&parsing->request->call, value, parsing->error);
 }
 
-static bool read_priorities(struct parsing *parsing, struct view value)
-{
-    call_add_priorities(&parsing->request->call, value);
-    return true;
-}
-
-static bool read_priority(struct parsing *parsing, struct view value)
-{
-    parsing->request->call.is_callback |= view_is_nocase(value, "psap-callback");
-    return true;
-}
-
 /* What a fault in a field puts in doubt: a part of the call, or one of these. */
 enum {
     ONLY_FROM = CALL_PARTS,
     ONLY_ASSERTED,
     ONLY_DATE,
-    ONLY_PRIORITY,
 };
 
 static const struct header_field {
@@ -106,8 +93,6 @@ static const struct header_field {
     {"Identity", "y", read_identities, CALL_CALLER},
     {ASSERTED, NULL, sip_read_asserted, ONLY_ASSERTED},
     {"Date", NULL, read_date, ONLY_DATE},
-    {"Resource-Priority", NULL, read_priorities, ONLY_PRIORITY},
-    {"Priority", NULL, read_priority, ONLY_PRIORITY},
 };
 
 /* The reason is the parsing's error. */
@@ -120,8 +105,6 @@ static void doubt(struct parsing *parsing, int stake)
     } else if (stake == ONLY_DATE) {
         request->has_bad_date = true;
         request->call.has_date = false;
-    } else if (stake == ONLY_PRIORITY) {
-        request->call.has_bad_priority = true;
     } else {
         parsing->lacks_memory |=
             !call_doubt(&request->call, (enum call_part)stake, parsing->error->text);
@@ -161,6 +144,9 @@ static void read_field(struct parsing *parsing, struct view line)
             doubt(parsing, field->stake);
         }
     }
+    const struct call_field *typed = passport_find_field(name);
+    struct view value = line.len <= FIELD_LEN_MAX ? view_trim(line) : view_of(NULL);
+    parsing->lacks_memory |= typed && !typed->read(&parsing->request->call, value);
 }
 
 static struct view take_word(struct view *text)

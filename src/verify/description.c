@@ -8,15 +8,25 @@ static json_t *describe_result(const struct verification *v, size_t index)
     const struct cause_info *info = cause_info(v->verdict.cause);
     bool passed = verification_passed(v);
     bool failed = verification_failed(v);
-    bool has_attest = passed && v->claims.attest;
-    return json_pack("{sI so ss ss? so? ss? so* so* so* ss*}", "index", (json_int_t)index, "ppt",
-                     json_text(verification_ppt(v)), "status", verification_status(v), "cause",
-                     info->word, "code", failed ? json_integer(info->code) : NULL, "text",
-                     failed ? info->reason : NULL, "detail",
-                     passed ? NULL : json_text(view_of(v->verdict.detail.text)), "attest",
-                     has_attest ? json_stringn(&v->claims.attest, 1) : NULL, "origid",
-                     has_attest ? json_text(v->claims.origid) : NULL, "spc",
-                     passed && v->signer->spc.text[0] ? v->signer->spc.text : NULL);
+    json_t *result = json_pack(
+        "{sI so ss ss? so? ss? so* ss*}", "index", (json_int_t)index, "ppt",
+        json_text(verification_ppt(v)), "status", verification_status(v), "cause", info->word,
+        "code", failed ? json_integer(info->code) : NULL, "text", failed ? info->reason : NULL,
+        "detail", passed ? NULL : json_text(view_of(v->verdict.detail.text)), "spc",
+        passed && v->signer->spc.text[0] ? v->signer->spc.text : NULL);
+    return json_keep_if(!passed || claims_describe(&v->claims, FOR_RESULT, result), result);
+}
+
+json_t *judgement_add_summaries(const struct judgement *judgement, bool is_record, json_t *object)
+{
+    bool ok = true;
+    for (enum passport_type type = 0; ok && type < PASSPORT_TYPE_COUNT; type++) {
+        const struct summary *summary = &passport_kind(type)->summary;
+        const char *name = is_record ? summary->name_in_records : summary->name_in_answers;
+        const char *value = judgement->summaries[type];
+        ok = !value || json_object_set_new(object, name, json_string(value)) == 0;
+    }
+    return json_keep_if(ok, object);
 }
 
 void judgement_write_reasons(const struct judgement *judgement, struct buffer *out)
@@ -54,10 +64,10 @@ json_t *judgement_describe(const struct judgement *judgement, const char *caller
     const struct verification *decisive = judgement->decisive;
     const struct party *caller =
         decisive && verification_passed(decisive) ? &decisive->claims.orig : &judgement->call->from;
-    return json_pack("{ss ss* ss so? ss? ss ss so so}", "verstat", judgement->verstat,
-                     "verstatPriority", judgement->priority_verstat, "action",
-                     judgement->rejects ? "reject" : "continue", "code",
-                     info->word ? json_integer(info->code) : NULL, "text", info->reason, "caller",
-                     party_text(caller), "callerHeader", caller_field, "reasonHeaders", reasons,
-                     "results", results);
+    json_t *answer = json_pack("{ss ss so? ss? ss ss so so}", "verstat", judgement->verstat,
+                               "action", judgement->rejects ? "reject" : "continue", "code",
+                               info->word ? json_integer(info->code) : NULL, "text", info->reason,
+                               "caller", party_text(caller), "callerHeader", caller_field,
+                               "reasonHeaders", reasons, "results", results);
+    return judgement_add_summaries(judgement, false, answer);
 }

@@ -117,13 +117,12 @@ static void drop_misdirected(struct graph *graph)
     drop_unvouched(graph, verification_check_callee, originals);
 }
 
-/* Or whoever may divert a call could send its priority to a number of their choice. */
-static void drop_overreaching(struct graph *graph)
+static void drop_overreaching(struct graph *graph, enum passport_type type)
 {
     struct graph entitled = *graph;
     for (size_t i = 0; i < graph->count; i++) {
         const struct verification *v = &graph->tokens[i];
-        if (is_open(graph, i) && is_link(v) && !verification_may_assert_priority(v)) {
+        if (is_open(graph, i) && is_link(v) && !verification_may_sign(v, type)) {
             entitled.sound &= ~ONLY(i);
         }
     }
@@ -132,10 +131,11 @@ static void drop_overreaching(struct graph *graph)
     find_ancestors(&entitled);
     token_set carried = find_vouched(&entitled, verification_check_callee);
     for (size_t i = 0; i < graph->count; i++) {
-        if (is_open(graph, i) && graph->tokens[i].claims.type == PASSPORT_RPH &&
-            !(carried & ONLY(i))) {
-            drop(graph, i, CAUSE_NO_AUTHORITY,
-                 "The call was diverted by a signer that may not assert a priority");
+        if (is_open(graph, i) && graph->tokens[i].claims.type == type && !(carried & ONLY(i))) {
+            struct error why;
+            error_set(&why, "The call was diverted by a signer that may not %s",
+                      passport_kind(type)->privilege);
+            drop(graph, i, CAUSE_NO_AUTHORITY, why.text);
         }
     }
     find_ancestors(graph);
@@ -209,7 +209,11 @@ void diversion_settle(struct judgement *judgement)
     drop_loops(&graph);
     drop_unanchored(&graph);
     drop_misdirected(&graph);
-    drop_overreaching(&graph);
+    for (enum passport_type type = 0; type < PASSPORT_TYPE_COUNT; type++) {
+        if (passport_kind(type)->needs_privileged_links) {
+            drop_overreaching(&graph, type);
+        }
+    }
     drop_unanchored(&graph);
     pass_the_rest(&graph);
     judgement->doubted = find_doubted(&graph);

@@ -41,11 +41,6 @@ bool judgement_begin(struct judgement *judgement, const struct config *config,
     return true;
 }
 
-static bool is_of(const struct verification *v, enum passport_type type)
-{
-    return !v->is_ignored && v->claims.type == type;
-}
-
 /* A pass counts most, SHAKEN's above a base one, and then one that is only retargeted. Among other
  * failures, proof of a fault counts above a doubt, and then RFC 8224 section 6.2.2 decides. */
 static int weigh(const struct verification *v)
@@ -64,40 +59,19 @@ static int weigh(const struct verification *v)
     return by_code + (cause_is_proof(v->verdict.cause) ? 10 : 0);
 }
 
-static bool is_asserted(const struct judgement *judgement, const char *priority)
+static const char *summarise(const struct judgement *judgement, enum passport_type type)
 {
+    struct tally tally = {0};
     for (size_t i = 0; i < judgement->count; i++) {
         const struct verification *v = &judgement->each[i];
-        if (verification_passed(v) && json_has_text(v->claims.priorities, priority)) {
-            return true;
+        bool is_of_type = !v->is_ignored && v->claims.type == type;
+        tally.count += is_of_type;
+        tally.is_unjudged |= v->verdict.cause == CAUSE_STALE_TRUST;
+        if (is_of_type && verification_passed(v)) {
+            tally.passed[tally.passed_count++] = &v->claims;
         }
     }
-    return false;
-}
-
-/* Every priority that the call asks for must be asserted, or one could ride along with another. */
-static const char *judge_priority(const struct judgement *judgement)
-{
-    const json_t *asked = judgement->call->priorities;
-    bool any = false;
-    bool is_callback = false;
-    bool unjudged = false;
-    for (size_t i = 0; i < judgement->count; i++) {
-        const struct verification *v = &judgement->each[i];
-        any |= is_of(v, PASSPORT_RPH);
-        is_callback |= v->claims.is_callback && verification_passed(v);
-        unjudged |= v->verdict.cause == CAUSE_STALE_TRUST;
-    }
-    if (!any || unjudged) {
-        return any || asked || judgement->call->has_bad_priority ? "No-RPH-Validation" : NULL;
-    }
-    bool all = asked && !judgement->call->has_bad_priority;
-    for (size_t i = 0; i < json_array_size(asked); i++) {
-        all &= is_asserted(judgement, json_string_value(json_array_get(asked, i)));
-    }
-    return !all          ? "RPH-Validation-Failed"
-           : is_callback ? "ECB-RPH-Validation-Passed"
-                         : "RPH-Validation-Passed";
+    return passport_kind(type)->summary.conclude(judgement->call, &tally);
 }
 
 /* Retargeting is legitimate (RFC 8224 section 12.1.1), so it leaves the call as if it were
@@ -137,7 +111,10 @@ void judgement_conclude(struct judgement *judgement)
     /* A verstat speaks of a telephone number, and a URI has none. */
     bool has_number = decisive && !judgement->call->from.uri[0] && !decisive->claims.orig.uri[0];
     judgement->verstat = cause_info(has_number ? judgement->cause : CAUSE_NO_IDENTITY)->verstat;
-    judgement->priority_verstat = judge_priority(judgement);
+    for (enum passport_type type = 0; type < PASSPORT_TYPE_COUNT; type++) {
+        judgement->summaries[type] =
+            passport_kind(type)->summary.conclude ? summarise(judgement, type) : NULL;
+    }
     if (judgement->call->source == CALL_SIP) {
         apply_policy(judgement);
     }

@@ -25,11 +25,10 @@ static bool check_form(struct verification *v)
                       "The PASSporT is not three parts joined by dots");
     }
     if (is_compact(v)) {
-        return v->claims.type == PASSPORT_BASE ||
+        return passport_kind(v->claims.type)->has_compact_form ||
                REJECT(&v->verdict, CAUSE_COMPACT_FORM,
                       "The PASSporT is in compact form, and %s requires the full form",
-                      v->claims.type == PASSPORT_SHAKEN ? "SHAKEN"
-                                                        : passport_type_name(v->claims.type));
+                      passport_type_title(v->claims.type));
     }
     return (v->jws.header.len > 0 && v->jws.payload.len > 0) ||
            REJECT(&v->verdict, CAUSE_MALFORMED, "The PASSporT has an empty part");

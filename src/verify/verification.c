@@ -128,23 +128,18 @@ static bool check_numbers(struct verification *v)
 
 static bool check_extension(struct verification *v)
 {
-    return claims_check_extension(&v->claims, v->call, &v->verdict);
+    return claims_check(&v->claims, v->call, &v->verdict);
 }
 
-static bool is_among(const struct verification *v, const char *const *spcs, size_t count)
+bool verification_may_sign(const struct verification *verification, enum passport_type type)
 {
+    const struct chain *signer = verification->signer;
+    const char *const *spcs = verification->config->verify.signers[type].spcs;
     bool listed = !spcs;
-    for (size_t i = 0; spcs && i < count; i++) {
-        listed |= view_is(view_of(v->signer->spc.text), spcs[i]);
+    for (size_t i = 0; spcs && i < verification->config->verify.signers[type].spcs_count; i++) {
+        listed |= view_is(view_of(signer->spc.text), spcs[i]);
     }
-    return listed;
-}
-
-bool verification_may_assert_priority(const struct verification *verification)
-{
-    const struct config_verify *settings = &verification->config->verify;
-    return verification->signer->authority.numbers.has_spc &&
-           is_among(verification, settings->priority_spcs, settings->priority_spcs_count);
+    return listed && (signer->authority.numbers.has_spc || !passport_kind(type)->needs_spc);
 }
 
 static bool check_authority(struct verification *v)
@@ -153,16 +148,13 @@ static bool check_authority(struct verification *v)
     if (!authority_covers(&v->signer->authority, &v->claims, &error)) {
         return REJECT(&v->verdict, CAUSE_NO_AUTHORITY, "Not the signer's to sign: %s", error.text);
     }
-    const struct config_verify *settings = &v->config->verify;
-    bool is_link = v->claims.type == PASSPORT_DIV;
-    return (is_link ? is_among(v, settings->div_spcs, settings->div_spcs_count)
-                    : v->claims.type != PASSPORT_RPH || verification_may_assert_priority(v)) ||
-           REJECT(&v->verdict, CAUSE_NO_AUTHORITY,
-                  "The signer's SPC is not among those that may %s: it has %s, and verify.%s-spcs "
-                  "has not",
-                  is_link ? "sign a diversion" : "assert a priority",
-                  v->signer->spc.text[0] ? v->signer->spc.text : "none",
-                  is_link ? "div" : "priority");
+    const struct passport_kind *kind = passport_kind(v->claims.type);
+    return verification_may_sign(v, v->claims.type) ||
+           REJECT(
+               &v->verdict, CAUSE_NO_AUTHORITY,
+               "The signer's SPC is not among those that may %s: it has %s, and verify.%s has not",
+               kind->privilege, v->signer->spc.text[0] ? v->signer->spc.text : "none",
+               kind->signers_setting);
 }
 
 static bool check_valid_at(struct verification *v, int64_t time, const char *what)
@@ -269,9 +261,8 @@ void verification_drop_chain(struct verification *verification)
 bool verification_speaks_for_caller(const struct verification *verification)
 {
     enum passport_type type = verification->claims.type;
-    return !verification->is_ignored &&
-           (type == PASSPORT_SHAKEN ||
-            (type == PASSPORT_BASE && !verification->config->verify.require_shaken));
+    return !verification->is_ignored && passport_kind(type)->vouches_for_caller &&
+           (type == PASSPORT_SHAKEN || !verification->config->verify.require_shaken);
 }
 
 bool verification_passed(const struct verification *verification)
@@ -293,7 +284,7 @@ const char *verification_status(const struct verification *verification)
 
 struct view verification_ppt(const struct verification *verification)
 {
-    const char *known = passport_type_ppt(verification->claims.type);
+    const char *known = passport_kind(verification->claims.type)->ppt;
     return verification->is_ignored ? verification->ppt : view_of(known ? known : "none");
 }
 

@@ -143,7 +143,7 @@ static void check(const struct judgement *judgement, const struct value *values)
         }
     }
     CHECK(has_caller == (strcmp(judgement->verstat, "TN-Validation-Passed") == 0));
-    CHECK(has_priority || !strstr(judgement->priority_verstat, "Passed"));
+    CHECK(has_priority || !strstr(judgement->summaries[PASSPORT_RPH], "Passed"));
     json_t *description = judgement_describe(judgement, "From");
     CHECK(description);
     json_decref(description);
@@ -162,7 +162,7 @@ static void check_reversed(const struct judgement *judgement)
         CHECK(other.each[i].verdict.cause == judgement->each[count - 1 - i].verdict.cause);
     }
     CHECK(strcmp(other.verstat, judgement->verstat) == 0);
-    CHECK(strcmp(other.priority_verstat, judgement->priority_verstat) == 0);
+    CHECK(strcmp(other.summaries[PASSPORT_RPH], judgement->summaries[PASSPORT_RPH]) == 0);
     judgement_free(&other);
 }
 
@@ -177,9 +177,10 @@ void fuzz(struct view input)
         return;
     }
     struct call call = {CALL_3GPP, .from.tn = {"12155550101"}, .target = party_at(first, 1),
-                        .time = NOW, .is_callback = true};
+                        .time = NOW};
     CHECK(parties_of(&to, &call.to));
-    call_add_priorities(&call, view_of("ets.0,esnet.0"));
+    CHECK(passport_find_field(view_of("Resource-Priority"))->read(&call, view_of("ets.0,esnet.0")));
+    CHECK(passport_find_field(view_of("Priority"))->read(&call, view_of("psap-callback")));
     struct value values[CALL_IDENTITIES_MAX] = {0};
     for (size_t i = 0; input.len > 0 && i < CALL_IDENTITIES_MAX; i++) {
         values[i] = make_value(view_split(&input, '\n'));

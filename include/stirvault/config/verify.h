@@ -1,9 +1,7 @@
 /* `verify`. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "stirvault/passport_kind.h"
 
 struct config_verify {
     bool ignore_time;
@@ -12,8 +10,8 @@ struct config_verify {
     bool match_request_uri;
     int64_t div_freshness;
     bool require_shaken;
-    const char **div_spcs; /* both are null for any */
-    size_t div_spcs_count;
-    const char **priority_spcs;
-    size_t priority_spcs_count;
+    struct {
+        const char **spcs; /* null for any */
+        size_t spcs_count;
+    } signers[PASSPORT_TYPE_COUNT];
 };

@@ -29,27 +29,16 @@ static void answer_identity(struct exchange *exchange)
                               "requestId", exchange->body_id));
 }
 
-/* Claims that we make and check only in a PASSporT of one type. */
-static const struct {
-    const char *name;
-    enum passport_type type;
-} TYPED_CLAIMS[] = {{"div", PASSPORT_DIV}, {"rph", PASSPORT_RPH}, {"sph", PASSPORT_RPH}};
-
 /* A claim that the type has no place for would be left unsigned, and its sender none the wiser. */
 static bool read_type(struct exchange *exchange, const json_t *request, enum passport_type *type)
 {
     const json_t *ppt = find_given(request, "ppt");
-    if (ppt && !passport_type_find(json_view(ppt), type)) {
-        return exchange_refuse_value(
-            exchange, "ppt", "must be shaken, div, rph or none; other types are not supported");
+    struct error error;
+    if (ppt && !passport_type_find(json_view(ppt), type, &error)) {
+        return exchange_refuse_value(exchange, "ppt", error.text);
     }
-    for (size_t i = 0; i < ARRAY_LEN(TYPED_CLAIMS); i++) {
-        const char *name = TYPED_CLAIMS[i].name;
-        if (*type != TYPED_CLAIMS[i].type && find_given(request, name)) {
-            return exchange_refuse_value(exchange, name, "does not belong with this ppt");
-        }
-    }
-    return true;
+    const char *foreign = claims_find_foreign(request, *type);
+    return !foreign || exchange_refuse_value(exchange, foreign, "does not belong with this ppt");
 }
 
 /* The standard lets it be left out. */
@@ -123,11 +112,10 @@ static void answer_verdict(struct exchange *exchange)
         json_array_append_new(
             results, json_pack("{so}", "verifyResult", describe_result(&judgement->each[i])));
     }
-    steps_answer_verdict(exchange, json_pack("{ss ss* so* so sO*}", "verstatValue",
-                                             exchange->verifying->marks.verstat, "verstatPriority",
-                                             judgement->priority_verstat, "divResult",
-                                             describe_diversions(judgement), "verifyResults",
-                                             results, "requestId", exchange->body_id));
+    json_t *answer = json_pack(
+        "{ss so* so sO*}", "verstatValue", exchange->verifying->marks.verstat, "divResult",
+        describe_diversions(judgement), "verifyResults", results, "requestId", exchange->body_id);
+    steps_answer_verdict(exchange, judgement_add_summaries(judgement, false, answer));
 }
 
 static bool add_identity(struct call *call, struct view value, struct error *error)
@@ -137,14 +125,9 @@ static bool add_identity(struct call *call, struct view value, struct error *err
 
 static bool add_protected_header(struct call *call, struct view value, struct error *error)
 {
-    (void)error;
-    struct view name = view_trim(view_split(&value, ':'));
-    call->is_callback |=
-        view_is_nocase(name, "Priority") && view_is_nocase(view_trim(value), "psap-callback");
-    if (view_is_nocase(name, "Resource-Priority")) {
-        call_add_priorities(call, value);
-    }
-    return true;
+    const struct call_field *field = passport_find_field(view_trim(view_split(&value, ':')));
+    return !field || field->read(call, value.ptr ? view_trim(value) : view_of("")) ||
+           FAIL(error, "out of memory");
 }
 
 /* Clients send one string where a list belongs, and the other way round. */

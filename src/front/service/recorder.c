@@ -42,14 +42,14 @@ static json_t *describe_identity(const struct verification *v)
 {
     const struct claims *claims = &v->claims;
     bool is_read = v->step > VERIFY_CLAIMS;
-    return json_pack("{so ss ss* so* so* so* so* so* ss*}", "ppt", short_text(verification_ppt(v)),
-                     "status", verification_status(v), "cause", cause_info(v->verdict.cause)->word,
-                     "attest", is_read && claims->attest ? json_stringn(&claims->attest, 1) : NULL,
-                     "origid", is_read ? short_text(claims->origid) : NULL, "iat",
-                     is_read ? json_integer(claims->iat) : NULL, "div",
-                     is_read && claims->type == PASSPORT_DIV ? party_to_json(&claims->div) : NULL,
-                     "x5u", v->chain ? short_text(v->identity.info) : NULL, "spc",
-                     v->chain && v->chain->spc.text[0] ? v->chain->spc.text : NULL);
+    json_t *identity =
+        json_pack("{so ss ss* so* so* ss*}", "ppt", short_text(verification_ppt(v)), "status",
+                  verification_status(v), "cause", cause_info(v->verdict.cause)->word, "iat",
+                  is_read ? json_integer(claims->iat) : NULL, "x5u",
+                  v->chain ? short_text(v->identity.info) : NULL, "spc",
+                  v->chain && v->chain->spc.text[0] ? v->chain->spc.text : NULL);
+    enum audience audience = verification_passed(v) ? FOR_RECORD_OF_PASS : FOR_RECORD_OF_FAILURE;
+    return json_keep_if(!is_read || claims_describe(claims, audience, identity), identity);
 }
 
 void recorder_add(const struct judgement *judgement, const struct treatment *treatment,
@@ -61,14 +61,15 @@ void recorder_add(const struct judgement *judgement, const struct treatment *tre
     }
     const struct call *call = judgement->call;
     json_t *record =
-        json_pack("{si ss so ss* so so so* ss ss* ss* sb ss* sO* so}", "version", RECORDER_VERSION,
+        json_pack("{si ss so ss* so so so* ss ss* sb ss* sO* so}", "version", RECORDER_VERSION,
                   "time", clock_format_now().text, "request_id", short_text(view_of(request_id)),
                   "client", client ? client->name : NULL, "from", party_to_json(&call->from), "to",
                   parties_to_json(&call->to), "request_uri",
                   party_text(&call->target)[0] ? party_to_json(&call->target) : NULL, "verstat",
-                  judgement->verstat, "verstat_priority", judgement->priority_verstat, "cause",
-                  cause_info(judgement->cause)->word, "rejected", treatment->rejects, "rule",
-                  treatment->rule, "counted", treatment->counted, "identities", identities);
+                  judgement->verstat, "cause", cause_info(judgement->cause)->word, "rejected",
+                  treatment->rejects, "rule", treatment->rule, "counted", treatment->counted,
+                  "identities", identities);
+    record = judgement_add_summaries(judgement, true, record);
     struct buffer line = {0};
     json_write(&line, record);
     buffer_add_text(&line, "\n");

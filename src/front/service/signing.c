@@ -82,6 +82,12 @@ void signing_free(struct signing *signing)
     }
 }
 
+bool signing_refuse_member(struct signing *signing, const struct member_fault *fault)
+{
+    return fault->missing ? request_refuse_missing(signing->request, fault->name, "")
+                          : request_refuse_value(signing->request, fault->name, fault->detail.text);
+}
+
 bool signing_read_claims(struct signing *signing, json_t *claims, const struct party_rules *rules)
 {
     struct request *request = signing->request;
@@ -92,8 +98,7 @@ bool signing_read_claims(struct signing *signing, json_t *claims, const struct p
         return request_refuse_memory(request);
     }
     return claims_read_strictly(claims, rules, &signing->claims, &fault) ||
-           (fault.missing ? request_refuse_missing(request, fault.name, "")
-                          : request_refuse_value(request, fault.name, fault.detail.text));
+           signing_refuse_member(signing, &fault);
 }
 
 static bool check_freshness(struct request *request, const struct signing *signing)
@@ -191,7 +196,7 @@ static void write_identity(struct buffer *identity, const struct signing *signin
     buffer_add(identity, signing->is_compact ? view_of("") : job->payload);
     buffer_add_text(identity, ".");
     base64url_encode(identity, signature_view(&job->signature));
-    identity_write_parameters(identity, job->key->x5u, passport_type_ppt(job->type), quote_ppt);
+    identity_write_parameters(identity, job->key->x5u, passport_kind(job->type)->ppt, quote_ppt);
 }
 
 const char *signing_finish(struct signing *signing)

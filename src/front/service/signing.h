@@ -40,6 +40,8 @@ void signing_free(struct signing *signing);
 /* Reads the claims of the type that `signing->claims` has, where `attest` may also be "auto"; else
  * refuses. `claims` may be changed, and must last until the signing is submitted. */
 bool signing_read_claims(struct signing *signing, json_t *claims, const struct party_rules *rules);
+/* Always false. */
+bool signing_refuse_member(struct signing *signing, const struct member_fault *fault);
 
 /* Suspends the request until a custodian has answered or the deadline has come; else refuses. */
 bool signing_submit(struct signing *signing);

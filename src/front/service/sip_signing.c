@@ -8,14 +8,15 @@
 bool sip_signing_choose_form(struct signing *signing, struct view ppt, struct view form)
 {
     struct request *request = signing->request;
-    if (ppt.ptr && !passport_type_find(ppt, &signing->claims.type)) {
-        return request_refuse_value(request, "ppt", "must be shaken, none, div or rph");
+    struct error error;
+    if (ppt.ptr && !passport_type_find(ppt, &signing->claims.type, &error)) {
+        return request_refuse_value(request, "ppt", error.text);
     }
     signing->is_compact = view_is(form, "compact");
     if (form.ptr && !signing->is_compact && !view_is(form, "full")) {
         return request_refuse_value(request, "form", "must be full or compact");
     }
-    return !signing->is_compact || signing->claims.type == PASSPORT_BASE ||
+    return !signing->is_compact || passport_kind(signing->claims.type)->has_compact_form ||
            request_refuse_value(request, "form", "only ppt=none has a compact form");
 }
 
@@ -28,15 +29,18 @@ static bool read_message(struct signing *signing, struct view message)
            request_refuse_unreadable(signing->request, "invalid SIP message", error.text);
 }
 
-/* A priority's PASSporT says nothing of the caller, and an empty field is a way to ask for one. */
+/* An empty field is a way to ask for one. A diversion follows one, and so may a type unknown. */
 static bool is_signed(const struct call *call)
 {
     for (size_t i = 0; i < call->identities_count; i++) {
         struct identity identity;
         struct error ignored;
+        enum passport_type type = PASSPORT_SHAKEN;
+        if (identity_parse(call->identities[i], &identity, &ignored)) {
+            passport_type_of_ppt(identity.ppt, &type);
+        }
         if (call->identities[i].len > 0 &&
-            !(identity_parse(call->identities[i], &identity, &ignored) &&
-              view_is(identity.ppt, passport_type_ppt(PASSPORT_RPH)))) {
+            (type == PASSPORT_DIV || passport_kind(type)->vouches_for_caller)) {
             return true;
         }
     }
@@ -52,7 +56,7 @@ static bool is_to_be_skipped(const struct signing *signing,
         return view_is(options->unsigned_calls, "skip") && signing->sip.call.identities_count == 0;
     }
     return client && client->access.signed_calls == SIGNED_CALLS_SKIP &&
-           (type == PASSPORT_SHAKEN || type == PASSPORT_BASE) && is_signed(&signing->sip.call);
+           passport_kind(type)->vouches_for_caller && is_signed(&signing->sip.call);
 }
 
 static bool check_message(struct request *request, const struct signing *signing)
@@ -70,13 +74,6 @@ static bool check_message(struct request *request, const struct signing *signing
         return sip->call.identities_count > 0 ||
                request_refuse_missing(request, "Identity",
                                       "a div PASSporT extends one that the request already has");
-    }
-    if (type == PASSPORT_RPH && sip->call.has_bad_priority) {
-        return request_refuse_value(request, "Resource-Priority",
-                                    "must be up to 16 values such as ets.0");
-    }
-    if (type == PASSPORT_RPH && !sip->call.priorities) {
-        return request_refuse_missing(request, "Resource-Priority", "");
     }
     return !sip->has_bad_date || request_refuse_value(request, "Date", "must be one SIP date");
 }
@@ -104,17 +101,17 @@ static json_t *given_text(struct view value)
     return value.ptr ? json_text(value) : NULL;
 }
 
-/* Everything that any type might claim of this call. The type's own reader picks and checks. */
+/* What several types claim of a call, and what the options give. The type's reader picks and
+ * checks. */
 static json_t *describe_call(const struct call *call, const struct sip_signing_options *options)
 {
     char uuid[UUID_SIZE];
     json_t *origid = given_text(options->origid);
     origid = origid || !uuid_generate(uuid) ? origid : json_string(uuid);
-    return json_pack("{so so sI sO* so* so s{sO*} ss*}", "orig", party_to_json(&call->from), "dest",
+    return json_pack("{so so sI sO* so* so}", "orig", party_to_json(&call->from), "dest",
                      parties_to_json(&call->to), "iat",
                      (json_int_t)(call->has_date ? call->time : clock_unix()), "mky", call->mky,
-                     "attest", given_text(options->attest), "origid", origid, "rph", "auth",
-                     call->priorities, "sph", call->is_callback ? "psap-callback" : NULL);
+                     "attest", given_text(options->attest), "origid", origid);
 }
 
 bool sip_signing_read(struct signing *signing, struct view message,
@@ -132,7 +129,11 @@ bool sip_signing_read(struct signing *signing, struct view message,
     const struct call *call = &signing->sip.call;
     json_t *claims = signing->sip_claims = describe_call(call, options);
     struct party_rules rules = {{.takes_single = true}, URIS_SIGNALLED};
+    const struct passport_kind *kind = passport_kind(signing->claims.type);
+    struct member_fault fault = {0};
     return (claims || request_refuse_memory(request)) &&
+           (!kind->claim_call || kind->claim_call(call, claims, &fault) ||
+            signing_refuse_member(signing, &fault)) &&
            (signing->claims.type != PASSPORT_DIV ||
             describe_diversion(request, call, options->div, claims)) &&
            signing_read_claims(signing, claims, &rules);

@@ -229,7 +229,7 @@ static void write_verdicts(const struct counters *counters, struct buffer *out)
             if (count > 0 || type == PASSPORT_SHAKEN) {
                 buffer_printf(out,
                               "stirvault_verdicts_total{ppt=\"%s\",cause=\"%s\"} %" PRIu64 "\n",
-                              type < PASSPORT_TYPE_COUNT ? passport_type_name(type) : "other",
+                              type < PASSPORT_TYPE_COUNT ? passport_kind(type)->name : "other",
                               cause == CAUSE_NONE ? "none" : cause_info(cause)->word, count);
             }
         }

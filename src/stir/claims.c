@@ -1,0 +1,23 @@
+/* What any type does with its claims. */
+#include "claims.h"
+
+bool reading_keep(struct reading *reading, const char *name, json_t *value)
+{
+    struct claims *claims = reading->claims;
+    claims->own = claims->own ? claims->own : json_object();
+    return json_object_set_new(claims->own, name, value) == 0 ||
+           FAIL(reading->error, "out of memory");
+}
+
+const struct party *claims_subject(const struct claims *claims)
+{
+    return claims->type == PASSPORT_DIV ? &claims->div : &claims->orig;
+}
+
+void claims_free(struct claims *claims)
+{
+    parties_free(&claims->dest);
+    json_decref(claims->mky);
+    json_decref(claims->own);
+    claims->mky = claims->own = NULL;
+}
