@@ -15,7 +15,8 @@ struct tn_scope {
 /* Starts zeroed, which covers nobody. Immutable once read. */
 struct authority {
     struct tn_scope numbers;
-    json_t *domains; /* in lower case; null for none */
+    json_t *domains;  /* in lower case; null for none */
+    bool is_delegate; /* RFC 9060 */
 };
 
 void authority_free(struct authority *authority);

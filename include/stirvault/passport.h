@@ -29,6 +29,9 @@ void claims_free(struct claims *claims);
 /* The party that the signer must have authority over. */
 const struct party *claims_subject(const struct claims *claims);
 
+/* The `iss` of a third party (RFC 9795 section 10), who has no authority over `orig`; or absent. */
+struct view claims_third_party(const struct claims *claims);
+
 /* What the type's own functions of those names do, or nothing if it has none. */
 bool claims_check(const struct claims *claims, const struct call *call, struct verdict *verdict);
 bool claims_describe(const struct claims *claims, enum audience audience, json_t *object);

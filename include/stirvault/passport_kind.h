@@ -11,6 +11,7 @@ enum passport_type {
     PASSPORT_BASE,   /* RFC 8225 */
     PASSPORT_DIV,    /* RFC 8946 */
     PASSPORT_RPH,    /* RFC 8443 and RFC 9027 */
+    PASSPORT_RCD,    /* RFC 9795 */
     PASSPORT_TYPE_COUNT,
 };
 

@@ -66,7 +66,9 @@ bool verification_check_callee(const struct verification *verification, struct v
 /* Whether its signer may sign that type, whatever its own. It must have come past the certificate.
  */
 bool verification_may_sign(const struct verification *verification, enum passport_type type);
-/* Whether it is of a type that can give the caller a verstat. */
+/* Whether its certificate was found good, and is a delegate's. */
+bool verification_is_delegated(const struct verification *verification);
+/* Whether it can give the caller a verstat, by its type and its signer. */
 bool verification_speaks_for_caller(const struct verification *verification);
 
 bool verification_passed(const struct verification *verification);

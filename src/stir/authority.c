@@ -53,6 +53,7 @@ static void release_json(void *json)
 void authority_code(struct codec *codec, struct authority *authority)
 {
     CODEC_VALUE(codec, authority->numbers.has_spc);
+    CODEC_VALUE(codec, authority->is_delegate);
     number_table_code(codec, &authority->numbers.listed);
     struct buffer written = {0};
     if (codec->out && authority->domains) {

@@ -14,6 +14,11 @@ const struct party *claims_subject(const struct claims *claims)
     return claims->type == PASSPORT_DIV ? &claims->div : &claims->orig;
 }
 
+struct view claims_third_party(const struct claims *claims)
+{
+    return json_member(claims->own, "iss");
+}
+
 void claims_free(struct claims *claims)
 {
     parties_free(&claims->dest);

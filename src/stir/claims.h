@@ -18,6 +18,7 @@ struct claim {
     void (*write)(struct buffer *out, const struct claims *claims);
     bool optional;
     bool is_exclusive; /* a request to sign another type must not have it */
+    bool is_vetted;    /* we sign it only from a brand, and never as a request words it */
 };
 
 /* Takes the value over, as the claim of that name in the claims' `own`. */
@@ -34,6 +35,12 @@ extern const struct claim CLAIM_MKY;
 /* Adds a fingerprint to a sorted list, which may be null at first. */
 bool mky_add(json_t **mky, struct view algorithm, struct view digest, struct error *error);
 bool mky_check(const struct claims *claims, const struct call *call, struct verdict *verdict);
+
+/* passport_rcd.c */
+extern const struct passport_kind KIND_RCD;
+extern const struct claim CLAIM_CRN;
+extern const struct claim CLAIM_RCD;
+extern const struct claim CLAIM_RCDI;
 
 /* passport_shaken.c, passport_div.c and passport_rph.c */
 extern const struct passport_kind KIND_SHAKEN;

@@ -13,7 +13,8 @@ bool claims_read_strictly(const json_t *object, const struct party_rules *rules,
     for (const struct claim *const *each = passport_kind(claims->type)->claims; *each; each++) {
         const struct claim *claim = *each;
         const json_t *value = json_object_get(object, claim->name);
-        if (claim->optional && (!value || json_is_null(value) || rules->uris == URIS_UNSEEN)) {
+        if (claim->is_vetted ||
+            (claim->optional && (!value || json_is_null(value) || rules->uris == URIS_UNSEEN))) {
             continue;
         }
         fault->name = claim->name;

@@ -9,11 +9,12 @@ static json_t *describe_result(const struct verification *v, size_t index)
     bool passed = verification_passed(v);
     bool failed = verification_failed(v);
     json_t *result = json_pack(
-        "{sI so ss ss? so? ss? so* ss*}", "index", (json_int_t)index, "ppt",
+        "{sI so ss ss? so? ss? so* ss* so*}", "index", (json_int_t)index, "ppt",
         json_text(verification_ppt(v)), "status", verification_status(v), "cause", info->word,
         "code", failed ? json_integer(info->code) : NULL, "text", failed ? info->reason : NULL,
         "detail", passed ? NULL : json_text(view_of(v->verdict.detail.text)), "spc",
-        passed && v->signer->spc.text[0] ? v->signer->spc.text : NULL);
+        passed && v->signer->spc.text[0] ? v->signer->spc.text : NULL, "delegate",
+        passed && verification_is_delegated(v) ? json_true() : NULL);
     return json_keep_if(!passed || claims_describe(&v->claims, FOR_RESULT, result), result);
 }
 

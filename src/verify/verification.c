@@ -1,10 +1,10 @@
 #include "reading.h"
+#include "signer.h"
 
 #include "stirvault/clock.h"
 #include "stirvault/es256.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 static bool check_time(struct verification *v)
 {
@@ -131,52 +131,6 @@ static bool check_extension(struct verification *v)
     return claims_check(&v->claims, v->call, &v->verdict);
 }
 
-bool verification_may_sign(const struct verification *verification, enum passport_type type)
-{
-    const struct chain *signer = verification->signer;
-    const char *const *spcs = verification->config->verify.signers[type].spcs;
-    bool listed = !spcs;
-    for (size_t i = 0; spcs && i < verification->config->verify.signers[type].spcs_count; i++) {
-        listed |= view_is(view_of(signer->spc.text), spcs[i]);
-    }
-    return listed && (signer->authority.numbers.has_spc || !passport_kind(type)->needs_spc);
-}
-
-static bool check_authority(struct verification *v)
-{
-    struct error error;
-    if (!authority_covers(&v->signer->authority, &v->claims, &error)) {
-        return REJECT(&v->verdict, CAUSE_NO_AUTHORITY, "Not the signer's to sign: %s", error.text);
-    }
-    const struct passport_kind *kind = passport_kind(v->claims.type);
-    return verification_may_sign(v, v->claims.type) ||
-           REJECT(
-               &v->verdict, CAUSE_NO_AUTHORITY,
-               "The signer's SPC is not among those that may %s: it has %s, and verify.%s has not",
-               kind->privilege, v->signer->spc.text[0] ? v->signer->spc.text : "none",
-               kind->signers_setting);
-}
-
-static bool check_valid_at(struct verification *v, int64_t time, const char *what)
-{
-    if (validity_holds(v->signer->validity, time)) {
-        return true;
-    }
-    char when[80];
-    snprintf(when, sizeof when, "%.24s, %s", what, clock_format(time).text);
-    return chain_check_time(v->signer->validity, time, when, &v->verdict);
-}
-
-static bool check_certificate(struct verification *v)
-{
-    if (!v->chain) {
-        return REJECT(&v->verdict, CAUSE_UNREACHABLE, "Out of memory for the certificate");
-    }
-    v->signer = chain_for(v->chain, authority_needed(&v->claims), &v->verdict);
-    return v->signer && read_as_signed(v) && check_valid_at(v, v->now, "the verifier's clock") &&
-           check_valid_at(v, v->claims.iat, "'iat'") && check_authority(v);
-}
-
 /* The compact form has no claims to compare, so a change to the call shows only here. */
 static bool check_signature(struct verification *v)
 {
@@ -198,16 +152,11 @@ static bool check_signature(struct verification *v)
 static bool run_until(struct verification *verification, enum verification_step end)
 {
     static bool (*const STEPS[VERIFY_DIVERSION])(struct verification *) = {
-        [VERIFY_TIME] = check_time,
-        [VERIFY_IDENTITY] = read_identity,
-        [VERIFY_HEADER] = read_header,
-        [VERIFY_CLAIMS] = read_claims,
-        [VERIFY_FRESHNESS] = check_freshness,
-        [VERIFY_ATTEST] = check_attest,
-        [VERIFY_NUMBERS] = check_numbers,
-        [VERIFY_EXTENSION] = check_extension,
-        [VERIFY_CERTIFICATE] = check_certificate,
-        [VERIFY_SIGNATURE] = check_signature,
+        [VERIFY_TIME] = check_time,           [VERIFY_IDENTITY] = read_identity,
+        [VERIFY_HEADER] = read_header,        [VERIFY_CLAIMS] = read_claims,
+        [VERIFY_FRESHNESS] = check_freshness, [VERIFY_ATTEST] = check_attest,
+        [VERIFY_NUMBERS] = check_numbers,     [VERIFY_EXTENSION] = check_extension,
+        [VERIFY_CERTIFICATE] = signer_check,  [VERIFY_SIGNATURE] = check_signature,
     };
     /* No path may leave a pass behind but the one through every step. */
     if (verification->verdict.cause == CAUSE_NONE) {
@@ -258,10 +207,16 @@ void verification_drop_chain(struct verification *verification)
     verification->verdict = (struct verdict){CAUSE_MALFORMED};
 }
 
+bool verification_is_delegated(const struct verification *verification)
+{
+    return verification->signer && verification->signer->authority.is_delegate;
+}
+
 bool verification_speaks_for_caller(const struct verification *verification)
 {
     enum passport_type type = verification->claims.type;
-    return !verification->is_ignored && passport_kind(type)->vouches_for_caller &&
+    return !verification->is_ignored && !verification_is_delegated(verification) &&
+           passport_kind(type)->vouches_for_caller &&
            (type == PASSPORT_SHAKEN || !verification->config->verify.require_shaken);
 }
 
