@@ -484,7 +484,8 @@ components:
              bad-claim, bad-attest, orig-mismatch, dest-mismatch, forbidden-url, unreachable,
              too-large, not-a-certificate, bad-certificate, untrusted, expired, not-yet-valid,
              revoked, stale-trust, no-trust, bad-signature, no-identity, missing-date,
-             target-mismatch, mky-mismatch, priority-mismatch, no-authority, div-broken, div-loop]
+             target-mismatch, mky-mismatch, priority-mismatch, no-authority, div-broken, div-loop,
+             claim-constraint]
     Identity: {type: string, pattern: '^[\w-]+\.[\w-]+\.[\w-]{86};info=<[^>]+>;alg=ES256'}
     Number:
       type: object
@@ -871,7 +872,7 @@ components:
             additionalProperties: false
             required: [name, age_seconds, expires_at, update_ok, problem]
             properties:
-              name: {enum: [ca-list, crl]}
+              name: {enum: [ca-list, crl, delegate-crl]}
               age_seconds: {type: integer}
               expires_at: {type: integer}
               update_ok: {type: boolean}

@@ -15,8 +15,9 @@ struct tn_scope {
 /* Starts zeroed, which covers nobody. Immutable once read. */
 struct authority {
     struct tn_scope numbers;
-    json_t *domains;  /* in lower case; null for none */
-    bool is_delegate; /* RFC 9060 */
+    json_t *domains;     /* in lower case; null for none */
+    bool is_delegate;    /* RFC 9060; `numbers` is then what the whole path allows */
+    json_t *constraints; /* as constraints.h has them; null for none */
 };
 
 void authority_free(struct authority *authority);
@@ -25,11 +26,19 @@ void authority_code(struct codec *codec, struct authority *authority);
 
 /* Which judgement of a chain some claims need. */
 enum chain_use {
-    USE_SHAKEN,  /* an SPC, under the STI-CA roots */
-    USE_NUMBERS, /* an SPC or listed numbers, under the same */
-    USE_DOMAINS, /* a domain, under the domain roots alone */
+    USE_SHAKEN,      /* an SPC, under the STI-CA roots */
+    USE_NUMBERS,     /* an SPC or listed numbers, under the same */
+    USE_DOMAINS,     /* a domain, under the domain roots alone */
+    USE_THIRD_PARTY, /* only a name, under the STI-CA roots */
+    USE_COUNT,
 };
 
 enum chain_use authority_needed(const struct claims *claims);
+/* Whether it reaches to this type of PASSporT and to its subject. A third party needs no authority
+ * over the subject, unless it is a delegate. */
+bool authority_reaches(const struct authority *authority, const struct claims *claims,
+                       struct error *error);
+/* Whether we may sign these claims: it reaches to them, they are no third party's, and as we write
+ * them they keep to its constraints. */
 bool authority_covers(const struct authority *authority, const struct claims *claims,
                       struct error *error);

@@ -25,6 +25,9 @@ bool certificates_have_key(const certificate_list *list, const X509 *certificate
 
 /* The one certificate that is no CA and issues none of the others, borrowed from the list. */
 X509 *certificates_find_leaf(const certificate_list *list, struct error *error);
+/* A new list: the leaf and then its issuers in turn, as far as the list has them. They are found by
+ * name, and nothing is verified. Null without memory. */
+certificate_list *certificates_path(const certificate_list *list, X509 *leaf);
 
 /* What tells one certificate from every other: the SHA-256 of the part that its issuer signed. The
  * signature is left out, since anyone can turn an ECDSA signature into another that verifies. The

@@ -14,17 +14,19 @@
 struct chain {
     atomic_uint holders;
     struct verdict verdict; /* as a SHAKEN chain */
-    struct spc spc;         /* empty unless the leaf has a well-formed one */
+    struct spc spc;         /* the leaf's well-formed one, or a delegate's parent's; or empty */
     struct digest leaf;     /* as certificate_identify gives it; zero if there is none */
 
     /* Only when the verdict has no cause: */
     EVP_PKEY_CTX *prepared;   /* the leaf's key */
     struct validity validity; /* when the whole path is valid */
     struct authority authority;
+    struct horizon horizon;        /* which depends on the clock, and so is for each use to check */
+    struct name_text organization; /* of the leaf's subject, as is the next */
+    struct name_text common_name;
 
     /* The judgements for other uses, where they differ; see chain_for. */
-    struct chain *for_numbers;
-    struct chain *for_domains;
+    struct chain *for_use[USE_COUNT];
 
     /* Every certificate that was served, to be judged again under other trust. Empty if the
      * failure came before there were certificates. */

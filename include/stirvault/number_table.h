@@ -27,6 +27,9 @@ void number_table_close(struct number_table *table);
 
 bool number_table_is_empty(const struct number_table *table);
 bool number_table_holds(const struct number_table *table, const struct number *number);
+/* The start and the size of a closed table's range, in order; false past the last. */
+bool number_table_range_at(const struct number_table *table, size_t index, struct number *first,
+                           uint64_t *count);
 
 /* A new closed table, of the numbers of one closed table that another lacks; null without memory.
  */

@@ -11,12 +11,14 @@
 enum pa_kind {
     PA_CA_LIST,
     PA_CRL,
+    PA_DELEGATE_CRL, /* a carrier's CA's own, which the STI-PA has no part in */
+    PA_KIND_COUNT,
 };
 
 /* Whom to believe. */
 struct pa_authority {
-    const certificate_list *roots;
-    const certificate_list *signers;      /* candidates, and any intermediates of theirs */
+    const certificate_list *roots;   /* for a delegate CRL: the CAs, of which one must sign it */
+    const certificate_list *signers; /* candidates, and any intermediates of theirs */
     const char *const *list_signer_names; /* the common names of those whose role is the CA list */
     size_t list_signer_names_count;
     bool shared_root; /* the roots are also above carriers' certificates */
@@ -42,6 +44,9 @@ struct pa_data {
     /* A CRL: */
     X509_CRL *crl;
 };
+
+/* "ca-list", "crl" or "delegate-crl". */
+const char *pa_kind_word(enum pa_kind kind);
 
 /* A CA list is a compact JWS, bare or in the US wrapper, or a flattened JWS.
  * A CRL is PEM or DER. */

@@ -18,6 +18,7 @@ struct claims {
 
     struct party div;
     struct view history_index;
+    json_t *source; /* that JSON, where the claims hold it; else null */
 
     json_t *own; /* every other claim of the type, by its name and in canonical form; or null */
 

@@ -69,6 +69,7 @@ struct passport_kind {
 
     bool vouches_for_caller; /* so it can give a verstat, and makes a call a signed one */
     bool needs_spc;          /* listed numbers are no authority for it */
+    bool may_be_delegated;   /* a delegate certificate (RFC 9060) may sign it */
     bool has_compact_form;
     /* Where `verify` has a list of those who may sign it: what they do, and the list's name. */
     const char *privilege;

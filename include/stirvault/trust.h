@@ -16,10 +16,12 @@ struct trust;
 struct trust *trust_new(const certificate_list *roots);
 bool trust_add_intermediates(struct trust *trust, const certificate_list *intermediates);
 bool trust_add_domain_roots(struct trust *trust, const certificate_list *roots);
-/* `data` must be authenticated. */
+/* `data` must be authenticated. A delegate CRL counts only for what its signer's key issued. */
 bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t grace_seconds);
 /* Data of that kind is wanted and not at hand, so trust_check_age fails. */
 void trust_note_missing(struct trust *trust, enum pa_kind kind);
+/* That CA's delegate CRL is wanted and not at hand, which touches only the paths through it. */
+bool trust_note_missing_crl_of(struct trust *trust, X509 *ca);
 
 struct trust *trust_hold(struct trust *trust);
 void trust_release(struct trust *trust);
@@ -56,3 +58,18 @@ bool trust_check_mark(const struct trust *trust, const struct certificate_mark *
 /* Gives the cause `stale-trust` while any of the STI-PA's data is missing, or has outlived its
  * grace period. */
 bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *verdict);
+
+/* Until when the delegate CRLs that a path needs can be used, and whose is the first to end. A CA
+ * with a TNAuthList needs one if one is configured for its key or its name, or if the certificate
+ * beneath it names a CRL of its issuer's. */
+struct horizon {
+    int64_t until;
+    struct name_text ca;
+};
+
+#define HORIZON_UNCONFIGURED INT64_MIN
+#define HORIZON_UNLOADED (INT64_MIN + 1)
+
+struct horizon trust_find_horizon(const struct trust *trust, const certificate_list *path);
+/* Gives the cause `stale-trust` beyond it. */
+bool horizon_check(const struct horizon *horizon, int64_t now, struct verdict *verdict);

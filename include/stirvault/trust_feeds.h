@@ -17,12 +17,14 @@ struct trust_copy {
 struct trust_feed {
     enum pa_kind kind;
     const struct config_feed *source;
+    const certificate_list *ca; /* whose delegate CRL it is; null for the STI-PA's feeds */
     struct trust_copy copy;
     struct error problem;   /* with the last update; empty if there was none */
     struct setback setback; /* of that problem */
     int64_t read_at;        /* Unix time of the last update that succeeded, changed or not; or 0 */
     /* Having no copy fails no opening, since a reload that failed would mend nothing: its signer is
-     * revoked, or the settings in use have no copy from this source either. */
+     * revoked, or the settings in use have no copy from this source either. Nor does the lack of a
+     * delegate CRL, which touches only one CA's delegates. */
     bool may_lack;
     int64_t due_ms;
     int64_t back_off_ms;
@@ -51,15 +53,18 @@ void trust_feeds_close(struct trust_feeds *feeds);
 /* Downloads what is due, and tells whether anything changed. */
 bool trust_feeds_refresh(struct trust_feeds *feeds);
 
-/* Whether the configuration has `trust`, and each of its feeds has a copy. */
+/* Whether the configuration has `trust`, and each of the STI-PA's feeds has a copy. */
 bool trust_feeds_are_loaded(const struct trust_feeds *feeds);
 
-/* A new snapshot of the configured roots and the feeds; null without memory. While a feed has no
- * copy, it fails trust_check_age. */
+/* A new snapshot of the configured roots and the feeds; null without memory. While a feed of the
+ * STI-PA's has no copy, it fails trust_check_age. */
 struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds);
 
-/* "ca-list" or "crl". */
+/* As pa_kind_word. */
 const char *trust_feed_kind(const struct trust_feed *feed);
+/* Which calls suffer, and how, while it cannot be used. */
+const char *trust_feed_stakes(const struct trust_feed *feed);
 
-/* Opens, takes a snapshot and closes, and saves nothing: for commands. Every feed must load. */
+/* Opens, takes a snapshot and closes, and saves nothing: for commands. The STI-PA's feeds must
+ * load. */
 struct trust *trust_feeds_load_once(struct config *config, struct error *error);

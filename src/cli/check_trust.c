@@ -35,9 +35,8 @@ static void check_expiry(struct findings *findings, const struct trust_feed *fee
     int count = pa_data_count(data);
     int64_t overdue = clock_unix() - data->expires;
     if (overdue > grace_seconds) {
-        findings_add(findings, FINDING_ERROR,
-                     "%s expired at %s, and its grace period is over: calls get No-TN-Validation",
-                     name, clock_format(data->expires).text);
+        findings_add(findings, FINDING_ERROR, "%s expired at %s, and its grace period is over: %s",
+                     name, clock_format(data->expires).text, trust_feed_stakes(feed));
     } else if (overdue > 0) {
         findings_add(findings, FINDING_WARNING,
                      "%s expired at %s; it is out of date, and used until %s", name,
@@ -60,8 +59,8 @@ static void check_feed(struct findings *findings, const struct trust_feed *feed,
     const char *name = feed->source->name;
     findings_about(findings, "trust", trust_feed_kind(feed));
     if (feed->copy.accepted == 0) {
-        findings_add(findings, FINDING_ERROR, "%s: %s; calls get No-TN-Validation", name,
-                     feed->problem.text);
+        findings_add(findings, FINDING_ERROR, "%s: %s; %s", name, feed->problem.text,
+                     trust_feed_stakes(feed));
         return;
     }
     if (feed->problem.text[0]) {

@@ -16,6 +16,25 @@ static const struct setting LOGIN_SETTINGS[] = {
 
 static const struct section LOGIN_SECTION = {LOGIN_SETTINGS, NULL};
 
+#define OWNER struct config_delegate_crl
+static const struct setting DELEGATE_CRL_SETTINGS[] = {
+    {ONE("ca", ca), FILE_OF(value_certificates), .required = true},
+    {ONE("crl", crl), .read = value_feed, .max = CRL_BYTES_MAX, .required = true},
+    {0},
+};
+#undef OWNER
+
+static bool finish_delegate_crl(struct reader *reader, void *object)
+{
+    const struct config_delegate_crl *entry = object;
+    return sk_X509_num(entry->ca) <= 1 ||
+           reader_fail_at(reader, "ca",
+                          "must hold one certificate: that of the CA which signs the CRL");
+}
+
+static const struct section DELEGATE_CRL_SECTION = {DELEGATE_CRL_SETTINGS, finish_delegate_crl,
+                                                    .is_nameless = true};
+
 #define OWNER struct config_trust
 static const struct setting TRUST_SETTINGS[] = {
     {ONE("roots", roots), FILE_OF(value_certificates)},
@@ -29,6 +48,7 @@ static const struct setting TRUST_SETTINGS[] = {
      .may_be_one = true},
     {LIST("crl", crls), .read = value_feed, .max = CRL_BYTES_MAX},
     {ONE("crl-signer", crl_signers), FILE_OF(value_certificates)},
+    {LIST("delegate-crls", delegate_crls), .section = &DELEGATE_CRL_SECTION},
     {ONE("login", login), .section = &LOGIN_SECTION},
     {ONE("refresh-seconds", refresh_seconds), INTEGER(1, 86400), .fallback = "3600"},
     {ONE("grace-seconds", grace_seconds), INTEGER(0, 365 * 86400),

@@ -61,10 +61,11 @@ static bool rests_on_clock(const struct chain *use, int64_t now)
 bool chain_needs_judging(const struct chain *chain, int64_t judged_at, const struct trust *trust,
                          int64_t now)
 {
-    return chain_is_outdated(chain, trust) ||
-           (now != judged_at &&
-            (rests_on_clock(chain, now) || rests_on_clock(chain->for_numbers, now) ||
-             rests_on_clock(chain->for_domains, now)));
+    bool is_due = rests_on_clock(chain, now);
+    for (size_t use = 0; use < USE_COUNT; use++) {
+        is_due |= rests_on_clock(chain->for_use[use], now);
+    }
+    return chain_is_outdated(chain, trust) || (now != judged_at && is_due);
 }
 
 static bool is_reserved(struct view host)

@@ -25,7 +25,7 @@ static bool find_path(const char *directory, const struct trust_feed *feed, stru
 {
     buffer_printf(path, "%s/%s", directory, trust_feed_kind(feed));
     struct digest digest;
-    if (feed->kind == PA_CRL) {
+    if (feed->kind != PA_CA_LIST) {
         path->failed |= !digest_compute(view_of(feed->source->location), &digest);
         buffer_add_text(path, "-");
         hex_encode(path, (struct view){digest_view(&digest).ptr, NAME_DIGEST_LEN});

@@ -37,7 +37,7 @@ static const certificate_list *configured_signers(const struct trust_feeds *feed
                                                   const struct trust_feed *feed)
 {
     const struct config_trust *trust = &feeds->config->trust;
-    return feed->kind == PA_CRL ? trust->crl_signers : trust->ca_list_signers;
+    return feed->ca ? feed->ca : feed->kind == PA_CRL ? trust->crl_signers : trust->ca_list_signers;
 }
 
 /* The CRL that a shared root signs itself is the one that lists the STI-PA's own signers. */
@@ -53,8 +53,8 @@ static bool check_not_disowned(const struct trust_feeds *feeds, const struct tru
 }
 
 /* As of when the copy was accepted, so that a saved one outlives its signer's certificate. */
-static bool authenticate(const struct trust_feeds *feeds, struct trust_copy *copy,
-                         struct error *error)
+static bool authenticate(const struct trust_feeds *feeds, const struct trust_feed *feed,
+                         struct trust_copy *copy, struct error *error)
 {
     const struct config_trust *trust = &feeds->config->trust;
     struct pa_authority authority = {
@@ -65,6 +65,9 @@ static bool authenticate(const struct trust_feeds *feeds, struct trust_copy *cop
         .shared_root = trust->shared_root,
         .now = copy->accepted,
     };
+    if (feed->ca) {
+        authority = (struct pa_authority){.roots = feed->ca, .now = copy->accepted};
+    }
     return pa_data_authenticate(&copy->data, &authority, error);
 }
 
@@ -79,12 +82,12 @@ static bool authenticate_update(struct trust_feeds *feeds, struct trust_feed *fe
         !certificates_add(update->signers, configured ? configured : feed->copy.signers)) {
         return FAIL(error, "out of memory");
     }
-    bool ok = authenticate(feeds, update, error);
+    bool ok = authenticate(feeds, feed, update, error);
     if (!ok && !configured && !update->data.signer) {
         certificates_free(update->signers);
         update->signers =
             trust_source_read_signers(feeds, feed, update->data.signer_url, timeout_ms, error);
-        ok = update->signers && authenticate(feeds, update, error);
+        ok = update->signers && authenticate(feeds, feed, update, error);
     }
     feed->setback.may_pass |= update->data.is_early;
     return ok && check_not_disowned(feeds, update, error);
@@ -184,14 +187,14 @@ static void restore(const struct trust_feeds *feeds, struct trust_feed *feed,
     }
     struct trust_copy *copy = &feed->copy;
     struct error error = {"out of memory"};
-    feed->may_lack = earlier && earlier->copy.accepted == 0 &&
-                     strcmp(earlier->source->location, feed->source->location) == 0;
+    feed->may_lack = feed->ca || (earlier && earlier->copy.accepted == 0 &&
+                                  strcmp(earlier->source->location, feed->source->location) == 0);
     feed->read_at = earlier ? earlier->read_at : 0;
     bool ok = earlier ? trust_copy_clone(&earlier->copy, copy)
                       : trust_copy_load(feeds->directory, feed, copy, &error);
     ok = ok && (copy->accepted == 0 ||
                 (pa_data_parse(feed->kind, buffer_view(&copy->bytes), &copy->data, &error) &&
-                 authenticate(feeds, copy, &error)));
+                 authenticate(feeds, feed, copy, &error)));
     if (!ok) {
         trust_copy_free(copy);
         log_feed(LOG_LEVEL_WARNING, "trust-copy-ignored", feed, error.text);
@@ -213,10 +216,11 @@ static void drop_disowned(struct trust_feeds *feeds)
 }
 
 static void add_feed(struct trust_feeds *feeds, enum pa_kind kind, const struct config_feed *source,
-                     const struct trust_feeds *previous)
+                     const certificate_list *ca, const struct trust_feeds *previous)
 {
     struct trust_feed *feed = &feeds->feeds[feeds->count++];
-    *feed = (struct trust_feed){.kind = kind, .source = source, .back_off_ms = BACK_OFF_FIRST_MS};
+    *feed = (struct trust_feed){
+        .kind = kind, .source = source, .ca = ca, .back_off_ms = BACK_OFF_FIRST_MS};
     restore(feeds, feed, previous);
 }
 
@@ -224,7 +228,7 @@ static int64_t opening_timeout(const struct trust_feeds *feeds, const struct tru
                                int64_t began_ms)
 {
     int64_t left_ms = began_ms + FIRST_LOAD_MS - clock_monotonic_ms();
-    int64_t limit_ms = feed->copy.accepted > 0               ? HURRIED_TIMEOUT_MS
+    int64_t limit_ms = feed->copy.accepted > 0 || feed->ca   ? HURRIED_TIMEOUT_MS
                        : !feeds->may_wait                    ? INT64_MAX
                        : left_ms > FIRST_LOAD_TIMEOUT_MIN_MS ? left_ms
                                                              : FIRST_LOAD_TIMEOUT_MIN_MS;
@@ -251,15 +255,19 @@ bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
 {
     const struct config_trust *trust = &config->trust;
     feeds->config = config_hold(config);
-    feeds->feeds = calloc(trust->crls_count + 1, sizeof *feeds->feeds);
+    feeds->feeds = calloc(trust->crls_count + trust->delegate_crls_count + 1, sizeof *feeds->feeds);
     if (!feeds->feeds) {
         return FAIL(error, "out of memory");
     }
     if (trust->ca_list.location) {
-        add_feed(feeds, PA_CA_LIST, &trust->ca_list, previous);
+        add_feed(feeds, PA_CA_LIST, &trust->ca_list, NULL, previous);
     }
     for (size_t i = 0; i < trust->crls_count; i++) {
-        add_feed(feeds, PA_CRL, &trust->crls[i], previous);
+        add_feed(feeds, PA_CRL, &trust->crls[i], NULL, previous);
+    }
+    for (size_t i = 0; i < trust->delegate_crls_count; i++) {
+        const struct config_delegate_crl *entry = &trust->delegate_crls[i];
+        add_feed(feeds, PA_DELEGATE_CRL, &entry->crl, entry->ca, previous);
     }
     drop_disowned(feeds);
     int64_t began_ms = clock_monotonic_ms();
@@ -274,7 +282,7 @@ bool trust_feeds_are_loaded(const struct trust_feeds *feeds)
 {
     bool loaded = feeds->config && feeds->config->trust.present;
     for (size_t i = 0; i < feeds->count; i++) {
-        loaded &= feeds->feeds[i].copy.accepted > 0;
+        loaded &= feeds->feeds[i].copy.accepted > 0 || feeds->feeds[i].ca;
     }
     return loaded;
 }
@@ -313,6 +321,8 @@ struct trust *trust_feeds_snapshot(const struct trust_feeds *feeds)
         const struct trust_feed *feed = &feeds->feeds[i];
         if (feed->copy.accepted > 0) {
             ok = trust_add_pa_data(trust, &feed->copy.data, settings->grace_seconds);
+        } else if (feed->ca) {
+            ok = trust_note_missing_crl_of(trust, sk_X509_value(feed->ca, 0));
         } else {
             trust_note_missing(trust, feed->kind);
         }
@@ -329,7 +339,8 @@ struct trust *trust_feeds_load_once(struct config *config, struct error *error)
     struct trust_feeds feeds = {.directory = config->trust_dir};
     bool ok = trust_feeds_open(&feeds, config, NULL, error);
     for (size_t i = 0; ok && i < feeds.count; i++) {
-        ok = feeds.feeds[i].copy.accepted > 0 || fail_for_lack(&feeds.feeds[i], error);
+        ok = feeds.feeds[i].copy.accepted > 0 || feeds.feeds[i].ca ||
+             fail_for_lack(&feeds.feeds[i], error);
     }
     struct trust *trust = ok ? trust_feeds_snapshot(&feeds) : NULL;
     trust_feeds_close(&feeds);

@@ -9,7 +9,13 @@
 
 const char *trust_feed_kind(const struct trust_feed *feed)
 {
-    return feed->kind == PA_CRL ? "crl" : "ca-list";
+    return pa_kind_word(feed->kind);
+}
+
+const char *trust_feed_stakes(const struct trust_feed *feed)
+{
+    return feed->ca ? "that CA's delegates fail with stale-trust"
+                    : "every call gets No-TN-Validation";
 }
 
 static struct download plan_download(const struct trust_feeds *feeds, const char *url,
@@ -57,7 +63,7 @@ static bool get(struct trust_feeds *feeds, struct trust_feed *feed, struct downl
                      !uri_same_origin(view_of(login->url), view_of(download.url)) ||
                      log_in(feeds, &download, &authorization);
     /* A CRL is public, and must not wait for the password to be mended. */
-    bool asks = logged_in || feed->kind == PA_CRL;
+    bool asks = logged_in || feed->kind != PA_CA_LIST;
     download.headers = (const char *[]){accept, authorization.data, NULL};
     struct download_answer answer = {0};
     struct verdict verdict = {0};
@@ -87,10 +93,10 @@ bool trust_source_read(struct trust_feeds *feeds, struct trust_feed *feed, int64
     }
     struct download download = plan_download(feeds, feed->source->location, timeout_ms);
     download.trusted = true;
-    download.limit = feed->kind == PA_CRL ? CRL_BYTES_MAX : CA_LIST_BYTES_MAX;
+    download.limit = feed->kind != PA_CA_LIST ? CRL_BYTES_MAX : CA_LIST_BYTES_MAX;
     return get(feeds, feed, download,
-               feed->kind == PA_CRL ? "Accept: application/pkix-crl, */*"
-                                    : "Accept: application/jose+json, */*",
+               feed->kind != PA_CA_LIST ? "Accept: application/pkix-crl, */*"
+                                        : "Accept: application/jose+json, */*",
                bytes, error);
 }
 

@@ -1,6 +1,9 @@
 #include "stirvault/authority_read.h"
 
-#include "stirvault/certificate.h"
+#include "extension.h"
+
+#include "stirvault/constraints_read.h"
+#include "stirvault/delegation.h"
 
 #include <ctype.h>
 #include <openssl/x509v3.h>
@@ -58,9 +61,7 @@ static bool may_serve_sip(const X509 *leaf)
         const ASN1_OBJECT *oid = sk_ASN1_OBJECT_value(purposes, i);
         int nid = OBJ_obj2nid(oid);
         allowed |= nid == NID_server_auth || nid == NID_client_auth ||
-                   nid == NID_anyExtendedKeyUsage ||
-                   view_is((struct view){(const char *)OBJ_get0_data(oid), OBJ_length(oid)},
-                           SIP_DOMAIN_DER);
+                   nid == NID_anyExtendedKeyUsage || oid_is(oid, SIP_DOMAIN_DER);
     }
     EXTENDED_KEY_USAGE_free(purposes);
     return allowed;
@@ -82,9 +83,16 @@ bool authority_read_domains(const X509 *leaf, struct authority *authority)
     return ok;
 }
 
-void authority_read(const X509 *leaf, struct authority *authority)
+bool authority_read(const certificate_list *path, struct authority *authority, struct error *error)
 {
-    struct error error;
-    tnauthlist_read_scope(leaf, &authority->numbers, &error);
-    authority_read_domains(leaf, authority);
+    const X509 *leaf = sk_X509_value(path, 0);
+    authority->is_delegate = delegation_is_on_path(path);
+    if (!delegation_check_path(path, error) ||
+        !constraints_read(leaf, &authority->constraints, error)) {
+        return false;
+    }
+    struct error ignored;
+    tnauthlist_read_scope(leaf, &authority->numbers, &ignored);
+    return authority->is_delegate || authority_read_domains(leaf, authority) ||
+           FAIL(error, "out of memory");
 }

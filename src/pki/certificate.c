@@ -169,23 +169,47 @@ bool validity_ends_soon(struct validity validity, int64_t now)
     return left < 14 * 86400 && left <= validity.not_after / 4 - validity.not_before / 4;
 }
 
+/* Of two editions of an issuer, a verifier can use the one that lasts longer. */
+static X509 *find_issuer(const certificate_list *list, const X509 *certificate)
+{
+    X509 *issuer = NULL;
+    for (int i = 0; i < sk_X509_num(list); i++) {
+        X509 *other = sk_X509_value(list, i);
+        if (X509_NAME_cmp(X509_get_issuer_name(certificate), X509_get_subject_name(other)) == 0 &&
+            (!issuer ||
+             certificate_validity(other).not_after > certificate_validity(issuer).not_after)) {
+            issuer = other;
+        }
+    }
+    return issuer;
+}
+
+static bool is_self_issued(const X509 *certificate)
+{
+    return X509_NAME_cmp(X509_get_issuer_name(certificate), X509_get_subject_name(certificate)) ==
+           0;
+}
+
+certificate_list *certificates_path(const certificate_list *list, X509 *leaf)
+{
+    certificate_list *path = sk_X509_new_null();
+    for (X509 *next = leaf; path && next && sk_X509_num(path) < sk_X509_num(list);
+         next = is_self_issued(next) ? NULL : find_issuer(list, next)) {
+        if (X509_add_cert(path, next, X509_ADD_FLAG_UP_REF) != 1) {
+            certificates_free(path);
+            return NULL;
+        }
+    }
+    return path;
+}
+
 struct validity certificates_validity(const certificate_list *list, const X509 *leaf)
 {
     struct validity validity = certificate_validity(leaf);
     for (int depth = 1; leaf && depth < sk_X509_num(list); depth++) {
-        const X509 *issuer = NULL;
-        for (int i = 0; i < sk_X509_num(list); i++) {
-            const X509 *other = sk_X509_value(list, i);
-            /* Of two editions of an issuer, a verifier can use the one that lasts longer. */
-            if (X509_NAME_cmp(X509_get_issuer_name(leaf), X509_get_subject_name(other)) == 0 &&
-                (!issuer ||
-                 certificate_validity(other).not_after > certificate_validity(issuer).not_after)) {
-                issuer = other;
-            }
-        }
+        const X509 *issuer = find_issuer(list, leaf);
         /* A root in the file counts for nothing: verifiers use their own copy. */
-        bool counts = issuer && X509_NAME_cmp(X509_get_issuer_name(issuer),
-                                              X509_get_subject_name(issuer)) != 0;
+        bool counts = issuer && !is_self_issued(issuer);
         validity = counts ? validity_overlap(validity, certificate_validity(issuer)) : validity;
         leaf = counts ? issuer : NULL;
     }

@@ -1,6 +1,8 @@
 #include "stirvault/chain.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/constraints_read.h"
+#include "stirvault/delegation.h"
 #include "stirvault/es256.h"
 
 #include <openssl/err.h>
@@ -21,8 +23,10 @@ bool chain_check_signer(X509 *leaf, struct error *error)
     if (!es256_key_fits(X509_get0_pubkey(leaf))) {
         return FAIL(error, "its key is not P-256");
     }
-    return ((flags & EXFLAG_KUSAGE) && (X509_get_key_usage(leaf) & KU_DIGITAL_SIGNATURE)) ||
-           FAIL(error, "its key usage lacks digitalSignature");
+    if (!(flags & EXFLAG_KUSAGE) || !(X509_get_key_usage(leaf) & KU_DIGITAL_SIGNATURE)) {
+        return FAIL(error, "its key usage lacks digitalSignature");
+    }
+    return tnauthlist_check_not_by_reference(leaf, error);
 }
 
 bool chain_check_time(struct validity validity, int64_t time, const char *what,
@@ -38,8 +42,8 @@ bool chain_check_time(struct validity validity, int64_t time, const char *what,
                   clock_format(validity.not_after).text, what);
 }
 
-/* OpenSSL does not know the TNAuthList, and would refuse one that is marked critical. */
-static int excuse_critical_tnauthlist(int ok, X509_STORE_CTX *context)
+/* OpenSSL does not know STIR's extensions, and would refuse one that is marked critical. */
+static int excuse_stir_extensions(int ok, X509_STORE_CTX *context)
 {
     if (ok || X509_STORE_CTX_get_error(context) != X509_V_ERR_UNHANDLED_CRITICAL_EXTENSION) {
         return ok;
@@ -48,7 +52,7 @@ static int excuse_critical_tnauthlist(int ok, X509_STORE_CTX *context)
     for (int i = 0; i < X509_get_ext_count(certificate); i++) {
         X509_EXTENSION *extension = X509_get_ext(certificate, i);
         if (X509_EXTENSION_get_critical(extension) && !X509_supported_extension(extension) &&
-            !tnauthlist_is_extension(extension)) {
+            !tnauthlist_is_extension(extension) && !constraints_is_extension(extension)) {
             return 0;
         }
     }
@@ -79,20 +83,46 @@ static bool reject_path(const X509_STORE_CTX *context, const char *anchor, int64
                   name_format(X509_get_issuer_name(culprit)).text);
 }
 
+static bool reject_delegate(struct verdict *verdict)
+{
+    return REJECT(verdict, CAUSE_BAD_CERTIFICATE,
+                  "A delegate certificate may sign only base and rcd PASSporTs, for numbers");
+}
+
+/* What the path allows its leaf. A delegate has authority only over numbers. */
+static bool check_limits(struct chain *chain, const certificate_list *path, enum chain_use use)
+{
+    struct authority *authority = &chain->authority;
+    struct error error;
+    authority->is_delegate = delegation_is_on_path(path);
+    if (authority->is_delegate && (use == USE_SHAKEN || use == USE_DOMAINS)) {
+        return reject_delegate(&chain->verdict);
+    }
+    if (!delegation_check_path(path, &error) ||
+        !constraints_read(sk_X509_value(path, 0), &authority->constraints, &error)) {
+        return REJECT(&chain->verdict, CAUSE_BAD_CERTIFICATE, "The certificate is refused: %s",
+                      error.text);
+    }
+    if (authority->is_delegate) {
+        chain->spc = delegation_find_spc(path);
+    }
+    return true;
+}
+
 /* The rules for a path that OpenSSL has accepted, leaf first. */
-static bool check_path(struct chain *chain, const certificate_list *path, const struct trust *trust)
+static bool check_path(struct chain *chain, const certificate_list *path, const struct trust *trust,
+                       enum chain_use use)
 {
     chain->validity = (struct validity){INT64_MIN, INT64_MAX};
     for (int i = 0; i < sk_X509_num(path); i++) {
-        X509 *certificate = sk_X509_value(path, i);
-        if (i > 0 && tnauthlist_is_present(certificate)) {
-            return REJECT(&chain->verdict, CAUSE_BAD_CERTIFICATE,
-                          "The CA '%s' has a TNAuthList: delegate certificates are not supported",
-                          name_format(X509_get_subject_name(certificate)).text);
-        }
-        chain->validity = validity_overlap(chain->validity, certificate_validity(certificate));
+        chain->validity =
+            validity_overlap(chain->validity, certificate_validity(sk_X509_value(path, i)));
     }
-    return trust_check_path(trust, path, &chain->verdict);
+    const X509_NAME *subject = X509_get_subject_name(sk_X509_value(path, 0));
+    chain->organization = name_part(subject, NID_organizationName);
+    chain->common_name = name_part(subject, NID_commonName);
+    chain->horizon = trust_find_horizon(trust, path);
+    return check_limits(chain, path, use) && trust_check_path(trust, path, &chain->verdict);
 }
 
 /* What was served, and what it is judged by. */
@@ -104,19 +134,20 @@ struct evidence {
 };
 
 /* The one place where a chain becomes good. */
-static void validate_path(struct chain *chain, const struct evidence *evidence, X509_STORE *roots)
+static void validate_path(struct chain *chain, const struct evidence *evidence, enum chain_use use)
 {
     const struct trust *trust = evidence->trust;
-    const char *anchor = roots == trust_store(trust) ? "STI-CA" : "domain root";
+    X509_STORE *roots = use == USE_DOMAINS ? trust_domain_store(trust) : trust_store(trust);
+    const char *anchor = use == USE_DOMAINS ? "domain root" : "STI-CA";
     X509_STORE_CTX *context = X509_STORE_CTX_new();
     bool ok = context && X509_STORE_CTX_init(context, roots, evidence->leaf, evidence->served) == 1;
     if (ok) {
         X509_STORE_CTX_set_time(context, 0, evidence->now);
         X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(context),
                                          CERTIFICATE_SECURITY_LEVEL);
-        X509_STORE_CTX_set_verify_cb(context, excuse_critical_tnauthlist);
+        X509_STORE_CTX_set_verify_cb(context, excuse_stir_extensions);
         ok = X509_verify_cert(context) == 1
-                 ? check_path(chain, X509_STORE_CTX_get0_chain(context), trust)
+                 ? check_path(chain, X509_STORE_CTX_get0_chain(context), trust, use)
                  : reject_path(context, anchor, evidence->now, &chain->verdict);
     }
     X509_STORE_CTX_free(context);
@@ -132,56 +163,65 @@ static struct chain *new_unjudged(void)
     return chain_failed(&UNJUDGED);
 }
 
-static bool is_delegated(const struct evidence *evidence)
+/* Reads the names that the leaf has for that use. */
+static bool check_leaf_for(struct chain *chain, X509 *leaf, enum chain_use use, struct error *error)
 {
-    bool found = false;
-    for (int i = 0; i < sk_X509_num(evidence->served); i++) {
-        const X509 *other = sk_X509_value(evidence->served, i);
-        found |= other != evidence->leaf && tnauthlist_is_present(other);
+    struct authority *authority = &chain->authority;
+    if (use == USE_SHAKEN) {
+        authority->numbers.has_spc = true;
+        return chain_check_leaf(leaf, &chain->spc, error);
     }
-    return found;
+    return (use != USE_NUMBERS || tnauthlist_read_scope(leaf, &authority->numbers, error)) &&
+           (use != USE_DOMAINS || authority_read_domains(leaf, authority) ||
+            FAIL(error, "out of memory")) &&
+           chain_check_signer(leaf, error);
 }
 
-static bool judge_for_shaken(struct chain *chain, const struct evidence *evidence)
+/* False if the leaf is of another kind, whatever its path. */
+static bool judge_for(struct chain *chain, const struct evidence *evidence, enum chain_use use)
 {
+    static const char *const KINDS[USE_COUNT] = {
+        [USE_SHAKEN] = "SHAKEN certificate",
+        [USE_NUMBERS] = "certificate for numbers",
+        [USE_DOMAINS] = "certificate for a domain",
+        [USE_THIRD_PARTY] = "third party's certificate",
+    };
     struct error error;
-    if (!chain_check_leaf(evidence->leaf, &chain->spc, &error)) {
-        return REJECT(&chain->verdict, CAUSE_BAD_CERTIFICATE, "Not a SHAKEN certificate: %s%s",
-                      error.text,
-                      is_delegated(evidence) ? "; delegate certificates are not supported" : "");
+    if (!check_leaf_for(chain, evidence->leaf, use, &error)) {
+        return REJECT(&chain->verdict, CAUSE_BAD_CERTIFICATE, "Not a %s: %s", KINDS[use],
+                      error.text);
     }
-    chain->authority.numbers.has_spc = true;
-    validate_path(chain, evidence, trust_store(evidence->trust));
+    validate_path(chain, evidence, use);
     return true;
 }
 
-/* Null without memory, as is the next. */
-static struct chain *judge_for_numbers(const struct evidence *evidence)
+static void add_judgement(struct chain *chain, const struct evidence *evidence, enum chain_use use)
 {
-    struct chain *chain = new_unjudged();
-    struct error error;
-    if (chain && tnauthlist_read_scope(evidence->leaf, &chain->authority.numbers, &error) &&
-        chain_check_signer(evidence->leaf, &error)) {
-        validate_path(chain, evidence, trust_store(evidence->trust));
-    } else if (chain) {
-        chain->verdict.cause = CAUSE_BAD_CERTIFICATE;
-        error_set(&chain->verdict.detail, "Not a certificate for numbers: %s", error.text);
+    struct chain *other = chain->for_use[use] = new_unjudged();
+    chain->der.failed |= !other;
+    if (other) {
+        judge_for(other, evidence, use);
     }
-    return chain;
+    if (other && other->spc.text[0]) {
+        chain->spc = other->spc;
+    }
 }
 
-static struct chain *judge_for_domains(const struct evidence *evidence)
+static void judge_uses(struct chain *chain, const struct evidence *evidence)
 {
-    struct chain *chain = new_unjudged();
-    struct error error = {"out of memory"};
-    if (chain && authority_read_domains(evidence->leaf, &chain->authority) &&
-        chain_check_signer(evidence->leaf, &error)) {
-        validate_path(chain, evidence, trust_domain_store(evidence->trust));
-    } else if (chain) {
-        chain->verdict.cause = CAUSE_BAD_CERTIFICATE;
-        error_set(&chain->verdict.detail, "Not a certificate for a domain: %s", error.text);
+    if (!judge_for(chain, evidence, USE_SHAKEN) || chain->authority.is_delegate) {
+        add_judgement(chain, evidence, USE_NUMBERS);
     }
-    return chain;
+    const struct chain *numbers = chain->for_use[USE_NUMBERS];
+    if (numbers && numbers->authority.is_delegate) {
+        reject_delegate(&chain->verdict);
+    }
+    if (!tnauthlist_is_present(evidence->leaf)) {
+        add_judgement(chain, evidence, USE_THIRD_PARTY);
+    }
+    if (trust_domain_store(evidence->trust)) {
+        add_judgement(chain, evidence, USE_DOMAINS);
+    }
 }
 
 static void keep_der(struct buffer *der, const certificate_list *served)
@@ -209,11 +249,7 @@ static bool judge_certificates(struct chain *chain, certificate_list *served,
     }
     chain->der.failed |= !certificate_identify(leaf, &chain->leaf) ||
                          !certificates_add(served, trust_intermediates(trust));
-    struct evidence evidence = {leaf, served, trust, now};
-    if (!judge_for_shaken(chain, &evidence)) {
-        chain->for_numbers = judge_for_numbers(&evidence);
-    }
-    chain->for_domains = trust_domain_store(trust) ? judge_for_domains(&evidence) : NULL;
+    judge_uses(chain, &(struct evidence){leaf, served, trust, now});
     return true;
 }
 
@@ -279,8 +315,9 @@ static void free_judgement(struct chain *chain)
 void chain_release(struct chain *chain)
 {
     if (chain && atomic_fetch_sub(&chain->holders, 1) == 1) {
-        free_judgement(chain->for_numbers);
-        free_judgement(chain->for_domains);
+        for (size_t use = 0; use < USE_COUNT; use++) {
+            free_judgement(chain->for_use[use]);
+        }
         free_judgement(chain);
     }
 }
@@ -288,14 +325,14 @@ void chain_release(struct chain *chain)
 const struct chain *chain_for(const struct chain *chain, enum chain_use use,
                               struct verdict *verdict)
 {
-    if (use == USE_DOMAINS && !chain->for_domains && chain->der.len > 0) {
+    if (use == USE_DOMAINS && !chain->for_use[use] && chain->der.len > 0) {
         *verdict =
             (struct verdict){CAUSE_UNTRUSTED, {"No domain root vouches for the certificate"}};
         return NULL;
     }
-    const struct chain *other = use == USE_DOMAINS   ? chain->for_domains
-                                : use == USE_NUMBERS ? chain->for_numbers
-                                                     : NULL;
+    /* A third party may use any certificate that is good for numbers. */
+    const struct chain *other =
+        chain->for_use[use == USE_THIRD_PARTY && !chain->for_use[use] ? USE_NUMBERS : use];
     const struct chain *judged = other ? other : chain;
     if (!judged->prepared) {
         *verdict = judged->verdict;
@@ -306,12 +343,11 @@ const struct chain *chain_for(const struct chain *chain, enum chain_use use,
 
 int64_t chain_good_until(const struct chain *chain)
 {
-    const struct chain *uses[] = {chain, chain->for_numbers, chain->for_domains};
     int64_t until = 0;
-    for (size_t i = 0; i < ARRAY_LEN(uses); i++) {
-        if (uses[i] && uses[i]->verdict.cause == CAUSE_NONE &&
-            uses[i]->validity.not_after > until) {
-            until = uses[i]->validity.not_after;
+    for (size_t use = 0; use < USE_COUNT; use++) {
+        const struct chain *judged = use == USE_SHAKEN ? chain : chain->for_use[use];
+        if (judged && judged->verdict.cause == CAUSE_NONE && judged->validity.not_after > until) {
+            until = judged->validity.not_after;
         }
     }
     return until;

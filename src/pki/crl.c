@@ -152,7 +152,7 @@ bool pa_data_lists_only_its_own(const struct pa_data *data)
             return false;
         }
     }
-    return !data->shared_root && sk_X509_REVOKED_num(entries) > 0;
+    return data->kind == PA_CRL && !data->shared_root && sk_X509_REVOKED_num(entries) > 0;
 }
 
 bool crl_check_successor(const X509_CRL *crl, const X509_CRL *held, struct error *error)

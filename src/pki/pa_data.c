@@ -8,14 +8,22 @@
 #include <stdlib.h>
 
 static const struct {
+    const char *word;
     bool (*parse)(struct view bytes, struct pa_data *data, struct error *error);
     bool (*is_signed_by)(const struct pa_data *data, X509 *signer);
     bool (*check_role)(X509 *signer, const struct pa_authority *authority, struct error *error);
     bool (*open)(struct pa_data *data, const struct pa_authority *authority, struct error *error);
 } KINDS[] = {
-    [PA_CA_LIST] = {ca_list_parse, ca_list_is_signed_by, ca_list_check_role, ca_list_open},
-    [PA_CRL] = {crl_parse, crl_is_signed_by, crl_check_role, crl_open},
+    [PA_CA_LIST] = {"ca-list", ca_list_parse, ca_list_is_signed_by, ca_list_check_role,
+                    ca_list_open},
+    [PA_CRL] = {"crl", crl_parse, crl_is_signed_by, crl_check_role, crl_open},
+    [PA_DELEGATE_CRL] = {"delegate-crl", crl_parse, crl_is_signed_by, crl_check_role, crl_open},
 };
+
+const char *pa_kind_word(enum pa_kind kind)
+{
+    return KINDS[kind].word;
+}
 
 bool pa_data_parse(enum pa_kind kind, struct view bytes, struct pa_data *data, struct error *error)
 {
@@ -89,6 +97,18 @@ static bool check_signer(struct pa_data *data, X509 *signer, const struct pa_aut
     return ok;
 }
 
+/* It needs no path here: its CRL counts only on a valid path that has its key. */
+static bool check_delegating_ca(struct pa_data *data, X509 *signer,
+                                const struct pa_authority *authority, struct error *error)
+{
+    if (!tnauthlist_is_present(signer)) {
+        return FAIL(error, "it has no TNAuthList, so it issues no delegate certificates");
+    }
+    bool ok = KINDS[data->kind].check_role(signer, authority, error) && X509_up_ref(signer) == 1;
+    data->signer = ok ? signer : NULL;
+    return ok;
+}
+
 static bool find_signer(struct pa_data *data, const certificate_list *candidates,
                         const struct pa_authority *authority, struct error *error)
 {
@@ -97,7 +117,8 @@ static bool find_signer(struct pa_data *data, const certificate_list *candidates
         if (!KINDS[data->kind].is_signed_by(data, signer)) {
             continue;
         }
-        if (check_signer(data, signer, authority, error)) {
+        if ((data->kind == PA_DELEGATE_CRL ? check_delegating_ca
+                                           : check_signer)(data, signer, authority, error)) {
             return true;
         }
         error_prefix(error, "its signer '%s'", name_format(X509_get_subject_name(signer)).text);
@@ -118,7 +139,8 @@ bool pa_data_authenticate(struct pa_data *data, const struct pa_authority *autho
 {
     forget_signer(data);
     error_set(error, "its signature does not verify with the signer's certificate");
-    bool root_may_sign = authority->shared_root && data->kind == PA_CRL;
+    bool root_may_sign =
+        data->kind == PA_DELEGATE_CRL || (authority->shared_root && data->kind == PA_CRL);
     bool ok = ((root_may_sign && find_signer(data, authority->roots, authority, error)) ||
                find_signer(data, authority->signers, authority, error)) &&
               KINDS[data->kind].open(data, authority, error);
@@ -140,8 +162,8 @@ bool pa_data_check_not_disowned(const struct pa_data *data, const struct pa_data
                                 struct error *error)
 {
     X509_REVOKED *entry = NULL;
-    return !data->signer || is_roots_crl(data) || !is_roots_crl(other) ||
-           X509_CRL_get0_by_cert(other->crl, &entry, data->signer) != 1 ||
+    return !data->signer || data->kind == PA_DELEGATE_CRL || is_roots_crl(data) ||
+           !is_roots_crl(other) || X509_CRL_get0_by_cert(other->crl, &entry, data->signer) != 1 ||
            FAIL(error, "its signer '%s' has been revoked",
                 name_format(X509_get_subject_name(data->signer)).text);
 }
@@ -152,7 +174,7 @@ bool pa_data_check_successor(const struct pa_data *data, const struct pa_data *h
     if (is_roots_crl(data) != is_roots_crl(held)) {
         return FAIL(error, "of it and the CRL in use, only one is signed by the shared root");
     }
-    if (data->kind == PA_CRL) {
+    if (data->crl) {
         return crl_check_successor(data->crl, held->crl, error);
     }
     if (data->sequence < held->sequence) {
@@ -165,8 +187,8 @@ bool pa_data_check_successor(const struct pa_data *data, const struct pa_data *h
 
 int pa_data_count(const struct pa_data *data)
 {
-    int count = data->kind == PA_CRL ? sk_X509_REVOKED_num(X509_CRL_get_REVOKED(data->crl))
-                                     : sk_X509_num(data->roots);
+    int count =
+        data->crl ? sk_X509_REVOKED_num(X509_CRL_get_REVOKED(data->crl)) : sk_X509_num(data->roots);
     return count > 0 ? count : 0;
 }
 

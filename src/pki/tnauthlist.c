@@ -1,16 +1,21 @@
 #include "stirvault/tnauthlist.h"
 
+#include "extension.h"
+
 #include "stirvault/certificate.h"
 #include "stirvault/number_list.h"
 
 #include <inttypes.h>
 #include <openssl/asn1t.h>
 #include <openssl/err.h>
+#include <openssl/x509v3.h>
 #include <stdio.h>
 
 /* 1.3.6.1.5.5.7.1.26, which OpenSSL 3.0 has no name for. */
 #define OID_TEXT "1.3.6.1.5.5.7.1.26"
 #define OID_DER "\x2B\x06\x01\x05\x05\x07\x01\x1A"
+/* 1.3.6.1.5.5.7.48.14, the access method of a list by reference. */
+#define REFERENCE_DER "\x2B\x06\x01\x05\x05\x07\x30\x0E"
 
 #define TN_LEN_MAX 15
 
@@ -52,36 +57,35 @@ static_ASN1_ITEM_TEMPLATE_END(TN_LIST)
 bool tnauthlist_is_extension(X509_EXTENSION *extension)
 /* clang-format on */
 {
-    const ASN1_OBJECT *oid = X509_EXTENSION_get_object(extension);
-    return view_is((struct view){(const char *)OBJ_get0_data(oid), OBJ_length(oid)}, OID_DER);
-}
-
-static int find_lists(const X509 *certificate, X509_EXTENSION **last)
-{
-    int count = 0;
-    for (int i = 0; i < X509_get_ext_count(certificate); i++) {
-        if (tnauthlist_is_extension(X509_get_ext(certificate, i))) {
-            *last = X509_get_ext(certificate, i);
-            count++;
-        }
-    }
-    return count;
+    return oid_is(X509_EXTENSION_get_object(extension), OID_DER);
 }
 
 bool tnauthlist_is_present(const X509 *certificate)
 {
     X509_EXTENSION *extension = NULL;
-    return find_lists(certificate, &extension) > 0;
+    return extensions_find(certificate, tnauthlist_is_extension, &extension) > 0;
 }
 
-/* OpenSSL reads BER and stops at the end of the value, so DER is shown by encoding it again. */
-static bool encodes_to(const ASN1_VALUE *list, struct view der)
+static bool refers_to_list(X509_EXTENSION *extension)
 {
-    unsigned char *again = NULL;
-    int len = ASN1_item_i2d(list, &again, ASN1_ITEM_rptr(TN_LIST));
-    bool same = len > 0 && view_equal((struct view){(const char *)again, (size_t)len}, der);
-    OPENSSL_free(again);
-    return same;
+    if (OBJ_obj2nid(X509_EXTENSION_get_object(extension)) != NID_info_access) {
+        return false;
+    }
+    AUTHORITY_INFO_ACCESS *access = X509V3_EXT_d2i(extension);
+    bool found = false;
+    for (int i = 0; i < sk_ACCESS_DESCRIPTION_num(access); i++) {
+        found |= oid_is(sk_ACCESS_DESCRIPTION_value(access, i)->method, REFERENCE_DER);
+    }
+    AUTHORITY_INFO_ACCESS_free(access);
+    ERR_clear_error();
+    return found;
+}
+
+bool tnauthlist_check_not_by_reference(const X509 *certificate, struct error *error)
+{
+    X509_EXTENSION *extension = NULL;
+    return extensions_find(certificate, refers_to_list, &extension) == 0 ||
+           FAIL(error, "its number list is given by reference, so its scope cannot be known");
 }
 
 static bool check_code(struct view code, struct error *error)
@@ -108,25 +112,23 @@ static bool take_spc(const OPENSSL_STACK *entries, struct spc *spc, struct error
 static void free_list(ASN1_VALUE *list)
 {
     ASN1_item_free(list, ASN1_ITEM_rptr(TN_LIST));
-    ERR_clear_error();
 }
 
 /* The caller frees it with free_list. */
 static ASN1_VALUE *decode_list(const X509 *certificate, struct error *error)
 {
+    if (!tnauthlist_check_not_by_reference(certificate, error)) {
+        return NULL;
+    }
     X509_EXTENSION *extension = NULL;
-    int count = find_lists(certificate, &extension);
+    int count = extensions_find(certificate, tnauthlist_is_extension, &extension);
     if (count != 1) {
         error_set(error, "it has %s TNAuthList", count == 0 ? "no" : "more than one");
         return NULL;
     }
-    struct view der = asn1_view(X509_EXTENSION_get_data(extension));
-    const unsigned char *at = (const unsigned char *)der.ptr;
-    ASN1_VALUE *list = ASN1_item_d2i(NULL, &at, (long)der.len, ASN1_ITEM_rptr(TN_LIST));
-    if (!list || !encodes_to(list, der)) {
+    ASN1_VALUE *list = extension_decode(extension, ASN1_ITEM_rptr(TN_LIST));
+    if (!list) {
         error_set(error, "its TNAuthList is malformed");
-        free_list(list);
-        return NULL;
     }
     return list;
 }
@@ -197,23 +199,149 @@ bool tnauthlist_read_scope(const X509 *certificate, struct tn_scope *scope, stru
     return ok;
 }
 
-X509_EXTENSION *tnauthlist_make(const char *spc)
+/* A new object, whose keys are the list's well-formed SPCs in their order; null without memory. */
+static json_t *collect_spcs(const X509 *certificate)
 {
-    TN_ENTRY entry = {.type = ENTRY_SPC, .value.spc = ASN1_IA5STRING_new()};
-    OPENSSL_STACK *entries = OPENSSL_sk_new_null();
+    struct error ignored;
+    ASN1_VALUE *list = decode_list(certificate, &ignored);
+    const OPENSSL_STACK *entries = (const OPENSSL_STACK *)list;
+    json_t *spcs = json_object();
+    bool ok = true;
+    for (int i = 0; ok && i < OPENSSL_sk_num(entries); i++) {
+        const TN_ENTRY *entry = OPENSSL_sk_value(entries, i);
+        struct view code = entry->type == ENTRY_SPC ? asn1_view(entry->value.spc) : view_of("");
+        ok = !check_code(code, &ignored) ||
+             json_object_setn_new(spcs, code.ptr, code.len, json_true()) == 0;
+    }
+    free_list(list);
+    return json_keep_if(ok, spcs);
+}
+
+struct spc tnauthlist_first_spc(const X509 *certificate)
+{
+    json_t *spcs = collect_spcs(certificate);
+    const char *first = json_object_iter_key(json_object_iter(spcs));
+    struct spc spc;
+    snprintf(spc.text, sizeof spc.text, "%s", first ? first : "");
+    json_decref(spcs);
+    return spc;
+}
+
+static bool holds_spcs(const X509 *parent, const X509 *child, struct error *error)
+{
+    json_t *held = collect_spcs(parent);
+    json_t *claimed = collect_spcs(child);
+    bool ok = json_object_size(claimed) > 0 || FAIL(error, "out of memory");
+    for (void *at = json_object_iter(claimed); ok && at; at = json_object_iter_next(claimed, at)) {
+        ok = json_object_get(held, json_object_iter_key(at)) ||
+             FAIL(error, "its SPC %s is not the CA's", json_object_iter_key(at));
+    }
+    json_decref(held);
+    json_decref(claimed);
+    return ok;
+}
+
+static bool holds_numbers(const struct number_table *held, const struct number_table *claimed,
+                          struct error *error)
+{
+    struct number_table *beyond = number_table_without(claimed, held);
+    struct number first;
+    uint64_t count = 0;
+    bool ok = (beyond || FAIL(error, "out of memory")) &&
+              (!number_table_range_at(beyond, 0, &first, &count) ||
+               FAIL(error, "its number %s is not the CA's", first.text));
+    number_table_free(beyond);
+    return ok;
+}
+
+bool tnauthlist_encompasses(const X509 *parent, const X509 *child, struct error *error)
+{
+    struct tn_scope held;
+    struct tn_scope claimed;
+    if (!tnauthlist_read_scope(parent, &held, error)) {
+        return false;
+    }
+    bool ok = tnauthlist_read_scope(child, &claimed, error) &&
+              (!claimed.has_spc || holds_spcs(parent, child, error)) &&
+              (held.has_spc || holds_numbers(held.listed, claimed.listed, error));
+    number_table_free(held.listed);
+    number_table_free(claimed.listed);
+    return ok || FAIL_IN(error, "it does not encompass '%s'",
+                         name_format(X509_get_subject_name(child)).text);
+}
+
+/* A new entry at the end of the list, with `text` as its SPC, its number or its range's start. */
+static TN_ENTRY *append_entry(OPENSSL_STACK *entries, int type, const char *text)
+{
+    TN_ENTRY *entry = (TN_ENTRY *)ASN1_item_new(ASN1_ITEM_rptr(TN_ENTRY));
+    if (!entry || OPENSSL_sk_push(entries, entry) <= 0) {
+        ASN1_item_free((ASN1_VALUE *)entry, ASN1_ITEM_rptr(TN_ENTRY));
+        return NULL;
+    }
+    entry->type = type;
+    ASN1_IA5STRING *string = NULL;
+    if (type == ENTRY_RANGE) {
+        entry->value.range = (TN_RANGE *)ASN1_item_new(ASN1_ITEM_rptr(TN_RANGE));
+        string = entry->value.range ? entry->value.range->start : NULL;
+    } else {
+        string = entry->value.one = ASN1_IA5STRING_new();
+    }
+    return string && ASN1_STRING_set(string, text, -1) == 1 ? entry : NULL;
+}
+
+static bool append_numbers(OPENSSL_STACK *entries, const char *first, uint64_t count)
+{
+    const TN_ENTRY *entry = append_entry(entries, count == 1 ? ENTRY_ONE : ENTRY_RANGE, first);
+    return entry && (count == 1 || ASN1_INTEGER_set_uint64(entry->value.range->count, count) == 1);
+}
+
+/* Start plus count must be under 10^digits (RFC 8226 section 9), so all nines stands alone. */
+static bool append_range(OPENSSL_STACK *entries, const struct number *first, uint64_t count)
+{
+    struct view start = view_of(first->text);
+    int64_t value = 0;
+    view_to_int(start, &value);
+    char last[24];
+    snprintf(last, sizeof last, "%0*" PRIu64, (int)start.len, (uint64_t)value + count - 1);
+    return count > 1 && view_only(view_of(last), "9")
+               ? append_numbers(entries, first->text, count - 1) && append_numbers(entries, last, 1)
+               : append_numbers(entries, first->text, count);
+}
+
+/* Takes over the entries. */
+static X509_EXTENSION *make_extension(bool is_whole, OPENSSL_STACK *entries)
+{
     ASN1_OBJECT *oid = OBJ_txt2obj(OID_TEXT, 1);
     ASN1_STRING *der = NULL;
-    X509_EXTENSION *extension = NULL;
-    if (entry.value.spc && entries && oid && ASN1_STRING_set(entry.value.spc, spc, -1) == 1 &&
-        OPENSSL_sk_push(entries, &entry) == 1 &&
-        ASN1_item_pack(entries, ASN1_ITEM_rptr(TN_LIST), &der)) {
-        extension = X509_EXTENSION_create_by_OBJ(NULL, oid, 0, der);
-    }
+    X509_EXTENSION *extension =
+        is_whole && oid && ASN1_item_pack(entries, ASN1_ITEM_rptr(TN_LIST), &der)
+            ? X509_EXTENSION_create_by_OBJ(NULL, oid, 0, der)
+            : NULL;
     ASN1_STRING_free(der);
     ASN1_OBJECT_free(oid);
-    OPENSSL_sk_free(entries);
-    ASN1_IA5STRING_free(entry.value.spc);
+    free_list((ASN1_VALUE *)entries);
     return extension;
+}
+
+X509_EXTENSION *tnauthlist_make(const char *spc)
+{
+    OPENSSL_STACK *entries = OPENSSL_sk_new_null();
+    return make_extension(entries && append_entry(entries, ENTRY_SPC, spc), entries);
+}
+
+X509_EXTENSION *tnauthlist_make_numbers(const struct number_table *numbers, struct error *error)
+{
+    error_set(error, "out of memory");
+    OPENSSL_STACK *entries = OPENSSL_sk_new_null();
+    bool ok = entries && (!number_table_is_empty(numbers) || FAIL(error, "there are no numbers"));
+    struct number first;
+    uint64_t count = 0;
+    for (size_t i = 0; ok && number_table_range_at(numbers, i, &first, &count); i++) {
+        ok = (view_of(first.text).len <= TN_LEN_MAX ||
+              FAIL(error, "%s has more than %d digits", first.text, TN_LEN_MAX)) &&
+             append_range(entries, &first, count);
+    }
+    return make_extension(ok, entries);
 }
 
 bool spc_check(const char *text, struct error *error)

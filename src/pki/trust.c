@@ -1,5 +1,7 @@
 #include "stirvault/trust.h"
 
+#include "delegate_crls.h"
+
 #include "stirvault/clock.h"
 
 #include <stdatomic.h>
@@ -14,6 +16,7 @@ struct trust {
     STACK_OF(X509_CRL) * crls;
     STACK_OF(X509_CRL) * leaf_crls; /* those of `crls` that revoke by serial, */
     certificate_list *shared_roots; /* each under the root at the same index */
+    struct delegate_crls delegate_crls;
     const char *missing;
     int64_t expiry;
     enum pa_kind expiring;
@@ -68,6 +71,11 @@ bool trust_add_domain_roots(struct trust *trust, const certificate_list *roots)
 
 bool trust_add_pa_data(struct trust *trust, const struct pa_data *data, int64_t grace_seconds)
 {
+    if (data->kind == PA_DELEGATE_CRL) {
+        return delegate_crls_add(
+            &trust->delegate_crls,
+            (struct delegate_crl){data->signer, data->crl, data->expires + grace_seconds});
+    }
     if (data->expires < trust->expiry) {
         trust->expiry = data->expires;
         trust->expiring = data->kind;
@@ -92,6 +100,12 @@ void trust_note_missing(struct trust *trust, enum pa_kind kind)
     trust->missing = name_kind(kind);
 }
 
+bool trust_note_missing_crl_of(struct trust *trust, X509 *ca)
+{
+    return delegate_crls_add(&trust->delegate_crls,
+                             (struct delegate_crl){ca, NULL, HORIZON_UNLOADED});
+}
+
 struct trust *trust_hold(struct trust *trust)
 {
     atomic_fetch_add(&trust->holders, 1);
@@ -107,6 +121,7 @@ void trust_release(struct trust *trust)
         sk_X509_CRL_pop_free(trust->crls, X509_CRL_free);
         sk_X509_CRL_free(trust->leaf_crls);
         certificates_free(trust->shared_roots);
+        delegate_crls_free(&trust->delegate_crls);
         free(trust);
     }
 }
@@ -160,6 +175,13 @@ static const X509_REVOKED *find_leaf(const struct trust *trust, X509 *leaf, cons
     return named;
 }
 
+/* For a certificate whose path is not known. */
+static const X509_REVOKED *find_alone(const struct trust *trust, X509 *certificate)
+{
+    const X509_REVOKED *entry = find_leaf(trust, certificate, NULL);
+    return entry ? entry : delegate_crls_find(&trust->delegate_crls, certificate, NULL);
+}
+
 static bool reject_as_revoked(const X509_REVOKED *entry, const char *subject,
                               struct verdict *verdict)
 {
@@ -175,7 +197,7 @@ static bool check_entry(const X509_REVOKED *entry, const X509 *certificate, stru
 
 bool trust_check_revocation(const struct trust *trust, X509 *certificate, struct verdict *verdict)
 {
-    return check_entry(find_leaf(trust, certificate, NULL), certificate, verdict);
+    return check_entry(find_alone(trust, certificate), certificate, verdict);
 }
 
 bool trust_check_path(const struct trust *trust, const certificate_list *path,
@@ -185,8 +207,10 @@ bool trust_check_path(const struct trust *trust, const certificate_list *path,
     bool ok = true;
     for (int i = 0; ok && i < sk_X509_num(path); i++) {
         X509 *each = sk_X509_value(path, i);
+        const X509 *issuer = i + 1 < sk_X509_num(path) ? sk_X509_value(path, i + 1) : root;
         ok = check_entry(i == 0 ? find_leaf(trust, each, root) : find_by_issuer(trust, each), each,
-                         verdict);
+                         verdict) &&
+             check_entry(delegate_crls_find(&trust->delegate_crls, each, issuer), each, verdict);
     }
     return ok;
 }
@@ -216,7 +240,7 @@ bool trust_mark_certificate(const X509 *certificate, struct arena *arena,
 bool trust_check_mark(const struct trust *trust, const struct certificate_mark *mark,
                       struct verdict *verdict)
 {
-    if (sk_X509_CRL_num(trust->crls) <= 0) {
+    if (sk_X509_CRL_num(trust->crls) <= 0 && trust->delegate_crls.count == 0) {
         return true;
     }
     const unsigned char *at = (const unsigned char *)mark->issuer.ptr;
@@ -226,7 +250,7 @@ bool trust_check_mark(const struct trust *trust, const struct certificate_mark *
     X509 *shell = X509_new();
     bool made = issuer && serial && shell && X509_set_issuer_name(shell, issuer) == 1 &&
                 X509_set_serialNumber(shell, serial) == 1;
-    const X509_REVOKED *entry = made ? find_leaf(trust, shell, NULL) : NULL;
+    const X509_REVOKED *entry = made ? find_alone(trust, shell) : NULL;
     X509_free(shell);
     ASN1_INTEGER_free(serial);
     X509_NAME_free(issuer);
@@ -255,4 +279,21 @@ bool trust_check_age(const struct trust *trust, int64_t now, struct verdict *ver
            REJECT(verdict, CAUSE_STALE_TRUST,
                   "The verifier's %s expired at %s, and its grace period is over",
                   name_kind(trust->expiring), clock_format(trust->expiry).text);
+}
+
+struct horizon trust_find_horizon(const struct trust *trust, const certificate_list *path)
+{
+    return delegate_crls_find_horizon(&trust->delegate_crls, path);
+}
+
+bool horizon_check(const struct horizon *horizon, int64_t now, struct verdict *verdict)
+{
+    return now <= horizon->until ||
+           REJECT(verdict, CAUSE_STALE_TRUST,
+                  "The verifier cannot tell whether the delegate is revoked: the CRL of '%s' %s",
+                  horizon->ca.text,
+                  horizon->until == HORIZON_UNCONFIGURED ? "is not among its delegate CRLs"
+                  : horizon->until == HORIZON_UNLOADED
+                      ? "has yet to load"
+                      : "has expired, and its grace period is over");
 }

@@ -1,6 +1,7 @@
 #include "keys.h"
 
 #include "stirvault/chain.h"
+#include "stirvault/delegation.h"
 #include "stirvault/file.h"
 #include "stirvault/keys.h"
 #include "stirvault/store.h"
@@ -14,26 +15,47 @@ static void release_authority(void *authority)
     free(authority);
 }
 
-static bool describe_authority(struct roster_key *key, X509 *leaf, struct arena *arena)
+static bool note_flaw(const char **flaw, const struct error *why, struct arena *arena)
 {
-    struct authority *authority =
-        arena_keep(arena, calloc(1, sizeof *authority), release_authority);
-    if (!authority) {
-        return false;
-    }
-    authority_read(leaf, authority);
-    key->grant.authority = *authority;
+    *flaw = arena_text(arena, view_of(why->text));
+    return *flaw != NULL;
+}
+
+/* That a delegate cannot sign SHAKEN is its nature, and no flaw. */
+static bool describe_path(struct roster_key *key, const certificate_list *path,
+                          struct authority *authority, struct arena *arena)
+{
+    X509 *leaf = sk_X509_value(path, 0);
     struct error why;
+    bool is_sound = authority_read(path, authority, &why) &&
+                    (!authority->is_delegate || chain_check_signer(leaf, &why));
+    key->grant.authority = *authority;
+    if (!is_sound) {
+        return note_flaw(&key->shaken_flaw, &why, arena) &&
+               note_flaw(&key->other_flaw, &why, arena);
+    }
+    if (authority->is_delegate) {
+        key->spc = delegation_find_spc(path);
+        return true;
+    }
     if (chain_check_leaf(leaf, &key->spc, &why)) {
         return true;
     }
-    key->shaken_flaw = arena_text(arena, view_of(why.text));
-    if ((authority->numbers.has_spc || authority->numbers.listed || authority->domains) &&
-        chain_check_signer(leaf, &why)) {
-        return key->shaken_flaw != NULL;
-    }
-    key->other_flaw = arena_text(arena, view_of(why.text));
-    return key->shaken_flaw && key->other_flaw;
+    bool has_scope = authority->numbers.has_spc || authority->numbers.listed || authority->domains;
+    return note_flaw(&key->shaken_flaw, &why, arena) &&
+           ((has_scope && chain_check_signer(leaf, &why)) ||
+            note_flaw(&key->other_flaw, &why, arena));
+}
+
+static bool describe_authority(struct roster_key *key, const certificate_list *chain, X509 *leaf,
+                               struct arena *arena)
+{
+    struct authority *authority =
+        arena_keep(arena, calloc(1, sizeof *authority), release_authority);
+    certificate_list *path = certificates_path(chain, leaf);
+    bool ok = authority && path && describe_path(key, path, authority, arena);
+    certificates_free(path);
+    return ok;
 }
 
 static bool describe_chain(struct roster_key *key, const certificate_list *chain,
@@ -79,12 +101,13 @@ static bool certify(struct roster_key *key, const char *credential, struct view 
 {
     certificate_list *chain = certificates_parse(certificates, error);
     X509 *leaf = chain ? certificates_find_leaf(chain, error) : NULL;
-    bool ok = leaf &&
-              (key_describe(X509_get0_pubkey(leaf), &key->grant.half) ||
-               FAIL(error, "its key is not P-256, which ES256 needs")) &&
-              ((certificate_identify(leaf, &key->leaf) && describe_authority(key, leaf, arena) &&
-                describe_chain(key, chain, arena) && describe_use(key, credential, arena)) ||
-               FAIL(error, "out of memory"));
+    bool ok =
+        leaf &&
+        (key_describe(X509_get0_pubkey(leaf), &key->grant.half) ||
+         FAIL(error, "its key is not P-256, which ES256 needs")) &&
+        ((certificate_identify(leaf, &key->leaf) && describe_authority(key, chain, leaf, arena) &&
+          describe_chain(key, chain, arena) && describe_use(key, credential, arena)) ||
+         FAIL(error, "out of memory"));
     if (ok) {
         key->grant.validity = certificates_validity(chain, leaf);
     }

@@ -22,6 +22,8 @@ struct view claims_third_party(const struct claims *claims)
 void claims_free(struct claims *claims)
 {
     parties_free(&claims->dest);
+    json_decref(claims->source);
+    claims->source = NULL;
     json_decref(claims->mky);
     json_decref(claims->own);
     claims->mky = claims->own = NULL;

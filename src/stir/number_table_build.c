@@ -1,6 +1,8 @@
 /* Making number tables. number_table.c looks in them. */
 #include "number_spans.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 struct number_table *number_table_new(void)
@@ -96,4 +98,18 @@ struct number_table *number_table_without(const struct number_table *a,
 bool number_table_is_empty(const struct number_table *table)
 {
     return table->count == 0;
+}
+
+bool number_table_range_at(const struct number_table *table, size_t index, struct number *first,
+                           uint64_t *count)
+{
+    if (index >= table->count) {
+        return false;
+    }
+    char key[24];
+    snprintf(key, sizeof key, "%" PRIu64, table->spans[index].first);
+    *first = (struct number){0};
+    snprintf(first->text, sizeof first->text, "%s", key + 1);
+    *count = table->spans[index].last - table->spans[index].first + 1;
+    return true;
 }

@@ -62,6 +62,7 @@ const struct claim CLAIM_ORIG = {"orig", read_orig, write_orig};
 
 const struct passport_kind KIND_BASE = {
     .name = "base",
+    .may_be_delegated = true,
     .claims = {&CLAIM_DEST, &CLAIM_IAT, &CLAIM_MKY, &CLAIM_ORIG},
     .vouches_for_caller = true,
     .has_compact_form = true,

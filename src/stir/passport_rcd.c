@@ -28,6 +28,7 @@ static const struct claim ISS = {"iss", read_iss, .optional = true, .is_vetted =
 
 const struct passport_kind KIND_RCD = {
     .name = "rcd",
+    .may_be_delegated = true,
     .ppt = "rcd",
     .claims = {&CLAIM_CRN, &CLAIM_DEST, &CLAIM_IAT, &ISS, &CLAIM_ORIG, &CLAIM_RCD, &CLAIM_RCDI},
 };

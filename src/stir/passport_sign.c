@@ -110,7 +110,6 @@ bool passport_vet(struct view input, const struct view headers[PASSPORT_TYPE_COU
               (is_canonical(input, claims) || FAIL(error, "the payload is not canonical")) &&
               (clock_within(claims->iat, now, freshness) ||
                FAIL(error, "iat is more than %" PRId64 " s from the clock", freshness));
-    claims->origid = claims->history_index = (struct view){0};
-    json_decref(payload);
+    claims->source = payload;
     return ok;
 }

@@ -50,7 +50,8 @@ void post_close(struct post *post)
 bool post_check_trust_dir(const struct post *post, const struct config *config, struct error *error)
 {
     return post->trust_dir >= 0 ||
-           (!config->trust.ca_list.location && config->trust.crls_count == 0) ||
+           (!config->trust.ca_list.location && config->trust.crls_count == 0 &&
+            config->trust.delegate_crls_count == 0) ||
            FAIL(error, "state-dir is needed for the last good trust data: %s",
                 post->trust_dir_problem.text);
 }

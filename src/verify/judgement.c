@@ -66,7 +66,7 @@ static const char *summarise(const struct judgement *judgement, enum passport_ty
         const struct verification *v = &judgement->each[i];
         bool is_of_type = !v->is_ignored && v->claims.type == type;
         tally.count += is_of_type;
-        tally.is_unjudged |= v->verdict.cause == CAUSE_STALE_TRUST;
+        tally.is_unjudged |= v->verdict.cause == CAUSE_STALE_TRUST && !verification_is_delegated(v);
         if (is_of_type && verification_passed(v)) {
             tally.passed[tally.passed_count++] = &v->claims;
         }

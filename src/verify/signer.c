@@ -3,6 +3,7 @@
 #include "reading.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/constraints.h"
 
 #include <stdio.h>
 
@@ -17,10 +18,22 @@ bool verification_may_sign(const struct verification *verification, enum passpor
     return listed && (signer->authority.numbers.has_spc || !passport_kind(type)->needs_spc);
 }
 
+/* RFC 9795 section 10.1 leaves to policy how `iss` reflects the certificate's subject. */
+static bool check_third_party(const struct verification *v, struct error *error)
+{
+    struct view iss = claims_third_party(&v->claims);
+    return authority_needed(&v->claims) != USE_THIRD_PARTY ||
+           (iss.len > 0 && (view_is(iss, v->signer->organization.text) ||
+                            view_is(iss, v->signer->common_name.text))) ||
+           FAIL(error, "'iss' is %s, which is not the certificate's organization or common name",
+                passport_quote_text(iss).text);
+}
+
 static bool check_authority(struct verification *v)
 {
     struct error error;
-    if (!authority_covers(&v->signer->authority, &v->claims, &error)) {
+    if (!authority_reaches(&v->signer->authority, &v->claims, &error) ||
+        !check_third_party(v, &error)) {
         return REJECT(&v->verdict, CAUSE_NO_AUTHORITY, "Not the signer's to sign: %s", error.text);
     }
     const struct passport_kind *kind = passport_kind(v->claims.type);
@@ -30,6 +43,15 @@ static bool check_authority(struct verification *v)
                "The signer's SPC is not among those that may %s: it has %s, and verify.%s has not",
                kind->privilege, v->signer->spc.text[0] ? v->signer->spc.text : "none",
                kind->signers_setting);
+}
+
+/* On the payload as it was received, since the claims lack what we do not know or have dropped. */
+static bool check_constraints(struct verification *v)
+{
+    struct error error;
+    return constraints_allow(v->signer->authority.constraints, v->payload, &error) ||
+           REJECT(&v->verdict, CAUSE_CLAIM_CONSTRAINT, "A claim constraint is broken: %s",
+                  error.text);
 }
 
 static bool check_valid_at(struct verification *v, int64_t time, const char *what)
@@ -49,5 +71,6 @@ bool signer_check(struct verification *v)
     }
     v->signer = chain_for(v->chain, authority_needed(&v->claims), &v->verdict);
     return v->signer && read_as_signed(v) && check_valid_at(v, v->now, "the verifier's clock") &&
-           check_valid_at(v, v->claims.iat, "'iat'") && check_authority(v);
+           check_valid_at(v, v->claims.iat, "'iat'") && check_authority(v) &&
+           check_constraints(v) && horizon_check(&v->signer->horizon, v->now, &v->verdict);
 }

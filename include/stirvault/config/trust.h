@@ -12,6 +12,12 @@ struct config_feed {
     struct view contents; /* of a file */
 };
 
+/* A carrier's CA that issues delegate certificates, and its own CRL. */
+struct config_delegate_crl {
+    certificate_list *ca; /* exactly one */
+    struct config_feed crl;
+};
+
 struct config_login {
     const char *url; /* null if there is no login */
     const char *user;
@@ -32,6 +38,8 @@ struct config_trust {
     struct config_feed *crls;
     size_t crls_count;
     certificate_list *crl_signers;
+    struct config_delegate_crl *delegate_crls;
+    size_t delegate_crls_count;
     struct config_login login;
     int64_t refresh_seconds;
     int64_t grace_seconds;

@@ -23,7 +23,7 @@ struct trust_keeper {
     const char *directory;
     atomic_bool wanted; /* a reload is waiting for the lock, so a download should give way */
     pthread_mutex_t status_mutex;
-    struct feed_status statuses[PA_CRL + 1];
+    struct feed_status statuses[PA_KIND_COUNT];
     pthread_mutex_t mutex; /* guards the rest, and is held through downloads */
     struct trust_feeds feeds;
     bool unpublished;
@@ -70,7 +70,7 @@ static void report_staleness(struct trust_keeper *keeper)
         if (staleness == NOT_LOADED) {
             LOG(ERROR, "trust-not-loaded", log_text("kind", trust_feed_kind(feed)),
                 log_text("source", feed->source->name), log_text("problem", feed->problem.text),
-                log_text("detail", "every call gets No-TN-Validation"));
+                log_text("detail", trust_feed_stakes(feed)));
         } else if (staleness != CURRENT) {
             int64_t expires = feed->copy.data.expires;
             LOG(ERROR, "trust-out-of-date", log_text("kind", trust_feed_kind(feed)),
@@ -79,7 +79,7 @@ static void report_staleness(struct trust_keeper *keeper)
                 log_text("grace_ends",
                          clock_format(expires + feeds->config->trust.grace_seconds).text),
                 log_text("detail", staleness == IN_GRACE ? "it is used until its grace period ends"
-                                                         : "every call gets No-TN-Validation"));
+                                                         : trust_feed_stakes(feed)));
         }
     }
 }

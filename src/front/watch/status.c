@@ -94,7 +94,7 @@ static json_t *describe_clients(const struct roster *roster, bool *all_ready)
 static json_t *describe_trust(struct trust_keeper *keeper)
 {
     json_t *kinds = json_array();
-    for (enum pa_kind kind = PA_CA_LIST; kind <= PA_CRL; kind++) {
+    for (enum pa_kind kind = PA_CA_LIST; kind < PA_KIND_COUNT; kind++) {
         struct feed_status status = trust_keeper_status(keeper, kind);
         if (status.name) {
             json_array_append_new(

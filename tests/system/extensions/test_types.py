@@ -195,19 +195,6 @@ def test_foreign_claims_leave_shaken_passing_but_are_not_called_valid(shared, ca
     assert verdict.outcome == (PASSED, None) and verdict.results[0]["validClaims"] == claims
 
 
-@pytest.mark.parametrize("leaf_has", [pki.number_entry(CALLER) + pki.number_entry(CALLEE),
-                                      pki.spc_entry(pki.SPC)], ids=["numbers", "spc"])
-def test_delegate_certificate_passes_for_no_type(shared, authority, repository, leaf_has):
-    delegator = pki.Authority(authority, tn_auth=pki.ONE_SPC)
-    delegate = Carrier(delegator, repository, tn_auth=pki.tn_auth_list(leaf_has))
-    values = [delegate.identity(), sip.base_identity(delegate), rph(delegate, "ets.0"),
-              div(delegate, CALLEE, TARGET)]
-    verdict = Call(values, TARGET, lines=["Resource-Priority: ets.0"]).judge(shared)
-    assert verdict.outcome == (FAILED, *["bad-certificate"] * 4)
-    for result in verdict.results:
-        assert "delegate certificates are not supported" in result["reasonDescription"]
-
-
 def test_inspect_passes_no_rich_call_data(shared_lab, carrier):
     value = extensions.identity(carrier, "rcd", extensions.claims(**RICH))
     report = Call([value, carrier.identity(**RICH)]).inspect(shared_lab, 0)

@@ -35,3 +35,12 @@ class Carrier:
     def identity(self, **changes):
         """The Identity value of a call with those changes to the usual claims."""
         return self.wrap(self.passport(payload=atis.claims(**changes)))
+
+
+def delegate(authority, repository, *entries, parent=None, **options):
+    """An enterprise with a delegate certificate for those entries of `pki.scope`, or for CALLER.
+
+    Its issuer is `parent`, or else a new carrier's CA beneath `authority` that has pki.SPC.
+    """
+    usual = {"name": "Enterprise", "tn_auth": pki.scope(*entries or [atis.CALLER])}
+    return Carrier(parent or authority.delegator(), repository, **usual | options)

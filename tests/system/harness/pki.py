@@ -14,6 +14,8 @@ from .wait import now
 DAY = 86400
 SPC = "123A"
 TN_AUTH_LIST = x509.ObjectIdentifier("1.3.6.1.5.5.7.1.26")
+CONSTRAINTS = x509.ObjectIdentifier("1.3.6.1.5.5.7.1.27")
+ENHANCED_CONSTRAINTS = x509.ObjectIdentifier("1.3.6.1.5.5.7.1.33")
 KEY_USAGES = ("digital_signature", "content_commitment", "key_encipherment", "data_encipherment",
               "key_agreement", "key_cert_sign", "crl_sign", "encipher_only", "decipher_only")
 
@@ -69,12 +71,37 @@ def number_entry(number):
     return _der(0xA2, _der(0x16, number.encode()))
 
 
+def range_entry(start, count):
+    size = count.to_bytes(count.bit_length() // 8 + 1, "big")
+    return _der(0xA1, _der(0x30, _der(0x16, start.encode()) + _der(2, size)))
+
+
 def tn_auth_list(*entries):
     """The DER of RFC 8226's TNAuthorizationList."""
     return _der(0x30, b"".join(entries))
 
 
 ONE_SPC = tn_auth_list(spc_entry(SPC))
+
+
+def scope(*entries):
+    """A TNAuthList of numbers, (start, count) ranges, and SPCs, which have a letter."""
+    return tn_auth_list(*(range_entry(*each) if isinstance(each, tuple)
+                          else number_entry(each) if each.isdigit() else spc_entry(each)
+                          for each in entries))
+
+
+def constraints(include=(), permit=None, exclude=(), oid=ENHANCED_CONSTRAINTS):
+    """An extension for `issue`. `permit` maps each claim to the texts that it may be."""
+    def strings(tag, texts):
+        return _der(0x30, b"".join(_der(tag, each.encode()) for each in texts))
+
+    rules = b"".join(_der(0x30, _der(0x16, claim.encode()) + strings(0x0C, values))
+                     for claim, values in (permit or {}).items())
+    members = [include and _der(0xA0, strings(0x16, include)),
+               rules and _der(0xA1, _der(0x30, rules)),
+               exclude and _der(0xA2, strings(0x16, exclude))]
+    return x509.UnrecognizedExtension(oid, _der(0x30, b"".join(filter(None, members))))
 
 
 def _name(common_name):
@@ -102,14 +129,15 @@ class Authority:
 
     def issue(self, public_key, *, name=f"SHAKEN {SPC}", ca=False, usage=("digital_signature",),
               tn_auth=ONE_SPC, not_before=None, not_after=None, alternative_names=(),
-              serial=None, digest=hashes.SHA256, purposes=()):
-        """A certificate: by default, a sound SHAKEN leaf."""
+              serial=None, digest=hashes.SHA256, purposes=(), extra=()):
+        """A certificate: by default, a sound SHAKEN leaf. `extra` are more extensions."""
         extensions = [
             (x509.BasicConstraints(ca=ca, path_length=None), True),
             (x509.KeyUsage(**{each: each in usage for each in KEY_USAGES}), True),
             (x509.SubjectKeyIdentifier.from_public_key(public_key), False),
             (x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key()), False),
         ]
+        extensions += [(each, False) for each in extra]
         if tn_auth is not None:
             extensions.append((x509.UnrecognizedExtension(TN_AUTH_LIST, tn_auth), False))
         if alternative_names:
@@ -130,6 +158,19 @@ class Authority:
     def chain(self, public_key, **options):
         """A new leaf and the intermediates above it, as a repository publishes them."""
         return [self.issue(public_key, **options), *self.intermediates]
+
+    def delegator(self, *entries, **options):
+        """A carrier's CA beneath this one, with those entries of `scope`, or else with SPC."""
+        return Authority(self, tn_auth=scope(*entries or [SPC]), **options)
+
+    def crl(self, *revoked, number=1, expires=None):
+        """This CA's own CRL."""
+        builder = x509.CertificateRevocationListBuilder(
+            _name(self.name), date(now() - 30 * DAY), date(expires or now() + DAY))
+        for each in revoked:
+            builder = builder.add_revoked_certificate(
+                x509.RevokedCertificateBuilder(each.serial_number, date(now() - 60)).build())
+        return builder.add_extension(x509.CRLNumber(number), False).sign(self.key, hashes.SHA256())
 
     def issue_for_loopback(self, public_key):
         """A TLS server certificate."""

@@ -66,7 +66,7 @@ def test_list_of_numbers_needs_a_sound_path_like_any_other(server, authority, re
             (pki.Authority(), {}, "untrusted"),
             (authority, {"not_after": now() - DAY}, "expired"),
             (authority, {"usage": ("key_agreement",)}, "bad-certificate"),
-            (pki.Authority(authority, **listed), {}, "bad-certificate")]:
+            (authority.delegator(CALLER + "0"), {}, "bad-certificate")]:
         carrier = Carrier(issuer, repository, **listed | options)
         assert judge(server, base_identity(carrier)) == (FAILED, cause)
 

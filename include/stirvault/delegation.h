@@ -1,0 +1,16 @@
+/* What the CAs above a certificate allow it: RFC 9060, and RFC 8226 section 9. OpenSSL checks none
+ * of this. A path has its leaf first, and each certificate's issuer next. */
+#pragma once
+
+#include "stirvault/certificate.h"
+#include "stirvault/tnauthlist.h"
+
+/* Whether a CA on the path has a TNAuthList, which makes the leaf a delegate. */
+bool delegation_is_on_path(const certificate_list *path);
+
+/* Whether every CA's limits can be known, and each that has a TNAuthList encompasses the next
+ * certificate's. The leaf's scope is then that of the whole path. */
+bool delegation_check_path(const certificate_list *path, struct error *error);
+
+/* Who answers for the leaf: the first SPC on the way up from it. Empty if there is none. */
+struct spc delegation_find_spc(const certificate_list *path);

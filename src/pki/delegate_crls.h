@@ -1,0 +1,29 @@
+/* The CRLs that carriers' CAs sign for their own delegates. Each speaks only for what the key that
+ * signed it has issued, so one CA's CRL, or the lack of it, touches no other's certificates. */
+#pragma once
+
+#include "stirvault/trust.h"
+
+struct delegate_crl {
+    X509 *ca;
+    X509_CRL *crl; /* null while it is not at hand */
+    int64_t usable_until;
+};
+
+/* Starts zeroed. */
+struct delegate_crls {
+    struct delegate_crl *each;
+    size_t count;
+};
+
+/* Takes its own references. False without memory. */
+bool delegate_crls_add(struct delegate_crls *crls, struct delegate_crl crl);
+void delegate_crls_free(struct delegate_crls *crls);
+
+/* The entry that revokes a certificate, or null. If `issuer` is null, its name must do. */
+const X509_REVOKED *delegate_crls_find(const struct delegate_crls *crls, X509 *certificate,
+                                       const X509 *issuer);
+
+/* As trust_find_horizon. */
+struct horizon delegate_crls_find_horizon(const struct delegate_crls *crls,
+                                          const certificate_list *path);
