@@ -1,6 +1,7 @@
 #include "output.h"
 
 #include "stirvault/clock.h"
+#include "stirvault/text.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -16,15 +17,17 @@ size_t output_escape(struct buffer *out, struct view text)
         return text.len;
     }
     size_t columns = 0;
-    for (size_t i = 0; i < text.len; i++) {
-        uint8_t byte = (uint8_t)text.ptr[i];
-        /* U+0080 to U+009F are controls too. */
-        bool opens_c1 =
-            byte == 0xC2 && i + 1 < text.len && ((uint8_t)text.ptr[i + 1] & 0xE0) == 0x80;
-        byte = opens_c1 ? (uint8_t)text.ptr[++i] : byte;
-        bool control = opens_c1 || byte < ' ' || byte == 0x7F;
-        buffer_printf(out, control ? "\\x%02x" : "%c", byte);
-        columns += control ? 4 : (byte & 0xC0) != 0x80;
+    while (text.len > 0) {
+        unsigned code = 0;
+        size_t len = text_control_at(text, &code);
+        if (len > 0) {
+            buffer_printf(out, code > 0xFF ? "\\u%04x" : "\\x%02x", code);
+            columns += code > 0xFF ? 6 : 4;
+        } else {
+            buffer_add(out, (struct view){text.ptr, 1});
+            columns += (text.ptr[0] & 0xC0) != 0x80;
+        }
+        text = view_skip(text, len > 0 ? len : 1);
     }
     return columns;
 }
@@ -40,9 +43,25 @@ size_t output_text(FILE *stream, struct view text)
     return columns;
 }
 
+/* Jansson escapes only the controls below a space, and never divides a character between calls. */
+static int print_json_part(const char *bytes, size_t count, void *stream)
+{
+    for (struct view text = {bytes, count}; text.len > 0;) {
+        unsigned code = 0;
+        size_t len = text.ptr[0] == '\n' ? 0 : text_control_at(text, &code);
+        if (len > 0) {
+            fprintf(stream, "\\u%04x", code);
+        } else {
+            putc(text.ptr[0], stream);
+        }
+        text = view_skip(text, len > 0 ? len : 1);
+    }
+    return 0;
+}
+
 void output_json(json_t *value)
 {
-    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+    json_dump_callback(value, print_json_part, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
     putchar('\n');
     json_decref(value);
 }

@@ -5,7 +5,8 @@
 
 #include <stdio.h>
 
-/* Shows control characters as \xNN, and returns the columns used. `stream` may be null. */
+/* Shows control characters as \xNN or \uNNNN, and returns the columns used. `stream` may be null.
+ */
 size_t output_text(FILE *stream, struct view text);
 size_t output_escape(struct buffer *out, struct view text);
 
