@@ -459,8 +459,12 @@ components:
         - {enum: [TN-Validation-Passed-B, TN-Validation-Passed-C], description: "marks: suffix"}
     Marks:
       type: array
-      description: Whole header lines to add to the call. Present where `marks` is set
+      description: Whole header lines to add to the call. Present where `marks` is set or there is Call-Info
       items: {type: string, pattern: "^[A-Za-z-]+: "}
+    Dropped:
+      type: array
+      description: The rich call data that was left out of a PASSporT that passed, and why
+      items: {type: string}
     Treatment:
       type: object
       description: Present where a treatment rule or do-not-originate has decided
@@ -696,6 +700,7 @@ components:
             ppt: {type: string}
             status: {const: pass}
             validClaims: {type: object, required: [orig, dest, iat]}
+            dropped: {$ref: "#/components/schemas/Dropped"}
         - type: object
           additionalProperties: false
           required: [ppt, status, reasonCode, reasonText, reasonDescription, passport, cause]
@@ -735,6 +740,7 @@ components:
           properties:
             verstat: {$ref: "#/components/schemas/MarkedVerstat"}
             headers: {$ref: "#/components/schemas/Marks"}
+            displayName: {type: string, description: A verified name as a SIP quoted string}
             rule: {type: string}
             verstatPriority: {$ref: "#/components/schemas/PriorityVerstat"}
             action: {enum: [continue, reject]}
@@ -762,6 +768,11 @@ components:
                   attest: {$ref: "#/components/schemas/Attest"}
                   origid: {type: string}
                   spc: {type: string}
+                  rcd: {type: object}
+                  rcdi: {type: object, additionalProperties: {type: string}}
+                  crn: {type: string}
+                  iss: {type: string}
+                  dropped: {$ref: "#/components/schemas/Dropped"}
 
     Status:
       type: object

@@ -2,6 +2,7 @@
  * caller has a verifier run each verification. No I/O. */
 #pragma once
 
+#include "stirvault/passport_content.h"
 #include "stirvault/verification.h"
 
 /* Starts zeroed. */
@@ -33,4 +34,8 @@ void judgement_write_reasons(const struct judgement *judgement, struct buffer *o
 json_t *judgement_add_summaries(const struct judgement *judgement, bool is_record, json_t *object);
 /* A new sipVerificationResponse object; null without memory. */
 json_t *judgement_describe(const struct judgement *judgement, const char *caller_field);
+/* Fills an empty display with what the callee of that request may be shown. Only a SIP request that
+ * is verified at A has any. */
+void judgement_display(const struct judgement *judgement, const struct sip_request *request,
+                       struct display *display);
 void judgement_free(struct judgement *judgement);

@@ -22,7 +22,9 @@ struct claims {
 
     json_t *own; /* every other claim of the type, by its name and in canonical form; or null */
 
-    unsigned tolerated; /* enum tolerance, in claims that we received */
+    /* In claims that we received: */
+    unsigned tolerated; /* enum tolerance */
+    json_t *dropped;    /* a list of the content that was left out of `own`, and why; or null */
 };
 
 void claims_free(struct claims *claims);

@@ -71,6 +71,9 @@ struct passport_kind {
     bool needs_spc;          /* listed numbers are no authority for it */
     bool may_be_delegated;   /* a delegate certificate (RFC 9060) may sign it */
     bool has_compact_form;
+    /* It is nothing but content (passport_content.h): it anchors no diversion, has no say in who
+     * the caller is, and matches no treatment rule. */
+    bool is_supplement;
     /* Where `verify` has a list of those who may sign it: what they do, and the list's name. */
     const char *privilege;
     const char *signers_setting;

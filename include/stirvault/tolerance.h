@@ -13,7 +13,8 @@ enum tolerance {
     TOLERATED_SINGLE_DEST = 1 << 8,
     TOLERATED_OPAQUE_ORIGID = 1 << 9,
     TOLERATED_FRACTIONAL_IAT = 1 << 10,
-    TOLERATED_LAST = TOLERATED_FRACTIONAL_IAT,
+    TOLERATED_OLDER_RICH_DATA = 1 << 11,
+    TOLERATED_LAST = TOLERATED_OLDER_RICH_DATA,
 };
 
 const char *tolerance_text(enum tolerance tolerance);

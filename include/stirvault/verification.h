@@ -70,6 +70,8 @@ bool verification_may_sign(const struct verification *verification, enum passpor
 bool verification_is_delegated(const struct verification *verification);
 /* Whether it can give the caller a verstat, by its type and its signer. */
 bool verification_speaks_for_caller(const struct verification *verification);
+/* Whether its type is known, and is nothing but content. */
+bool verification_is_supplement(const struct verification *verification);
 
 bool verification_passed(const struct verification *verification);
 /* One that is ignored has neither passed nor failed. */

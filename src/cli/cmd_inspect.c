@@ -1,4 +1,5 @@
 #include "command.h"
+#include "content_report.h"
 #include "inspection.h"
 #include "output.h"
 
@@ -65,13 +66,16 @@ static bool read_parties(const struct arguments *arguments, const struct config 
     return ok;
 }
 
-/* A lone value is judged as ATIS-1000082 would, unless it is clearly of another type. */
+/* A lone value is judged as ATIS-1000082 would, unless it is clearly of another type, or has
+ * content, which that standard does not see. */
 static void choose_source(struct inspection *inspection)
 {
     struct call *call = &inspection->request.call;
     call->source = CALL_UNKNOWN;
     struct verification trial = {inspection->config, call, call->identities[0], call->time};
-    bool is_other = verification_read(&trial) && trial.claims.type != PASSPORT_SHAKEN;
+    bool is_other = verification_read(&trial)
+                        ? trial.claims.type != PASSPORT_SHAKEN || claims_content(&trial.claims)
+                        : verification_is_supplement(&trial);
     call->source = is_other || trial.is_ignored ? CALL_UNKNOWN : CALL_ATIS;
     verification_free(&trial);
 }
@@ -161,6 +165,17 @@ static bool prepare(const struct arguments *arguments, struct inspection *inspec
            load_trust(arguments, inspection, error);
 }
 
+static bool check_content(const struct judgement *judgement, json_t *report)
+{
+    const json_t *identities = json_object_get(report, "identities");
+    bool ok = true;
+    for (size_t i = 0; i < judgement->count; i++) {
+        ok &= content_report_check(&judgement->each[i],
+                                   identities ? json_array_get(identities, i) : report);
+    }
+    return ok;
+}
+
 static enum exit_status inspect(const struct arguments *arguments,
                                 const struct inspection *inspection)
 {
@@ -176,15 +191,16 @@ static enum exit_status inspect(const struct arguments *arguments,
     }
     judgement_conclude(&judgement);
     bool is_message = call->source == CALL_SIP;
-    output_report(command_option(arguments, "json"),
-                  is_message
-                      ? inspection_describe_call(&judgement, inspection->request.caller_field)
-                      : inspection_describe(judgement.each),
+    json_t *report = is_message ? inspection_describe_call(&judgement, &inspection->request)
+                                : inspection_describe(judgement.each);
+    bool is_intact =
+        !command_option(arguments, "check-content") || check_content(&judgement, report);
+    output_report(command_option(arguments, "json"), report,
                   is_message ? inspection_print_call : inspection_print);
     const struct verification *decisive = is_message ? judgement.decisive : judgement.each;
     bool passed = decisive && verification_passed(decisive);
     judgement_free(&judgement);
-    return passed ? EXIT_OK : EXIT_FAILED;
+    return passed && is_intact ? EXIT_OK : EXIT_FAILED;
 }
 
 static enum exit_status run(const struct arguments *arguments)
@@ -215,6 +231,8 @@ const struct command COMMAND_INSPECT = {
                 {"at", "UNIXTIME", "judge a call from a past trace at its own time", false},
                 {"from", "NUMBER", "the calling number in the signalling", false},
                 {"to", "NUMBER,...", "the called numbers in the signalling", false},
+                {"check-content", NULL, "download icons and jCards, and check their digests",
+                 false},
                 OPTION_JSON},
     .run = run,
 };

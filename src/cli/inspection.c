@@ -1,5 +1,6 @@
 #include "inspection.h"
 
+#include "content_report.h"
 #include "output.h"
 
 #include "stirvault/clock.h"
@@ -18,6 +19,10 @@ static const char *const STEP_NAMES[VERIFY_DONE] = {
 
 static const char *name_step(const struct verification *v, enum verification_step step)
 {
+    if (step == VERIFY_DIVERSION && v->verdict.cause == CAUSE_NO_AUTHORITY && v->step == step &&
+        claims_third_party(&v->claims).ptr) {
+        return "first-party";
+    }
     return step == VERIFY_DIVERSION && !v->may_be_diverted ? "target" : STEP_NAMES[step];
 }
 
@@ -108,7 +113,7 @@ json_t *inspection_describe(const struct verification *verification)
     tolerated &= read->type == PASSPORT_BASE ? ~(unsigned)TOLERATED_NO_PPT_PARAMETER : ~0U;
     bool has_code = info->word && !verification->is_ignored;
     bool gives_verstat = verification_speaks_for_caller(verification) && !read->orig.uri[0];
-    return json_pack(
+    json_t *report = json_pack(
         "{so ss ss ss? so? so? so? so? ss? so so so}", "ppt",
         json_text(verification_ppt(verification)), "status", verification_status(verification),
         "verstat", gives_verstat ? info->verstat : cause_info(CAUSE_NO_IDENTITY)->verstat, "cause",
@@ -117,11 +122,18 @@ json_t *inspection_describe(const struct verification *verification)
         "claims", claims, "spc", chain && chain->spc.text[0] ? chain->spc.text : NULL, "chain",
         describe_chain(chain), "steps", describe_steps(verification), "tolerated",
         describe_tolerated(tolerated));
+    content_report_add(verification, report);
+    return report;
 }
 
-json_t *inspection_describe_call(const struct judgement *judgement, const char *caller_field)
+json_t *inspection_describe_call(const struct judgement *judgement,
+                                 const struct sip_request *request)
 {
-    json_t *report = judgement_describe(judgement, caller_field);
+    json_t *report = judgement_describe(judgement, request->caller_field);
+    struct display display = {0};
+    judgement_display(judgement, request, &display);
+    display_describe(&display, report);
+    display_free(&display);
     json_t *identities = json_array();
     for (size_t i = 0; i < judgement->count; i++) {
         json_array_append_new(identities, inspection_describe(&judgement->each[i]));
@@ -156,6 +168,7 @@ void inspection_print(const json_t *report)
         output_members("Certificate", json_array_get(chain, i));
     }
     print_steps(json_object_get(report, "steps"));
+    content_report_print(report);
     const json_t *tolerated = json_object_get(report, "tolerated");
     for (size_t i = 0; i < json_array_size(tolerated); i++) {
         printf("%s  %s\n", i == 0 ? "Tolerated\n" : "",
@@ -182,6 +195,13 @@ static void print_member(const json_t *report, const char *name)
     }
 }
 
+static void print_lines(const json_t *lines)
+{
+    for (size_t i = 0; i < json_array_size(lines); i++) {
+        printf("  %s\n", json_string_value(json_array_get(lines, i)));
+    }
+}
+
 void inspection_print_call(const json_t *report)
 {
     const json_t *identities = json_object_get(report, "identities");
@@ -201,8 +221,7 @@ void inspection_print_call(const json_t *report)
     }
     print_member(report, "action");
     print_member(report, "text");
-    const json_t *reasons = json_object_get(report, "reasonHeaders");
-    for (size_t i = 0; i < json_array_size(reasons); i++) {
-        printf("  %s\n", json_string_value(json_array_get(reasons, i)));
-    }
+    print_member(report, "displayName");
+    print_lines(json_object_get(report, "headers"));
+    print_lines(json_object_get(report, "reasonHeaders"));
 }

@@ -121,6 +121,8 @@ static const struct setting VERIFY_SETTINGS[] = {
     {ONE("require-shaken", require_shaken), .read = value_boolean},
     {LIST("div-spcs", signers[PASSPORT_DIV].spcs), .read = value_text},
     {LIST("priority-spcs", signers[PASSPORT_RPH].spcs), .read = value_text},
+    {LIST("brand-spcs", brand_spcs), .read = value_text},
+    {LIST("brand-partner-spcs", brand_partner_spcs), .read = value_text},
     {0},
 };
 #undef OWNER

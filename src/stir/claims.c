@@ -26,5 +26,6 @@ void claims_free(struct claims *claims)
     claims->source = NULL;
     json_decref(claims->mky);
     json_decref(claims->own);
-    claims->mky = claims->own = NULL;
+    json_decref(claims->dropped);
+    claims->mky = claims->own = claims->dropped = NULL;
 }

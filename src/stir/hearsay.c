@@ -2,11 +2,27 @@
 #include "stirvault/identity.h"
 #include "stirvault/passport.h"
 
-static struct claims peek(struct view value)
+static bool is_supplement(const struct identity *identity)
+{
+    struct jws jws;
+    struct error ignored;
+    json_t *header = !identity->ppt.ptr && jws_split(identity->token, &jws)
+                         ? jws_decode_part(jws.header, &ignored)
+                         : NULL;
+    enum passport_type type = PASSPORT_BASE;
+    bool is = passport_type_of_ppt(header ? json_member(header, "ppt") : identity->ppt, &type) &&
+              passport_kind(type)->is_supplement;
+    json_decref(header);
+    return is;
+}
+
+/* Empty for a value that has no say. */
+static struct view find_token(struct view value)
 {
     struct identity identity;
     struct error error;
-    return passport_peek(identity_parse(value, &identity, &error) ? identity.token : view_of(""));
+    return identity_parse(value, &identity, &error) && !is_supplement(&identity) ? identity.token
+                                                                                 : view_of("");
 }
 
 struct party passport_find_last_dest(const struct call *call, struct party *orig)
@@ -17,7 +33,7 @@ struct party passport_find_last_dest(const struct call *call, struct party *orig
     size_t count = call->identities_count;
     struct party last = parties_at(&call->to, 0);
     for (size_t i = 0; i < count; i++) {
-        links[i] = peek(call->identities[i]);
+        links[i] = passport_peek(find_token(call->identities[i]));
         if (!is_caller_named && links[i].type != PASSPORT_DIV && party_text(&links[i].orig)[0]) {
             *orig = links[i].orig;
             is_caller_named = party_is_claimed(&call->from, orig);
@@ -48,10 +64,11 @@ bool passport_prefers_uri(const struct call *call, const struct party *uri,
     bool names_number = false;
     bool has_compact = false;
     for (size_t i = 0; i < call->identities_count; i++) {
-        struct claims claims = peek(call->identities[i]);
+        struct view token = find_token(call->identities[i]);
+        struct claims claims = passport_peek(token);
         names_uri |= party_equal(uri, &claims.orig);
         names_number |= party_is_claimed(number, &claims.orig);
-        has_compact |= view_starts_with(call->identities[i], "..");
+        has_compact |= view_starts_with(token, "..");
         claims_free(&claims);
     }
     return names_uri || (has_compact && !names_number);

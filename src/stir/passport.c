@@ -9,15 +9,3 @@ const struct passport_kind *passport_kind(enum passport_type type)
     };
     return KINDS[type];
 }
-
-bool claims_check(const struct claims *claims, const struct call *call, struct verdict *verdict)
-{
-    const struct passport_kind *kind = passport_kind(claims->type);
-    return !kind->check || kind->check(claims, call, verdict);
-}
-
-bool claims_describe(const struct claims *claims, enum audience audience, json_t *object)
-{
-    const struct passport_kind *kind = passport_kind(claims->type);
-    return !kind->describe || kind->describe(claims, audience, object);
-}

@@ -1,5 +1,6 @@
 /* The PASSporTs that others make. */
 #include "claims.h"
+#include "rich.h"
 
 #include "stirvault/tolerance.h"
 
@@ -82,6 +83,16 @@ bool passport_check_header(const json_t *header, enum passport_type type, struct
                   passport_quote(json_object_get(header, "crit")).text);
 }
 
+const struct passport_content *claims_content(const struct claims *claims)
+{
+    static const struct passport_content *const CONTENTS[PASSPORT_TYPE_COUNT] = {
+        [PASSPORT_SHAKEN] = &RICH_CONTENT,
+        [PASSPORT_RCD] = &RICH_CONTENT,
+    };
+    return claims->own || passport_kind(claims->type)->is_supplement ? CONTENTS[claims->type]
+                                                                     : NULL;
+}
+
 bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct claims *claims,
                           struct verdict *verdict)
 {
@@ -109,7 +120,22 @@ bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct c
         known++;
     }
     claims->tolerated |= json_object_size(payload) > known ? TOLERATED_EXTRA_CLAIM : 0U;
-    return true;
+    const struct passport_content *content = claims_content(claims);
+    return !content || content->sift(claims, verdict);
+}
+
+bool claims_check(const struct claims *claims, const struct call *call, struct verdict *verdict)
+{
+    const struct passport_kind *kind = passport_kind(claims->type);
+    return !kind->check || kind->check(claims, call, verdict);
+}
+
+bool claims_describe(const struct claims *claims, enum audience audience, json_t *object)
+{
+    const struct passport_kind *kind = passport_kind(claims->type);
+    const struct passport_content *content = claims_content(claims);
+    return (!kind->describe || kind->describe(claims, audience, object)) &&
+           (!content || content->describe(claims, audience, object));
 }
 
 json_t *passport_describe_claims(const struct claims *claims)

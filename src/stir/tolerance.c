@@ -25,6 +25,8 @@ const char *tolerance_text(enum tolerance tolerance)
         return "'origid' is not a UUID";
     case TOLERATED_FRACTIONAL_IAT:
         return "'iat' has a fraction of a second";
+    case TOLERATED_OLDER_RICH_DATA:
+        return "the rich call data is in a form from before RFC 9795";
     }
     return "";
 }

@@ -11,6 +11,7 @@ struct graph {
     struct verification *tokens;
     size_t count;
     token_set sound;                          /* validly signed, and not failed here yet */
+    token_set supplements;                    /* may follow a chain, but never begin one */
     token_set before[CALL_IDENTITIES_MAX];    /* for a div: those that sent the call to its `div` */
     token_set ancestors[CALL_IDENTITIES_MAX]; /* the same through any number of sound links */
 };
@@ -36,6 +37,7 @@ static void build(struct graph *graph)
 {
     for (size_t i = 0; i < graph->count; i++) {
         struct verification *earlier = &graph->tokens[i];
+        graph->supplements |= verification_is_supplement(earlier) ? ONLY(i) : 0;
         if (earlier->is_ignored) {
             /* Nothing of it is trusted. Its `dest` only tells which links hang from it. */
             earlier->claims.dest = passport_peek(earlier->identity.token).dest;
@@ -150,7 +152,8 @@ static void drop_unanchored(struct graph *graph)
         unsupported |= graph->tokens[i].is_ignored ? ONLY(i) : 0;
     }
     for (size_t i = 0; i < graph->count; i++) {
-        if (!is_open(graph, i) || ((ONLY(i) | graph->ancestors[i]) & originals)) {
+        if (!is_open(graph, i) || (ONLY(i) & originals) ||
+            (graph->ancestors[i] & originals & ~graph->supplements)) {
             continue;
         }
         if (graph->ancestors[i] & unsupported) {
@@ -180,7 +183,7 @@ static token_set find_doubted(const struct graph *graph)
     for (size_t round = 0; round < graph->count; round++) {
         for (size_t i = 0; i < graph->count; i++) {
             enum cause cause = graph->tokens[i].verdict.cause;
-            if (cause == CAUSE_DIV_BROKEN ? (graph->before[i] & doubted) != 0
+            if (cause == CAUSE_DIV_BROKEN ? (graph->before[i] & doubted & ~graph->supplements) != 0
                                           : cause != CAUSE_NONE && !cause_is_proof(cause)) {
                 doubted |= ONLY(i);
             }
@@ -215,6 +218,10 @@ void diversion_settle(struct judgement *judgement)
         }
     }
     drop_unanchored(&graph);
+    /* A link that has just gone may have been all that excused a supplement. */
+    if (graph.sound & graph.supplements) {
+        drop_misdirected(&graph);
+    }
     pass_the_rest(&graph);
     judgement->doubted = find_doubted(&graph);
     name_failed_links(&graph);

@@ -93,11 +93,38 @@ static void apply_policy(struct judgement *judgement)
         !unjudged && !config_is_emergency(judgement->config, judgement->call);
 }
 
+static bool has_first_party(const struct judgement *judgement, const struct party *orig)
+{
+    bool found = false;
+    for (size_t i = 0; i < judgement->count; i++) {
+        const struct verification *v = &judgement->each[i];
+        found |= verification_passed(v) && passport_kind(v->claims.type)->vouches_for_caller &&
+                 party_equal(&v->claims.orig, orig);
+    }
+    return found;
+}
+
+/* RFC 9795 section 10: a third party says who has a number, and not that the call is from it. */
+static void settle_third_parties(struct judgement *judgement)
+{
+    for (size_t i = 0; judgement->call->source != CALL_UNKNOWN && i < judgement->count; i++) {
+        struct verification *v = &judgement->each[i];
+        if (verification_passed(v) && claims_third_party(&v->claims).ptr &&
+            !has_first_party(judgement, &v->claims.orig)) {
+            v->step = VERIFY_DIVERSION;
+            v->has_failed = !REJECT(&v->verdict, CAUSE_NO_AUTHORITY,
+                                    "A third party's PASSporT counts only beside a SHAKEN or base "
+                                    "one that passes with the same 'orig'");
+        }
+    }
+}
+
 void judgement_conclude(struct judgement *judgement)
 {
     if (judgement->count > 0 && judgement->each[0].may_be_diverted) {
         diversion_settle(judgement);
     }
+    settle_third_parties(judgement);
     int heaviest = 0;
     for (size_t i = 0; i < judgement->count; i++) {
         int weight = weigh(&judgement->each[i]);

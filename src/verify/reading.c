@@ -8,9 +8,8 @@ static bool choose_type(struct verification *v, struct view ppt)
 {
     v->ppt = ppt;
     v->is_ignored = !passport_type_of_ppt(ppt, &v->claims.type);
-    return !v->is_ignored || REJECT(&v->verdict, CAUSE_UNSUPPORTED_PPT, "%s",
-                                    view_is(ppt, "rcd") ? "Rich call data is not supported"
-                                                        : "This type of PASSporT is not supported");
+    return !v->is_ignored ||
+           REJECT(&v->verdict, CAUSE_UNSUPPORTED_PPT, "This type of PASSporT is not supported");
 }
 
 static bool is_compact(const struct verification *v)

@@ -220,6 +220,11 @@ bool verification_speaks_for_caller(const struct verification *verification)
            (type == PASSPORT_SHAKEN || !verification->config->verify.require_shaken);
 }
 
+bool verification_is_supplement(const struct verification *verification)
+{
+    return !verification->is_ignored && passport_kind(verification->claims.type)->is_supplement;
+}
+
 bool verification_passed(const struct verification *verification)
 {
     return verification->verdict.cause == CAUSE_NONE;

@@ -78,8 +78,8 @@ static json_t *describe_result(const struct verification *v)
     bool is_untyped = !v->header && !v->identity.ppt.ptr;
     json_t *ppt = json_text(is_untyped ? view_of("shaken") : verification_ppt(v));
     if (verification_passed(v)) {
-        return json_pack("{so ss so}", "ppt", ppt, "status", "pass", "validClaims",
-                         describe_valid_claims(v));
+        return json_pack("{so ss so sO*}", "ppt", ppt, "status", "pass", "validClaims",
+                         describe_valid_claims(v), "dropped", v->claims.dropped);
     }
     const struct cause_info *info = cause_info(v->verdict.cause);
     return json_pack("{so ss si ss so so ss}", "ppt", ppt, "status",

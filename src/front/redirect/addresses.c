@@ -1,6 +1,7 @@
 #include "addresses.h"
 
 #include "stirvault/field.h"
+#include "stirvault/sip_display.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -71,27 +72,9 @@ bool addresses_add_contact(struct buffer *out, const struct sip_envelope *reques
     return holds_identity;
 }
 
-struct written {
-    struct view name; /* to display */
-    struct view uri;
-};
-
-static struct written split_address(struct view value, bool is_from)
-{
-    struct view whole = value;
-    struct view address = field_take(&value, ';', NULL);
-    const char *bracket = address.len > 0 ? memrchr(address.ptr, '<', address.len) : NULL;
-    if (!bracket) {
-        return (struct written){.uri = is_from ? address : whole};
-    }
-    size_t at = (size_t)(bracket - address.ptr);
-    struct written written = {view_trim((struct view){address.ptr, at}), view_skip(address, at)};
-    field_unwrap(&written.uri, '<', '>');
-    return written;
-}
-
 /* With an absent URI if no value names that caller. */
-static struct written find_caller(const struct sip_envelope *request, const struct sip_request *sip)
+static struct sip_address find_caller(const struct sip_envelope *request,
+                                      const struct sip_request *sip)
 {
     bool is_from = strcmp(sip->caller_field, "From") == 0;
     struct view lines = request->lines;
@@ -99,7 +82,7 @@ static struct written find_caller(const struct sip_envelope *request, const stru
     while (values.ptr || lines.len > 0) {
         values =
             values.ptr ? values : sip_take_field(&lines, sip->caller_field, is_from ? "f" : NULL);
-        struct written each = split_address(field_take(&values, ',', NULL), is_from);
+        struct sip_address each = sip_split_address(field_take(&values, ',', NULL), is_from);
         struct party party;
         struct error ignored;
         if (party_from_uri(each.uri, sip->call.plan, &party, &ignored) &&
@@ -107,7 +90,7 @@ static struct written find_caller(const struct sip_envelope *request, const stru
             return each;
         }
     }
-    return (struct written){0};
+    return (struct sip_address){0};
 }
 
 /* Only one that no reader could take for more than a name. */
@@ -124,9 +107,9 @@ static void add_name(struct buffer *out, struct view name)
 }
 
 void addresses_add_caller(struct buffer *out, const struct sip_envelope *request,
-                          const struct sip_request *sip, const char *verstat)
+                          const struct sip_request *sip, const char *verstat, struct view name)
 {
-    struct written caller = find_caller(request, sip);
+    struct sip_address caller = find_caller(request, sip);
     if (sip->call.doubts[CALL_CALLER] || !caller.uri.ptr) {
         return;
     }
@@ -134,7 +117,11 @@ void addresses_add_caller(struct buffer *out, const struct sip_envelope *request
     struct view host = view_split(&caller.uri, '?');
     struct view front = view_split(&host, party_is_number(&sip->call.from) ? '@' : '?');
     buffer_add_text(out, "P-Asserted-Identity: ");
-    add_name(out, caller.name);
+    if (name.len > 0) {
+        buffer_printf(out, "%.*s ", VIEW_ARG(name));
+    } else {
+        add_name(out, caller.name);
+    }
     buffer_add_text(out, "<");
     add_uri(out, front);
     buffer_add_text(out, ";verstat=");

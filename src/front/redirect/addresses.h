@@ -13,6 +13,6 @@ bool addresses_add_contact(struct buffer *out, const struct sip_envelope *reques
                            const char *identity);
 
 /* Appends P-Asserted-Identity, for the caller that was read from the same request; nothing if the
- * caller is in doubt. */
+ * caller is in doubt. `name` is a quoted-string to replace the request's display name, or empty. */
 void addresses_add_caller(struct buffer *out, const struct sip_envelope *request,
-                          const struct sip_request *sip, const char *verstat);
+                          const struct sip_request *sip, const char *verstat, struct view name);

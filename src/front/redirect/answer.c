@@ -92,10 +92,11 @@ static int begin_verdict(const struct answer *answer, const struct verifying *ve
     int code = begin(answer, STATUSES[answer->form.code]);
     add_contact(answer, NULL);
     addresses_add_caller(answer->out, &answer->invite->envelope, &verifying->sip,
-                         verifying->marks.verstat);
+                         verifying->marks.verstat, buffer_view(&verifying->display.name));
     for (size_t i = 0; i < verifying->marks.lines_count; i++) {
         add_line(answer, "", verifying->marks.lines[i]);
     }
+    buffer_add(answer->out, buffer_view(&verifying->display.lines));
     return code;
 }
 

@@ -66,7 +66,7 @@ static bool has_signer(const struct config_rule *rule, const struct judgement *j
     bool found = !rule->spcs && !rule->levels;
     for (size_t i = 0; !found && i < judgement->count; i++) {
         const struct verification *v = &judgement->each[i];
-        found = verification_passed(v) &&
+        found = verification_passed(v) && !verification_is_supplement(v) &&
                 (!rule->spcs || has_text(rule->spcs, rule->spcs_count, v->signer->spc.text)) &&
                 (!rule->levels || memchr(rule->levels, v->claims.attest, rule->levels_count));
     }

@@ -37,6 +37,7 @@ void verifying_free(struct verifying *verifying)
         return;
     }
     treatment_free(&verifying->treatment);
+    display_free(&verifying->display);
     judgement_free(&verifying->judgement);
     sip_request_free(&verifying->sip);
     for (size_t i = 0; verifying->waiters && i < verifying->judgement.count; i++) {
@@ -140,6 +141,9 @@ const struct judgement *verifying_finish(struct verifying *verifying)
     judgement_conclude(judgement);
     treatment_decide(&verifying->treatment, request, &verifying->sip, judgement);
     verifying->marks = marks_make(request, judgement);
+    if (!verifying->treatment.rejects) {
+        judgement_display(judgement, &verifying->sip, &verifying->display);
+    }
     const struct observer *observer = &request->service->observer;
     observer->judged(observer->context, judgement);
     if (request->config->verify.record_file) {
@@ -168,7 +172,8 @@ static json_t *describe_treatment(const struct treatment *treatment, json_t *rea
 
 static json_t *with_marks(const struct verifying *verifying, json_t *answer, int status)
 {
-    if (status == 0 && marks_describe(&verifying->marks, answer)) {
+    if (status == 0 && marks_describe(&verifying->marks, answer) &&
+        display_describe(&verifying->display, answer)) {
         return answer;
     }
     json_decref(answer);

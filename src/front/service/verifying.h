@@ -16,6 +16,7 @@ struct verifying {
     /* Once it is finished: */
     struct treatment treatment;
     struct call_marks marks;
+    struct display display; /* empty for a call that is rejected */
 
     /* Its own: */
     struct chain_waiter *waiters; /* one for each identity; `done` is set where it is used */

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator, RefResolver, ValidationError
 
-from harness import atis, extensions, fault, sip
+from harness import atis, extensions, fault, rich, sip
 from harness.atis import ABSENT, CALLEE
 from harness.client import Api
 from harness.load import wait_for_readiness
@@ -124,6 +124,7 @@ def test_3gpp(shared, carrier):
     assert {each["verifyResult"]["status"] for each in answer["verifyResults"]} == {
         "pass", "fail", "none"}
     assert extensions.verification(api).status == 200
+    assert extensions.verification(api, identityHeader=carrier.identity(crn=7)).status == 200
 
 
 def test_sip(shared, carrier):
@@ -135,6 +136,8 @@ def test_sip(shared, carrier):
     answer = sip.verify(api, sip.request("Resource-Priority: ets.0", target=sip.uri(OTHER),
                                          identities=diverted_call(carrier)))
     assert {each["status"] for each in answer["results"]} == {"pass", "fail", "ignored"}
+    branded = [carrier.identity(**rich.brand()), carrier.identity(crn=7)]
+    assert sip.verify(api, sip.request(identities=branded))["displayName"]
     assert api.post(sip.REASONS, {"identities": [ours], "reasons": ["Q.850;cause=16"]}).json["keep"]
 
 

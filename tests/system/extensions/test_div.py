@@ -102,7 +102,7 @@ CHAINS = {
     "div claim in SHAKEN": (lambda a, b: Call([a.identity(),
                                                b.identity(div={"tn": B}, dest={"tn": [C]})], C),
                             UNVERIFIED, "target-mismatch", "dest-mismatch"),
-    "unsupported original": (lambda a, b: Call([extensions.identity(a, "rcd", extensions.claims()),
+    "unsupported original": (lambda a, b: Call([extensions.identity(a, "msg", extensions.claims()),
                                                 div(b, B, C)], C),
                              UNVERIFIED, "unsupported-ppt", "unsupported-ppt"),
 

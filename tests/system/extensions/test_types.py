@@ -10,12 +10,11 @@ import pytest
 
 from harness import atis, audit, extensions, pki, sip, wire
 from harness.atis import ABSENT, CALLEE, CALLER
-from harness.carrier import Carrier
 from harness.extensions import assert_error, Call, div, div_claims, rph, rph_claims, signed, signing
 from harness.lab import X5U
 from harness.passport import canonical, Passport
 from harness.programs import BUILD
-from harness.sip import FAILED, PASSED, UNVERIFIED
+from harness.sip import PASSED, UNVERIFIED
 from harness.wait import now, TIMEOUT
 
 TARGET, OTHER = "14155550100", "16175550123"
@@ -164,7 +163,7 @@ def test_custodian_holds_a_certificate_for_numbers_to_them(lab):
     ])
 
 
-@pytest.mark.parametrize("ppt", ["rcd", "div-o", "msg"])
+@pytest.mark.parametrize("ppt", ["div-o", "msg"])
 def test_other_types_are_neither_signed_nor_passed(shared, carrier, ppt):
     assert_error(signing(shared, ppt, extensions.claims(**RICH)), 400, "not supported")
     atis.assert_exception(sip.post(shared, sip.SIGNING, sip.request(), ppt=ppt), "SVC4005", "ppt")
@@ -190,15 +189,6 @@ def test_parameter_cannot_change_the_type(shared, carrier, real, told):
 
 def test_foreign_claims_leave_shaken_passing_but_are_not_called_valid(shared, carrier):
     claims = atis.claims()
-    value = carrier.identity(**claims, **RICH, rph={"auth": ["ets.0"]}, div={"tn": OTHER})
+    value = carrier.identity(**claims, iss="Your Bank", rph={"auth": ["ets.0"]}, div={"tn": OTHER})
     verdict = Call([value]).judge(shared)
     assert verdict.outcome == (PASSED, None) and verdict.results[0]["validClaims"] == claims
-
-
-def test_inspect_passes_no_rich_call_data(shared_lab, carrier):
-    value = extensions.identity(carrier, "rcd", extensions.claims(**RICH))
-    report = Call([value, carrier.identity(**RICH)]).inspect(shared_lab, 0)
-    assert [each["status"] for each in report["results"]] == ["ignored", "pass"]
-    report = shared_lab.run("inspect", "--json", value, status=1).json
-    assert (report["ppt"], report["cause"]) == ("rcd", "unsupported-ppt")
-    assert "not supported" in report["text"]

@@ -19,6 +19,7 @@ kamailio    Kamailio with the shipped configurations, and SIPp
 haproxy     HAProxy with the shipped configuration
 metrics     reading /metrics
 extensions  div and rph PASSporTs, and the 3GPP dialect
+rich        rich call data, its digests and its Call-Info
 fault       a PKCS#11 module that fails on request
 load        requests that keep coming
 tenants     a server with several tenants, and ways to break one

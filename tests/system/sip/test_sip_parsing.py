@@ -135,7 +135,7 @@ def test_inspect_takes_a_pasted_trace(inspect, carrier, heading):
 
 
 def test_inspect_does_not_call_an_ignored_value_a_failure(inspect, carrier):
-    text = inspect(sip.request(identities=["a.b.c;ppt=rcd", carrier.identity()])).stdout
+    text = inspect(sip.request(identities=["a.b.c;ppt=msg", carrier.identity()])).stdout
     assert "ignored, unsupported-ppt" in text and "fail" not in text and "438" not in text
 
 

@@ -106,13 +106,13 @@ def test_mky_is_compared_with_the_sdp(judge, carrier, mky, body, base_passes, sh
     assert judge(carrier.identity(mky=mky), body=body) == outcomes[shaken_passes]
 
 
-@pytest.mark.parametrize("parameter", [";ppt=rcd", ""])
+@pytest.mark.parametrize("parameter", [";ppt=msg", ""])
 def test_unsupported_ppt_is_ignored(shared, authority, repository, parameter):
     stranger = Carrier(authority, repository)
-    identity = f"{stranger.passport(stranger.header(ppt='rcd'))};info=<{stranger.x5u}>{parameter}"
+    identity = f"{stranger.passport(stranger.header(ppt='msg'))};info=<{stranger.x5u}>{parameter}"
     answer = sip.verify(shared, sip.request(Identity=identity))
     assert (answer["verstat"], answer["reasonHeaders"], stranger.downloads) == (UNVERIFIED, [], 0)
-    assert answer["results"][0].items() >= {"ppt": "rcd", "status": "ignored", "code": None}.items()
+    assert answer["results"][0].items() >= {"ppt": "msg", "status": "ignored", "code": None}.items()
 
 
 def test_ppt_parameter_cannot_change_a_passports_type(judge, carrier):
