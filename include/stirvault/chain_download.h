@@ -35,3 +35,6 @@ enum own_x5u_state {
 /* Fetches it as another carrier would, and compares its leaf with `leaf`. */
 enum own_x5u_state own_x5u_check(const char *url, const struct digest *leaf,
                                  const struct config_fetch *rules, struct error *why);
+
+/* Whether its host is in a domain that RFC 2606 reserves, where nothing of ours can be. */
+bool url_is_example(const char *url);

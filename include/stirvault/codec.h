@@ -31,5 +31,7 @@ void codec_text(struct codec *codec, const char **text);
  * array in place of `items`. */
 void *codec_array(struct codec *codec, void *items, size_t *count, size_t size);
 
+void codec_texts(struct codec *codec, const char ***texts, size_t *count);
+
 /* Whether all went well, with nothing left over to read. */
 bool codec_is_whole(const struct codec *codec);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "stirvault/authority.h"
+#include "stirvault/brand.h"
 #include "stirvault/config/audit.h"
 #include "stirvault/config/token.h"
 #include "stirvault/es256.h"
@@ -39,6 +40,7 @@ struct grant {
     struct grant_key key;
     const char *credential;
     struct policy ceiling;
+    struct brands brands;
     int64_t freshness;
     bool allow_extractable;
 };

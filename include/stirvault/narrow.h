@@ -1,6 +1,6 @@
 /* What is left of an entry when a newer form of it cannot be used: all that it had, less whatever
- * the newer form takes away. Its keys, ceiling, types and numbers are never more than they were.
- * Each result is held, and is null without memory. */
+ * the newer form takes away. Its keys, ceiling, types, numbers and brands are never more than they
+ * were. Each result is held, and is null without memory. */
 #pragma once
 
 #include "stirvault/roster.h"

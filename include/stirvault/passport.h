@@ -4,6 +4,9 @@
 #include "stirvault/jws.h"
 #include "stirvault/passport_kind.h"
 
+struct brand;
+struct brands;
+
 /* Starts zeroed but for its type; release it with claims_free. `origid` and `history_index` borrow
  * from the JSON that they were read from. */
 struct claims {
@@ -19,6 +22,9 @@ struct claims {
     struct party div;
     struct view history_index;
     json_t *source; /* that JSON, where the claims hold it; else null */
+
+    const struct brand *brand; /* in claims that we sign; these two are borrowed, and may be null */
+    const char *reason;
 
     json_t *own; /* every other claim of the type, by its name and in canonical form; or null */
 
@@ -51,10 +57,18 @@ bool claims_read_strictly(const json_t *object, const struct party_rules *rules,
 void passport_write_header(struct buffer *out, enum passport_type type, struct view x5u);
 void passport_write_payload(struct buffer *out, const struct claims *claims);
 
+/* What a key may sign. */
+struct vetting {
+    const struct view *headers; /* one for each type */
+    const struct brands *brands;
+    int64_t now;
+    int64_t freshness;
+};
+
 /* The custodian's gate. True only if `input` is, to the byte, what the two functions above write
- * for one of these headers and for valid claims whose iat is within `freshness` of `now`. */
-bool passport_vet(struct view input, const struct view headers[PASSPORT_TYPE_COUNT], int64_t now,
-                  int64_t freshness, struct claims *claims, struct error *error);
+ * for one of those headers, and for valid, fresh claims with no brand but their caller's. */
+bool passport_vet(struct view input, const struct vetting *vetting, struct claims *claims,
+                  struct error *error);
 
 #define QUOTATION_MAX 180
 

@@ -47,6 +47,7 @@ struct credential {
     const char *name;
     struct names tokens;
     struct limits limits;
+    struct brands brands; /* loaded only at ROSTER_WHOLE */
     int64_t freshness;
     bool allow_extractable;
 
@@ -98,6 +99,8 @@ void credential_release(const struct credential *credential);
 
 /* Why it is not as the files say, or null. */
 const char *credential_problem(const struct credential *credential);
+/* The same, but only where its keys or its limits are at fault, and not a brand. */
+const char *credential_refusal(const struct credential *credential);
 /* Why verifiers would refuse one of its keys for the types that it may sign, or null. */
 const char *credential_key_flaw(const struct credential *credential, const struct roster_key *key);
 /* The key with this id that it signs with on the token; or with a null id, the first. Else null. */

@@ -47,6 +47,9 @@ void sip_request_free(struct sip_request *request);
  * nothing if it has none. `trunk` starts empty. */
 void sip_find_trunk(struct view message, struct buffer *trunk);
 
+/* Writes the first call-reason of its Call-Info (RFC 9796), unescaped; nothing if it has none. */
+void sip_find_call_reason(const struct sip_request *request, struct buffer *reason);
+
 /* Whether text opens like a SIP message, and not like an Identity value. */
 bool sip_is_message(struct view text);
 

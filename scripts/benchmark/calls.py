@@ -1,6 +1,7 @@
 """Calls and their PASSporTs, signed and checked by code that neither server shares."""
 
 import base64
+import hashlib
 import json
 import time
 import uuid
@@ -17,6 +18,7 @@ from . import BenchmarkError
 ES256 = ec.ECDSA(hashes.SHA256())
 # The numbers that the client may claim.
 CALLERS = range(12_155_550_000, 12_155_560_000)
+ICON = bytes(4096)
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Call:
     attest: str
     origid: str
     iat: int
+    has_brand: bool = False  # which the server is to add, and is not asked for
 
     def claims(self) -> dict[str, Any]:
         return {
@@ -35,6 +38,14 @@ class Call:
             "orig": {"tn": self.orig},
             "origid": self.origid,
         }
+
+    def brand(self) -> dict[str, Any]:
+        return {"nam": f"Savings Bank {self.orig}",
+                "icn": f"https://icons.example.net/{self.orig}.png"}
+
+    def rich_claims(self) -> dict[str, Any]:
+        digest = base64.b64encode(hashlib.sha256(ICON).digest()).decode().rstrip("=")
+        return {"rcd": self.brand(), "rcdi": {"/icn": f"sha256-{digest}"}} if self.has_brand else {}
 
     def signalled(self) -> dict[str, Any]:
         """What a verification request says of the call."""
@@ -98,6 +109,6 @@ def check_signed(identity: str, key: ec.EllipticCurvePublicKey, calls: Mapping[s
     claims = verified_claims(identity, key)
     call = calls.get(claims.get("origid", ""))
     # secsipidx takes iat from its own clock.
-    expected = call and call.claims() | {"iat": claims.get("iat")}
+    expected = call and call.claims() | call.rich_claims() | {"iat": claims.get("iat")}
     if claims != expected:
         raise BenchmarkError(f"signed {claims} when asked for {expected}")

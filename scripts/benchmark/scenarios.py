@@ -70,6 +70,11 @@ SCENARIOS = {
         Figure("Signing rate, to that with no audit records", "rate", trials.signing,
                (trials.unaudited_signing,), ("over", 0.9)),
     ],
+    "brands": [
+        Figure("Signing rate with 10,000 brands and one on every call, to none", "rate",
+               trials.branded_signing, (trials.memory_token_signing,), ("over", 0.95)),
+        Figure("Memory with 10,000 brands", "memory_mb", trials.branded_signing),
+    ],
     "processes": [
         Figure("Signing rate with two custodians, to one", "rate", trials.two_custodians,
                (trials.one_custodian,)),

@@ -16,6 +16,7 @@ Trial = Callable[[Load], Run]
 Maker = Callable[[World], Trial]
 
 CERTIFICATES = 10_000
+BRANDS = 10_000
 CRL_ENTRIES = 100_000
 # As many in every trial, so that wrk has the same work in each.
 DISTINCT_CALLS = CERTIFICATES
@@ -23,8 +24,8 @@ SLOW_SESSIONS = 32
 SLOW_LATENCY_US = 5000
 
 
-def _signing(server: Server) -> Trial:
-    asked = {call.origid: call for call in calls.varied_calls(DISTINCT_CALLS)}
+def _signing(server: Server, chosen: list[calls.Call] | None = None) -> Trial:
+    asked = {call.origid: call for call in chosen or calls.varied_calls(DISTINCT_CALLS)}
     bodies = [server.signing_body(call) for call in asked.values()]
 
     def trial(load: Load) -> Run:
@@ -123,6 +124,16 @@ def unaudited_signing(world: World) -> Trial:
     lab = world.new_lab()
     lab.config["audit"] = {"record-signatures": False}
     return _signing(world.serve(lab))
+
+
+def branded_signing(world: World) -> Trial:
+    lab = world.new_memory_lab()
+    branded = [replace(call, attest="A", has_brand=True) for call in calls.varied_calls(BRANDS)]
+    (lab.directory / "icon.png").write_bytes(calls.ICON)
+    lab.config["credentials"][0]["brands"] = [
+        {"name": call.orig, "numbers": [call.orig], "icn-file": "icon.png"} | call.brand()
+        for call in branded]
+    return _signing(world.serve(lab), branded)
 
 
 def _slow_lab(world: World) -> Lab:

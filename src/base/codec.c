@@ -72,6 +72,14 @@ void *codec_array(struct codec *codec, void *items, size_t *count, size_t size)
     return items;
 }
 
+void codec_texts(struct codec *codec, const char ***texts, size_t *count)
+{
+    *texts = codec_array(codec, (void *)*texts, count, sizeof **texts);
+    for (size_t i = 0; i < *count; i++) {
+        codec_text(codec, &(*texts)[i]);
+    }
+}
+
 bool codec_is_whole(const struct codec *codec)
 {
     return !codec->failed && (codec->out ? !codec->out->failed : codec->in.len == 0);

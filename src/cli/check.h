@@ -15,6 +15,10 @@ struct trust *check_trust(struct findings *findings, struct config *config);
 void check_x5us(struct findings *findings, const struct config *config,
                 const struct roster *roster);
 
+/* False if a brand cannot be loaded. It fetches their icons. */
+bool check_brands(struct findings *findings, const struct config *config,
+                  const struct roster *roster);
+
 /* False if the list cannot be loaded. */
 bool check_dno(struct findings *findings, const struct config *config, const struct dno *dno);
 

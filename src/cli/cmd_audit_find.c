@@ -22,6 +22,7 @@ static const struct {
     {"div", 0},         {"origid", 36}, {"client", 12}, {"credential", 12},  {"request_id", 1},
     {"instance_id", 0}, {"iat", 0},     {"x5u", 0},     {"signature", 0},    {"chain", 0},
     {"seq", 0},         {"rph", 0},     {"sph", 0},     {"attest_asked", 0}, {"attest_rule", 0},
+    {"brand", 0},       {"nam", 0},     {"icn", 0},     {"crn", 0},
 };
 
 #define NO_COLUMN ARRAY_LEN(COLUMNS)
@@ -160,6 +161,19 @@ static void add_cell(struct printer *printer, size_t column, struct view text)
     }
 }
 
+/* Few calls have a brand, so a table gives it after the last column. */
+static void add_brand(struct printer *printer, const struct view values[ARRAY_LEN(COLUMNS)])
+{
+    static const char *const SHOWN[] = {"nam", "crn"};
+    for (size_t i = 0; i < ARRAY_LEN(SHOWN); i++) {
+        struct view value = values[column_named(SHOWN[i], strlen(SHOWN[i]))];
+        if (value.ptr) {
+            buffer_printf(&printer->row, "  %s: ", SHOWN[i]);
+            output_escape(&printer->row, cell_of(printer, value));
+        }
+    }
+}
+
 /* With an absent record, it prints the headings. */
 static void print_row(struct printer *printer, struct view record)
 {
@@ -173,6 +187,9 @@ static void print_row(struct printer *printer, struct view record)
             add_cell(printer, i,
                      record.ptr ? cell_of(printer, values[i]) : view_of(COLUMNS[i].name));
         }
+    }
+    if (printer->format == FORMAT_TABLE) {
+        add_brand(printer, values);
     }
     for (size_t i = 0; !record.ptr && printer->format == FORMAT_TABLE && i < printer->row.len;
          i++) {

@@ -223,6 +223,7 @@ static enum exit_status check(const struct arguments *arguments, struct config *
     struct trust *trust = config->trust.present ? check_trust(&findings, config) : NULL;
     check_credentials(&findings, config, roster, trust);
     check_x5us(&findings, config, roster);
+    all_loaded &= check_brands(&findings, config, roster);
     trust_release(trust);
     roster_release(roster);
     check_access(&findings, config);

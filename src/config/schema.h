@@ -35,6 +35,9 @@ extern const struct section DIAL_PLAN_SECTION;
 extern const struct section TOKEN_SECTION;
 extern const struct section CREDENTIAL_SECTION;
 extern const struct section AUDIT_SECTION;
+/* schema_brands.c */
+extern const struct section BRAND_SECTION;
+bool brands_finish(struct reader *reader, struct brands *brands);
 /* schema_managed.c */
 extern const struct section MANAGED_SECTION;
 /* schema_verification.c */

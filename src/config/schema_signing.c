@@ -58,6 +58,7 @@ static const struct setting CREDENTIAL_SETTINGS[] = {
     {ONE("x5u", x5u), .read = value_x5u},
     {ONE("managed", managed), .section = &MANAGED_SECTION},
     LIMITS_SETTINGS("A"),
+    {LIST("brands", brands.each), .section = &BRAND_SECTION},
     {ONE("allow-extractable-key", allow_extractable), .read = value_boolean},
     {0},
 };
@@ -93,7 +94,8 @@ static bool finish_credential(struct reader *reader, void *object)
 {
     struct config_credential *credential = object;
     limits_finish(reader, &credential->limits, POLICY_TYPE(PASSPORT_TYPE_COUNT) - 1);
-    return check_credential_tokens(reader, credential) && check_fixed_key(reader, credential);
+    return check_credential_tokens(reader, credential) && check_fixed_key(reader, credential) &&
+           brands_finish(reader, &credential->brands);
 }
 
 const struct section CREDENTIAL_SECTION = {CREDENTIAL_SETTINGS, finish_credential};

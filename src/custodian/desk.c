@@ -105,15 +105,16 @@ static void finish_signed(struct list *jobs)
 }
 
 static void submit(struct desk *desk, struct request *request, struct held_key *key,
-                   const struct frame *frame)
+                   const struct frame *frame, const struct admission *admission)
 {
     int64_t latest = clock_monotonic_ms() + desk->keyring->charter->token.timeout_ms;
     key->jobs++;
     request->key = key;
     request->edition = key->edition;
+    request->job.digest = admission->digest;
     request->job.key = key->pooled;
     request->job.deadline_ms = frame->value < latest ? frame->value : latest;
-    journal_describe(&request->entry, frame, key->grant.credential);
+    journal_describe(&request->entry, frame, admission);
     pool_submit(desk->keyring->pool, &request->job);
 }
 
@@ -131,10 +132,11 @@ static void take_request(struct desk *desk, const struct frame *frame)
     request->id = frame->id;
     request->job = (struct pool_job){
         .done = finish_unsigned, .context = desk, .signed_together = finish_signed};
+    struct admission admission;
     struct held_key *key = keyring_find(desk->keyring, frame->key);
-    if (key ? gate_admit(&key->grant, frame->body, clock_unix(), &request->job.digest, &error)
+    if (key ? gate_admit(&key->grant, frame->body, clock_unix(), &admission, &error)
             : FAIL(&error, "this token has no such key")) {
-        submit(desk, request, key, frame);
+        submit(desk, request, key, frame, &admission);
         return;
     }
     LOG(WARNING, "signature-refused", log_text("token", desk->keyring->charter->token.name),

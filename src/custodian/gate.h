@@ -3,7 +3,12 @@
 
 #include "stirvault/grant.h"
 
-/* Gives the digest to sign for a JWS signing input, or says why the grant allows it no signature.
- * `now` is Unix time. */
-bool gate_admit(const struct grant *grant, struct view input, int64_t now, struct digest *digest,
-                struct error *error);
+struct admission {
+    struct digest digest;   /* to sign */
+    const char *credential; /* these two are borrowed from the grant */
+    const char *brand;      /* may be null */
+};
+
+/* Admits a JWS signing input, or says why the grant allows it no signature. `now` is Unix time. */
+bool gate_admit(const struct grant *grant, struct view input, int64_t now,
+                struct admission *admission, struct error *error);

@@ -124,7 +124,7 @@ static void add_text(struct buffer *members, const char *name, struct view text)
 }
 
 void journal_describe(struct journal_entry *entry, const struct frame *request,
-                      const char *credential)
+                      const struct admission *admission)
 {
     struct buffer *members = &entry->members;
     struct view caller = request->caller;
@@ -133,10 +133,11 @@ void journal_describe(struct journal_entry *entry, const struct frame *request,
     add_text(members, ",\"instance_id\":", view_split(&caller, '\0'));
     add_text(members, ",\"attest_asked\":", view_split(&caller, '\0'));
     add_text(members, ",\"attest_rule\":", view_split(&caller, '\0'));
-    if (!credential) {
+    if (!admission) {
         return;
     }
-    add_text(members, ",\"credential\":", view_of(credential));
+    add_text(members, ",\"credential\":", view_of(admission->credential));
+    add_text(members, ",\"brand\":", view_of(admission->brand));
     /* The gate has shown both parts to be canonical JSON, so they go in as they are. */
     struct view payload = request->body;
     buffer_add_text(members, ",\"header\":");

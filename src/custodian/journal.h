@@ -2,6 +2,7 @@
  * Any thread may record. */
 #pragma once
 
+#include "gate.h"
 #include "keyring.h"
 
 #include "stirvault/audit.h"
@@ -31,9 +32,9 @@ bool journal_is_writable(struct journal *journal, struct error *error);
 /* Fills in the members about the audit log. */
 void journal_count(const struct journal *journal, struct custodian_counts *counts);
 
-/* `credential` and the claims are left out unless the request has passed the gate. */
+/* `admission` is null unless the request has passed the gate, and then its claims are left out. */
 void journal_describe(struct journal_entry *entry, const struct frame *request,
-                      const char *credential);
+                      const struct admission *admission);
 
 /* Completes the entry with the job's signature. */
 void journal_add_signature(struct journal_entry *entry, const struct pool_job *job);

@@ -68,10 +68,12 @@ bool chain_needs_judging(const struct chain *chain, int64_t judged_at, const str
     return chain_is_outdated(chain, trust) || (now != judged_at && is_due);
 }
 
-static bool is_reserved(struct view host)
+bool url_is_example(const char *url)
 {
     static const char *const DOMAINS[] = {"invalid",     "test",        "example",
                                           "example.com", "example.net", "example.org"};
+    struct uri uri;
+    struct view host = uri_parse(view_of(url), &uri) ? uri.host : view_of("");
     host.len -= host.len > 0 && host.ptr[host.len - 1] == '.';
     for (; host.len > 0; view_split(&host, '.')) {
         for (size_t i = 0; i < ARRAY_LEN(DOMAINS); i++) {
@@ -85,10 +87,8 @@ static bool is_reserved(struct view host)
 
 bool own_x5u_is_checked(const char *url, const struct config_fetch *rules)
 {
-    struct uri uri;
     return rules->x5u_check_seconds > 0 &&
-           guard_check_url(rules, view_of(url), &(struct error){0}) &&
-           uri_parse(view_of(url), &uri) && !is_reserved(uri.host);
+           guard_check_url(rules, view_of(url), &(struct error){0}) && !url_is_example(url);
 }
 
 static bool has_leaf(struct view body, const struct digest *wanted, struct error *why)

@@ -13,9 +13,15 @@ bool names_have(struct names names, const char *name)
     return false;
 }
 
-const char *credential_problem(const struct credential *credential)
+const char *credential_refusal(const struct credential *credential)
 {
     return credential->keys_problem ? credential->keys_problem : credential->limits.problem;
+}
+
+const char *credential_problem(const struct credential *credential)
+{
+    const char *refusal = credential_refusal(credential);
+    return refusal ? refusal : brands_problem(&credential->brands);
 }
 
 const char *credential_key_flaw(const struct credential *credential, const struct roster_key *key)
@@ -79,6 +85,7 @@ static void credential_code(struct codec *codec, void *entry)
     codec_text(codec, &credential->name);
     names_code(codec, &credential->tokens);
     limits_code(codec, &credential->limits);
+    brands_code(codec, &credential->brands);
     CODEC_VALUE(codec, credential->freshness);
     CODEC_VALUE(codec, credential->allow_extractable);
     codec_text(codec, &credential->store_dir);
@@ -101,14 +108,6 @@ static void credential_code(struct codec *codec, void *entry)
     CODEC_VALUE(codec, credential->keys_source);
 }
 
-static void texts_code(struct codec *codec, const char ***texts, size_t *count)
-{
-    *texts = codec_array(codec, (void *)*texts, count, sizeof **texts);
-    for (size_t i = 0; i < *count; i++) {
-        codec_text(codec, &(*texts)[i]);
-    }
-}
-
 static void plan_code(struct codec *codec, struct dial_plan *plan)
 {
     codec_text(codec, &plan->country_code);
@@ -116,8 +115,8 @@ static void plan_code(struct codec *codec, struct dial_plan *plan)
     plan->national_lengths =
         codec_array(codec, plan->national_lengths, &plan->national_lengths_count, sizeof(int64_t));
     codec_bytes(codec, plan->national_lengths, plan->national_lengths_count * sizeof(int64_t));
-    texts_code(codec, &plan->international_prefixes, &plan->international_prefixes_count);
-    texts_code(codec, &plan->strip_prefixes, &plan->strip_prefixes_count);
+    codec_texts(codec, &plan->international_prefixes, &plan->international_prefixes_count);
+    codec_texts(codec, &plan->strip_prefixes, &plan->strip_prefixes_count);
 }
 
 static void client_code(struct codec *codec, void *entry)

@@ -1,4 +1,5 @@
 /* From a configuration, and the files that its credentials and clients name, to a roster. */
+#include "brands_load.h"
 #include "dno_load.h"
 #include "entry.h"
 #include "keys.h"
@@ -181,6 +182,7 @@ static const struct credential *load_credential(const struct loading *loading,
         .name = given->name,
         .tokens = {arena_allocate(&arena, given->tokens_count, sizeof(char *)),
                    given->tokens_count},
+        .brands = given->brands,
         .freshness = loading->config->api.freshness,
         .allow_extractable = given->allow_extractable,
         .store_dir = given->store_dir,
@@ -196,6 +198,8 @@ static const struct credential *load_credential(const struct loading *loading,
                    previous ? previous->minted : NULL);
     bool ok = draft.tokens.items &&
               (loading->depth < ROSTER_KEYS || keys_read(&draft, previous, &arena)) &&
+              (loading->depth < ROSTER_WHOLE ||
+               brands_load(&draft.brands, previous ? &previous->brands : NULL, &arena)) &&
               read_limits(&draft.limits, &given->limits, loading->depth, &numbers, &arena);
     const struct credential *credential = ok ? credential_mint(draft, previous) : NULL;
     if (credential && loading->depth == ROSTER_WHOLE) {

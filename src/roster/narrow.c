@@ -124,6 +124,7 @@ static const struct credential *narrow_with_old_keys(struct credential draft,
     const struct credential *narrowed =
         take_name(&draft, newer->name, &arena) &&
                 narrow_limits(&draft.limits, &newer->limits, &arena) &&
+                brands_narrow(&draft.brands, &newer->brands, &arena) &&
                 narrow_tokens(&draft, newer->tokens, &arena)
             ? credential_mint(draft, same)
             : NULL;

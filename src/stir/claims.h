@@ -24,6 +24,9 @@ struct claim {
 /* Takes the value over, as the claim of that name in the claims' `own`. */
 bool reading_keep(struct reading *reading, const char *name, json_t *value);
 
+/* brand.c. Appends the value of a vetted claim from the claims' brand, if that has one. */
+void brand_write_claim(struct buffer *out, const struct claim *claim, const struct claims *claims);
+
 /* passport_base.c */
 extern const struct passport_kind KIND_BASE;
 extern const struct claim CLAIM_DEST;

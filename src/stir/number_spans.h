@@ -1,4 +1,4 @@
-/* The inside of a number table. */
+/* The inside of a number table, and of the index of brands. */
 #pragma once
 
 #include "stirvault/number_table.h"
@@ -9,6 +9,11 @@ struct span {
     uint64_t last;
 };
 
+struct brand_span {
+    struct span span;
+    uint64_t brand; /* its index */
+};
+
 struct number_table {
     struct span *spans;
     size_t count;
@@ -17,3 +22,7 @@ struct number_table {
 
 /* 0 for a number that no table can hold. */
 uint64_t number_key(const struct number *number);
+
+/* For qsort and bsearch, over whatever begins with a span. */
+int span_compare(const void *a, const void *b);
+int span_compare_key(const void *key, const void *member);

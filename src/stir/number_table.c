@@ -25,7 +25,7 @@ uint64_t number_key(const struct number *number)
     return key > 1 ? key : 0;
 }
 
-static int compare_key(const void *key, const void *member)
+int span_compare_key(const void *key, const void *member)
 {
     const struct span *span = member;
     return (*(const uint64_t *)key > span->last) - (*(const uint64_t *)key < span->first);
@@ -34,8 +34,8 @@ static int compare_key(const void *key, const void *member)
 bool number_table_holds(const struct number_table *table, const struct number *number)
 {
     uint64_t key = number_key(number);
-    return table->count > 0 &&
-           bsearch(&key, table->spans, table->count, sizeof *table->spans, compare_key) != NULL;
+    return table->count > 0 && bsearch(&key, table->spans, table->count, sizeof *table->spans,
+                                       span_compare_key) != NULL;
 }
 
 void number_table_code(struct codec *codec, struct number_table **table)

@@ -45,7 +45,7 @@ bool number_table_insert_all(struct number_table *table, const struct number_tab
     return ok;
 }
 
-static int compare_spans(const void *a, const void *b)
+int span_compare(const void *a, const void *b)
 {
     uint64_t left = ((const struct span *)a)->first;
     uint64_t right = ((const struct span *)b)->first;
@@ -57,7 +57,7 @@ void number_table_close(struct number_table *table)
     if (table->count == 0) {
         return;
     }
-    qsort(table->spans, table->count, sizeof *table->spans, compare_spans);
+    qsort(table->spans, table->count, sizeof *table->spans, span_compare);
     struct span *kept = table->spans;
     for (const struct span *span = kept + 1; span < table->spans + table->count; span++) {
         if (span->first > kept->last + 1) {

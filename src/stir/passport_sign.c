@@ -1,6 +1,7 @@
 /* The PASSporTs that we make. Nothing here is lenient. */
 #include "claims.h"
 
+#include "stirvault/brand.h"
 #include "stirvault/clock.h"
 #include "stirvault/encoding.h"
 
@@ -40,7 +41,9 @@ void passport_write_header(struct buffer *out, enum passport_type type, struct v
 static void write_value(struct buffer *out, const struct claim *claim, const struct claims *claims)
 {
     const json_t *kept = claim->write ? NULL : json_object_get(claims->own, claim->name);
-    if (claim->write) {
+    if (claim->is_vetted && claims->brand) {
+        brand_write_claim(out, claim, claims);
+    } else if (claim->write) {
         claim->write(out, claims);
     } else if (kept) {
         json_write(out, kept);
@@ -92,10 +95,26 @@ static bool find_type(struct view header, const struct view headers[PASSPORT_TYP
     return false;
 }
 
-bool passport_vet(struct view input, const struct view headers[PASSPORT_TYPE_COUNT], int64_t now,
-                  int64_t freshness, struct claims *claims, struct error *error)
+/* Nothing of the payload's rich data is taken. It only says that the brand is to be written. */
+static bool check_bytes(struct view encoded, const json_t *payload, const struct brands *brands,
+                        struct claims *claims, struct error *error)
 {
-    if (!find_type(view_split(&input, '.'), headers, &claims->type)) {
+    bool is_branded = claims->type == PASSPORT_RCD || json_object_get(payload, CLAIM_RCD.name);
+    if (is_branded && !brands_apply(brands, json_member(payload, CLAIM_CRN.name), claims, error)) {
+        return false;
+    }
+    return is_canonical(encoded, claims) ||
+           (claims->brand ? FAIL(error,
+                                 "the payload is not canonical, or its rich call data is not that "
+                                 "of brand '%s'",
+                                 claims->brand->name)
+                          : FAIL(error, "the payload is not canonical"));
+}
+
+bool passport_vet(struct view input, const struct vetting *vetting, struct claims *claims,
+                  struct error *error)
+{
+    if (!find_type(view_split(&input, '.'), vetting->headers, &claims->type)) {
         return FAIL(error, "the header is not that of a PASSporT with this credential's x5u");
     }
     json_t *payload = jws_decode_part(input, error);
@@ -107,9 +126,9 @@ bool passport_vet(struct view input, const struct view headers[PASSPORT_TYPE_COU
     struct member_fault fault;
     bool ok = (claims_read_strictly(payload, &rules, claims, &fault) ||
                FAIL(error, "the claim '%s': %s", fault.name, fault.detail.text)) &&
-              (is_canonical(input, claims) || FAIL(error, "the payload is not canonical")) &&
-              (clock_within(claims->iat, now, freshness) ||
-               FAIL(error, "iat is more than %" PRId64 " s from the clock", freshness));
+              check_bytes(input, payload, vetting->brands, claims, error) &&
+              (clock_within(claims->iat, vetting->now, vetting->freshness) ||
+               FAIL(error, "iat is more than %" PRId64 " s from the clock", vetting->freshness));
     claims->source = payload;
     return ok;
 }

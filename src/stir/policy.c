@@ -12,6 +12,9 @@ bool policy_allows(const struct policy *policy, const struct claims *claims, str
         return FAIL(error, "attestation %c is above its max-attest of %c", claims->attest,
                     policy->max_attest);
     }
+    if (claims->type == PASSPORT_RCD && policy->max_attest != 'A') {
+        return FAIL(error, "a brand needs a max-attest of A, not %c", policy->max_attest);
+    }
     return !policy->numbers || number_table_holds(policy->numbers, &claims_subject(claims)->tn) ||
            FAIL(error, "the %s number is not among its numbers",
                 claims->type == PASSPORT_DIV ? "diverting" : "calling");

@@ -43,8 +43,9 @@ static void grant(struct pass *pass, struct granted *granted, const struct crede
                   bool anew)
 {
     static const struct digest NOTHING;
-    struct grant grant = {granted->key->grant, limits->name, limits->limits.policy,
-                          limits->freshness, granted->owner->allow_extractable};
+    struct grant grant = {granted->key->grant,   limits->name,
+                          limits->limits.policy, limits->brands,
+                          limits->freshness,     granted->owner->allow_extractable};
     struct buffer bytes = {0};
     grant_code(&(struct codec){.out = &bytes}, &grant);
     struct digest digest = NOTHING;

@@ -96,8 +96,10 @@ static enum prospect judge_credential(const struct reload *reload, const struct 
     if (!concerns(reload, server, credential)) {
         return PROSPECT_SIGNS;
     }
-    if (credential_problem(credential)) {
-        error_set(why, "credential '%s': %s", credential->name, credential_problem(credential));
+    const char *problem =
+        reload->loader ? credential_problem(credential) : credential_refusal(credential);
+    if (problem) {
+        error_set(why, "credential '%s': %s", credential->name, problem);
         return PROSPECT_REFUSED;
     }
     return trial_of_additions(&server->crew,

@@ -100,8 +100,8 @@ bool server_is_in_step(const struct server *server)
 static enum prospect founding_prospect(const struct crew *crew, const struct credential *credential,
                                        struct error *why)
 {
-    if (credential_problem(credential)) {
-        error_set(why, "credential '%s': %s", credential->name, credential_problem(credential));
+    if (credential_refusal(credential)) {
+        error_set(why, "credential '%s': %s", credential->name, credential_refusal(credential));
         return PROSPECT_REFUSED;
     }
     enum prospect prospect = trial_best_prospect(crew, credential, why);

@@ -58,6 +58,7 @@ void grant_code(struct codec *codec, struct grant *grant)
     grant_key_code(codec, &grant->key);
     codec_text(codec, &grant->credential);
     policy_code(codec, &grant->ceiling);
+    brands_code(codec, &grant->brands);
     CODEC_VALUE(codec, grant->freshness);
     CODEC_VALUE(codec, grant->allow_extractable);
 }

@@ -2,13 +2,15 @@
  * Brief runs: 60000 */
 #include "support.h"
 
+#include "stirvault/brand.h"
 #include "stirvault/encoding.h"
-#include "stirvault/passport.h"
+#include "stirvault/number_list.h"
 
 #include <inttypes.h>
 #include <string.h>
 
 #define HEADER "aGVhZGVy"
+#define BRANDED "12155550100"
 #define FRESHNESS 60
 #define HASH_NAME "abcdefghijklmnopqrstuvwxyz0123456789-.!%*_+'~#$&^{|}`"
 #define NORMAL_URI "abcdefghijklmnopqrstuvwxyz0123456789-._~!*'()%;/?:@&=+$,[]#"
@@ -49,7 +51,8 @@ static void spell_mky(struct buffer *out, const json_t *mky)
 static void check_canonical(struct view input, const struct claims *claims)
 {
     struct buffer expected = {0};
-    buffer_printf(&expected, "{\"attest\":\"%c\",\"dest\":{", claims->attest);
+    buffer_printf(&expected, "{\"attest\":\"%c\",%s\"dest\":{", claims->attest,
+                  claims->brand && claims->reason ? "\"crn\":\"Fraud\"," : "");
     spell_dest(&expected, &claims->dest);
     buffer_printf(&expected, "]},\"iat\":%" PRId64 ",", claims->iat);
     spell_mky(&expected, claims->mky);
@@ -59,9 +62,26 @@ static void check_canonical(struct view input, const struct claims *claims)
     CHECK(view_is(view_split(&input, '.'), HEADER) && base64url_decode(&payload, input));
     CHECK(view_starts_with(buffer_view(&payload), expected.data));
     struct view rest = view_skip(buffer_view(&payload), expected.len);
-    CHECK(uuid_is_valid(view_split(&rest, '"')) && view_is(rest, "}"));
+    CHECK(uuid_is_valid(view_split(&rest, '"')));
+    CHECK(view_is(rest, claims->brand ? ",\"rcd\":{\"nam\":\"Acme\"}}" : "}"));
+    CHECK(!claims->brand || (claims->attest == 'A' && strcmp(claims->orig.tn.text, BRANDED) == 0));
     buffer_free(&payload);
     buffer_free(&expected);
+}
+
+static const struct brands *one_brand(void)
+{
+    static const char *reasons[] = {"Fraud"};
+    static struct brand acme = {"acme", .nam = "Acme", .reasons = reasons, .reasons_count = 1};
+    static struct brands brands = {&acme, 1};
+    static struct arena arena;
+    struct error error;
+    if (!acme.numbers) {
+        acme.numbers = number_table_new();
+        CHECK(acme.numbers && number_table_add(acme.numbers, view_of(BRANDED), NULL, &error));
+        CHECK(brand_compose(&acme, &arena) && brands_index(&brands, &arena, &error));
+    }
+    return &brands;
 }
 
 void fuzz(struct view input)
@@ -70,7 +90,8 @@ void fuzz(struct view input)
     struct claims claims = {0};
     struct error error;
     const struct view headers[PASSPORT_TYPE_COUNT] = {view_of(HEADER)};
-    if (passport_vet(buffer_view(&text), headers, NOW, FRESHNESS, &claims, &error)) {
+    struct vetting vetting = {headers, one_brand(), NOW, FRESHNESS};
+    if (passport_vet(buffer_view(&text), &vetting, &claims, &error)) {
         CHECK(claims.attest >= 'A' && claims.attest <= 'C');
         CHECK(claims.iat >= NOW - FRESHNESS && claims.iat <= NOW + FRESHNESS);
         CHECK(is_canonical_number(claims.orig.tn.text));

@@ -1,4 +1,4 @@
-#include "stirvault/passport.h"
+#include "stirvault/brand.h"
 
 #include "stirvault/digest.h"
 #include "support.h"
@@ -66,7 +66,8 @@ static bool vet(struct view input, int64_t now)
     struct error error;
     reference_base64url(&header, view_of(requote(HEADER)));
     const struct view headers[PASSPORT_TYPE_COUNT] = {buffer_view(&header)};
-    bool ok = passport_vet(input, headers, now, 60, &claims, &error);
+    bool ok = passport_vet(input, &(struct vetting){headers, &(struct brands){0}, now, 60}, &claims,
+                           &error);
     claims_free(&claims);
     buffer_free(&header);
     return ok;

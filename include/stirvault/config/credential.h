@@ -1,6 +1,7 @@
 /* One of `credentials`. The files that it names are for roster.h to read. */
 #pragma once
 
+#include "stirvault/brand.h"
 #include "stirvault/config/limits.h"
 #include "stirvault/config/token.h"
 
@@ -48,6 +49,7 @@ struct config_credential {
     const struct config_token **tokens;
     size_t tokens_count;
     struct config_limits limits;
+    struct brands brands;
     bool allow_extractable;
 
     /* Its fixed key. A managed credential need not have one, and then all three are null. */

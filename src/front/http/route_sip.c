@@ -21,6 +21,7 @@ void route_sip_signing(struct exchange *exchange)
                                              exchange_query(exchange, "form"))) {
         return;
     }
+    signing->reason = exchange_query(exchange, "crn");
     struct sip_signing_options options = {.attest = exchange_query(exchange, "attest"),
                                           .origid = exchange_query(exchange, "origid"),
                                           .div = exchange_query(exchange, "div"),

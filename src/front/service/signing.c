@@ -97,6 +97,15 @@ bool signing_read_claims(struct signing *signing, json_t *claims, const struct p
         json_object_set_new(claims, "attest", json_string("A")) != 0) {
         return request_refuse_memory(request);
     }
+    /* Where there are no brands, it is one more member that we do not know. */
+    const json_t *reason =
+        signing->job.credential->brands.each_count > 0 ? json_object_get(claims, "crn") : NULL;
+    if (reason && !json_is_null(reason)) {
+        signing->reason = json_view(reason);
+        if (!signing->reason.ptr) {
+            return request_refuse_value(request, "crn", "must be a string");
+        }
+    }
     return claims_read_strictly(claims, rules, &signing->claims, &fault) ||
            signing_refuse_member(signing, &fault);
 }
@@ -125,6 +134,23 @@ static bool has_authority(const struct signing *signing, struct error *error)
     return true;
 }
 
+/* A caller's own Call-Info must not cost its call the signature, so a reason there that is not the
+ * brand's is passed over. */
+static bool apply_brand(struct signing *signing, struct error *error)
+{
+    struct claims *claims = &signing->claims;
+    if (!brands_apply(&signing->job.credential->brands, signing->reason, claims, error)) {
+        return false;
+    }
+    if (claims->brand && !claims->reason) {
+        struct buffer wish = {0};
+        sip_find_call_reason(&signing->sip, &wish);
+        claims->reason = brand_find_reason(claims->brand, buffer_view(&wish));
+        buffer_free(&wish);
+    }
+    return true;
+}
+
 /* The custodian holds the credential's limits whatever happens here, but its refusal is only a
  * failure. */
 static bool check_policy(struct request *request, struct signing *signing)
@@ -137,7 +163,8 @@ static bool check_policy(struct request *request, struct signing *signing)
     }
     bool allowed =
         attestation_decide(&signing->attestation, client, credential, &signing->claims, &rule) &&
-        (has_authority(signing, &rule) || FAIL_IN(&rule, "credential '%s'", credential->name));
+        ((apply_brand(signing, &rule) && has_authority(signing, &rule)) ||
+         FAIL_IN(&rule, "credential '%s'", credential->name));
     return allowed || request_refuse(request, REFUSAL_NOT_PERMITTED, rule.text);
 }
 
@@ -177,7 +204,7 @@ bool signing_submit(struct signing *signing)
         !build_input(request, signing) || !request_suspend(request)) {
         return false;
     }
-    signing->claims.origid = signing->claims.history_index = (struct view){0};
+    signing->claims.origid = signing->claims.history_index = signing->reason = (struct view){0};
     json_decref(signing->sip_claims);
     signing->sip_claims = NULL;
     signing->job.type = signing->claims.type;

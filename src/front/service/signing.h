@@ -12,6 +12,7 @@ struct signing {
     struct request *request;
     struct claims claims;
     bool is_compact;
+    struct view reason; /* that is asked for, or absent; borrowed until it is submitted */
     struct attestation attestation; /* once it is submitted */
 
     /* Where the claims come from a SIP request: */

@@ -22,8 +22,8 @@ HEADER = {"alg": "ES256", "ppt": "shaken", "typ": "passport", "x5u": X5U}
 
 
 @contextlib.contextmanager
-def subverted(lab):
-    lab.credential |= {"max-attest": "B", "numbers": [atis.CALLER], "types": ["shaken"]}
+def subverted(lab, **limits):
+    lab.credential |= limits or {"max-attest": "B", "numbers": [atis.CALLER], "types": ["shaken"]}
     with tempfile.TemporaryDirectory() as name:
         directory = Path(name)
         for program in ("stirvault", "stirvault-supervisor", "stirvault-custodian"):
@@ -70,7 +70,7 @@ REFUSED = {
     "seal": (seal, "header"),
     "seal after a passport": (lambda: signing_input() + b"\n" + seal(), "payload"),
     "another x5u": (lambda: signing_input(HEADER | {"x5u": X5U + "x"}), "x5u"),
-    "another type": (lambda: signing_input(HEADER | {"ppt": "rcd"}), "header"),
+    "another type": (lambda: signing_input(HEADER | {"ppt": "msg"}), "header"),
     "stale": (lambda: signing_input(iat=now() - 600), "iat"),
     "future": (lambda: signing_input(iat=now() + 600), "iat"),
     "attestation": (lambda: signing_input(attest="A"), "max-attest"),
@@ -89,6 +89,33 @@ def test_it_is_refused_and_the_attempt_recorded(shared_lab, link, case):
     [record] = [each for each in audit.records(audit.directory_of(shared_lab))
                 if each.get("request_id") == case]
     assert (record["event"], record["reason"]) == ("sign-refused", answer.body.decode())
+
+
+@pytest.mark.parametrize("ceiling", "AB")
+def test_it_cannot_invent_or_lend_a_brand(lab, ceiling):
+    (lab.directory / "icon").write_bytes(b"icon")
+    rcd = {"nam": "Acme", "icn": "https://a.test/icon"}
+    digest = base64.b64encode(hashlib.sha256(b"icon").digest()).decode().rstrip("=")
+    rich = {"rcd": rcd, "rcdi": {"/icn": f"sha256-{digest}"}, "crn": "Fraud"}
+    brands = [{"name": "acme", "numbers": [atis.CALLER], "icn-file": "icon", "reasons": ["Fraud"]}
+              | rcd, {"name": "other", "numbers": [atis.CALLEE], "nam": "O", "reasons": ["Sale"]}]
+    forgeries = [
+        {"rcd": rcd | {"nam": "Bank"}}, {"rcd": rcd | {"icn": "https://b.test/icon"}},
+        {"rcd": {"nam": "Acme"}}, {"rcd": rcd | {"apn": "1"}}, {"rcd": atis.ABSENT},
+        {"rcdi": {"/icn": "sha256-" + "A" * 43}}, {"rcdi": atis.ABSENT}, {"crn": "Sale"},
+        {"crn": ["Fraud"]}, {"crn": ""}, {"iss": "Acme"}, {"attest": "B"},
+        {"orig": {"tn": atis.CALLEE}}, {"orig": {"tn": "12155550000"}}]
+    with subverted(lab, **{"brands": brands, "max-attest": ceiling}) as front:
+        link = front.next_link()
+        with link.socket:
+            def ask(header, claims):
+                return link.ask(signing_input(header, canonical(atis.claims(**claims)))).code
+
+            bare = {"attest": atis.ABSENT, "origid": atis.ABSENT}
+            for header, own in ((HEADER, {"attest": "A"}), (HEADER | {"ppt": "rcd"}, bare)):
+                assert ask(header, own | rich) == (wire.DONE if ceiling == "A" else wire.REFUSED)
+                assert {ask(header, own | rich | each) for each in forgeries} == {wire.REFUSED}
+            assert ask(HEADER | {"ppt": "rcd"}, bare) == wire.REFUSED
 
 
 def test_it_cannot_name_a_credential_that_is_not_there(link):

@@ -147,7 +147,7 @@ def test_existing_identity_is_left_alone(shared):
     ({}, {}, ("SVC4001", "attest")),
     ({"attest": "D"}, {}, ("SVC4005", "attest")),
     ({"attest": "A", "origid": "x"}, {}, ("SVC4005", "origid")),
-    ({"ppt": "rcd"}, {}, ("SVC4005", "ppt")),
+    ({"ppt": "div-o"}, {}, ("SVC4005", "ppt")),
     ({"ppt": "none", "form": "short"}, {}, ("SVC4005", "form")),
     ({"attest": "A", "form": "compact"}, {}, ("SVC4005", "form")),
     ({"attest": "A"}, {"method": "CANCEL"}, ("SVC4005", "method")),
