@@ -25,7 +25,8 @@
 enum frame_type {
     /* Front to custodian. id: the front's; value: a monotonic deadline in ms; key: a
      * grant's id; body: a JWS signing input; caller: the client, the request id, the
-     * instance id, the level asked for and the rule that chose another, with a NUL after each. */
+     * instance id, the level asked for, the rule that chose another and the x5u of a delegate that
+     * proved the number, with a NUL after each but the last. */
     FRAME_SIGN = 1,
     /* Custodian to front. id: the same; code: a sign_code; body: the signature, or why not. */
     FRAME_RESULT,

@@ -121,6 +121,7 @@ static const struct setting CLIENT_SETTINGS[] = {
     LIMITS_SETTINGS(NULL),
     {ONE("unlisted-attest", access.unlisted_attest), .read = value_attest},
     {ONE("lower-attest", access.lowers_attest), .read = value_boolean},
+    {ONE("accept-delegates", access.accepts_delegates), .read = value_boolean},
     {ONE("signed-calls", access.signed_calls), WORD("sign|skip")},
     {ONE("marks", access.marks), MARKS},
     {ONE("redirect", access.redirect), .section = &REDIRECT_FORM_SECTION},
@@ -146,6 +147,9 @@ static bool finish_client(struct reader *reader, void *object)
     }
     if (access->certificate_name && !reader_has_key_in(reader, "api", "client-ca")) {
         return reader_fail_at(reader, "certificate-name", "needs api.client-ca");
+    }
+    if (access->accepts_delegates && !reader_has_top_key(reader, "trust")) {
+        return reader_fail_at(reader, "accept-delegates", "needs trust, to judge them by");
     }
     if (access->rate_burst && !access->rate_limit) {
         return reader_fail_at(reader, "rate-burst", "needs rate-limit");

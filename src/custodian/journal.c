@@ -133,6 +133,7 @@ void journal_describe(struct journal_entry *entry, const struct frame *request,
     add_text(members, ",\"instance_id\":", view_split(&caller, '\0'));
     add_text(members, ",\"attest_asked\":", view_split(&caller, '\0'));
     add_text(members, ",\"attest_rule\":", view_split(&caller, '\0'));
+    add_text(members, ",\"delegate\":", view_split(&caller, '\0'));
     if (!admission) {
         return;
     }

@@ -139,6 +139,7 @@ static void client_code(struct codec *codec, void *entry)
     plan_code(codec, &access->plan);
     CODEC_VALUE(codec, access->unlisted_attest);
     CODEC_VALUE(codec, access->lowers_attest);
+    CODEC_VALUE(codec, access->accepts_delegates);
     CODEC_VALUE(codec, access->signed_calls);
     CODEC_VALUE(codec, access->marks);
     CODEC_VALUE(codec, access->redirect);

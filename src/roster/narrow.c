@@ -181,6 +181,7 @@ static const struct client *narrow_client_like(const struct client *old, const s
     struct client draft = {newer->name, newer->access, newer->credential, old->limits};
     const struct client_access *had = &old->access;
     draft.access.may_verify &= had->may_verify;
+    draft.access.accepts_delegates &= had->accepts_delegates || !old->limits.policy.numbers;
     draft.access.unlisted_attest = narrow_unlisted(old, newer);
     if (had->rate_limit &&
         (!draft.access.rate_limit || had->rate_limit < draft.access.rate_limit)) {

@@ -27,6 +27,7 @@ struct client_access {
     struct dial_plan plan;
     char unlisted_attest; /* the ceiling for a caller outside its numbers; 0 allows none */
     bool lowers_attest;
+    bool accepts_delegates;
     enum signed_calls signed_calls;
     enum marks marks;
     struct redirect_form redirect;

@@ -45,10 +45,18 @@ bool steps_read_call(struct exchange *exchange, const json_t *request,
             exchange_refuse_value(exchange, "time", "must be an integer"));
 }
 
+static void resume_signing(struct exchange *exchange)
+{
+    if (!signing_go_on(exchange->signing) && exchange->request.refusal.kind == REFUSAL_NONE) {
+        exchange->answer_signed(exchange);
+    }
+}
+
 /* The request is let go before the wait, so that the next one is parsed in the same warm memory. */
 void steps_sign(struct exchange *exchange, exchange_step *answer)
 {
-    exchange->next_step = answer;
+    exchange->next_step = resume_signing;
+    exchange->answer_signed = answer;
     if (signing_submit(exchange->signing)) {
         exchange_drop_body(exchange);
     }

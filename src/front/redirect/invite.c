@@ -21,7 +21,7 @@ struct invite {
     size_t weight;
     struct signing *signing;
     struct verifying *verifying;
-    bool has_waited;
+    unsigned waits;
     bool is_forbidden;   /* its trunk fits no client */
     atomic_uint awaited; /* its run, and a suspension: it is finished after the last of them */
     char id[256];
@@ -60,7 +60,7 @@ static bool suspend(struct request *request)
         *waiting -= 1;
         return false;
     }
-    invite->has_waited = true;
+    invite->waits++;
     invite->awaited++;
     return true;
 }
@@ -156,8 +156,20 @@ static void finish(struct invite *invite)
     request_end(&invite->request);
     sip_envelope_free(&invite->arrival.envelope);
     hub->calls_weight -= invite->weight;
-    *waiting_of(invite) -= invite->has_waited;
+    *waiting_of(invite) -= invite->waits;
     free(invite);
+}
+
+/* For one that awaits nothing. A signing may have waited for a chain, and have its signature to
+ * come. */
+static void go_on(struct invite *invite)
+{
+    invite->awaited = 1;
+    bool waits_again = invite->signing && invite->request.refusal.kind == REFUSAL_NONE &&
+                       signing_go_on(invite->signing);
+    if (!waits_again || atomic_fetch_sub(&invite->awaited, 1) == 1) {
+        finish(invite);
+    }
 }
 
 /* These two are false after a refusal. */
@@ -212,7 +224,7 @@ void invite_run(struct invite *invite, struct view message)
         weigh_refusal(invite, message);
     }
     if (atomic_fetch_sub(&invite->awaited, 1) == 1) {
-        finish(invite);
+        go_on(invite);
     }
 }
 
@@ -222,7 +234,7 @@ bool invite_finish_next(struct hub *hub)
     struct invite *invite = list_take(&hub->resumed);
     pthread_mutex_unlock(&hub->mutex);
     if (invite) {
-        finish(invite);
+        go_on(invite);
     }
     return invite != NULL;
 }

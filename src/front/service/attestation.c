@@ -1,10 +1,9 @@
 #include "attestation.h"
 
-static bool is_unlisted(const struct client *client, const struct claims *claims)
+bool attestation_lacks_number(const struct client *client, const struct claims *claims)
 {
     const struct number_table *numbers = client->limits.policy.numbers;
-    return claims->attest && client->access.unlisted_attest && numbers &&
-           !number_table_holds(numbers, &claims->orig.tn);
+    return claims->attest && numbers && !number_table_holds(numbers, &claims->orig.tn);
 }
 
 /* 'A' is the highest. */
@@ -16,11 +15,11 @@ static void lower(struct attestation *attestation, char ceiling, enum attest_rul
     }
 }
 
-static bool client_allows(const struct client *client, bool unlisted, const struct claims *claims,
-                          struct error *error)
+static bool client_allows(const struct client *client, bool unlisted, bool is_delegated,
+                          const struct claims *claims, struct error *error)
 {
     struct policy policy = client->limits.policy;
-    policy.numbers = unlisted ? NULL : policy.numbers;
+    policy.numbers = unlisted || is_delegated ? NULL : policy.numbers;
     return policy_allows(&policy, claims, error) &&
            (!unlisted || claims->attest >= client->access.unlisted_attest ||
             FAIL(error,
@@ -33,7 +32,8 @@ bool attestation_decide(struct attestation *attestation, const struct client *cl
                         const struct credential *credential, struct claims *claims,
                         struct error *error)
 {
-    bool unlisted = client && is_unlisted(client, claims);
+    bool unlisted = client && client->access.unlisted_attest && !attestation->is_delegated &&
+                    attestation_lacks_number(client, claims);
     attestation->asked = attestation->level = claims->attest;
     if (claims->attest && (attestation->is_auto || (client && client->access.lowers_attest))) {
         if (attestation->is_auto) {
@@ -48,7 +48,10 @@ bool attestation_decide(struct attestation *attestation, const struct client *cl
         lower(attestation, credential->limits.policy.max_attest, ATTEST_CREDENTIAL);
         claims->attest = attestation->level;
     }
-    return (!client || client_allows(client, unlisted, claims, error) ||
+    if (attestation->is_delegated && attestation->level == attestation->asked) {
+        attestation->rule = ATTEST_DELEGATE;
+    }
+    return (!client || client_allows(client, unlisted, attestation->is_delegated, claims, error) ||
             FAIL_IN(error, "client '%s'", client->name)) &&
            (policy_allows(&credential->limits.policy, claims, error) ||
             FAIL_IN(error, "credential '%s'", credential->name));
@@ -80,6 +83,6 @@ const char *attestation_level_word(char level)
 const char *attestation_rule_word(enum attest_rule rule)
 {
     static const char *const WORDS[ATTEST_RULE_COUNT] = {
-        "as-asked", "max-attest", "unlisted-attest", "credential-max-attest"};
+        "as-asked", "max-attest", "unlisted-attest", "credential-max-attest", "accept-delegates"};
     return WORDS[rule];
 }

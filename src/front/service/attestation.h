@@ -3,22 +3,27 @@
 
 #include "stirvault/roster.h"
 
-/* Whose ceiling gave the level. */
+/* What gave the level. */
 enum attest_rule {
     ATTEST_AS_ASKED,
     ATTEST_CLIENT,
     ATTEST_UNLISTED,
     ATTEST_CREDENTIAL,
+    ATTEST_DELEGATE,
     ATTEST_RULE_COUNT,
 };
 
 /* Starts zeroed. The levels stay 0 for a type of PASSporT that has none. */
 struct attestation {
-    bool is_auto; /* set by the caller, with A in the claims */
+    bool is_auto;      /* set by the caller, with A in the claims */
+    bool is_delegated; /* likewise: a delegate has proved a number that the client lacks */
     char asked;
     char level;
     enum attest_rule rule;
 };
+
+/* Whether the claims have a level, and a caller outside the client's numbers. */
+bool attestation_lacks_number(const struct client *client, const struct claims *claims);
 
 /* Lowers the claims' level where that was asked for or is allowed, and holds them to the limits of
  * the client, which may be null, and of the credential. The error names the rule. */

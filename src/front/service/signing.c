@@ -72,6 +72,7 @@ struct signing *signing_new(struct request *request, struct credential_choice ch
 void signing_free(struct signing *signing)
 {
     if (signing) {
+        delegation_free(signing->delegation);
         claims_free(&signing->claims);
         sip_request_free(&signing->sip);
         json_decref(signing->sip_claims);
@@ -192,16 +193,15 @@ static bool build_input(struct request *request, struct signing *signing)
                    (struct view){caller[i], caller[i] ? strnlen(caller[i], CALLER_TEXT_MAX) : 0});
         buffer_add(&signing->caller, (struct view){"", 1});
     }
+    buffer_add(&signing->caller, signing->delegate);
     signing->job.caller = buffer_view(&signing->caller);
     return !(signing->payload.failed || signing->caller.failed) || request_refuse_memory(request);
 }
 
-bool signing_submit(struct signing *signing)
+static bool ask_custodian(struct request *request, struct signing *signing)
 {
-    struct request *request = signing->request;
-    if (!treatment_screen_claims(request, &signing->claims, &signing->sip) ||
-        !check_freshness(request, signing) || !check_policy(request, signing) ||
-        !build_input(request, signing) || !request_suspend(request)) {
+    if (!check_policy(request, signing) || !build_input(request, signing) ||
+        !request_suspend(request)) {
         return false;
     }
     signing->claims.origid = signing->claims.history_index = signing->reason = (struct view){0};
@@ -213,6 +213,41 @@ bool signing_submit(struct signing *signing)
     signing->job.context = request;
     signer_submit(request->service->signer, &signing->job, (size_t)request->config->api.queue);
     return true;
+}
+
+bool signing_go_on(struct signing *signing)
+{
+    if (!signing->delegation) {
+        return false;
+    }
+    signing->delegate = delegation_conclude(signing->delegation);
+    signing->attestation.is_delegated = signing->delegate.ptr != NULL;
+    delegation_free(signing->delegation);
+    signing->delegation = NULL;
+    return ask_custodian(signing->request, signing);
+}
+
+static bool needs_delegate(const struct request *request, const struct signing *signing)
+{
+    const struct client *client = request->client;
+    return client && client->access.accepts_delegates && request->config->trust.present &&
+           attestation_lacks_number(client, &signing->claims);
+}
+
+bool signing_submit(struct signing *signing)
+{
+    struct request *request = signing->request;
+    if (!treatment_screen_claims(request, &signing->claims, &signing->sip) ||
+        !check_freshness(request, signing)) {
+        return false;
+    }
+    signing->delegation =
+        needs_delegate(request, signing) ? delegation_new(&signing->sip.call) : NULL;
+    if (!signing->delegation) {
+        return ask_custodian(request, signing);
+    }
+    enum judging_progress progress = delegation_run(signing->delegation, request);
+    return progress == JUDGING_READY ? signing_go_on(signing) : progress == JUDGING_SUSPENDED;
 }
 
 static void write_identity(struct buffer *identity, const struct signing *signing, bool quote_ppt)

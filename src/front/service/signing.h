@@ -1,9 +1,10 @@
 /* The one way to a signature, whichever transport asks: credential, policy, authority, custodian.
  * In order: signing_new; signing_read_claims, or sip_signing.h; signing_submit; and once the
- * request is resumed, signing_finish. */
+ * request is resumed, signing_go_on and signing_finish. */
 #pragma once
 
 #include "attestation.h"
+#include "delegation.h"
 #include "request.h"
 
 #include "stirvault/sip.h"
@@ -21,6 +22,8 @@ struct signing {
     bool is_skipped; /* it is signed already and is to stay as it is: do not submit it */
 
     /* Its own: */
+    struct delegation *delegation; /* until it is concluded */
+    struct view delegate;          /* the x5u of one that has proved the number; or absent */
     struct buffer payload;
     struct buffer caller;
     struct buffer identity;
@@ -44,8 +47,11 @@ bool signing_read_claims(struct signing *signing, json_t *claims, const struct p
 /* Always false. */
 bool signing_refuse_member(struct signing *signing, const struct member_fault *fault);
 
-/* Suspends the request until a custodian has answered or the deadline has come; else refuses. */
+/* Suspends the request until a custodian has answered, a delegate's chain has arrived or the
+ * deadline has come; else refuses. */
 bool signing_submit(struct signing *signing);
+/* True if it has suspended the request again. If not, it has refused or is to be finished. */
+bool signing_go_on(struct signing *signing);
 
 /* The Identity value, which lasts as long as the signing; else null, after refusing. */
 const char *signing_finish(struct signing *signing);

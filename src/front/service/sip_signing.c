@@ -29,8 +29,9 @@ static bool read_message(struct signing *signing, struct view message)
            request_refuse_unreadable(signing->request, "invalid SIP message", error.text);
 }
 
-/* An empty field is a way to ask for one. A diversion follows one, and so may a type unknown. */
-static bool is_signed(const struct call *call)
+/* An empty field is a way to ask for one. A diversion follows one, and so may a type unknown. And a
+ * client with delegates sends their base PASSporTs so as to have SHAKEN added. */
+static bool is_signed(const struct call *call, const struct client *client)
 {
     for (size_t i = 0; i < call->identities_count; i++) {
         struct identity identity;
@@ -40,7 +41,8 @@ static bool is_signed(const struct call *call)
             passport_type_of_ppt(identity.ppt, &type);
         }
         if (call->identities[i].len > 0 &&
-            (type == PASSPORT_DIV || passport_kind(type)->vouches_for_caller)) {
+            (type == PASSPORT_DIV || passport_kind(type)->vouches_for_caller) &&
+            !(type == PASSPORT_BASE && client->access.accepts_delegates)) {
             return true;
         }
     }
@@ -56,7 +58,7 @@ static bool is_to_be_skipped(const struct signing *signing,
         return view_is(options->unsigned_calls, "skip") && signing->sip.call.identities_count == 0;
     }
     return client && client->access.signed_calls == SIGNED_CALLS_SKIP &&
-           passport_kind(type)->vouches_for_caller && is_signed(&signing->sip.call);
+           passport_kind(type)->vouches_for_caller && is_signed(&signing->sip.call, client);
 }
 
 static bool check_message(struct request *request, const struct signing *signing)

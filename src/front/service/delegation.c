@@ -1,0 +1,61 @@
+#include "delegation.h"
+
+#include "stirvault/clock.h"
+
+#include <stdlib.h>
+
+static bool could_prove(struct view value)
+{
+    struct identity identity;
+    struct error ignored;
+    enum passport_type type = PASSPORT_SHAKEN;
+    return identity_parse(value, &identity, &ignored) &&
+           passport_type_of_ppt(identity.ppt, &type) &&
+           (type == PASSPORT_BASE || type == PASSPORT_RCD);
+}
+
+struct delegation *delegation_new(const struct call *call)
+{
+    struct call narrowed = *call;
+    narrowed.identities_count = 0;
+    for (size_t i = 0; i < call->identities_count; i++) {
+        if (could_prove(call->identities[i])) {
+            narrowed.identities[narrowed.identities_count++] = call->identities[i];
+        }
+    }
+    struct delegation *delegation =
+        narrowed.identities_count > 0 ? calloc(1, sizeof *delegation) : NULL;
+    if (delegation) {
+        delegation->call = narrowed;
+    }
+    return delegation;
+}
+
+void delegation_free(struct delegation *delegation)
+{
+    if (delegation) {
+        judging_free(&delegation->judging);
+        free(delegation);
+    }
+}
+
+/* Half of the time is kept for the signature, which a slow repository must not cost the call. */
+enum judging_progress delegation_run(struct delegation *delegation, struct request *request)
+{
+    int64_t now_ms = clock_monotonic_ms();
+    return judging_run(&delegation->judging, request, &delegation->call,
+                       now_ms + (request->deadline_ms - now_ms) / 2);
+}
+
+struct view delegation_conclude(struct delegation *delegation)
+{
+    const struct judgement *judgement = judging_conclude(&delegation->judging);
+    for (size_t i = 0; i < judgement->count; i++) {
+        const struct verification *v = &judgement->each[i];
+        if (verification_passed(v) && verification_is_delegated(v) &&
+            !claims_third_party(&v->claims).ptr) {
+            return v->identity.info;
+        }
+    }
+    return view_of(NULL);
+}
