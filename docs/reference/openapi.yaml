@@ -106,8 +106,9 @@ paths:
         - {name: attest, in: query, description: Required for shaken,
            schema: {enum: [A, B, C, auto]}}
         - {name: origid, in: query, description: Generated if absent, schema: {type: string}}
-        - {name: ppt, in: query, schema: {enum: [shaken, none, div, rph], default: shaken}}
+        - {name: ppt, in: query, schema: {enum: [shaken, none, div, rph, rcd], default: shaken}}
         - {name: form, in: query, schema: {enum: [full, compact], default: full}}
+        - {name: crn, in: query, description: One of the brand's reasons, schema: {type: string}}
         - {name: unsigned, in: query, description: With ppt=div, schema: {const: skip}}
         - {name: div, in: query, description: The party diverted from, schema: {type: string}}
       requestBody: {$ref: "#/components/requestBodies/SipRequest"}
@@ -555,6 +556,7 @@ components:
             dest: {$ref: "#/components/schemas/Numbers"}
             iat: {type: number}
             origid: {type: string, format: uuid}
+            crn: {type: string, description: One of the brand's reasons}
             ppt: {enum: [shaken, null]}
     AtisSigningResponse:
       type: object
@@ -617,12 +619,13 @@ components:
           description: shaken also needs attest; div needs div; rph needs rph
           required: [orig, dest, iat]
           properties:
-            ppt: {enum: [shaken, div, rph, none, null], default: shaken}
+            ppt: {enum: [shaken, div, rph, rcd, none, null], default: shaken}
             orig: {$ref: "#/components/schemas/Parties"}
             dest: {$ref: "#/components/schemas/Parties"}
             iat: {type: number}
             attest: {$ref: "#/components/schemas/AskedAttest"}
             origid: {type: string, format: uuid}
+            crn: {type: string, description: One of the brand's reasons}
             div: {$ref: "#/components/schemas/Parties"}
             rph: {description: The Resource-Priority values to assert}
             sph: {const: psap-callback}
