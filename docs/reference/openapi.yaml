@@ -38,7 +38,7 @@ paths:
             X-Attestation: {schema: {enum: [A, B, C]}}
             X-Attestation-Asked: {schema: {enum: [A, B, C, auto]}}
             X-Attestation-Rule:
-              {schema: {enum: [max-attest, unlisted-attest, credential-max-attest]}}
+              {schema: {enum: [max-attest, unlisted-attest, credential-max-attest, accept-delegates]}}
           content:
             application/json:
               schema:
