@@ -72,7 +72,7 @@ struct signing *signing_new(struct request *request, struct credential_choice ch
 void signing_free(struct signing *signing)
 {
     if (signing) {
-        delegation_free(signing->delegation);
+        delegate_proof_free(signing->proof);
         claims_free(&signing->claims);
         sip_request_free(&signing->sip);
         json_decref(signing->sip_claims);
@@ -217,13 +217,13 @@ static bool ask_custodian(struct request *request, struct signing *signing)
 
 bool signing_go_on(struct signing *signing)
 {
-    if (!signing->delegation) {
+    if (!signing->proof) {
         return false;
     }
-    signing->delegate = delegation_conclude(signing->delegation);
+    signing->delegate = delegate_proof_conclude(signing->proof);
     signing->attestation.is_delegated = signing->delegate.ptr != NULL;
-    delegation_free(signing->delegation);
-    signing->delegation = NULL;
+    delegate_proof_free(signing->proof);
+    signing->proof = NULL;
     return ask_custodian(signing->request, signing);
 }
 
@@ -241,12 +241,12 @@ bool signing_submit(struct signing *signing)
         !check_freshness(request, signing)) {
         return false;
     }
-    signing->delegation =
-        needs_delegate(request, signing) ? delegation_new(&signing->sip.call) : NULL;
-    if (!signing->delegation) {
+    signing->proof =
+        needs_delegate(request, signing) ? delegate_proof_new(&signing->sip.call) : NULL;
+    if (!signing->proof) {
         return ask_custodian(request, signing);
     }
-    enum judging_progress progress = delegation_run(signing->delegation, request);
+    enum judging_progress progress = delegate_proof_run(signing->proof, request);
     return progress == JUDGING_READY ? signing_go_on(signing) : progress == JUDGING_SUSPENDED;
 }
 

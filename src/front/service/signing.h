@@ -4,7 +4,7 @@
 #pragma once
 
 #include "attestation.h"
-#include "delegation.h"
+#include "delegate_proof.h"
 #include "request.h"
 
 #include "stirvault/sip.h"
@@ -22,8 +22,8 @@ struct signing {
     bool is_skipped; /* it is signed already and is to stay as it is: do not submit it */
 
     /* Its own: */
-    struct delegation *delegation; /* until it is concluded */
-    struct view delegate;          /* the x5u of one that has proved the number; or absent */
+    struct delegate_proof *proof; /* until it is concluded */
+    struct view delegate;         /* the x5u of one that has proved the number; or absent */
     struct buffer payload;
     struct buffer caller;
     struct buffer identity;

@@ -4,17 +4,17 @@
 
 #include "judging.h"
 
-struct delegation {
+struct delegate_proof {
     struct call
         call; /* borrows all from the request's, and has only the values that could prove it */
     struct judging judging;
 };
 
 /* Null if the call has no such value, or without memory. */
-struct delegation *delegation_new(const struct call *call);
+struct delegate_proof *delegate_proof_new(const struct call *call);
 /* Accepts null. */
-void delegation_free(struct delegation *delegation);
+void delegate_proof_free(struct delegate_proof *proof);
 
-enum judging_progress delegation_run(struct delegation *delegation, struct request *request);
+enum judging_progress delegate_proof_run(struct delegate_proof *proof, struct request *request);
 /* The x5u of a delegate whose PASSporT passed, borrowed from the call; else absent. Once only. */
-struct view delegation_conclude(struct delegation *delegation);
+struct view delegate_proof_conclude(struct delegate_proof *proof);

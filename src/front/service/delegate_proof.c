@@ -1,4 +1,4 @@
-#include "delegation.h"
+#include "delegate_proof.h"
 
 #include "stirvault/clock.h"
 
@@ -14,7 +14,7 @@ static bool could_prove(struct view value)
            (type == PASSPORT_BASE || type == PASSPORT_RCD);
 }
 
-struct delegation *delegation_new(const struct call *call)
+struct delegate_proof *delegate_proof_new(const struct call *call)
 {
     struct call narrowed = *call;
     narrowed.identities_count = 0;
@@ -23,33 +23,32 @@ struct delegation *delegation_new(const struct call *call)
             narrowed.identities[narrowed.identities_count++] = call->identities[i];
         }
     }
-    struct delegation *delegation =
-        narrowed.identities_count > 0 ? calloc(1, sizeof *delegation) : NULL;
-    if (delegation) {
-        delegation->call = narrowed;
+    struct delegate_proof *proof = narrowed.identities_count > 0 ? calloc(1, sizeof *proof) : NULL;
+    if (proof) {
+        proof->call = narrowed;
     }
-    return delegation;
+    return proof;
 }
 
-void delegation_free(struct delegation *delegation)
+void delegate_proof_free(struct delegate_proof *proof)
 {
-    if (delegation) {
-        judging_free(&delegation->judging);
-        free(delegation);
+    if (proof) {
+        judging_free(&proof->judging);
+        free(proof);
     }
 }
 
 /* Half of the time is kept for the signature, which a slow repository must not cost the call. */
-enum judging_progress delegation_run(struct delegation *delegation, struct request *request)
+enum judging_progress delegate_proof_run(struct delegate_proof *proof, struct request *request)
 {
     int64_t now_ms = clock_monotonic_ms();
-    return judging_run(&delegation->judging, request, &delegation->call,
+    return judging_run(&proof->judging, request, &proof->call,
                        now_ms + (request->deadline_ms - now_ms) / 2);
 }
 
-struct view delegation_conclude(struct delegation *delegation)
+struct view delegate_proof_conclude(struct delegate_proof *proof)
 {
-    const struct judgement *judgement = judging_conclude(&delegation->judging);
+    const struct judgement *judgement = judging_conclude(&proof->judging);
     for (size_t i = 0; i < judgement->count; i++) {
         const struct verification *v = &judgement->each[i];
         if (verification_passed(v) && verification_is_delegated(v) &&
