@@ -25,6 +25,8 @@ bool certificates_have_key(const certificate_list *list, const X509 *certificate
 
 /* The one certificate that is no CA and issues none of the others, borrowed from the list. */
 X509 *certificates_find_leaf(const certificate_list *list, struct error *error);
+/* A certificate of the list whose subject is this one's issuer, borrowed; or null. */
+X509 *certificates_find_issuer(const certificate_list *list, const X509 *certificate);
 /* A new list: the leaf and then its issuers in turn, as far as the list has them. They are found by
  * name, and nothing is verified. Null without memory. */
 certificate_list *certificates_path(const certificate_list *list, X509 *leaf);

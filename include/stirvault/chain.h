@@ -47,6 +47,8 @@ const struct chain *chain_for(const struct chain *chain, enum chain_use use,
                               struct verdict *verdict);
 /* Until when it is good for any use; 0 if for none. */
 int64_t chain_good_until(const struct chain *chain);
+/* About how many bytes it holds, beside its key. */
+size_t chain_size(const struct chain *chain);
 
 /* Whether it was judged under trust older than `trust`, which might judge it otherwise. */
 bool chain_is_outdated(const struct chain *chain, const struct trust *trust);

@@ -7,6 +7,8 @@
 
 /* Whether a CA on the path has a TNAuthList, which makes the leaf a delegate. */
 bool delegation_is_on_path(const certificate_list *path);
+/* The same of certificates in any order, as a file has them. */
+bool delegation_is_in_chain(const certificate_list *chain);
 
 /* Whether every CA's limits can be known, and each that has a TNAuthList encompasses the next
  * certificate's. The leaf's scope is then that of the whole path. */

@@ -2,12 +2,10 @@
  * on inbound calls. The rules are from public linters that quote the standard up to version 5. */
 #pragma once
 
+#include "stirvault/certificate.h"
 #include "stirvault/json.h"
 
-#include <openssl/x509.h>
-
-/* A new [{"rule", "ok", "text"}], with the rules for a leaf, an intermediate or a root as fits. */
-json_t *lint_certificate(X509 *certificate);
-
-/* "leaf", "intermediate" or "root". */
-const char *lint_role(X509 *certificate);
+/* A new {"role", "subject", "rules": [{"rule", "ok", "text"}]} for one certificate of a chain, with
+ * the rules of its role: "leaf", "intermediate" or "root"; or, where the chain delegates numbers
+ * (RFC 9060), "delegate" or "delegating-ca". */
+json_t *lint_certificate(const certificate_list *chain, X509 *certificate);

@@ -30,15 +30,12 @@ static enum exit_status run(const struct arguments *arguments)
     bool ok = true;
     json_t *certificates = json_array();
     for (int i = 0; i < sk_X509_num(list); i++) {
-        X509 *certificate = sk_X509_value(list, i);
-        json_t *rules = lint_certificate(certificate);
+        json_t *report = lint_certificate(list, sk_X509_value(list, i));
+        const json_t *rules = json_object_get(report, "rules");
         for (size_t j = 0; j < json_array_size(rules); j++) {
             ok &= json_is_true(json_object_get(json_array_get(rules, j), "ok"));
         }
-        json_array_append_new(certificates,
-                              json_pack("{ssssso}", "role", lint_role(certificate), "subject",
-                                        name_format(X509_get_subject_name(certificate)).text,
-                                        "rules", rules));
+        json_array_append_new(certificates, report);
     }
     certificates_free(list);
     output_report(command_option(arguments, "json"),
@@ -50,7 +47,8 @@ const struct command COMMAND_CERT_LINT = {
     .name = "cert lint",
     .operand = "CHAIN",
     .summary = "Hold certificates against the ATIS-1000080 profile, rule by rule",
-    .details = "It exits 1 if any rule is broken. Verifiers ask for much less; see 'cert verify'.",
+    .details = "A chain that delegates numbers is held against RFC 9060 where the two differ.\n"
+               "It exits 1 if any rule is broken. Verifiers ask for much less; see 'cert verify'.",
     .options = {OPTION_JSON},
     .run = run,
 };

@@ -94,6 +94,29 @@ static void check_token(struct findings *findings, const struct config *config,
     json_decref(keys);
 }
 
+static void check_own_chain(struct findings *findings, const struct roster_key *key,
+                            const struct trust *trust, int64_t now)
+{
+    struct chain *chain = verifier_judge_own(key, trust, now);
+    if (!chain) {
+        return;
+    }
+    struct verdict verdict = chain->verdict;
+    bool is_good = chain_good_until(chain) > 0;
+    if (key->grant.authority.is_delegate) {
+        const struct chain *good = chain_for(chain, USE_NUMBERS, &verdict);
+        is_good = good && horizon_check(&good->horizon, now, &verdict);
+    }
+    if (is_good) {
+        findings_add(findings, FINDING_OK, "the chain leads to a trusted root");
+    } else {
+        findings_add(findings, verdict.cause == CAUSE_REVOKED ? FINDING_ERROR : FINDING_WARNING,
+                     "this server's own trust refuses the chain (%s): %s",
+                     cause_info(verdict.cause)->word, verdict.detail.text);
+    }
+    chain_release(chain);
+}
+
 static void check_certificate(struct findings *findings, const struct credential *credential,
                               const struct roster_key *key, const struct trust *trust)
 {
@@ -115,19 +138,17 @@ static void check_certificate(struct findings *findings, const struct credential
         return;
     }
     bool soon = validity_ends_soon(key->grant.validity, now);
+    bool is_delegate = key->grant.authority.is_delegate;
     findings_add(findings, soon ? FINDING_WARNING : FINDING_OK,
-                 "the certificate%s%s expires at %s%s", spc.text[0] ? " for SPC " : "", spc.text,
-                 clock_format(key->grant.validity.not_after).text, soon ? "; renew it now" : "");
-    struct chain *chain = trust ? verifier_judge_own(key, trust, now) : NULL;
-    if (chain && chain_good_until(chain) == 0) {
-        findings_add(findings,
-                     chain->verdict.cause == CAUSE_REVOKED ? FINDING_ERROR : FINDING_WARNING,
-                     "this server's own trust refuses the chain (%s): %s",
-                     cause_info(chain->verdict.cause)->word, chain->verdict.detail.text);
-    } else if (chain) {
-        findings_add(findings, FINDING_OK, "the chain leads to a trusted root");
+                 "the %scertificate%s%s expires at %s%s", is_delegate ? "delegate " : "",
+                 !spc.text[0]  ? ""
+                 : is_delegate ? " under SPC "
+                               : " for SPC ",
+                 spc.text, clock_format(key->grant.validity.not_after).text,
+                 soon ? "; renew it now" : "");
+    if (trust) {
+        check_own_chain(findings, key, trust, now);
     }
-    chain_release(chain);
 }
 
 static void check_credential(struct findings *findings, const struct credential *credential,

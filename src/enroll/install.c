@@ -4,6 +4,7 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/custody.h"
+#include "stirvault/delegation.h"
 #include "stirvault/file.h"
 #include "stirvault/keys.h"
 #include "stirvault/tnauthlist.h"
@@ -157,7 +158,8 @@ static bool replace_file(const struct config_credential *credential, const certi
     return ok;
 }
 
-/* That of the certificate that it has; or if that is lost, the new one's own. */
+/* That of the certificate that it has; or if that is lost, the new one's own. Empty for a delegate.
+ */
 static bool find_spc(const struct enrollment *enrollment, const certificate_list *chain,
                      struct spc *spc, struct error *error)
 {
@@ -166,7 +168,9 @@ static bool find_spc(const struct enrollment *enrollment, const certificate_list
     certificate_list *old =
         loaded->keys_count > 0 ? certificates_parse(loaded->keys->chain, error) : NULL;
     const X509 *leaf = certificates_find_leaf(old ? old : chain, error);
-    bool ok = leaf && tnauthlist_read_spc(leaf, spc, error);
+    *spc = (struct spc){""};
+    bool ok = leaf &&
+              (delegation_is_in_chain(old ? old : chain) || tnauthlist_read_spc(leaf, spc, error));
     certificates_free(old);
     return ok;
 }
@@ -182,7 +186,8 @@ static bool install_fixed(const struct enrollment *enrollment,
             "its key and x5u are fixed in the configuration; add `managed` to change them here");
     }
     X509 *leaf = find_spc(enrollment, installation->chain, &spc, error)
-                     ? rollover_vet_chain(enrollment, installation->chain, spc.text, error)
+                     ? rollover_vet_chain(enrollment, installation->chain,
+                                          spc.text[0] ? spc.text : NULL, error)
                      : NULL;
     bool ok =
         leaf && (validity_holds(certificates_validity(installation->chain, leaf), clock_unix()) ||

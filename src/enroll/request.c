@@ -63,11 +63,12 @@ X509_EXTENSION *request_make_distribution_point(const char *url, const char *iss
 {
     DIST_POINT_NAME name = {.name.fullname =
                                 names_of(GEN_URI, s2i_ASN1_IA5STRING(NULL, NULL, url))};
-    DIST_POINT point = {.distpoint = &name, .CRLissuer = names_of(GEN_DIRNAME, parse_name(issuer))};
+    DIST_POINT point = {.distpoint = &name,
+                        .CRLissuer = issuer ? names_of(GEN_DIRNAME, parse_name(issuer)) : NULL};
     CRL_DIST_POINTS *points = sk_DIST_POINT_new_null();
     struct uri uri;
     bool ok = (uri_parse(view_of(url), &uri) || FAIL(error, "the CRL's address is not a URL")) &&
-              (point.CRLissuer ||
+              (!issuer || point.CRLissuer ||
                FAIL(error, "the CRL's issuer is not a name such as 'C=US, O=STI-PA'")) &&
               ((name.name.fullname && points && sk_DIST_POINT_push(points, &point) > 0) ||
                FAIL(error, "out of memory"));
@@ -80,9 +81,11 @@ X509_EXTENSION *request_make_distribution_point(const char *url, const char *iss
 
 static bool set_subject(X509_REQ *request, const struct request_fields *fields, struct error *error)
 {
-    char common_name[128];
-    snprintf(common_name, sizeof common_name, "SHAKEN %s%s%s", fields->spc,
+    /* A delegate's common name is its organization's, so that it bears no name but its own. */
+    char shaken[128];
+    snprintf(shaken, sizeof shaken, "SHAKEN %s%s%s", fields->numbers ? "" : fields->spc,
              fields->name_suffix ? " " : "", fields->name_suffix ? fields->name_suffix : "");
+    const char *common_name = fields->numbers ? fields->organization : shaken;
     struct view country = view_of(fields->country);
     if (country.len != 2 || !view_only(country, "ABCDEFGHIJKLMNOPQRSTUVWXYZ")) {
         return FAIL(error, "the country must be two capital letters, such as US");
@@ -97,13 +100,13 @@ static bool add_extensions(X509_REQ *request, const struct request_fields *field
                            struct error *error)
 {
     error_set(error, "out of memory");
-    X509_EXTENSION *list = tnauthlist_make(fields->spc);
-    X509_EXTENSION *point =
-        fields->crl_url
-            ? request_make_distribution_point(
-                  fields->crl_url, fields->crl_issuer ? fields->crl_issuer : REQUEST_US_CRL_ISSUER,
-                  error)
-            : NULL;
+    X509_EXTENSION *list = fields->numbers ? tnauthlist_make_numbers(fields->numbers, error)
+                                           : tnauthlist_make(fields->spc);
+    const char *issuer =
+        fields->crl_issuer || fields->numbers ? fields->crl_issuer : REQUEST_US_CRL_ISSUER;
+    X509_EXTENSION *point = list && fields->crl_url
+                                ? request_make_distribution_point(fields->crl_url, issuer, error)
+                                : NULL;
     STACK_OF(X509_EXTENSION) *extensions = NULL;
     bool ok = list && X509v3_add_ext(&extensions, list, -1) &&
               (!fields->crl_url || (point && X509v3_add_ext(&extensions, point, -1))) &&
@@ -120,7 +123,7 @@ X509_REQ *request_make(const struct request_fields *fields, struct error *error)
     /* OpenSSL 3.5 leaves the version unset, and then refuses to verify the request. */
     if (((request && X509_REQ_set_version(request, X509_REQ_VERSION_1) == 1) ||
          FAIL(error, "out of memory")) &&
-        spc_check(fields->spc, error) &&
+        (fields->numbers || spc_check(fields->spc, error)) &&
         (!fields->organization || set_subject(request, fields, error)) &&
         add_extensions(request, fields, error)) {
         return request;

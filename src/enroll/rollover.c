@@ -6,6 +6,7 @@
 #include "stirvault/chain.h"
 #include "stirvault/clock.h"
 #include "stirvault/custody.h"
+#include "stirvault/delegation.h"
 #include "stirvault/download.h"
 #include "stirvault/guard.h"
 #include "stirvault/keys.h"
@@ -65,10 +66,31 @@ static bool check_path(const struct enrollment *enrollment, const certificate_li
     int64_t now = clock_unix();
     struct chain *judged = chain_judge(buffer_view(&body), enrollment->trust,
                                        now > validity.not_before ? now : validity.not_before);
-    bool ok = (judged && judged->verdict.cause == CAUSE_NONE) ||
-              FAIL(error, "%s", judged ? judged->verdict.detail.text : "out of memory");
+    struct verdict verdict = {CAUSE_UNTRUSTED, {"out of memory"}};
+    enum chain_use use = delegation_is_in_chain(chain) ? USE_NUMBERS : USE_SHAKEN;
+    bool ok =
+        (judged && chain_for(judged, use, &verdict)) || FAIL(error, "%s", verdict.detail.text);
     chain_release(judged);
     buffer_free(&body);
+    return ok;
+}
+
+/* What the roster would refuse to sign with must not replace what it does sign with. */
+static bool check_kind(const certificate_list *chain, X509 *leaf, const char *spc,
+                       struct error *error)
+{
+    certificate_list *path = certificates_path(chain, leaf);
+    struct authority authority = {0};
+    struct spc found;
+    bool ok = (path || FAIL(error, "out of memory")) && authority_read(path, &authority, error) &&
+              (authority.is_delegate == !spc ||
+               FAIL(error, spc ? "it is a delegate certificate"
+                               : "it is no delegate certificate, or the chain lacks its CA")) &&
+              (spc ? chain_check_leaf(leaf, &found, error) : chain_check_signer(leaf, error)) &&
+              (!spc || strcmp(found.text, spc) == 0 ||
+               FAIL(error, "its SPC is %s, not %s", found.text, spc));
+    authority_free(&authority);
+    certificates_free(path);
     return ok;
 }
 
@@ -76,10 +98,7 @@ X509 *rollover_vet_chain(const struct enrollment *enrollment, const certificate_
                          const char *spc, struct error *error)
 {
     X509 *leaf = certificates_find_leaf(chain, error);
-    struct spc found;
-    bool ok =
-        leaf && chain_check_leaf(leaf, &found, error) &&
-        (strcmp(found.text, spc) == 0 || FAIL(error, "its SPC is %s, not %s", found.text, spc));
+    bool ok = leaf && check_kind(chain, leaf, spc, error);
     struct validity validity = ok ? certificates_validity(chain, leaf) : (struct validity){0};
     ok = ok &&
          (clock_unix() < validity.not_after ||

@@ -4,7 +4,7 @@
 #include "versions.h"
 
 /* Checks a chain's leaf, SPC, dates and path, and returns the leaf, which it borrows. A certificate
- * whose time has not come yet passes. */
+ * whose time has not come yet passes. With a null `spc`, it must be a delegate's. */
 X509 *rollover_vet_chain(const struct enrollment *enrollment, const certificate_list *chain,
                          const char *spc, struct error *error);
 

@@ -26,10 +26,8 @@ static struct chain_tier *tier_of(struct chain_table *table, const struct chain_
 static void join_tier(struct chain_table *table, struct chain_entry *entry)
 {
     const struct chain *chain = entry->chain;
-    entry->cost =
-        sizeof *entry + entry->url.len +
-        (chain ? sizeof *chain + chain->der.capacity + (chain_good_until(chain) > 0 ? KEY_COST : 0)
-               : 0);
+    entry->cost = sizeof *entry + entry->url.len +
+                  (chain ? chain_size(chain) + (chain_good_until(chain) > 0 ? KEY_COST : 0) : 0);
     list_append(&tier_of(table, entry)->entries, &entry->node);
     tier_of(table, entry)->cost += entry->cost;
 }

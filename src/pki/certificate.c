@@ -170,7 +170,7 @@ bool validity_ends_soon(struct validity validity, int64_t now)
 }
 
 /* Of two editions of an issuer, a verifier can use the one that lasts longer. */
-static X509 *find_issuer(const certificate_list *list, const X509 *certificate)
+X509 *certificates_find_issuer(const certificate_list *list, const X509 *certificate)
 {
     X509 *issuer = NULL;
     for (int i = 0; i < sk_X509_num(list); i++) {
@@ -194,7 +194,7 @@ certificate_list *certificates_path(const certificate_list *list, X509 *leaf)
 {
     certificate_list *path = sk_X509_new_null();
     for (X509 *next = leaf; path && next && sk_X509_num(path) < sk_X509_num(list);
-         next = is_self_issued(next) ? NULL : find_issuer(list, next)) {
+         next = is_self_issued(next) ? NULL : certificates_find_issuer(list, next)) {
         if (X509_add_cert(path, next, X509_ADD_FLAG_UP_REF) != 1) {
             certificates_free(path);
             return NULL;
@@ -207,7 +207,7 @@ struct validity certificates_validity(const certificate_list *list, const X509 *
 {
     struct validity validity = certificate_validity(leaf);
     for (int depth = 1; leaf && depth < sk_X509_num(list); depth++) {
-        const X509 *issuer = find_issuer(list, leaf);
+        const X509 *issuer = certificates_find_issuer(list, leaf);
         /* A root in the file counts for nothing: verifiers use their own copy. */
         bool counts = issuer && !is_self_issued(issuer);
         validity = counts ? validity_overlap(validity, certificate_validity(issuer)) : validity;

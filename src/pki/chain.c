@@ -9,6 +9,9 @@
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 
+/* How many times larger than its text a tree of many short values is. */
+#define JSON_SWELLING 24
+
 bool chain_check_leaf(X509 *leaf, struct spc *spc, struct error *error)
 {
     return tnauthlist_read_spc(leaf, spc, error) && chain_check_signer(leaf, error);
@@ -351,6 +354,18 @@ int64_t chain_good_until(const struct chain *chain)
         }
     }
     return until;
+}
+
+size_t chain_size(const struct chain *chain)
+{
+    size_t size = chain->der.capacity;
+    for (size_t use = 0; use < USE_COUNT; use++) {
+        const struct chain *judged = use == USE_SHAKEN ? chain : chain->for_use[use];
+        const json_t *constraints = judged ? judged->authority.constraints : NULL;
+        size += (judged ? sizeof *judged : 0) +
+                (constraints ? json_dumpb(constraints, NULL, 0, JSON_COMPACT) * JSON_SWELLING : 0);
+    }
+    return size;
 }
 
 bool chain_is_outdated(const struct chain *chain, const struct trust *trust)

@@ -12,6 +12,15 @@ bool delegation_is_on_path(const certificate_list *path)
     return false;
 }
 
+bool delegation_is_in_chain(const certificate_list *chain)
+{
+    struct error ignored;
+    certificate_list *path = certificates_path(chain, certificates_find_leaf(chain, &ignored));
+    bool found = delegation_is_on_path(path);
+    certificates_free(path);
+    return found;
+}
+
 /* To pass over a limit that a CA bears would be to lift it. */
 static bool check_issuer(const X509 *issuer, const X509 *subject, struct error *error)
 {

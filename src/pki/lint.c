@@ -1,8 +1,8 @@
 #include "stirvault/lint.h"
 
-#include "stirvault/certificate.h"
+#include "stirvault/constraints_read.h"
+#include "stirvault/delegation.h"
 #include "stirvault/es256.h"
-#include "stirvault/tnauthlist.h"
 
 #include <ctype.h>
 #include <openssl/err.h>
@@ -14,21 +14,19 @@ enum role {
     LEAF = 1,
     INTERMEDIATE = 2,
     ROOT = 4,
+    DELEGATE = 8,
+    DELEGATING_CA = 16,
     CA = INTERMEDIATE | ROOT,
     ISSUED = LEAF | INTERMEDIATE,
-    ANY = LEAF | CA,
+    SHAKEN = LEAF | CA,
+    DELEGATED = DELEGATE | DELEGATING_CA,
+    ANY = SHAKEN | DELEGATED,
 };
 
 static enum role role_of(X509 *certificate)
 {
     uint32_t flags = X509_get_extension_flags(certificate);
     return !(flags & EXFLAG_CA) ? LEAF : (flags & EXFLAG_SI) ? ROOT : INTERMEDIATE;
-}
-
-const char *lint_role(X509 *certificate)
-{
-    enum role role = role_of(certificate);
-    return role == LEAF ? "leaf" : role == ROOT ? "root" : "intermediate";
 }
 
 static bool has(const X509 *certificate, int nid)
@@ -214,6 +212,42 @@ static bool has_no_other_extension(X509 *certificate)
     return known == X509_get_ext_count(certificate);
 }
 
+static bool has_scope(X509 *certificate)
+{
+    struct tn_scope scope;
+    struct error ignored;
+    bool ok = tnauthlist_read_scope(certificate, &scope, &ignored);
+    number_table_free(scope.listed);
+    return ok;
+}
+
+static bool has_no_reference(X509 *certificate)
+{
+    struct error ignored;
+    return tnauthlist_check_not_by_reference(certificate, &ignored);
+}
+
+static bool has_no_claim_constraints(X509 *certificate)
+{
+    return !constraints_are_present(certificate);
+}
+
+static bool has_sound_claim_constraints(X509 *certificate)
+{
+    json_t *constraints = NULL;
+    struct error ignored;
+    constraints_read(certificate, &constraints, &ignored);
+    bool ok = constraints || !constraints_are_present(certificate);
+    json_decref(constraints);
+    return ok;
+}
+
+static bool has_delegating_usage(X509 *certificate)
+{
+    return is_critical(certificate, NID_key_usage) &&
+           (X509_get_key_usage(certificate) | KU_CRL_SIGN) == (KU_KEY_CERT_SIGN | KU_CRL_SIGN);
+}
+
 static const struct {
     const char *name;
     enum role roles;
@@ -224,8 +258,8 @@ static const struct {
     {"serial", ANY, has_long_serial, "its serial is positive and has 64 bits or more"},
     {"signature", ANY, is_signed_by_ecdsa,
      "it is signed by ECDSA with SHA-256 or SHA-384, with no parameters"},
-    {"key", LEAF, has_p256_key, "its key is P-256"},
-    {"key", CA, has_ca_key, "its key is P-256 or P-384"},
+    {"key", LEAF | DELEGATE, has_p256_key, "its key is P-256"},
+    {"key", CA | DELEGATING_CA, has_ca_key, "its key is P-256 or P-384"},
     {"subject-country", ANY, has_country, "its subject has one country"},
     {"subject-organization", ANY, has_organization, "its subject has one organization"},
     {"subject-name", LEAF, names_its_spc, "its common name has 'SHAKEN' and its SPC"},
@@ -233,14 +267,24 @@ static const struct {
     {"subject-root", ROOT, names_root, "its common name has 'ROOT'"},
     {"tnauthlist", LEAF, has_one_spc, "its TNAuthList is exactly one well-formed SPC"},
     {"tnauthlist", CA, has_no_tnauthlist, "it has no TNAuthList"},
+    {"tnauthlist", DELEGATED, has_scope, "it has a well-formed TNAuthList"},
+    {"list-by-reference", ANY, has_no_reference, "it gives no number list by reference"},
+    {"claim-constraints", LEAF | DELEGATE, has_sound_claim_constraints,
+     "any claim constraints are in one well-formed extension, and exclude no base claim"},
+    {"claim-constraints", CA | DELEGATING_CA, has_no_claim_constraints,
+     "it has no claim constraints"},
     {"spc", LEAF, has_plain_spc, "its SPC is digits and capital letters"},
     {"basic-constraints", ANY, has_critical_constraints,
      "its basicConstraints is present and critical"},
-    {"key-usage", LEAF, has_exact_usage, "its keyUsage is critical, and digitalSignature alone"},
+    {"key-usage", LEAF | DELEGATE, has_exact_usage,
+     "its keyUsage is critical, and digitalSignature alone"},
     {"key-usage", CA, has_exact_usage, "its keyUsage is critical, and keyCertSign alone"},
+    {"key-usage", DELEGATING_CA, has_delegating_usage,
+     "its keyUsage is critical, and keyCertSign with at most cRLSign"},
     {"subject-key-id", ANY, has_key_identifier,
      "its subject key identifier is the SHA-1 of its key"},
-    {"authority-key-id", ISSUED, has_authority_identifier, "it has an authority key identifier"},
+    {"authority-key-id", ISSUED | DELEGATED, has_authority_identifier,
+     "it has an authority key identifier"},
     {"authority-key-id", ROOT, has_authority_identifier, "any authority key identifier is its own"},
     {"crl-distribution-point", ISSUED, has_distribution_point,
      "it has one CRL distribution point, with a cRLIssuer"},
@@ -248,19 +292,54 @@ static const struct {
     {"root-extensions", ROOT, has_no_issued_extensions,
      "it has no policy and no CRL distribution point"},
     {"critical", ANY, has_nothing_else_critical, "only basicConstraints and keyUsage are critical"},
-    {"other-extensions", ANY, has_no_other_extension, "it has no extension outside the profile"},
+    {"other-extensions", SHAKEN, has_no_other_extension, "it has no extension outside the profile"},
 };
 
-json_t *lint_certificate(X509 *certificate)
+/* A leaf with one SPC is taken to be meant for SHAKEN, so that a list in its CA is the fault. */
+static enum role role_in(const certificate_list *chain, X509 *certificate)
 {
+    enum role role = role_of(certificate);
+    struct error ignored;
+    if (role == ROOT || !delegation_is_in_chain(chain) ||
+        has_one_spc(certificates_find_leaf(chain, &ignored))) {
+        return role;
+    }
+    certificate_list *path = certificates_path(chain, certificate);
+    bool delegates = tnauthlist_is_present(certificate) || delegation_is_on_path(path);
+    certificates_free(path);
+    return role == LEAF ? DELEGATE : delegates ? DELEGATING_CA : role;
+}
+
+static const char *name_role(enum role role)
+{
+    return role == LEAF            ? "leaf"
+           : role == ROOT          ? "root"
+           : role == DELEGATE      ? "delegate"
+           : role == DELEGATING_CA ? "delegating-ca"
+                                   : "intermediate";
+}
+
+static void add_result(json_t *results, const char *rule, bool ok, const char *text)
+{
+    json_array_append_new(results, json_pack("{sssbss}", "rule", rule, "ok", ok, "text", text));
+}
+
+json_t *lint_certificate(const certificate_list *chain, X509 *certificate)
+{
+    enum role role = role_in(chain, certificate);
     json_t *results = json_array();
     for (size_t i = 0; i < ARRAY_LEN(RULES); i++) {
-        if (RULES[i].roles & role_of(certificate)) {
-            json_array_append_new(results,
-                                  json_pack("{sssbss}", "rule", RULES[i].name, "ok",
-                                            RULES[i].holds(certificate), "text", RULES[i].text));
+        if (RULES[i].roles & role) {
+            add_result(results, RULES[i].name, RULES[i].holds(certificate), RULES[i].text);
         }
     }
+    const X509 *issuer = certificates_find_issuer(chain, certificate);
+    struct error ignored;
+    if ((role & DELEGATED) && issuer && tnauthlist_is_present(issuer)) {
+        add_result(results, "scope", tnauthlist_encompasses(issuer, certificate, &ignored),
+                   "its issuer's TNAuthList encompasses its own");
+    }
     ERR_clear_error();
-    return results;
+    return json_pack("{ss ss so}", "role", name_role(role), "subject",
+                     name_format(X509_get_subject_name(certificate)).text, "rules", results);
 }

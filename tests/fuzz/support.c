@@ -105,3 +105,15 @@ bool is_canonical_number(const char *text)
     size_t len = strlen(text);
     return len > 0 && len <= NUMBER_LEN_MAX && strspn(text, "0123456789*#") == len;
 }
+
+void add_extension(X509 *certificate, const char *oid, struct view value)
+{
+    ASN1_OBJECT *object = OBJ_txt2obj(oid, 1);
+    ASN1_OCTET_STRING *data = ASN1_OCTET_STRING_new();
+    CHECK(object && data && ASN1_STRING_set(data, value.ptr, (int)value.len));
+    X509_EXTENSION *extension = X509_EXTENSION_create_by_OBJ(NULL, object, 0, data);
+    CHECK(extension && X509_add_ext(certificate, extension, -1));
+    X509_EXTENSION_free(extension);
+    ASN1_OCTET_STRING_free(data);
+    ASN1_OBJECT_free(object);
+}

@@ -30,3 +30,6 @@ bool was_signed(struct view bytes);
 
 bool lies_within(struct view part, struct view whole);
 bool is_canonical_number(const char *text);
+
+/* Adds an extension with any bytes as its value. */
+void add_extension(X509 *certificate, const char *oid, struct view value);
