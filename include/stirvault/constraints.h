@@ -14,3 +14,5 @@
 
 /* Whether a whole payload keeps to them. Null constraints allow all. The error names the claim. */
 bool constraints_allow(const json_t *constraints, const json_t *payload, struct error *error);
+/* Whether they list the values that this claim may have. */
+bool constraints_pin(const json_t *constraints, const char *claim);

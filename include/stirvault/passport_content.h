@@ -38,6 +38,9 @@ struct passport_content {
     /* Downloads what the claims link to, and compares it with their digests. A new list of objects
      * with `pointer`, `url`, `status` and, unless that is "pass", `text`; null without memory. */
     json_t *(*check_links)(const struct claims *claims, const struct fetcher *fetcher);
+    /* Whether a received payload, whose claims keep to a certificate's constraints, also has the
+     * content that those claims stand for. */
+    bool (*check_pins)(const json_t *constraints, const json_t *payload, struct error *error);
 };
 
 /* Null unless these received claims came with content, sound or not. */

@@ -34,9 +34,6 @@ static bool check_values(const json_t *rule, const json_t *payload, struct error
 
 bool constraints_allow(const json_t *constraints, const json_t *payload, struct error *error)
 {
-    if (!constraints) {
-        return true;
-    }
     const json_t *rules = json_object_get(constraints, CONSTRAINT_VALUES);
     bool ok =
         check_presence(json_object_get(constraints, CONSTRAINT_INCLUDE), true, payload, error) &&
@@ -45,4 +42,14 @@ bool constraints_allow(const json_t *constraints, const json_t *payload, struct 
         ok = check_values(json_array_get(rules, i), payload, error);
     }
     return ok;
+}
+
+bool constraints_pin(const json_t *constraints, const char *claim)
+{
+    const json_t *rules = json_object_get(constraints, CONSTRAINT_VALUES);
+    bool found = false;
+    for (size_t i = 0; i < json_array_size(rules); i++) {
+        found |= view_is(json_member(json_array_get(rules, i), "claim"), claim);
+    }
+    return found;
 }

@@ -40,6 +40,7 @@ const json_t *rich_resolve(const json_t *root, struct view pointer);
 
 /* The hooks of those names, in rich_sift.c, rich_display.c and rich_links.c. */
 bool rich_sift(struct claims *claims, struct verdict *verdict);
+bool rich_check_pins(const json_t *constraints, const json_t *payload, struct error *error);
 void rich_display(const struct claims *claims, const struct sip_request *request,
                   struct display *display);
 json_t *rich_check_links(const struct claims *claims, const struct fetcher *fetcher);

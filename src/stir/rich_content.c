@@ -36,4 +36,5 @@ static bool describe(const struct claims *claims, enum audience audience, json_t
            (audience == FOR_RESULT || shorten(object));
 }
 
-const struct passport_content RICH_CONTENT = {rich_sift, describe, rich_display, rich_check_links};
+const struct passport_content RICH_CONTENT = {rich_sift, describe, rich_display, rich_check_links,
+                                              rich_check_pins};

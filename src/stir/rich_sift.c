@@ -1,6 +1,7 @@
 /* Which of the rich call data in a PASSporT can be believed: RFC 9795 section 8. */
 #include "rich.h"
 
+#include "stirvault/constraints.h"
 #include "stirvault/encoding.h"
 #include "stirvault/tolerance.h"
 
@@ -176,4 +177,38 @@ bool rich_sift(struct claims *claims, struct verdict *verdict)
     }
     note_drop(claims, json_sprintf("all rich call data, since %s", error.text));
     return true;
+}
+
+/* What only a download would show is left to whoever downloads it, with the pinned digest. */
+static bool keeps_pin(const json_t *rcd, const json_t *links, const char *pointer,
+                      struct view digest)
+{
+    bool is_in_card = is_within(view_of(pointer), "jcl");
+    struct view uri = json_member(links, is_in_card ? "/jcl" : pointer);
+    enum rich_link link = uri.ptr ? rich_link_of(uri) : LINK_REFUSED;
+    return link == LINK_HTTPS || (link == LINK_DATA && covers_data(digest, uri)) ||
+           rich_digest_covers_json(digest, rich_resolve(rcd, view_of(pointer)));
+}
+
+static bool keeps_pins(const json_t *rcd, json_t *rcdi)
+{
+    json_t *links = rich_find_links(rcd);
+    bool ok = links && (json_is_object(rcdi) || rich_digest_covers_json(json_view(rcdi), rcd));
+    const char *pointer = NULL;
+    json_t *digest = NULL;
+    json_object_foreach(rcdi, pointer, digest)
+    {
+        ok = ok && keeps_pin(rcd, links, pointer, json_view(digest));
+    }
+    json_decref(links);
+    return ok;
+}
+
+/* RFC 9795 section 6.2. Here a wrong digest voids the PASSporT, and nothing is tolerated. */
+bool rich_check_pins(const json_t *constraints, const json_t *payload, struct error *error)
+{
+    json_t *rcdi = json_object_get(payload, "rcdi");
+    return !rcdi || !constraints_pin(constraints, "rcdi") ||
+           (rich_check_form(payload, error) && keeps_pins(json_object_get(payload, "rcd"), rcdi)) ||
+           FAIL(error, "the certificate pins the claim 'rcdi', and 'rcd' is not what that lists");
 }

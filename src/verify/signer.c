@@ -4,6 +4,7 @@
 
 #include "stirvault/clock.h"
 #include "stirvault/constraints.h"
+#include "stirvault/passport_content.h"
 
 #include <stdio.h>
 
@@ -48,8 +49,14 @@ static bool check_authority(struct verification *v)
 /* On the payload as it was received, since the claims lack what we do not know or have dropped. */
 static bool check_constraints(struct verification *v)
 {
+    const json_t *constraints = v->signer->authority.constraints;
+    if (!constraints) {
+        return true;
+    }
+    const struct passport_content *content = claims_content(&v->claims);
     struct error error;
-    return constraints_allow(v->signer->authority.constraints, v->payload, &error) ||
+    return (constraints_allow(constraints, v->payload, &error) &&
+            (!content || content->check_pins(constraints, v->payload, &error))) ||
            REJECT(&v->verdict, CAUSE_CLAIM_CONSTRAINT, "A claim constraint is broken: %s",
                   error.text);
 }

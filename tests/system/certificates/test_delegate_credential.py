@@ -4,7 +4,8 @@ from cryptography import x509
 from pyasn1.codec.der import decoder, encoder
 from pyasn1_modules import rfc8226
 
-from harness import atis, pki, sip
+from containment.test_subverted_front import signing_input, subverted
+from harness import atis, pki, sip, wire
 from harness.atis import CALLEE, CALLER
 from harness.extensions import assert_error, div_claims, signing
 from harness.pki import SPC
@@ -82,7 +83,8 @@ def test_cert_verify_judges_a_delegate(tmp_path, authority):
     for crl, cause in [(parent.crl(), None), (parent.crl(chain[0]), "revoked"),
                        (parent.crl(expires=pki.now() - 20 * pki.DAY), "stale-trust")]:
         option = "--delegate-crl", write(tmp_path / "ca.crl", crl)
-        assert verify(tmp_path, chain, authority, *option, status=int(bool(cause)))["cause"] == cause
+        report = verify(tmp_path, chain, authority, *option, status=int(bool(cause)))
+        assert report["cause"] == cause
     for words, bad in [("12155550101", issue(authority.delegator(CALLER), BLOCK)),
                        ("expired", issue(parent, BLOCK, not_after=pki.now() - pki.DAY)),
                        ("by reference", issue(authority.delegator(extra=[BY_REFERENCE]), BLOCK))]:
@@ -98,8 +100,9 @@ def test_cert_lint_holds_a_delegate_to_its_own_rules(tmp_path, authority):
              ["scope"], ["tnauthlist", "list-by-reference", "claim-constraints"])]:
         file = write(tmp_path / "chain.pem", *issue(parent, BLOCK, extra=extra)[:2])
         report = stirvault("cert", "lint", "--json", file, status=int(any(broken))).json
-        assert [(each["role"], [rule["rule"] for rule in each["rules"] if not rule["ok"]])
-                for each in report["certificates"]] == list(zip(["delegate", "delegating-ca"], broken))
+        assert [each["role"] for each in report["certificates"]] == ["delegate", "delegating-ca"]
+        assert [[rule["rule"] for rule in each["rules"] if not rule["ok"]]
+                for each in report["certificates"]] == broken
 
 
 def test_enterprise_signs_within_its_scope_until_it_is_revoked(lab, authority):
@@ -115,8 +118,8 @@ def test_enterprise_signs_within_its_scope_until_it_is_revoked(lab, authority):
     assert_error(signing(server, "shaken", atis.claims()), 403, "delegate", "shaken")
     assert_error(signing(server, "div", div_claims(CALLER, CALLEE)), 403, "delegate", "div")
 
-    for words, bad in [("no delegate", authority.chain(lab.public_key)),
-                       ("encompass", issue(authority.delegator(CALLER), BLOCK, key=lab.public_key))]:
+    too_wide = issue(authority.delegator(CALLER), BLOCK, key=lab.public_key)
+    for words, bad in [("no delegate", authority.chain(lab.public_key)), ("encompass", too_wide)]:
         refusal = lab.run("cert", "install", write(lab.directory / "new.pem", *bad), status=1)
         assert words in refusal.stderr
     chain = issue(parent, BLOCK, key=lab.public_key)
@@ -134,7 +137,16 @@ def test_enterprise_signs_within_its_scope_until_it_is_revoked(lab, authority):
     assert sip.post(server, sip.SIGNING, sip.request(), ppt="none").status == 500
     assert "revoked" in lab.run("check", status=1).stdout
 
-    write(lab.directory / "chain.pem", *issue(authority.delegator(CALLER), BLOCK, key=lab.public_key))
-    server.hang_up()
-    assert sip.post(server, sip.SIGNING, sip.request(), ppt="none").status == 403
+    write(lab.directory / "chain.pem", *too_wide)
+    server.stop()
+    assert sip.post(lab.serve(), sip.SIGNING, sip.request(), ppt="none").status == 403
     assert "does not encompass" in lab.run("check", status=1).stdout
+
+
+def test_custodian_signs_no_shaken_for_a_delegate(lab, authority):
+    write(lab.directory / "chain.pem", *issue(authority.delegator(), SPC, key=lab.public_key))
+    with subverted(lab) as front:
+        link = front.next_link()
+        with link.socket:
+            answer = link.ask(signing_input())
+            assert answer.code == wire.REFUSED and b"delegate" in answer.body

@@ -1,5 +1,7 @@
 """Claim constraints (RFC 8226 section 8 and RFC 9118), in verifying and before signing."""
 
+import base64
+import hashlib
 import json
 
 import pytest
@@ -79,6 +81,30 @@ def test_payload_is_judged_as_it_was_received(shared, bound):
             assert f"'{claim}'" in found["detail"]
 
 
+def digest(data):
+    return "sha256-" + base64.b64encode(hashlib.sha256(data).digest()).decode().rstrip("=")
+
+
+def test_pinned_rcdi_pins_the_values_that_it_lists(shared, bound):
+    def card(number):
+        return ["vcard", [["version", {}, "text", "4.0"], ["tel", {}, "uri", f"tel:{number}"]]]
+
+    rcd = {"nam": "Acme", "icn": "https://cdn.invalid/acme.png", "jcd": card(1)}
+    rcdi = {"/nam": digest(b'"Acme"'), "/icn": digest(b"image"), "/jcd/1/1/3": digest(b'"tel:1"')}
+    bare = rcdi | {"/nam": digest(b"Acme")}
+    signer = bound(constraints(include=["rcdi"], permit={"rcdi": map(json.dumps, [rcdi, bare])}))
+    for changes, pins, cause in [({}, rcdi, None), ({"nam": "Your Bank"}, rcdi, BROKEN),
+                                 ({"nam": '"Acme"'}, rcdi, BROKEN), ({}, bare, BROKEN),
+                                 ({"jcd": card(2)}, rcdi, BROKEN),
+                                 ({"icn": "data:image/png;base64,AAAA"}, rcdi, BROKEN),
+                                 ({"nam": "Bank"}, rcdi | {"/nam": digest(b'"Bank"')}, BROKEN)]:
+        rich = {"rcd": rcd | changes, "rcdi": pins}
+        for value in (signer.identity(**rich),
+                      extensions.identity(signer, "rcd", extensions.claims(**rich))):
+            assert result(shared, value)["cause"] == cause, changes
+    assert result(shared, signer.identity(rcd={"nam": 7}, rcdi=rcdi))["cause"] == BROKEN
+
+
 def test_every_type_and_route_is_bound(shared, shared_lab, bound, authority, repository):
     rule = constraints(include=["x"])
     signer = bound(rule)
@@ -118,7 +144,8 @@ def test_pyasn1_reads_the_same_constraints(tmp_path, authority):
 
 
 def test_published_constraints(corpus, tmp_path, shared, authority, bound):
-    example = x509.load_pem_x509_certificate((corpus / "rich-calls/rfc9118-example.pem").read_bytes())
+    pem = (corpus / "rich-calls/rfc9118-example.pem").read_bytes()
+    example = x509.load_pem_x509_certificate(pem)
     enhanced = example.extensions.get_extension_for_oid(ENHANCED_CONSTRAINTS).value
     plain = (corpus / "rich-calls/rfc8226-claim-constraints.der").read_bytes()
     for extension in (enhanced, x509.UnrecognizedExtension(CONSTRAINTS, plain)):
@@ -143,8 +170,8 @@ def test_front_refuses_what_our_certificate_forbids(lab, bound):
     answer = server.verify(bound(OWN).identity()).json["verificationResponse"]
     assert (answer["verstat"], answer["reasoncode"], answer["cause"]) == (FAILED, 438, BROKEN)
     lab.certify(lab.public_key, extra=[constraints()])
-    server.hang_up()
-    atis.assert_exception(server.sign(attest="B"), "POL4030")
+    server.stop()
+    atis.assert_exception(lab.serve().sign(attest="B"), "POL4030")
     assert "claim constraints are malformed" in lab.run("check", status=1).stdout
 
 

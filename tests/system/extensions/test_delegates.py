@@ -112,7 +112,7 @@ def test_third_party_is_known_by_its_certificates_name(shared, authority, reposi
     def judged(signer, iss):
         claims = extensions.claims(rcd={"nam": "Acme"}, iss=iss)
         values = [first.identity(), extensions.identity(signer, "rcd", claims)]
-        answer = sip.verify(shared, sip.request(identities=values, From=f"Acme <{sip.uri(CALLER)}>"))
+        answer = sip.verify(shared, sip.request(identities=values))
         assert answer["verstat"] == PASSED
         return answer["results"][1]["cause"]
 
