@@ -71,6 +71,7 @@ static const char *summarise(const struct judgement *judgement, enum passport_ty
             tally.passed[tally.passed_count++] = &v->claims;
         }
     }
+    /* cppcheck-suppress returnDanglingLifetime ; it returns a constant */
     return passport_kind(type)->summary.conclude(judgement->call, &tally);
 }
 

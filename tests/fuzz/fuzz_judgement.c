@@ -33,6 +33,7 @@ static void set_up(void)
     chain = fixture_chain();
     EVP_PKEY_CTX_free(chain->prepared);
     chain->prepared = es256_prepare(key);
+    memcpy(chain->common_name.text, "Z", sizeof "Z");
 }
 
 static struct signature sign(struct view input)
@@ -119,7 +120,8 @@ static void check_pass(const struct judgement *judgement, size_t index)
     bool names_callee = own->type == PASSPORT_DIV;
     for (size_t i = 0; i < judgement->count; i++) {
         const struct claims *claims = &judgement->each[i].claims;
-        begins |= (earlier & 1U << i) && claims->type != PASSPORT_DIV;
+        begins |= (earlier & 1U << i) && claims->type != PASSPORT_DIV &&
+                  (i == index || claims->type != PASSPORT_RCD);
         names_callee |= (later & 1U << i) && parties_claim_all(&claims->dest, &call->to);
         arrives |= (later & 1U << i) && claims->iat >= NOW - 60 &&
                    (!party_is_number(&call->target) || parties_hold(&claims->dest, &call->target));
@@ -131,6 +133,7 @@ static void check(const struct judgement *judgement, const struct value *values)
 {
     bool has_caller = false;
     bool has_priority = false;
+    bool has_third_party = false;
     for (size_t i = 0; i < judgement->count; i++) {
         const struct verification *v = &judgement->each[i];
         if (verification_passed(v)) {
@@ -138,11 +141,13 @@ static void check(const struct judgement *judgement, const struct value *values)
             check_pass(judgement, i);
             has_caller |= v->claims.type == PASSPORT_SHAKEN || v->claims.type == PASSPORT_BASE;
             has_priority |= v->claims.type == PASSPORT_RPH;
+            has_third_party |= claims_third_party(&v->claims).ptr != NULL;
         } else {
             CHECK(v->verdict.detail.text[0]);
         }
     }
     CHECK(has_caller == (strcmp(judgement->verstat, "TN-Validation-Passed") == 0));
+    CHECK(has_caller || !has_third_party);
     CHECK(has_priority || !strstr(judgement->summaries[PASSPORT_RPH], "Passed"));
     json_t *description = judgement_describe(judgement, "From");
     CHECK(description);
