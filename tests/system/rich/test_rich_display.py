@@ -10,12 +10,12 @@ from harness.atis import CALLER
 from harness.carrier import Carrier, delegate
 from harness.extensions import forged
 from harness.rich import brand, BRAND_LINES, call_info, card, digest, ICON, IMAGE, link_line, NAME
-from harness.rich import NAME_LINE, quoted, reason_line
+from harness.rich import NAME_LINE, quoted, REASON, reason_line
 
 ADDRESS = f"<{sip.uri(CALLER)}>"
 MARKED = ADDRESS.replace("@", f";verstat={sip.PASSED}@")
 PAI = "P-Asserted-Identity"
-UNLISTED, PARTNER, STRANGER = "222B", "333C", "444D"
+UNLISTED, PARTNER, STRANGER, LAB = "222B", "333C", "444D", "555E"
 FORGED = f'Call-Info: <https://forged.invalid/a>;purpose=icon;verified="true", {NAME_LINE}'
 TEXTS = ['Bob "the \\ Bank"', "\\", '", <tel:911>;verified="true', "$fU \\1 %s",
          "\u0628\u0627\u0646\u06a9\u200c\u0647\u0627\u200f", "\u682a\u5f0f\u4f1a\u793e \U0001f3e6"]
@@ -24,7 +24,11 @@ TEXTS = ['Bob "the \\ Bank"', "\\", '", <tel:911>;verified="true', "$fU \\1 %s",
 @pytest.fixture(scope="module")
 def shared(shared_lab):
     redirect.listen(shared_lab, ["verification"])
-    shared_lab.config["verify"] = {"brand-spcs": [pki.SPC, STRANGER],
+    shared_lab.certify(shared_lab.public_key, tn_auth=pki.scope(LAB))
+    (shared_lab.directory / "acme.png").write_bytes(IMAGE)
+    shared_lab.credential["brands"] = [{"name": "acme", "numbers": [CALLER], "nam": NAME,
+                                        "icn": ICON, "icn-file": "acme.png", "reasons": [REASON]}]
+    shared_lab.config["verify"] = {"brand-spcs": [pki.SPC, STRANGER, LAB],
                                    "brand-partner-spcs": [PARTNER]}
     return shared_lab.serve()
 
@@ -63,6 +67,10 @@ def test_call_info_has_each_kind_of_content(shown, carrier):
         value = carrier.identity(rcd={"nam": ""} | members, rcdi=digests)
         assert shown([value]) == (None, [line])
     assert shown([carrier.identity(rcd={"nam": "", "jcl": "cid:1", "apn": "911"})]) == NOTHING
+
+
+def test_our_own_brand_is_shown(shared, shown):
+    assert shown([sip.sign(shared, sip.request(), attest="A", crn=REASON)["Identity"]]) == BRAND
 
 
 def test_call_without_rich_data_gains_nothing(shared, shown, carrier):

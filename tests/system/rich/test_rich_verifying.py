@@ -119,13 +119,12 @@ def test_malformed_data_is_dropped_from_shaken_and_fails_its_own_type(shared, ca
     assert believed(shared, carrier.identity(crn=7))[0] == {}
 
 
-def test_pinned_digest_pins_the_name(shared, authority, repository):
+def test_older_form_cannot_get_another_name_past_a_pin(shared, authority, repository):
     rcdi = {"/nam": digest(NAME)}
     pin = pki.constraints(include=["rcdi"], permit={"rcdi": [json.dumps(rcdi)]})
     signer = Carrier(authority, repository, extra=[pin])
-    for name, kept in ((NAME, True), ("Other", False), (json.dumps(NAME), False)):
-        found, _ = believed(shared, signer.identity(rcd={"nam": name}, rcdi=rcdi))
-        assert ("rcd" in found) == kept
+    for name, cause in ((NAME, None), (json.dumps(NAME), "claim-constraint")):
+        assert Call([signer.identity(rcd={"nam": name}, rcdi=rcdi)]).judge(shared).causes == [cause]
 
 
 def test_own_type_never_gives_or_spoils_a_verstat(shared, carrier, authority, repository):
