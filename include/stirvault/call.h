@@ -44,8 +44,6 @@ struct call {
 
 /* Takes a header field's value, which may join several with commas. */
 bool call_add_identities(struct call *call, struct view field, struct error *error);
-/* Takes the value over, and sets it in `notes`. False without memory. */
-bool call_note(struct call *call, const char *name, json_t *value);
 
 /* Keeps the first reason. False without memory. */
 bool call_doubt(struct call *call, enum call_part part, const char *why);

@@ -1,6 +1,8 @@
 /* A credential's `brands`. The icon files are for roster.h to read. */
 #include "schema.h"
 
+#include "stirvault/text.h"
+
 #include <string.h>
 
 #define TEXT_MAX 256
@@ -12,7 +14,9 @@ static bool value_shown_text(struct reader *reader, const struct setting *settin
     if (strlen(text) > TEXT_MAX) {
         return reader_fail(reader, "is longer than the limit of %d bytes", TEXT_MAX);
     }
-    return value_text(reader, setting, text, out);
+    return text_is_plain(view_of(text))
+               ? value_text(reader, setting, text, out)
+               : reader_fail(reader, "has a control character or a bidirectional override");
 }
 
 static bool value_icon_url(struct reader *reader, const struct setting *setting, const char *text,

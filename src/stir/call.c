@@ -16,12 +16,6 @@ bool call_add_identities(struct call *call, struct view field, struct error *err
     return true;
 }
 
-bool call_note(struct call *call, const char *name, json_t *value)
-{
-    call->notes = call->notes ? call->notes : json_object();
-    return json_object_set_new(call->notes, name, value) == 0;
-}
-
 bool call_doubt(struct call *call, enum call_part part, const char *why)
 {
     call->doubts[part] = call->doubts[part] ? call->doubts[part] : strdup(why);

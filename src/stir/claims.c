@@ -1,5 +1,11 @@
-/* What any type does with its claims. */
+/* What any type does with its claims, and with its notes on a call. */
 #include "claims.h"
+
+bool call_note(struct call *call, const char *name, json_t *value)
+{
+    call->notes = call->notes ? call->notes : json_object();
+    return json_object_set_new(call->notes, name, value) == 0;
+}
 
 bool reading_keep(struct reading *reading, const char *name, json_t *value)
 {

@@ -12,6 +12,7 @@ struct reading {
 
 struct claim {
     const char *name;
+    /* Null for a vetted claim, which is kept as it is received. */
     bool (*read)(const json_t *value, struct reading *reading);
     /* Appends the value as canonical JSON, or nothing to leave the claim out. Without this, it is
      * whatever `read` has kept. */
@@ -21,6 +22,8 @@ struct claim {
     bool is_vetted;    /* we sign it only from a brand, and never as a request words it */
 };
 
+/* Takes the value over, and sets it in the call's `notes`. False without memory. */
+bool call_note(struct call *call, const char *name, json_t *value);
 /* Takes the value over, as the claim of that name in the claims' `own`. */
 bool reading_keep(struct reading *reading, const char *name, json_t *value);
 

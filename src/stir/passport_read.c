@@ -112,7 +112,8 @@ bool passport_read_claims(const json_t *payload, enum uri_reading uris, struct c
         if (!value || ((*each)->optional && uris == URIS_UNSEEN)) {
             continue;
         }
-        if (!(*each)->read(value, &reading)) {
+        if (!((*each)->read ? (*each)->read(value, &reading)
+                            : reading_keep(&reading, (*each)->name, json_pack("O", value)))) {
             return REJECT(verdict, CAUSE_BAD_CLAIM,
                           "Invalid '%s' claim in the PASSporT payload: %.300s; it is %s",
                           (*each)->name, error.text, passport_quote(value).text);

@@ -99,7 +99,8 @@ static bool find_type(struct view header, const struct view headers[PASSPORT_TYP
 static bool check_bytes(struct view encoded, const json_t *payload, const struct brands *brands,
                         struct claims *claims, struct error *error)
 {
-    bool is_branded = claims->type == PASSPORT_RCD || json_object_get(payload, CLAIM_RCD.name);
+    bool is_branded = claims->type == PASSPORT_RCD ||
+                      (claims->attest == 'A' && json_object_get(payload, CLAIM_RCD.name));
     if (is_branded && !brands_apply(brands, json_member(payload, CLAIM_CRN.name), claims, error)) {
         return false;
     }

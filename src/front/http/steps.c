@@ -65,7 +65,7 @@ void steps_sign(struct exchange *exchange, exchange_step *answer)
 void steps_verify(struct exchange *exchange, exchange_step *answer)
 {
     exchange->next_step = answer;
-    if (verifying_run(exchange->verifying) == VERIFYING_READY) {
+    if (verifying_run(exchange->verifying) == JUDGING_READY) {
         answer(exchange);
     }
 }

@@ -86,7 +86,7 @@ static int begin_verdict(const struct answer *answer, const struct verifying *ve
         return begin_rejection(answer, &treatment->rejection);
     }
     if (treatment->rejects) {
-        const struct cause_info *info = cause_info(verifying->judgement.cause);
+        const struct cause_info *info = cause_info(verifying->judging.judgement.cause);
         return begin(answer, (struct sip_status){info->code, info->reason});
     }
     int code = begin(answer, STATUSES[answer->form.code]);
@@ -103,7 +103,7 @@ static int begin_verdict(const struct answer *answer, const struct verifying *ve
 int answer_verdict(const struct answer *answer, const struct verifying *verifying)
 {
     int code = begin_verdict(answer, verifying);
-    judgement_write_reasons(&verifying->judgement, answer->out);
+    judgement_write_reasons(&verifying->judging.judgement, answer->out);
     sip_response_end(answer->out);
     return code;
 }

@@ -187,7 +187,7 @@ static bool begin_verifying(struct invite *invite, struct view message)
 {
     invite->verifying = verifying_new(&invite->request);
     return invite->verifying && verifying_read_sip(invite->verifying, message) &&
-           verifying_run(invite->verifying) != VERIFYING_REFUSED;
+           verifying_run(invite->verifying) != JUDGING_REFUSED;
 }
 
 static bool is_emergency(const struct request *request, struct view message)

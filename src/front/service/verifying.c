@@ -2,9 +2,6 @@
 
 #include "recorder.h"
 
-#include "stirvault/clock.h"
-#include "stirvault/log.h"
-
 #include <stdlib.h>
 
 static bool may_verify(struct request *request)
@@ -38,12 +35,8 @@ void verifying_free(struct verifying *verifying)
     }
     treatment_free(&verifying->treatment);
     display_free(&verifying->display);
-    judgement_free(&verifying->judgement);
+    judging_free(&verifying->judging);
     sip_request_free(&verifying->sip);
-    for (size_t i = 0; verifying->waiters && i < verifying->judgement.count; i++) {
-        chain_release(verifying->waiters[i].chain);
-    }
-    free(verifying->waiters);
     free(verifying);
 }
 
@@ -57,88 +50,16 @@ bool verifying_read_sip(struct verifying *verifying, struct view message)
            request_refuse_unreadable(request, "invalid SIP message", error.text);
 }
 
-static void count_down(struct verifying *verifying)
-{
-    if (atomic_fetch_sub(&verifying->pending, 1) == 1) {
-        request_resume(verifying->request);
-    }
-}
-
-static void take_chain(struct chain_waiter *waiter)
-{
-    count_down(waiter->context);
-}
-
-/* All downloads run side by side. The count starts at one, so that none resumes the request while
- * this still uses it. */
-static bool await_chains(struct verifying *verifying, unsigned waiting)
+enum judging_progress verifying_run(struct verifying *verifying)
 {
     struct request *request = verifying->request;
-    const struct judgement *judgement = &verifying->judgement;
-    verifying->waiters = calloc(judgement->count, sizeof *verifying->waiters);
-    if (!verifying->waiters) {
-        return request_refuse_memory(request);
-    }
-    if (!request_suspend(request)) {
-        return false;
-    }
-    verifying->pending = 1;
-    for (size_t i = 0; i < judgement->count; i++) {
-        if (waiting & 1U << i) {
-            verifying->pending++;
-            verifying->waiters[i] = (struct chain_waiter){
-                .deadline_ms = request->deadline_ms, .done = take_chain, .context = verifying};
-            verifier_wait(request->service->verifier, &judgement->each[i], &verifying->waiters[i]);
-        }
-    }
-    count_down(verifying);
-    return true;
-}
-
-enum verifying_progress verifying_run(struct verifying *verifying)
-{
-    struct request *request = verifying->request;
-    struct judgement *judgement = &verifying->judgement;
-    if (!judgement_begin(judgement, request->config, &verifying->sip.call, clock_unix())) {
-        request_refuse_memory(request);
-        return VERIFYING_REFUSED;
-    }
-    unsigned waiting = 0;
-    for (size_t i = 0; i < judgement->count; i++) {
-        waiting |= verifier_run(request->service->verifier, &judgement->each[i]) ? 0 : 1U << i;
-    }
-    if (!waiting) {
-        return VERIFYING_READY;
-    }
-    return await_chains(verifying, waiting) ? VERIFYING_SUSPENDED : VERIFYING_REFUSED;
-}
-
-static void log_failure(const struct request *request, const struct verification *verification)
-{
-    /* A URL gets a chain only after the guard, so it has no query and no password. */
-    const struct chain *chain = verification->chain;
-    struct error x5u;
-    error_set(&x5u, "%.*s", VIEW_ARG(chain ? verification->identity.info : view_of("")));
-    LOG(INFO, "verification-failed", log_text("request_id", request->id),
-        log_text("client", request_client_name(request)),
-        log_text("instance_id", request->instance_id),
-        log_text("cause", cause_info(verification->verdict.cause)->word),
-        log_text("detail", verification->verdict.detail.text),
-        log_text("x5u", chain ? x5u.text : NULL),
-        log_text("spc", chain && chain->spc.text[0] ? chain->spc.text : NULL));
+    return judging_run(&verifying->judging, request, &verifying->sip.call, request->deadline_ms);
 }
 
 const struct judgement *verifying_finish(struct verifying *verifying)
 {
     const struct request *request = verifying->request;
-    struct judgement *judgement = &verifying->judgement;
-    for (size_t i = 0; verifying->waiters && i < judgement->count; i++) {
-        if (verifying->waiters[i].done) {
-            verifier_resume(request->service->verifier, &judgement->each[i],
-                            &verifying->waiters[i]);
-        }
-    }
-    judgement_conclude(judgement);
+    const struct judgement *judgement = judging_conclude(&verifying->judging);
     treatment_decide(&verifying->treatment, request, &verifying->sip, judgement);
     verifying->marks = marks_make(request, judgement);
     if (!verifying->treatment.rejects) {
@@ -148,11 +69,6 @@ const struct judgement *verifying_finish(struct verifying *verifying)
     observer->judged(observer->context, judgement);
     if (request->config->verify.record_file) {
         recorder_add(judgement, &verifying->treatment, request->id, request->client);
-    }
-    for (size_t i = 0; i < judgement->count; i++) {
-        if (verification_failed(&judgement->each[i])) {
-            log_failure(request, &judgement->each[i]);
-        }
     }
     return judgement;
 }
@@ -183,7 +99,7 @@ static json_t *with_marks(const struct verifying *verifying, json_t *answer, int
 json_t *verifying_describe_sip(const struct verifying *verifying)
 {
     const struct treatment *treatment = &verifying->treatment;
-    json_t *answer = judgement_describe(&verifying->judgement, verifying->sip.caller_field);
+    json_t *answer = judgement_describe(&verifying->judging.judgement, verifying->sip.caller_field);
     int status = json_object_set_new(answer, "verstat", json_string(verifying->marks.verstat));
     if (treatment->rule) {
         json_t *reasons = json_incref(json_object_get(answer, "reasonHeaders"));

@@ -2,31 +2,21 @@
  * verifying_read_sip, or filling in `sip.call`; verifying_run; verifying_finish. */
 #pragma once
 
+#include "judging.h"
 #include "marks.h"
 #include "treatment.h"
 
-#include "stirvault/judgement.h"
 #include "stirvault/sip.h"
 
 struct verifying {
     struct request *request;
     struct sip_request sip; /* only its call is filled in where there is no message */
-    struct judgement judgement;
+    struct judging judging;
 
     /* Once it is finished: */
     struct treatment treatment;
     struct call_marks marks;
     struct display display; /* empty for a call that is rejected */
-
-    /* Its own: */
-    struct chain_waiter *waiters; /* one for each identity; `done` is set where it is used */
-    atomic_size_t pending;
-};
-
-enum verifying_progress {
-    VERIFYING_REFUSED,
-    VERIFYING_SUSPENDED, /* finish it once the request is resumed */
-    VERIFYING_READY,     /* finish it now */
 };
 
 /* For an admitted request, if its client may verify here; else null, after refusing. */
@@ -37,7 +27,7 @@ void verifying_free(struct verifying *verifying);
 /* Reads the call from a message, into which it keeps no pointer; else refuses. */
 bool verifying_read_sip(struct verifying *verifying, struct view message);
 
-enum verifying_progress verifying_run(struct verifying *verifying);
+enum judging_progress verifying_run(struct verifying *verifying);
 
 /* Concludes the judgement, decides the treatment, and counts, records and logs them. Once only. The
  * result lasts as long as the verifying. */
