@@ -356,14 +356,18 @@ int64_t chain_good_until(const struct chain *chain)
     return until;
 }
 
+static size_t size_of_judgement(const struct chain *judged)
+{
+    const json_t *constraints = judged->authority.constraints;
+    return sizeof *judged + judged->der.capacity +
+           (constraints ? json_dumpb(constraints, NULL, 0, JSON_COMPACT) * JSON_SWELLING : 0);
+}
+
 size_t chain_size(const struct chain *chain)
 {
-    size_t size = chain->der.capacity;
+    size_t size = size_of_judgement(chain);
     for (size_t use = 0; use < USE_COUNT; use++) {
-        const struct chain *judged = use == USE_SHAKEN ? chain : chain->for_use[use];
-        const json_t *constraints = judged ? judged->authority.constraints : NULL;
-        size += (judged ? sizeof *judged : 0) +
-                (constraints ? json_dumpb(constraints, NULL, 0, JSON_COMPACT) * JSON_SWELLING : 0);
+        size += chain->for_use[use] ? size_of_judgement(chain->for_use[use]) : 0;
     }
     return size;
 }

@@ -111,6 +111,8 @@ def test_enterprise_signs_within_its_scope_until_it_is_revoked(lab, authority):
     write(lab.directory / "ca.pem", parent.certificate)
     write(lab.directory / "ca.crl", parent.crl())
     lab.config["api"]["dialect"] = "3gpp"
+    lab.credential["brands"] = [{"name": "acme", "numbers": [CALLER], "nam": "Acme",
+                                 "reasons": ["Hello"]}]
     lab.config["trust"]["delegate-crls"] = [{"ca": "ca.pem", "crl": "ca.crl"}]
     assert f"delegate certificate under SPC {SPC}" in lab.run("check").stdout
     server = lab.serve()
@@ -122,12 +124,17 @@ def test_enterprise_signs_within_its_scope_until_it_is_revoked(lab, authority):
     for words, bad in [("no delegate", authority.chain(lab.public_key)), ("encompass", too_wide)]:
         refusal = lab.run("cert", "install", write(lab.directory / "new.pem", *bad), status=1)
         assert words in refusal.stderr
-    chain = issue(parent, BLOCK, key=lab.public_key)
+    rules = pki.constraints(permit={"rcd": ['{ "nam": "Acme" }']}, exclude=["crn"])
+    chain = issue(parent, BLOCK, key=lab.public_key, extra=[rules])
     lab.run("cert", "install", write(lab.directory / "new.pem", *chain))
     server.hang_up()
-    value = sip.sign(server, sip.request(), ppt="none")["Identity"]
-    [found] = sip.verify(server, sip.request(identities=[value]))["results"]
-    assert (found["status"], found["spc"], found["delegate"]) == ("pass", SPC, True)
+    for ppt in ("none", "rcd"):
+        value = sip.sign(server, sip.request(), ppt=ppt)["Identity"]
+        [found] = sip.verify(server, sip.request(identities=[value]))["results"]
+        assert (found["status"], found["spc"], found["delegate"]) == ("pass", SPC, True)
+    assert found["rcd"] == {"nam": "Acme"}
+    refusal = sip.post(server, sip.SIGNING, sip.request(), ppt="rcd", crn="Hello")
+    assert refusal.status == 403 and b"claim 'crn'" in refusal.body
     assert sip.post(server, sip.SIGNING, sip.request(From=f"<{sip.uri(CALLEE)}>"),
                     ppt="none").status == 403
     assert not server.events("certificate-unfit")
