@@ -9,6 +9,9 @@
 bool delegation_is_on_path(const certificate_list *path);
 /* The same of certificates in any order, as a file has them. */
 bool delegation_is_in_chain(const certificate_list *chain);
+/* Whether a command should take the chain for a delegate's. A leaf with just one SPC is taken to be
+ * meant for SHAKEN, so that a list in its CA is a fault. */
+bool delegation_is_meant(const certificate_list *chain);
 
 /* Whether every CA's limits can be known, and each that has a TNAuthList encompasses the next
  * certificate's. The leaf's scope is then that of the whole path. */

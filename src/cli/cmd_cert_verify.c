@@ -151,9 +151,8 @@ static enum exit_status run(const struct arguments *arguments)
                           : trust_check_age(trust, crl_at, &verdict)
                               ? chain_judge(buffer_view(&body), trust, at)
                               : chain_failed(&verdict);
-    enum exit_status status = chain
-                                  ? report(arguments, chain, delegation_is_in_chain(served), crl_at)
-                                  : command_fail(EXIT_USAGE, &error);
+    enum exit_status status = chain ? report(arguments, chain, delegation_is_meant(served), crl_at)
+                                    : command_fail(EXIT_USAGE, &error);
     chain_release(chain);
     trust_release(trust);
     certificates_free(served);

@@ -344,14 +344,17 @@ const struct chain *chain_for(const struct chain *chain, enum chain_use use,
     return judged;
 }
 
+static int64_t good_until(const struct chain *judged)
+{
+    return judged->verdict.cause == CAUSE_NONE ? judged->validity.not_after : 0;
+}
+
 int64_t chain_good_until(const struct chain *chain)
 {
-    int64_t until = 0;
+    int64_t until = good_until(chain);
     for (size_t use = 0; use < USE_COUNT; use++) {
-        const struct chain *judged = use == USE_SHAKEN ? chain : chain->for_use[use];
-        if (judged && judged->verdict.cause == CAUSE_NONE && judged->validity.not_after > until) {
-            until = judged->validity.not_after;
-        }
+        int64_t other = chain->for_use[use] ? good_until(chain->for_use[use]) : 0;
+        until = other > until ? other : until;
     }
     return until;
 }

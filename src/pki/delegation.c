@@ -21,6 +21,14 @@ bool delegation_is_in_chain(const certificate_list *chain)
     return found;
 }
 
+bool delegation_is_meant(const certificate_list *chain)
+{
+    struct error ignored;
+    struct spc spc;
+    return delegation_is_in_chain(chain) &&
+           !tnauthlist_read_spc(certificates_find_leaf(chain, &ignored), &spc, &ignored);
+}
+
 /* To pass over a limit that a CA bears would be to lift it. */
 static bool check_issuer(const X509 *issuer, const X509 *subject, struct error *error)
 {

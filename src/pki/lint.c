@@ -295,13 +295,10 @@ static const struct {
     {"other-extensions", SHAKEN, has_no_other_extension, "it has no extension outside the profile"},
 };
 
-/* A leaf with one SPC is taken to be meant for SHAKEN, so that a list in its CA is the fault. */
 static enum role role_in(const certificate_list *chain, X509 *certificate)
 {
     enum role role = role_of(certificate);
-    struct error ignored;
-    if (role == ROOT || !delegation_is_in_chain(chain) ||
-        has_one_spc(certificates_find_leaf(chain, &ignored))) {
+    if (role == ROOT || !delegation_is_meant(chain)) {
         return role;
     }
     certificate_list *path = certificates_path(chain, certificate);
