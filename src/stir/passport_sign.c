@@ -6,6 +6,7 @@
 #include "stirvault/encoding.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 bool claims_read_strictly(const json_t *object, const struct party_rules *rules,
                           struct claims *claims, struct member_fault *fault)
@@ -95,13 +96,33 @@ static bool find_type(struct view header, const struct view headers[PASSPORT_TYP
     return false;
 }
 
-/* Nothing of the payload's rich data is taken. It only says that the brand is to be written. */
-static bool check_bytes(struct view encoded, const json_t *payload, const struct brands *brands,
+/* Rich data sorts last, and is cut off unread: it only says that the caller's brand is to be
+ * written, and the comparison then judges every byte of it. */
+static json_t *parse_payload(struct view encoded, enum passport_type type, bool *has_rich_data,
+                             struct error *error)
+{
+    static const char RICH_DATA[] = ",\"rcd\":{";
+    struct buffer text = {0};
+    bool ok = base64url_decode(&text, encoded) || FAIL(error, "not base64url");
+    bool may_have_it = type == PASSPORT_SHAKEN || type == PASSPORT_RCD;
+    const char *cut =
+        ok && may_have_it ? memmem(text.data, text.len, RICH_DATA, sizeof RICH_DATA - 1) : NULL;
+    if (cut) {
+        buffer_truncate(&text, (size_t)(cut - text.data));
+        buffer_add_text(&text, "}");
+    }
+    *has_rich_data = cut != NULL;
+    json_t *payload = ok ? json_parse_object(buffer_view(&text), error) : NULL;
+    buffer_free(&text);
+    return payload;
+}
+
+static bool check_bytes(struct view encoded, bool has_rich_data, const struct brands *brands,
                         struct claims *claims, struct error *error)
 {
-    bool is_branded = claims->type == PASSPORT_RCD ||
-                      (claims->attest == 'A' && json_object_get(payload, CLAIM_RCD.name));
-    if (is_branded && !brands_apply(brands, json_member(payload, CLAIM_CRN.name), claims, error)) {
+    bool is_branded = claims->type == PASSPORT_RCD || (claims->attest == 'A' && has_rich_data);
+    struct view reason = json_member(claims->source, CLAIM_CRN.name);
+    if (is_branded && !brands_apply(brands, reason, claims, error)) {
         return false;
     }
     return is_canonical(encoded, claims) ||
@@ -118,18 +139,17 @@ bool passport_vet(struct view input, const struct vetting *vetting, struct claim
     if (!find_type(view_split(&input, '.'), vetting->headers, &claims->type)) {
         return FAIL(error, "the header is not that of a PASSporT with this credential's x5u");
     }
-    json_t *payload = jws_decode_part(input, error);
-    if (!payload) {
+    bool has_rich_data = false;
+    claims->source = parse_payload(input, claims->type, &has_rich_data, error);
+    if (!claims->source) {
         return FAIL_IN(error, "the payload");
     }
     /* A number written as a URI is read as the number, and so is not canonical. */
     struct party_rules rules = {.uris = URIS_SIGNALLED};
     struct member_fault fault;
-    bool ok = (claims_read_strictly(payload, &rules, claims, &fault) ||
-               FAIL(error, "the claim '%s': %s", fault.name, fault.detail.text)) &&
-              check_bytes(input, payload, vetting->brands, claims, error) &&
-              (clock_within(claims->iat, vetting->now, vetting->freshness) ||
-               FAIL(error, "iat is more than %" PRId64 " s from the clock", vetting->freshness));
-    claims->source = payload;
-    return ok;
+    return (claims_read_strictly(claims->source, &rules, claims, &fault) ||
+            FAIL(error, "the claim '%s': %s", fault.name, fault.detail.text)) &&
+           check_bytes(input, has_rich_data, vetting->brands, claims, error) &&
+           (clock_within(claims->iat, vetting->now, vetting->freshness) ||
+            FAIL(error, "iat is more than %" PRId64 " s from the clock", vetting->freshness));
 }
