@@ -17,7 +17,7 @@ struct sip_address sip_split_address(struct view value, bool is_from);
  * is anonymous or cannot be read. */
 bool sip_asks_for_privacy(const struct sip_request *request);
 
-/* Whether From or P-Asserted-Identity has a display name that, unquoted, is not these bytes. */
+/* Whether any field that names the caller has a display name that, unquoted, is not these bytes. */
 bool sip_shows_other_name(const struct sip_request *request, struct view name);
 
 /* Appends a quoted-string. The text must have no control character. */

@@ -103,8 +103,14 @@ static bool has_other_name(struct view value, const void *context)
 
 bool sip_shows_other_name(const struct sip_request *request, struct view name)
 {
-    return has_value(request, "From", has_other_name, &name) ||
-           has_value(request, "P-Asserted-Identity", has_other_name, &name);
+    /* Handsets differ in which they show. verstat.cfg has the same list. */
+    static const char *const FIELDS[] = {"From", "P-Asserted-Identity", "P-Preferred-Identity",
+                                         "Remote-Party-ID"};
+    bool shows = false;
+    for (size_t i = 0; !shows && i < ARRAY_LEN(FIELDS); i++) {
+        shows = has_value(request, FIELDS[i], has_other_name, &name);
+    }
+    return shows;
 }
 
 void sip_add_quoted(struct buffer *out, struct view text)

@@ -15,6 +15,7 @@ from harness.rich import NAME_LINE, quoted, REASON, reason_line
 ADDRESS = f"<{sip.uri(CALLER)}>"
 MARKED = ADDRESS.replace("@", f";verstat={sip.PASSED}@")
 PAI = "P-Asserted-Identity"
+OTHER_FIELDS = "P-Preferred-Identity", "Remote-Party-ID"
 UNLISTED, PARTNER, STRANGER, LAB = "222B", "333C", "444D", "555E"
 FORGED = f'Call-Info: <https://forged.invalid/a>;purpose=icon;verified="true", {NAME_LINE}'
 TEXTS = ['Bob "the \\ Bank"', "\\", '", <tel:911>;verified="true', "$fU \\1 %s",
@@ -112,6 +113,8 @@ def test_another_display_name_is_never_called_verified(shown, carrier):
     for name in ('"Your Bank"', NAME.upper(), '"Acme"', '"Acme Bank Fraud"'):
         assert shown(values, From=f"{name} {ADDRESS};tag=1") == unvouched, name
         assert shown(values, f"{PAI}: {ADDRESS}, {name} <tel:+{CALLER}>") == unvouched, name
+        for field in OTHER_FIELDS:
+            assert shown(values, f"{field}: {name} {ADDRESS}") == unvouched, (field, name)
     assert shown([carrier.identity(crn="Hi")], From=f"Tax {ADDRESS};tag=1") == (
         None, [reason_line("Hi", verified=False)])
 
@@ -174,6 +177,10 @@ def test_kamailio_removes_their_marks_and_writes_ours(tmp_path, shared, carrier)
         unvouched = [link_line(), reason_line(verified=False)]
         invite = send(terminating, callee, asserted, sender=f"Tax Office {ADDRESS}", **brand())
         assert (invite["From"], invite[PAI]) == (f'"{NAME}" {ADDRESS};tag=1', named)
+        assert invite.all("Call-Info") == [*unvouched, NAME_LINE]
+        others = [f'{field}: "Tax Office" {ADDRESS};screen=yes' for field in OTHER_FIELDS]
+        invite = send(terminating, callee, *others, **brand())
+        assert invite.all(*OTHER_FIELDS) == [f'"{NAME}" {ADDRESS};screen=yes'] * 2
         assert invite.all("Call-Info") == [*unvouched, NAME_LINE]
         invite = send(terminating, callee, "Privacy: id", sender=f"Tax {ADDRESS}", **brand())
         assert (invite["From"], invite.all("Call-Info")) == (f"Tax {MARKED};tag=1", [])
