@@ -36,12 +36,13 @@ struct brands {
 bool brands_index(struct brands *brands, struct arena *arena, struct error *error);
 /* Makes `rcd` and `rcdi`, with `icon` as the digest of the icon. False without memory. */
 bool brand_compose(struct brand *brand, struct arena *arena);
-/* Leaves what `newer` has too: the same name and icon, its numbers and its reasons. False without
+/* Leaves what `newer` has too: the same `nam` and icon, its numbers and its reasons. False without
  * memory. */
 bool brands_narrow(struct brands *brands, const struct brands *newer, struct arena *arena);
 
-/* These are null if there is none. */
-const struct brand *brands_find(const struct brands *brands, const char *name);
+/* A brand's form in another configuration: the one of its name, or else, since it may only have
+ * been renamed, the one with its lowest number. Null if there is none, as are the two below. */
+const struct brand *brands_find_same(const struct brands *brands, const struct brand *brand);
 const char *brands_problem(const struct brands *brands); /* the first */
 const char *brand_find_reason(const struct brand *brand, struct view reason);
 

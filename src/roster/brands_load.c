@@ -18,7 +18,7 @@ static bool load(struct brand *brand, const struct brands *previous, struct aren
     if (!brand->icn || read_icon(brand, &error)) {
         return brand_compose(brand, arena);
     }
-    const struct brand *had = previous ? brands_find(previous, brand->name) : NULL;
+    const struct brand *had = previous ? brands_find_same(previous, brand) : NULL;
     bool keeps_icon = had && had->rcdi && view_is(view_of(had->icn), brand->icn);
     error_prefix(&error, "brand '%s' %s", brand->name,
                  keeps_icon ? "keeps the icon that it had" : "is on no call");

@@ -14,11 +14,19 @@ static int compare_names(const void *a, const void *b)
     return strcmp(((const struct brand *)a)->name, ((const struct brand *)b)->name);
 }
 
-const struct brand *brands_find(const struct brands *brands, const char *name)
+const struct brand *brands_find_same(const struct brands *brands, const struct brand *brand)
 {
-    return brands->each_count > 0 ? bsearch(&(struct brand){name}, brands->each, brands->each_count,
-                                            sizeof *brands->each, compare_names)
-                                  : NULL;
+    if (brands->each_count == 0) {
+        return NULL;
+    }
+    const struct brand *named =
+        bsearch(brand, brands->each, brands->each_count, sizeof *brands->each, compare_names);
+    const struct brand_span *span =
+        named || brand->numbers->count == 0 || brands->spans_count == 0
+            ? NULL
+            : bsearch(&brand->numbers->spans[0].first, brands->spans, brands->spans_count,
+                      sizeof *span, span_compare_key);
+    return span ? &brands->each[span->brand] : named;
 }
 
 const char *brands_problem(const struct brands *brands)
@@ -133,7 +141,7 @@ bool brands_narrow(struct brands *brands, const struct brands *newer, struct are
     struct brands kept = {arena_allocate(arena, brands->each_count, sizeof *kept.each)};
     bool ok = kept.each != NULL;
     for (size_t i = 0; ok && i < brands->each_count; i++) {
-        const struct brand *now = brands_find(newer, brands->each[i].name);
+        const struct brand *now = brands_find_same(newer, &brands->each[i]);
         if (now && looks_the_same(&brands->each[i], now)) {
             kept.each[kept.each_count] = brands->each[i];
             ok = narrow(&kept.each[kept.each_count++], now, arena);

@@ -236,7 +236,7 @@ TEST(a_refusal_is_final)
     start(B, 1);
     const struct sign_job *job = submit(&CARRIER);
     answer(A, request_to(A).id, SIGN_REFUSED, view_of("stale"));
-    expect_end(job, JOB_FAILED, "stale");
+    expect_end(job, JOB_REFUSED, "stale");
     assert_int_equal(count_requests(B), 0);
 }
 

@@ -160,16 +160,17 @@ static void finish(struct invite *invite)
     free(invite);
 }
 
-/* For one that awaits nothing. A signing may have waited for a chain, and have its signature to
- * come. */
+/* For one that awaits nothing. A signing may wait again, and be resumed before this has let go. */
 static void go_on(struct invite *invite)
 {
-    invite->awaited = 1;
-    bool waits_again = invite->signing && invite->request.refusal.kind == REFUSAL_NONE &&
-                       signing_go_on(invite->signing);
-    if (!waits_again || atomic_fetch_sub(&invite->awaited, 1) == 1) {
-        finish(invite);
-    }
+    do {
+        invite->awaited = 1;
+        if (!invite->signing || invite->request.refusal.kind != REFUSAL_NONE ||
+            !signing_go_on(invite->signing)) {
+            finish(invite);
+            return;
+        }
+    } while (atomic_fetch_sub(&invite->awaited, 1) == 1);
 }
 
 /* These two are false after a refusal. */

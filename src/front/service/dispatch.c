@@ -144,7 +144,7 @@ void dispatch_frame(struct dispatch *dispatch, struct link *link, const struct f
         finish(dispatch, job, JOB_SIGNED);
     } else if (frame->code == SIGN_REFUSED) {
         error_set(&job->error, "%.*s", VIEW_ARG(frame->body));
-        finish(dispatch, job, JOB_FAILED);
+        finish(dispatch, job, JOB_REFUSED);
     } else {
         retry(dispatch, job, link, frame->body);
     }

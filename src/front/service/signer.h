@@ -8,6 +8,7 @@
 enum job_result {
     JOB_SIGNED,
     JOB_FAILED,
+    JOB_REFUSED, /* by a custodian, whose grant does not allow it */
     JOB_OVERLOADED,
 };
 

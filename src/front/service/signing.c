@@ -140,6 +140,10 @@ static bool has_authority(const struct signing *signing, struct error *error)
 static bool apply_brand(struct signing *signing, struct error *error)
 {
     struct claims *claims = &signing->claims;
+    signing->needs_brand = signing->reason.ptr || claims->type == PASSPORT_RCD;
+    if (signing->forgoes_brand) {
+        return true;
+    }
     if (!brands_apply(&signing->job.credential->brands, signing->reason, claims, error)) {
         return false;
     }
@@ -204,7 +208,7 @@ static bool ask_custodian(struct request *request, struct signing *signing)
         !request_suspend(request)) {
         return false;
     }
-    signing->claims.origid = signing->claims.history_index = signing->reason = (struct view){0};
+    signing->claims.history_index = signing->reason = (struct view){0};
     json_decref(signing->sip_claims);
     signing->sip_claims = NULL;
     signing->job.type = signing->claims.type;
@@ -215,10 +219,26 @@ static bool ask_custodian(struct request *request, struct signing *signing)
     return true;
 }
 
+/* A reload reaches the custodian and this request at different moments, so the brand may be one
+ * that the grant has no more, or not yet. That must not cost the call its signature. */
+static bool ask_without_brand(struct signing *signing)
+{
+    if (signing->job.result != JOB_REFUSED || !signing->claims.brand || signing->needs_brand) {
+        return false;
+    }
+    signing->forgoes_brand = true;
+    signing->claims.brand = NULL;
+    signing->claims.reason = NULL;
+    signing->job = (struct sign_job){.credential = signing->job.credential};
+    buffer_free(&signing->payload);
+    buffer_free(&signing->caller);
+    return ask_custodian(signing->request, signing);
+}
+
 bool signing_go_on(struct signing *signing)
 {
     if (!signing->proof) {
-        return false;
+        return ask_without_brand(signing);
     }
     signing->delegate = delegate_proof_conclude(signing->proof);
     signing->attestation.is_delegated = signing->delegate.ptr != NULL;
@@ -234,9 +254,19 @@ static bool needs_delegate(const struct request *request, const struct signing *
            attestation_lacks_number(client, &signing->claims);
 }
 
+/* The payload may be written after the request's body has gone. A valid origid is a UUID. */
+static void keep_origid(struct signing *signing)
+{
+    struct view *origid = &signing->claims.origid;
+    if (origid->len == UUID_SIZE - 1) {
+        origid->ptr = memcpy(signing->origid, origid->ptr, origid->len);
+    }
+}
+
 bool signing_submit(struct signing *signing)
 {
     struct request *request = signing->request;
+    keep_origid(signing);
     if (!treatment_screen_claims(request, &signing->claims, &signing->sip) ||
         !check_freshness(request, signing)) {
         return false;
@@ -266,7 +296,8 @@ const char *signing_finish(struct signing *signing)
     struct request *request = signing->request;
     const struct sign_job *job = &signing->job;
     /* It may have gone stale on its way, which is the caller's fault all the same. */
-    if (job->result == JOB_FAILED && !check_freshness(request, signing)) {
+    if ((job->result == JOB_FAILED || job->result == JOB_REFUSED) &&
+        !check_freshness(request, signing)) {
         return NULL;
     }
     if (job->result != JOB_SIGNED) {

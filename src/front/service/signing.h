@@ -1,12 +1,13 @@
 /* The one way to a signature, whichever transport asks: credential, policy, authority, custodian.
  * In order: signing_new; signing_read_claims, or sip_signing.h; signing_submit; and once the
- * request is resumed, signing_go_on and signing_finish. */
+ * request is resumed, signing_go_on until that is false, and signing_finish. */
 #pragma once
 
 #include "attestation.h"
 #include "delegate_proof.h"
 #include "request.h"
 
+#include "stirvault/encoding.h"
 #include "stirvault/sip.h"
 
 struct signing {
@@ -24,6 +25,9 @@ struct signing {
     /* Its own: */
     struct delegate_proof *proof; /* until it is concluded */
     struct view delegate;         /* the x5u of one that has proved the number; or absent */
+    bool needs_brand;             /* the request has asked for what only a brand can give */
+    bool forgoes_brand;
+    char origid[UUID_SIZE];
     struct buffer payload;
     struct buffer caller;
     struct buffer identity;

@@ -1,13 +1,16 @@
 """`accept-delegates`: a customer's own PASSporT proves a number that is not on its list."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from harness import audit, extensions, redirect, sip
-from harness.atis import CALLEE
+from harness.atis import CALLEE, CALLER
 from harness.carrier import delegate
 from harness.client import Connection
 from harness.passport import Passport
 from harness.repository import Gate
+from harness.wait import wait_for
 
 TRUSTING, PLAIN, STRICT, GATEWAY = (f"127.0.0.{index}" for index in range(1, 5))
 
@@ -75,6 +78,37 @@ def test_listener_waits_for_the_chain_and_then_the_signature(api, authority, rep
         assert switch.ask(redirect.invite())["X-Attestation"] == "B"
         gate.open()
         assert switch.final(slow)["X-Attestation"] == "A"
+
+
+def test_brand_reworded_while_a_call_waits_costs_it_only_the_brand(shared_lab, api, authority,
+                                                                   repository):
+    def reword(nam):
+        shared_lab.credential["brands"] = [{"name": "acme", "numbers": [CALLER], "nam": nam}]
+        shared_lab.run("reload")
+
+    def hold_up():
+        enterprise = delegate(authority, repository)
+        gates[enterprise.x5u] = Gate(repository.scripts[enterprise.x5u])
+        repository.scripts.update(gates)
+        return [sip.base_identity(enterprise)]
+
+    reword("Before")
+    gates, origid = {}, "11111111-2222-4333-8444-555555555555"
+    with ThreadPoolExecutor() as pool, redirect.Switch(redirect.addresses(api)[0], "tcp") as switch:
+        plain = pool.submit(sip.sign, api, sip.request(identities=hold_up()), attest="auto",
+                            origid=origid)
+        invite = redirect.invite(identities=hold_up())
+        switch.send(invite)
+        wait_for(lambda: all(map(repository.downloads, gates)), "both calls to wait")
+        reword("After")
+        for gate in gates.values():
+            gate.open()
+        signed = [Passport.parse(each["Identity"]).verified(shared_lab.public_key).payload
+                  for each in (plain.result(), switch.final(invite))]
+    assert [(each["attest"], "rcd" in each) for each in signed] == [("A", False)] * 2
+    assert signed[0]["origid"] == origid
+    del shared_lab.credential["brands"]
+    shared_lab.run("reload")
 
 
 def test_repository_that_hangs_costs_the_level_and_not_the_signature(lab, authority, repository):

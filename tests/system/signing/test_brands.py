@@ -148,6 +148,9 @@ def test_brand_fails_alone_and_what_is_taken_away_applies(lab, repository):
     lab.run("reload", status=1)
     assert [bool(signed(each)) for each in (PLAIN, "12155550301", UNBRANDED)] == [0, 1, 0]
     assert [server.sign(crn=each).status for each in (REASON, "Other", "New")] == [403, 200, 403]
+    acme["name"] = "acme-bank"
+    lab.run("reload", status=1)
+    assert signed() == acme_claims(acme, b"new")
     acme["nam"] = "Renamed"
     lab.run("reload", status=1)
     assert signed() == {}
