@@ -52,8 +52,10 @@ struct certificate_mark {
 
 bool trust_mark_certificate(const X509 *certificate, struct arena *arena,
                             struct certificate_mark *mark);
+/* `chain` has the certificate. It is read only if a delegate CRL may list it, since a mark cannot
+ * tell apart two CAs of one name. */
 bool trust_check_mark(const struct trust *trust, const struct certificate_mark *mark,
-                      struct verdict *verdict);
+                      struct view chain, struct verdict *verdict);
 
 /* Gives the cause `stale-trust` while any of the STI-PA's data is missing, or has outlived its
  * grace period. */

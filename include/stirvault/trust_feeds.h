@@ -34,6 +34,7 @@ struct trust_feeds {
     struct config *config;
     const char *directory;
     bool may_save;
+    bool will_refresh;         /* so an opening may leave slow delegate CRLs due, and unread */
     bool may_wait;             /* a feed may open with no copy, if its fault may pass */
     const atomic_bool *cancel; /* ends a download early; may be null */
     struct trust_feed *feeds;
@@ -43,14 +44,15 @@ struct trust_feeds {
     int64_t login_after_ms; /* a login that failed is not tried again before then */
 };
 
-/* The caller sets `directory`, `may_save`, `may_wait` and `cancel`, and zeroes the rest. It fails
- * if some feed has neither a good update nor a copy, from `previous` (which may be null) or on
- * disk, unless it may wait or `may_lack`. Close it after a failure too. */
+/* The caller sets `directory`, `may_save`, `will_refresh`, `may_wait` and `cancel`, and zeroes the
+ * rest. It fails if some feed has neither a good update nor a copy, from `previous` (which may be
+ * null) or on disk, unless it may wait or `may_lack`. Close it after a failure too. */
 bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
                       const struct trust_feeds *previous, struct error *error);
 void trust_feeds_close(struct trust_feeds *feeds);
 
-/* Downloads what is due, and tells whether anything changed. */
+/* Downloads what is due, and tells whether anything changed. It may leave delegate CRLs for the
+ * next call, so that they do not each hold up that news, or the STI-PA's feeds. */
 bool trust_feeds_refresh(struct trust_feeds *feeds);
 
 /* Whether the configuration has `trust`, and each of the STI-PA's feeds has a copy. */

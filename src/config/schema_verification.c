@@ -19,7 +19,7 @@ static const struct section LOGIN_SECTION = {LOGIN_SETTINGS, NULL};
 #define OWNER struct config_delegate_crl
 static const struct setting DELEGATE_CRL_SETTINGS[] = {
     {ONE("ca", ca), FILE_OF(value_certificates), .required = true},
-    {ONE("crl", crl), .read = value_feed, .max = CRL_BYTES_MAX, .required = true},
+    {ONE("crl", crl), .read = value_dispensable_feed, .max = CRL_BYTES_MAX, .required = true},
     {0},
 };
 #undef OWNER

@@ -30,7 +30,9 @@ static bool read_from_disk(struct config *config, struct source_file file, struc
     struct buffer bytes = {0};
     if (!(file.no_pipe ? file_read_regular : file_read)(file.path, file.limit, &bytes, error)) {
         buffer_free(&bytes);
-        return false;
+        if (!file.may_lack) {
+            return false;
+        }
     }
     struct view contents = arena_take(&config->arena, &bytes);
     if (!sources_add(config, arena_text(&config->arena, view_of(file.path)), contents)) {

@@ -7,7 +7,8 @@ struct source_file {
     const char *path;
     size_t limit;
     bool no_pipe;
-    bool is_feed; /* others keep it current, and it is taken in without a reload */
+    bool is_feed;  /* others keep it current, and it is taken in without a reload */
+    bool may_lack; /* if it cannot be read, it counts as empty */
 };
 
 /* A file's contents, owned by the snapshot. Each file is read from disk at most once, and never if

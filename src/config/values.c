@@ -199,9 +199,9 @@ bool value_proxy(struct reader *reader, const struct setting *setting, const cha
     return check_url(reader, text, true, &uri) && value_text(reader, setting, text, out);
 }
 
-bool value_feed(struct reader *reader, const struct setting *setting, const char *text, void *out)
+static bool read_feed(struct reader *reader, const struct setting *setting, const char *text,
+                      bool may_lack, struct config_feed *feed)
 {
-    struct config_feed *feed = out;
     *feed = (struct config_feed){
         .location = text, .place = reader_place(reader), .is_url = strstr(text, "://") != NULL};
     if (!feed->place) {
@@ -214,11 +214,22 @@ bool value_feed(struct reader *reader, const struct setting *setting, const char
                value_text(reader, setting,
                           arena_text(&reader->config->arena, view_split(&rest, '?')), &feed->name);
     }
-    struct source_file file = {text, (size_t)setting->max, .is_feed = true};
+    struct source_file file = {text, (size_t)setting->max, .is_feed = true, .may_lack = may_lack};
     bool ok = reader_needs_files(reader) ? read_file(reader, &file, &feed->contents)
                                          : value_path(reader, setting, text, &file.path);
     feed->location = feed->name = file.path;
     return ok;
+}
+
+bool value_feed(struct reader *reader, const struct setting *setting, const char *text, void *out)
+{
+    return read_feed(reader, setting, text, false, out);
+}
+
+bool value_dispensable_feed(struct reader *reader, const struct setting *setting, const char *text,
+                            void *out)
+{
+    return read_feed(reader, setting, text, true, out);
 }
 
 bool value_secret_file(struct reader *reader, const struct setting *setting, const char *text,

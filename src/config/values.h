@@ -22,7 +22,9 @@ scalar_reader value_base_url;     /* const char *: https, with no final slash */
 scalar_reader value_url;          /* const char *: https */
 scalar_reader value_proxy;        /* const char * */
 scalar_reader value_feed;         /* struct config_feed; a file has up to `max` bytes */
-scalar_reader value_secret_file;  /* const char *: the one line of the file named */
+/* The same, but a file that cannot be read counts as empty. */
+scalar_reader value_dispensable_feed;
+scalar_reader value_secret_file; /* const char *: the one line of the file named */
 
 scalar_reader value_file_text;   /* const char *: all of the file named */
 scalar_reader value_public_keys; /* struct key_list *, from the file named */

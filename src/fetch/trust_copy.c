@@ -17,18 +17,27 @@ bool trust_copy_is_for(const struct trust_feed *feed, const struct trust_feed *o
 {
     return feed->kind == other->kind &&
            (feed->kind == PA_CA_LIST ||
-            strcmp(feed->source->location, other->source->location) == 0);
+            strcmp(feed->source->location, other->source->location) == 0) &&
+           (!feed->ca || certificates_have_key(feed->ca, sk_X509_value(other->ca, 0)));
+}
+
+static void add_digest(struct buffer *path, struct view bytes)
+{
+    struct digest digest = {0};
+    path->failed |= !digest_compute(bytes, &digest);
+    buffer_add_text(path, "-");
+    hex_encode(path, (struct view){digest_view(&digest).ptr, NAME_DIGEST_LEN});
 }
 
 static bool find_path(const char *directory, const struct trust_feed *feed, struct buffer *path,
                       struct error *error)
 {
     buffer_printf(path, "%s/%s", directory, trust_feed_kind(feed));
-    struct digest digest;
     if (feed->kind != PA_CA_LIST) {
-        path->failed |= !digest_compute(view_of(feed->source->location), &digest);
-        buffer_add_text(path, "-");
-        hex_encode(path, (struct view){digest_view(&digest).ptr, NAME_DIGEST_LEN});
+        add_digest(path, view_of(feed->source->location));
+    }
+    if (feed->ca) {
+        add_digest(path, asn1_view(X509_get0_pubkey_bitstr(sk_X509_value(feed->ca, 0))));
     }
     return !path->failed || FAIL(error, "out of memory");
 }

@@ -3,7 +3,8 @@
 
 #include "stirvault/trust_feeds.h"
 
-/* There is one CA list, whatever its source, so that its sequence holds when the source changes. */
+/* There is one CA list, whatever its source, so that its sequence holds when the source changes.
+ * A delegate CRL is one key's, since a CA that takes a new key may keep its address. */
 bool trust_copy_is_for(const struct trust_feed *feed, const struct trust_feed *other);
 
 /* Reads all but `data`. With no file, it succeeds and leaves `accepted` at 0. */

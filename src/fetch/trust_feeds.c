@@ -16,6 +16,8 @@
 /* With none, it may hold up signing about this long in all. */
 #define FIRST_LOAD_MS 5000
 #define FIRST_LOAD_TIMEOUT_MIN_MS 500
+/* However many delegate CRLs there are, an opening or a refresh begins none after this long. */
+#define DELEGATE_TURN_MS 1000
 
 static void log_feed(enum log_level level, const char *event, const struct trust_feed *feed,
                      const char *detail)
@@ -271,9 +273,14 @@ bool trust_feeds_open(struct trust_feeds *feeds, struct config *config,
     }
     drop_disowned(feeds);
     int64_t began_ms = clock_monotonic_ms();
+    int64_t turn_ms = began_ms;
     bool ok = true;
     for (size_t i = 0; ok && i < feeds->count; i++) {
-        ok = open_feed(feeds, &feeds->feeds[i], began_ms, error);
+        struct trust_feed *feed = &feeds->feeds[i];
+        bool is_put_off = feeds->will_refresh && feed->ca && feed->source->is_url &&
+                          clock_monotonic_ms() - turn_ms >= DELEGATE_TURN_MS;
+        ok = is_put_off || open_feed(feeds, feed, began_ms, error);
+        turn_ms = feed->ca ? turn_ms : clock_monotonic_ms();
     }
     return ok;
 }
@@ -297,13 +304,39 @@ void trust_feeds_close(struct trust_feeds *feeds)
     *feeds = (struct trust_feeds){0};
 }
 
+/* The STI-PA's feeds come first, and a delegate CRL whose last update failed comes last. */
+static int rank(const struct trust_feed *feed)
+{
+    return !feed->ca ? 0 : !feed->problem.text[0] ? 1 : 2;
+}
+
+static struct trust_feed *find_due(const struct trust_feeds *feeds, int64_t now_ms)
+{
+    struct trust_feed *first = NULL;
+    for (size_t i = 0; i < feeds->count; i++) {
+        struct trust_feed *feed = &feeds->feeds[i];
+        if (feed->due_ms <= now_ms &&
+            (!first || rank(feed) < rank(first) ||
+             (rank(feed) == rank(first) && feed->due_ms < first->due_ms))) {
+            first = feed;
+        }
+    }
+    return first;
+}
+
 bool trust_feeds_refresh(struct trust_feeds *feeds)
 {
+    int64_t began_ms = clock_monotonic_ms();
     bool changed = false;
-    for (size_t i = 0; i < feeds->count; i++) {
-        if (clock_monotonic_ms() >= feeds->feeds[i].due_ms) {
-            changed |= update_feed(feeds, &feeds->feeds[i], feeds->config->trust.timeout_ms);
+    int last = 0;
+    for (struct trust_feed *feed; (feed = find_due(feeds, began_ms));) {
+        /* A change is not kept waiting for feeds of a lower rank. */
+        if (feed->ca && ((changed && rank(feed) > last) ||
+                         clock_monotonic_ms() - began_ms >= DELEGATE_TURN_MS)) {
+            break;
         }
+        last = rank(feed);
+        changed |= update_feed(feeds, feed, feeds->config->trust.timeout_ms);
     }
     if (changed) {
         drop_disowned(feeds);

@@ -89,7 +89,9 @@ bool trust_source_read(struct trust_feeds *feeds, struct trust_feed *feed, int64
 {
     if (!feed->source->is_url) {
         buffer_add(bytes, feed->source->contents);
-        return !bytes->failed || FAIL(error, "out of memory");
+        return (!bytes->failed || FAIL(error, "out of memory")) &&
+               (bytes->len > 0 || !feed->ca ||
+                FAIL(error, "the file is missing, unreadable, too large or empty"));
     }
     struct download download = plan_download(feeds, feed->source->location, timeout_ms);
     download.trusted = true;

@@ -2,6 +2,7 @@
 
 #include "stirvault/tnauthlist.h"
 
+#include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 
@@ -40,18 +41,43 @@ static bool has_issuers_name(const struct delegate_crl *crl, const X509 *certifi
     return X509_NAME_cmp(X509_get_subject_name(crl->ca), X509_get_issuer_name(certificate)) == 0;
 }
 
+static const X509_REVOKED *find_serial(const struct delegate_crl *crl, const X509 *certificate)
+{
+    X509_REVOKED *entry = NULL;
+    return crl->crl && X509_CRL_get0_by_serial(crl->crl, &entry,
+                                               X509_get0_serialNumber(certificate)) == 1
+               ? entry
+               : NULL;
+}
+
+static bool has_signed(const struct delegate_crl *crl, X509 *certificate)
+{
+    bool ok = has_issuers_name(crl, certificate) &&
+              X509_verify(certificate, X509_get0_pubkey(crl->ca)) == 1;
+    ERR_clear_error();
+    return ok;
+}
+
 const X509_REVOKED *delegate_crls_find(const struct delegate_crls *crls, X509 *certificate,
                                        const X509 *issuer)
 {
     for (size_t i = 0; i < crls->count; i++) {
         const struct delegate_crl *each = &crls->each[i];
-        X509_REVOKED *entry = NULL;
-        if (each->crl && (issuer ? is_by(each, issuer) : has_issuers_name(each, certificate)) &&
-            X509_CRL_get0_by_serial(each->crl, &entry, X509_get0_serialNumber(certificate)) == 1) {
+        const X509_REVOKED *entry = find_serial(each, certificate);
+        if (entry && (issuer ? is_by(each, issuer) : has_signed(each, certificate))) {
             return entry;
         }
     }
     return NULL;
+}
+
+bool delegate_crls_may_list(const struct delegate_crls *crls, const X509 *shell)
+{
+    bool found = false;
+    for (size_t i = 0; !found && i < crls->count; i++) {
+        found = has_issuers_name(&crls->each[i], shell) && find_serial(&crls->each[i], shell);
+    }
+    return found;
 }
 
 /* A distribution point with a cRLIssuer is another's CRL, as the STI-PA's is. */

@@ -20,9 +20,12 @@ struct delegate_crls {
 bool delegate_crls_add(struct delegate_crls *crls, struct delegate_crl crl);
 void delegate_crls_free(struct delegate_crls *crls);
 
-/* The entry that revokes a certificate, or null. If `issuer` is null, its name must do. */
+/* The entry that revokes a certificate, or null. If `issuer` is null, the signature tells. */
 const X509_REVOKED *delegate_crls_find(const struct delegate_crls *crls, X509 *certificate,
                                        const X509 *issuer);
+
+/* Whether a CA with its issuer's name lists its serial, which is all that `shell` need have. */
+bool delegate_crls_may_list(const struct delegate_crls *crls, const X509 *shell);
 
 /* As trust_find_horizon. */
 struct horizon delegate_crls_find_horizon(const struct delegate_crls *crls,

@@ -237,8 +237,18 @@ bool trust_mark_certificate(const X509 *certificate, struct arena *arena,
     return mark->issuer.ptr && mark->serial.ptr && mark->subject;
 }
 
+static bool check_whole(const struct trust *trust, struct view chain, struct verdict *verdict)
+{
+    struct error ignored;
+    certificate_list *list = certificates_parse(chain, &ignored);
+    bool ok = list ? trust_check_all(trust, list, verdict)
+                   : REJECT(verdict, CAUSE_UNREACHABLE, "Out of memory for the certificate");
+    certificates_free(list);
+    return ok;
+}
+
 bool trust_check_mark(const struct trust *trust, const struct certificate_mark *mark,
-                      struct verdict *verdict)
+                      struct view chain, struct verdict *verdict)
 {
     if (sk_X509_CRL_num(trust->crls) <= 0 && trust->delegate_crls.count == 0) {
         return true;
@@ -250,12 +260,14 @@ bool trust_check_mark(const struct trust *trust, const struct certificate_mark *
     X509 *shell = X509_new();
     bool made = issuer && serial && shell && X509_set_issuer_name(shell, issuer) == 1 &&
                 X509_set_serialNumber(shell, serial) == 1;
-    const X509_REVOKED *entry = made ? find_alone(trust, shell) : NULL;
+    const X509_REVOKED *entry = made ? find_leaf(trust, shell, NULL) : NULL;
+    bool is_suspect = made && delegate_crls_may_list(&trust->delegate_crls, shell);
     X509_free(shell);
     ASN1_INTEGER_free(serial);
     X509_NAME_free(issuer);
     return (made || REJECT(verdict, CAUSE_UNREACHABLE, "Out of memory for the certificate")) &&
-           (!entry || reject_as_revoked(entry, mark->subject, verdict));
+           (!entry || reject_as_revoked(entry, mark->subject, verdict)) &&
+           (!is_suspect || check_whole(trust, chain, verdict));
 }
 
 bool trust_check_all(const struct trust *trust, const certificate_list *list,

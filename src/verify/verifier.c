@@ -39,7 +39,7 @@ static bool check_marks(const struct roster_key *key, const struct trust *trust,
 {
     bool ok = true;
     for (size_t i = 0; ok && i < key->marks_count; i++) {
-        ok = trust_check_mark(trust, &key->marks[i], verdict);
+        ok = trust_check_mark(trust, &key->marks[i], key->chain, verdict);
     }
     return ok;
 }

@@ -60,17 +60,28 @@ static void tell(const struct request *request, const char *rule, const char *ac
     observer->ruled(observer->context, rule, action);
 }
 
-/* Anyone can write a signer's x5u and a level, so they count only from a pass. */
+/* Anyone can write a signer's x5u and a level, so they count only from a pass. And a delegate's SPC
+ * is that of a carrier which may never have seen the call. */
+static bool names_signer(const struct verification *v)
+{
+    return verification_passed(v) && !verification_is_supplement(v) &&
+           !verification_is_delegated(v);
+}
+
+/* A diversion counts for no more than what it diverts. */
 static bool has_signer(const struct config_rule *rule, const struct judgement *judgement)
 {
-    bool found = !rule->spcs && !rule->levels;
-    for (size_t i = 0; !found && i < judgement->count; i++) {
+    bool found = false;
+    bool has_original = false;
+    for (size_t i = 0; i < judgement->count; i++) {
         const struct verification *v = &judgement->each[i];
-        found = verification_passed(v) && !verification_is_supplement(v) &&
-                (!rule->spcs || has_text(rule->spcs, rule->spcs_count, v->signer->spc.text)) &&
-                (!rule->levels || memchr(rule->levels, v->claims.attest, rule->levels_count));
+        if (names_signer(v)) {
+            has_original |= v->claims.type != PASSPORT_DIV;
+            found |= (!rule->spcs || has_text(rule->spcs, rule->spcs_count, v->signer->spc.text)) &&
+                     (!rule->levels || memchr(rule->levels, v->claims.attest, rule->levels_count));
+        }
     }
-    return found;
+    return (!rule->spcs && !rule->levels) || (found && has_original);
 }
 
 /* Trust that we failed to keep current is not the caller's fault, so only its own name finds it. */

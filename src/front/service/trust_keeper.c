@@ -151,6 +151,7 @@ bool trust_keeper_configure(struct trust_keeper *keeper, struct config *config, 
     /* A server that can verify does not give that up for settings whose trust has yet to load. */
     struct trust_feeds feeds = {.directory = keeper->directory,
                                 .may_save = true,
+                                .will_refresh = true,
                                 .may_wait = !trust_feeds_are_loaded(&keeper->feeds),
                                 .cancel = &keeper->wanted};
     bool ok = trust_feeds_open(&feeds, config, &keeper->feeds, error) &&

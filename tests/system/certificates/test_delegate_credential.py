@@ -4,13 +4,13 @@ from cryptography import x509
 from pyasn1.codec.der import decoder, encoder
 from pyasn1_modules import rfc8226
 
-from containment.test_subverted_front import signing_input, subverted
 from harness import atis, pki, sip, wire
 from harness.atis import CALLEE, CALLER
 from harness.extensions import assert_error, div_claims, signing
 from harness.pki import SPC
 from harness.programs import stirvault
 from harness.sti_pa import refresh
+from harness.subversion import signing_input, subverted
 
 BLOCK = ("12155550100", 100)
 BY_REFERENCE = x509.AuthorityInformationAccess([x509.AccessDescription(
@@ -113,7 +113,11 @@ def test_enterprise_signs_within_its_scope_until_it_is_revoked(lab, authority):
     lab.config["api"]["dialect"] = "3gpp"
     lab.credential["brands"] = [{"name": "acme", "numbers": [CALLER], "nam": "Acme",
                                  "reasons": ["Hello"]}]
-    lab.config["trust"]["delegate-crls"] = [{"ca": "ca.pem", "crl": "ca.crl"}]
+    namesake = authority.delegator(name=parent.name)
+    write(lab.directory / "namesake.pem", namesake.certificate)
+    write(lab.directory / "namesake.crl", namesake.crl())
+    lab.config["trust"]["delegate-crls"] = [{"ca": f"{each}.pem", "crl": f"{each}.crl"}
+                                            for each in ("ca", "namesake")]
     assert f"delegate certificate under SPC {SPC}" in lab.run("check").stdout
     server = lab.serve()
     assert server.request("GET", "/readyz").status == 200
@@ -126,6 +130,7 @@ def test_enterprise_signs_within_its_scope_until_it_is_revoked(lab, authority):
         assert words in refusal.stderr
     rules = pki.constraints(permit={"rcd": ['{ "nam": "Acme" }']}, exclude=["crn"])
     chain = issue(parent, BLOCK, key=lab.public_key, extra=[rules])
+    write(lab.directory / "namesake.crl", namesake.crl(chain[0], number=2))
     lab.run("cert", "install", write(lab.directory / "new.pem", *chain))
     server.hang_up()
     for ppt in ("none", "rcd"):

@@ -1,12 +1,8 @@
 """What a front in the wrong hands can get from a custodian, asked on the real link."""
 
 import base64
-import contextlib
 import hashlib
-import shutil
 import socket
-import tempfile
-from pathlib import Path
 
 import pytest
 from cryptography import x509
@@ -15,24 +11,8 @@ from cryptography.hazmat.primitives import hashes
 from harness import atis, audit, pki, wire
 from harness.lab import X5U
 from harness.passport import Passport, canonical
-from harness.programs import BUILD
-from harness.wait import TIMEOUT, now
-
-HEADER = {"alg": "ES256", "ppt": "shaken", "typ": "passport", "x5u": X5U}
-
-
-@contextlib.contextmanager
-def subverted(lab, **limits):
-    lab.credential |= limits or {"max-attest": "B", "numbers": [atis.CALLER], "types": ["shaken"]}
-    with tempfile.TemporaryDirectory() as name:
-        directory = Path(name)
-        for program in ("stirvault", "stirvault-supervisor", "stirvault-custodian"):
-            shutil.copy(BUILD / program, directory)
-        front = wire.StandIn(directory, TIMEOUT)
-        with front.socket:
-            server = lab.serve(program=directory / "stirvault")
-            yield front
-        server.stop()
+from harness.subversion import HEADER, signing_input, subverted
+from harness.wait import now
 
 
 @pytest.fixture(scope="module")
@@ -41,11 +21,6 @@ def link(shared_lab):
         link = front.next_link()
         with link.socket:
             yield link
-
-
-def signing_input(header=HEADER, payload=None, **changes):
-    payload = payload or canonical(atis.claims(**{"attest": "B"} | changes))
-    return Passport(canonical(header), payload).signing_input.encode()
 
 
 def certificate_request():

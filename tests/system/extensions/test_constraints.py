@@ -10,7 +10,6 @@ from pyasn1.codec.der import decoder, encoder
 from pyasn1.type import namedtype, tag, univ
 from pyasn1_modules import rfc8226
 
-from containment.test_subverted_front import signing_input, subverted
 from harness import atis, extensions, pki, sip, wire
 from harness.atis import CALLEE, ORIGID
 from harness.carrier import Carrier, delegate
@@ -18,6 +17,7 @@ from harness.extensions import Call, div, rph
 from harness.pki import CONSTRAINTS, ENHANCED_CONSTRAINTS, constraints
 from harness.programs import stirvault
 from harness.sip import FAILED, PASSED, base_identity
+from harness.subversion import signing_input, subverted
 
 TARGET = "12155550177"
 BROKEN = "claim-constraint"

@@ -8,10 +8,10 @@ from harness.atis import CALLEE, CALLER
 from harness.carrier import Carrier, delegate
 from harness.extensions import Call, div, forged, rph
 from harness.pki import DAY, SPC
-from harness.repository import reply
+from harness.repository import Gate, reply
 from harness.sip import FAILED, PASSED, UNVERIFIED, base_identity
 from harness.sti_pa import StiPa, refresh
-from harness.wait import now
+from harness.wait import now, wait_for
 
 TARGET = "12155550177"
 BLOCK = ("12155550000", 1000)
@@ -24,6 +24,9 @@ NAMES_CRL = x509.CRLDistributionPoints([x509.DistributionPoint([URL], None, None
 @pytest.fixture(scope="module")
 def shared(shared_lab):
     shared_lab.config["api"]["dialect"] = "3gpp"
+    shared_lab.config["treatment"] = {"redress": "https://example.net/blocked", "rules": [
+        {"name": "friend", "spc": ["777F"], "action": "continue"},
+        {"name": "foe", "spc": ["666X"], "action": "reject"}]}
     return shared_lab.serve()
 
 
@@ -64,6 +67,21 @@ def test_delegate_signs_no_shaken_div_or_rph(shared, authority, repository):
         verdict = Call(values, TARGET, lines=["Resource-Priority: ets.0"]).judge(shared)
         assert verdict.outcome == (FAILED, "bad-certificate", "bad-certificate", "no-authority")
         assert all("delegate certificate" in each["reasonDescription"] for each in verdict.results)
+
+
+def test_delegate_brings_no_call_under_a_rule(shared, authority, repository, carrier):
+    def rule(*values, target=CALLEE):
+        answer = Call(list(values), target).ask_3gpp(shared)
+        assert all(each["verifyResult"]["status"] == "pass" for each in answer["verifyResults"])
+        return answer.get("treatment", {}).get("rule")
+
+    for name, spc in [("friend", "777F"), ("foe", "666X")]:
+        own = Carrier(authority, repository, tn_auth=pki.scope(spc))
+        added = base_identity(delegate(authority, repository, parent=authority.delegator(spc)))
+        link = div(own, CALLEE, TARGET)
+        assert rule(added, own.identity()) == rule(carrier.identity(), link, target=TARGET) == name
+        assert rule(added) is rule(added, carrier.identity()) is None
+        assert rule(added, link, target=TARGET) is None
 
 
 def test_each_ca_encompasses_the_next_certificate(shared, authority, repository):
@@ -178,8 +196,12 @@ def test_crl_that_is_missing_or_stale_fails_only_that_cas_delegates(lab, authori
     configure_crl(lab, repository, forger, pki.der(authority.delegator(name=forger.name).crl()))
     configure_crl(lab, repository, unfit, pki.der(unfit.crl()))
     configure_crl(lab, repository, sound, pki.der(sound.crl(expires=now() - DAY)))
+    lost = authority.delegator()
+    configure_crl(lab, repository, lost, b"")
+    lab.config["trust"]["delegate-crls"][-1]["crl"] = "lost.crl"
     server = lab.serve()
-    for words, parent, extra in [("yet to load", down, []), ("expired", stale, []),
+    for words, parent, extra in [("yet to load", lost, []),
+                                 ("yet to load", down, []), ("expired", stale, []),
                                  ("yet to load", forger, []), ("yet to load", unfit, []),
                                  ("not among", rekeyed, []), ("not among", mute, [NAMES_CRL])]:
         value = base_identity(delegate(authority, repository, parent=parent, extra=extra))
@@ -190,9 +212,44 @@ def test_crl_that_is_missing_or_stale_fails_only_that_cas_delegates(lab, authori
     assert cause(server, delegate(authority, repository, parent=sound, extra=[NAMES_CRL])) is None
     assert cause(server, delegate(authority, repository, parent=mute)) is None
     report = lab.run("check", status=1).stdout
-    assert report.count("that CA's delegates fail") == 4 and "cRLSign" in report
+    assert report.count("that CA's delegates fail") == 5 and "cRLSign" in report
+    assert "lost.crl: the file is missing" in report
+    (lab.directory / "lost.crl").write_bytes(pki.der(lost.crl()))
+    signer = delegate(authority, repository, parent=lost)
+    wait_for(lambda: cause(server, signer) is None, "the file to be taken in")
     signer = delegate(authority, repository, parent=down)
     assert cause(server, signer) == "stale-trust"
     repository.publish(pki.der(down.crl()), url)
     refresh(server)
     assert cause(server, signer) is None
+
+
+def test_two_keys_of_a_ca_may_share_an_address(lab, authority, repository):
+    old = authority.delegator()
+    new = authority.delegator(name=old.name)
+    signers = [delegate(authority, repository, parent=each) for each in (old, old, new)]
+    url = configure_crl(lab, repository, old, pki.der(old.crl(signers[0].chain[0], number=2)))
+    configure_crl(lab, repository, new, b"")
+    lab.config["trust"]["delegate-crls"][1]["crl"] = url
+    server = lab.serve()
+    repository.publish(pki.der(new.crl()), url)
+    refresh(server)
+    assert [cause(server, each) for each in signers] == ["revoked", None, None]
+    server.stop()
+    repository.publish(pki.der(old.crl(number=1)), url)
+    server = lab.serve()
+    assert [cause(server, each) for each in signers] == ["revoked", None, None]
+
+
+def test_silent_repositories_do_not_each_hold_up_a_start(lab, authority, repository):
+    """The start waits for the first. The rest are read while the server answers."""
+    silent = Gate(reply(status=503))
+    lab.config["trust"]["timeout-ms"] = 1000
+    urls = [configure_crl(lab, repository, authority.delegator(), silent) for _ in range(10)]
+    sound = authority.delegator()
+    configure_crl(lab, repository, sound, pki.der(sound.crl()))
+    server = lab.serve()
+    assert not repository.downloads(urls[-1])
+    silent.open()
+    signer = delegate(authority, repository, parent=sound)
+    wait_for(lambda: cause(server, signer) is None, "the sound CA's CRL")

@@ -28,6 +28,7 @@ real_tokens NSS, p11-kit's server and a TPM, beside SoftHSM
 keys        the commands on one key, with their answers checked
 audit       reading, verifying and forging audit logs
 wire        the frames between the programs, and a stand-in for the front
+subversion  a server with that stand-in, and what it asks a custodian to sign
 process     a process as /proc shows it
 wait        polling
 """
