@@ -153,7 +153,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: Trust data has expired; verification stops after the grace period.
+          summary: Trust data has expired; what rests on it stops verifying after the grace period.
 
       - alert: StirvaultReloadFailed
         expr: stirvault_config_reload_ok == 0
