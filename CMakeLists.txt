@@ -79,10 +79,11 @@ stirvault_library(roster src/roster PUBLIC config wire)
 stirvault_library(fetch src/fetch PUBLIC config PRIVATE PkgConfig::curl)
 stirvault_library(verify src/verify PUBLIC fetch roster)
 stirvault_library(enroll src/enroll PUBLIC audit confine fetch roster tools)
+stirvault_library(warehouse src/warehouse PUBLIC audit fetch)
 add_subdirectory(src/front)
 stirvault_library(custodian src/custodian PUBLIC audit confine pool wire)
 stirvault_library(supervisor src/supervisor PUBLIC audit confine roster wire)
-stirvault_library(cli src/cli PUBLIC enroll audit verify confine tools wire
+stirvault_library(cli src/cli PUBLIC enroll audit verify warehouse confine tools wire
                   PRIVATE PkgConfig::curl)
 
 function(stirvault_program name library destination)

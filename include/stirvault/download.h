@@ -17,6 +17,7 @@ struct download {
     /* The rest is optional. */
     bool trusted;               /* the operator chose the origin, so any address and port will do */
     bool any_status;            /* else anything but 200 is a failure */
+    bool takes_http;            /* as well as https */
     bool gzip;                  /* is offered, and decoded */
     bool head;                  /* HEAD, not GET */
     bool handshake_only;        /* connects, judges the certificate, and asks for nothing */

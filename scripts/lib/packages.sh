@@ -4,14 +4,14 @@
 declare -rA PACKAGES=(
     [build]="gcc libc6-dev make cmake pkg-config ca-certificates libmicrohttpd-dev libjansson-dev
              libssl-dev libp11-dev libp11-kit-dev libcurl4-openssl-dev libyaml-dev
-             libgnutls28-dev libseccomp-dev libsofia-sip-ua-dev libzstd-dev"
+             libgnutls28-dev libseccomp-dev libsofia-sip-ua-dev libzstd-dev libhiredis-dev"
     [demo]="softhsm2 curl"
     [package]="dpkg-dev file git"
     [test]="softhsm2 curl openssl opensc secsipidx libcmocka-dev python3 python3-pytest
             python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools
             pebble nginx-light kamailio kamailio-utils-modules kamailio-extra-modules
             kamailio-secsipid-modules sip-tester haproxy prometheus
-            python3-pyasn1-modules
+            python3-pyasn1-modules clickhouse-server redis-server
             python3-jsonschema systemd man-db dpkg-dev file binutils python3-zstandard zstd
             libfaketime p11-kit p11-kit-modules swtpm tpm2-abrmd tpm2-tools dbus-daemon
             libtss2-tcti-swtpm0 libtss2-tcti-tabrmd0 libtpm2-pkcs11-1 libtpm2-pkcs11-tools"
@@ -42,7 +42,7 @@ apt_get() {
 }
 
 # Debian starts these as it installs them, and at every boot. The tests need only their programs.
-readonly SERVERS=(nginx kamailio haproxy prometheus tpm2-abrmd)
+readonly SERVERS=(nginx kamailio haproxy prometheus tpm2-abrmd clickhouse-server redis-server)
 
 # without_new_services COMMAND...: an administrator's own policy-rc.d is left to decide, and a
 # server that was there before is left alone.

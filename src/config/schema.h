@@ -38,6 +38,8 @@ extern const struct section AUDIT_SECTION;
 /* schema_brands.c */
 extern const struct section BRAND_SECTION;
 bool brands_finish(struct reader *reader, struct brands *brands);
+/* schema_warehouse.c */
+extern const struct section WAREHOUSE_SECTION;
 /* schema_managed.c */
 extern const struct section MANAGED_SECTION;
 /* schema_verification.c */

@@ -108,6 +108,7 @@ static const struct setting AUDIT_SETTINGS[] = {
     {ONE("rotate-kb", rotate_kb), INTEGER(4, 64 * 1024 * 1024), .fallback = "262144"},
     {ONE("retention-days", retention_days), INTEGER(0, 18000), .fallback = "0"},
     {ONE("compress", compress), .read = value_boolean, .fallback = "false"},
+    {ONE("warehouse", warehouse), .section = &WAREHOUSE_SECTION},
     {ONE("seal-keys", seal_keys), FILE_OF(value_public_keys)},
     {0},
 };

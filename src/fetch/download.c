@@ -149,7 +149,8 @@ static bool set_options(CURL *curl, struct transfer *transfer)
     const struct download *download = transfer->download;
     /* Both are set even when empty, or libcurl would take them from the environment. */
     const char *proxy = download->rules->proxy ? download->rules->proxy : "";
-    return set_request(curl, transfer) && SET(PROTOCOLS_STR, "https") && SET(PROXY, proxy) &&
+    return set_request(curl, transfer) &&
+           SET(PROTOCOLS_STR, download->takes_http ? "http,https" : "https") && SET(PROXY, proxy) &&
            SET(NOPROXY, "") && SET(SUPPRESS_CONNECT_HEADERS, 1L) &&
            SET(XFERINFOFUNCTION, must_stop) && SET(XFERINFODATA, transfer) && SET(NOPROGRESS, 0L) &&
            SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(NOSIGNAL, 1L) &&

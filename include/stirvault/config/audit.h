@@ -5,6 +5,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
+struct config_warehouse {
+    const char *url; /* null if there is none; with no final slash */
+    const char *node;
+    const char *database;
+    const char *user;
+    const char *password_file; /* these two may be null */
+    const char *tls_ca_file;
+};
+
 struct config_audit {
     const char *dir; /* both are in state-dir */
     const char *locks_dir;
@@ -15,4 +24,5 @@ struct config_audit {
     int64_t retention_days; /* 0 for ever */
     bool compress;
     struct key_list *seal_keys;
+    struct config_warehouse warehouse;
 };

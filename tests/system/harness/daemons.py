@@ -10,7 +10,7 @@ from .programs import CHECKOUT, environment
 from .wait import wait_for
 
 
-class _Daemon(contextlib.ExitStack):
+class Daemon(contextlib.ExitStack):
     """Has the `port`, `origin` and `web_ca` of a Repository, so that a lab can allow it."""
 
     def __init__(self, directory):
@@ -34,8 +34,8 @@ class _Daemon(contextlib.ExitStack):
 
     def _start(self, *command, **env):
         with open(self.directory / "log", "ab") as log:
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-                                       env=environment(**env))
+            process = self.process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment(**env))
         self.callback(process.wait)
         self.callback(process.kill)
 
@@ -47,7 +47,7 @@ class _Daemon(contextlib.ExitStack):
         wait_for(listens, f"{command[0]} to listen")
 
 
-class Nginx(_Daemon):
+class Nginx(Daemon):
     """A context that serves `root` through the shipped site."""
 
     def __enter__(self):
@@ -67,7 +67,7 @@ class Nginx(_Daemon):
         return self
 
 
-class Pebble(_Daemon):
+class Pebble(Daemon):
     """A context that serves ACME. It validates nothing, and its resolver is a socket of ours."""
 
     def __init__(self, directory, bad_nonce_percent=0, **settings):
