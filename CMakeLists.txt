@@ -46,6 +46,7 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(crypto REQUIRED IMPORTED_TARGET libcrypto>=3.0)
 pkg_check_modules(curl REQUIRED IMPORTED_TARGET libcurl>=7.85)
 pkg_check_modules(gnutls REQUIRED IMPORTED_TARGET gnutls)
+pkg_check_modules(hiredis REQUIRED IMPORTED_TARGET hiredis>=0.14)
 pkg_check_modules(jansson REQUIRED IMPORTED_TARGET jansson>=2.14)
 pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd>=0.9.75)
 pkg_check_modules(libp11 REQUIRED IMPORTED_TARGET libp11)
@@ -104,7 +105,7 @@ string(JOIN ", " libraries
   "OpenSSL ${crypto_VERSION}" "libcurl ${curl_VERSION}" "libmicrohttpd ${microhttpd_VERSION}"
   "GnuTLS ${gnutls_VERSION}" "Jansson ${jansson_VERSION}" "libp11 ${libp11_VERSION}"
   "p11-kit ${p11kit_VERSION}" "libseccomp ${seccomp_VERSION}" "Sofia-SIP ${sofia_VERSION}"
-  "libyaml ${yaml_VERSION}" "libzstd ${zstd_VERSION}")
+  "libyaml ${yaml_VERSION}" "libzstd ${zstd_VERSION}" "hiredis ${hiredis_VERSION}")
 target_compile_definitions(wire PRIVATE STIRVAULT_HELPERS_FROM_BIN="${helpers_from_bin}")
 target_compile_definitions(cli PUBLIC STIRVAULT_LIBRARIES="${libraries}")
 

@@ -54,6 +54,12 @@ credentials:
 #   numbers: [18005550111]
 #   numbers-file: dno.csv
 
+# Counts the calls that present one PASSporT. Without `mode`, those beyond max-uses fail.
+# replay:
+#   mode: count
+#   max-uses: 10
+#   redis: redis://127.0.0.1:6379    # to count across nodes
+
 # To verify, it needs trust.
 trust:
   pa-roots: pa-roots.pem       # the STI-PA's roots, which sign the next two

@@ -20,6 +20,16 @@ tests:
         values: 1x36 0x2 1
       - series: stirvault_do_not_originate_loaded{instance="ill"}
         values: 0x40
+      - series: stirvault_replay_redis_up{instance="well"}
+        values: 1x36 0x2 1
+      - series: stirvault_replay_redis_up{instance="ill"}
+        values: 0x40
+      - series: stirvault_replay_counted_alone_total{instance="well"}
+        values: 0x37 9x2
+      - series: stirvault_replay_forgotten_total{instance="well"}
+        values: 5x40
+      - series: stirvault_replay_forgotten_total{instance="ill"}
+        values: 0+1x40
       - series: stirvault_verification_ready{instance="well"}
         values: 1x40
       - series: stirvault_verification_ready{instance="ill"}
@@ -158,6 +168,8 @@ tests:
           - {labels: '{alertname="StirvaultCannotSign",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultTenantNotLoaded",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultDoNotOriginateNotLoaded",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultReplayCountedAlone",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultReplayMemoryFull",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultCannotVerify",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultAuditUnwritable",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultRequestsFailing",instance="ill"}', value: 1}

@@ -31,6 +31,19 @@ groups:
         annotations:
           summary: The do-not-originate list is out of date, and the server would not start again; stirvault status says why.
 
+      - alert: StirvaultReplayCountedAlone
+        expr: stirvault_replay_redis_up == 0 or rate(stirvault_replay_counted_alone_total[2m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Redis is away or slow, so replays across nodes go unseen; stirvault status says why.
+
+      - alert: StirvaultReplayMemoryFull
+        expr: increase(stirvault_replay_forgotten_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Fresh PASSporTs are being forgotten, so their replays go unseen; raise replay.memory-mb.
+
       - alert: StirvaultCannotVerify
         expr: stirvault_verification_ready == 0
         for: 1m

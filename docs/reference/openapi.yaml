@@ -490,7 +490,7 @@ components:
              too-large, not-a-certificate, bad-certificate, untrusted, expired, not-yet-valid,
              revoked, stale-trust, no-trust, bad-signature, no-identity, missing-date,
              target-mismatch, mky-mismatch, priority-mismatch, no-authority, div-broken, div-loop,
-             claim-constraint]
+             claim-constraint, replayed]
     Identity: {type: string, pattern: '^[\w-]+\.[\w-]+\.[\w-]{86};info=<[^>]+>;alg=ES256'}
     Number:
       type: object
@@ -800,6 +800,38 @@ components:
             entries: {type: integer}
             loaded: {type: boolean, description: Whether it serves as its files say}
             load_problem: {type: [string, "null"]}
+        replay:
+          type: object
+          description: Only where replay detection is configured
+          additionalProperties: false
+          required: [mode, max_uses, passports, bytes, forgotten, excess, uses]
+          properties:
+            mode: {enum: [enforce, count]}
+            max_uses: {type: integer}
+            passports: {type: integer}
+            bytes: {type: integer}
+            forgotten: {type: integer, description: Fresh PASSporTs for which there was no room}
+            excess: {type: integer, description: Uses beyond max_uses}
+            uses:
+              type: array
+              description: Uses, by the call's place among the calls of its PASSporT
+              items:
+                type: object
+                additionalProperties: false
+                required: [name, count]
+                properties:
+                  name: {type: string}
+                  count: {type: integer}
+            redis:
+              type: object
+              additionalProperties: false
+              required: [up, server, problem, outages, counted_alone]
+              properties:
+                up: {type: boolean}
+                server: {type: [string, "null"]}
+                problem: {type: [string, "null"]}
+                outages: {type: integer}
+                counted_alone: {type: integer}
         connections: *count
         log_lines_lost: *count
         records_lost: *count

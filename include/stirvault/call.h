@@ -38,6 +38,7 @@ struct call {
     const struct dial_plan *plan; /* that it was read by; borrowed, and may be null */
 
     /* Borrowed from what the call was read from. */
+    struct view id; /* its Call-ID, or what stands for one; may be absent */
     struct view identities[CALL_IDENTITIES_MAX];
     size_t identities_count;
 };

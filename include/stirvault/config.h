@@ -12,6 +12,7 @@
 #include "stirvault/config/credential.h"
 #include "stirvault/config/fetch.h"
 #include "stirvault/config/redirect.h"
+#include "stirvault/config/replay.h"
 #include "stirvault/config/rules.h"
 #include "stirvault/config/sip.h"
 #include "stirvault/config/token.h"
@@ -68,6 +69,7 @@ struct config {
     struct config_sip sip;
     struct config_treatment treatment;
     struct config_dno do_not_originate;
+    struct config_replay replay;
     struct dial_plan numbers;
 
     /* The loader's own: */

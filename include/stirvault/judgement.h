@@ -26,6 +26,9 @@ struct judgement {
 bool judgement_begin(struct judgement *judgement, const struct config *config,
                      const struct call *call, int64_t now);
 void judgement_conclude(struct judgement *judgement);
+/* Fails values that have passed, given as a bit for each index, and concludes again without them.
+ * What rested on them falls too. */
+void judgement_fail_replayed(struct judgement *judgement, unsigned replayed);
 /* What the div PASSporT at that index says of its diversion. */
 const char *judgement_link_verstat(const struct judgement *judgement, size_t index);
 /* Appends a STIR Reason line, with its end, for each Identity value that failed. */

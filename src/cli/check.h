@@ -24,6 +24,7 @@ bool check_dno(struct findings *findings, const struct config *config, const str
 
 void check_access(struct findings *findings, const struct config *config);
 void check_redirect(struct findings *findings, const struct config *config);
+void check_replay(struct findings *findings, const struct config *config);
 void check_audit(struct findings *findings, const struct config *config);
 void check_containment(struct findings *findings, const struct config *config);
 

@@ -249,6 +249,7 @@ static enum exit_status check(const struct arguments *arguments, struct config *
     roster_release(roster);
     check_access(&findings, config);
     check_redirect(&findings, config);
+    check_replay(&findings, config);
     check_audit(&findings, config);
     check_containment(&findings, config);
     enum exit_status status = findings_close(&findings);

@@ -78,6 +78,24 @@ static void print_x5u_problems(const json_t *credentials)
     json_decref(rows);
 }
 
+static void print_replay(const json_t *replay)
+{
+    const json_t *redis = json_object_get(replay, "redis");
+    if (replay) {
+        printf(
+            "Replay detection: %lld PASSporTs, %lld uses beyond the limit, %lld forgotten early\n",
+            (long long)json_number_member(replay, "passports"),
+            (long long)json_number_member(replay, "excess"),
+            (long long)json_number_member(replay, "forgotten"));
+    }
+    if (redis) {
+        bool is_up = json_is_true(json_object_get(redis, "up"));
+        printf(is_up ? "Redis is up: " : "Redis is NOT up, so this node counts alone: ");
+        output_text(stdout, json_member(redis, is_up ? "server" : "problem"));
+        putchar('\n');
+    }
+}
+
 static void print_status(const json_t *status)
 {
     static const char *const TOKEN[] = {"name",     "up",         "sessions", "busy", "signatures",
@@ -128,6 +146,7 @@ static void print_status(const json_t *status)
             "Do-not-originate entries: %lld\n",
             (long long)json_number_member(json_object_get(status, "do_not_originate"), "entries"));
     }
+    print_replay(json_object_get(status, "replay"));
     print_other_counts(status);
 }
 

@@ -97,6 +97,7 @@ static const struct setting TOP_SETTINGS[] = {
     {ONE("sip", sip), .section = &SIP_SECTION, .parts = CONFIG_API},
     {ONE("treatment", treatment), .section = &TREATMENT_SECTION, .parts = CONFIG_API},
     {ONE(DO_NOT_ORIGINATE, do_not_originate), .section = &DNO_SECTION, .parts = CONFIG_API},
+    {ONE("replay", replay), .section = &REPLAY_SECTION, .parts = CONFIG_API},
     {ONE("audit", audit), .section = &AUDIT_SECTION, .parts = CONFIG_AUDIT},
     {ONE("containment", containment), .section = &CONTAINMENT_SECTION},
     {0},

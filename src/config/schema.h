@@ -50,6 +50,8 @@ extern const struct section SIP_SECTION;
 /* schema_treatment.c */
 extern const struct section TREATMENT_SECTION;
 extern const struct section DNO_SECTION;
+/* schema_replay.c */
+extern const struct section REPLAY_SECTION;
 /* schema_redirect.c */
 extern const struct section LISTENER_SECTION;
 extern const struct section REDIRECT_FORM_SECTION;

@@ -27,12 +27,13 @@ bool front_open(struct front *front, const char *trust_directory)
 bool front_configure(struct front *front, struct config *config, struct error *error)
 {
     struct tls_identity *tls = config->api.tls_key ? tls_identity_new(&config->api, error) : NULL;
-    if ((config->api.tls_key && !tls) ||
+    if ((config->api.tls_key && !tls) || !replay_prepare(&front->service.replay, config, error) ||
         !trust_keeper_configure(front->service.trust_keeper, config, error)) {
         tls_identity_release(tls);
         return false;
     }
     front->watch.configured_at = clock_unix();
+    replay_configure(&front->service.replay, config);
     service_set_config(&front->service, config);
     redirect_configure(front->redirect, &config->api, tls);
     server_configure(&front->http, &config->api, tls);

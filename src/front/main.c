@@ -21,6 +21,7 @@
 
 static struct front front = {.service.mutex = PTHREAD_MUTEX_INITIALIZER,
                              .service.rates.mutex = PTHREAD_MUTEX_INITIALIZER,
+                             .service.replay.mutex = PTHREAD_MUTEX_INITIALIZER,
                              .http.mutex = PTHREAD_MUTEX_INITIALIZER,
                              .http.connections.mutex = PTHREAD_MUTEX_INITIALIZER};
 

@@ -137,6 +137,10 @@ static void read_field(struct parsing *parsing, struct view line)
         doubt(parsing, CALL_CALLER);
         return;
     }
+    struct view *id = &parsing->request->call.id;
+    if (!id->ptr && (view_is_nocase(name, "Call-ID") || view_is_nocase(name, "i"))) {
+        *id = view_trim(line);
+    }
     for (const struct header_field *field = FIELDS; field < FIELDS + ARRAY_LEN(FIELDS); field++) {
         if ((view_is_nocase(name, field->name) ||
              (field->short_name && view_is_nocase(name, field->short_name))) &&

@@ -59,6 +59,7 @@ static const struct cause_info CAUSES[CAUSE_COUNT] = {
     [CAUSE_DIV_BROKEN] = {"div-broken", INVALID_IDENTITY_HEADER, FAILED},
     [CAUSE_DIV_LOOP] = {"div-loop", INVALID_IDENTITY_HEADER, FAILED},
     [CAUSE_CLAIM_CONSTRAINT] = {"claim-constraint", INVALID_IDENTITY_HEADER, FAILED},
+    [CAUSE_REPLAYED] = {"replayed", INVALID_IDENTITY_HEADER, NOT_VALIDATED},
 };
 
 const struct cause_info *cause_info(enum cause cause)

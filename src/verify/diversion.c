@@ -33,18 +33,15 @@ static void find_ancestors(struct graph *graph)
     }
 }
 
-static void build(struct graph *graph)
+static void build(struct graph *graph, token_set valid)
 {
     for (size_t i = 0; i < graph->count; i++) {
-        struct verification *earlier = &graph->tokens[i];
+        const struct verification *earlier = &graph->tokens[i];
         graph->supplements |= verification_is_supplement(earlier) ? ONLY(i) : 0;
-        if (earlier->is_ignored) {
-            /* Nothing of it is trusted. Its `dest` only tells which links hang from it. */
-            earlier->claims.dest = passport_peek(earlier->identity.token).dest;
-        } else if (earlier->step <= VERIFY_CLAIMS) {
+        if (!earlier->is_ignored && earlier->step <= VERIFY_CLAIMS) {
             continue;
         }
-        graph->sound |= earlier->is_ignored || earlier->step == VERIFY_DIVERSION ? ONLY(i) : 0;
+        graph->sound |= earlier->is_ignored || (valid & ONLY(i)) ? ONLY(i) : 0;
         for (size_t j = 0; j < graph->count; j++) {
             const struct verification *link = &graph->tokens[j];
             if (is_link(link) && parties_hold(&earlier->claims.dest, &link->claims.div)) {
@@ -192,11 +189,12 @@ static token_set find_doubted(const struct graph *graph)
     return doubted;
 }
 
-static void name_failed_links(const struct graph *graph)
+static void name_failed_links(const struct graph *graph, token_set unnamed)
 {
     for (size_t i = 0; i < graph->count; i++) {
         struct verification *v = &graph->tokens[i];
-        if (is_link(v) && v->step > VERIFY_CLAIMS && !verification_passed(v)) {
+        if ((unnamed & ONLY(i)) && is_link(v) && v->step > VERIFY_CLAIMS &&
+            !verification_passed(v)) {
             struct party dest = parties_at(&v->claims.dest, 0);
             struct error why = v->verdict.detail;
             error_set(&v->verdict.detail, "The diversion from %.64s to %.64s: %s",
@@ -205,10 +203,10 @@ static void name_failed_links(const struct graph *graph)
     }
 }
 
-void diversion_settle(struct judgement *judgement)
+static void settle(struct judgement *judgement, token_set valid, token_set unnamed)
 {
     struct graph graph = {.tokens = judgement->each, .count = judgement->count};
-    build(&graph);
+    build(&graph, valid);
     drop_loops(&graph);
     drop_unanchored(&graph);
     drop_misdirected(&graph);
@@ -224,7 +222,33 @@ void diversion_settle(struct judgement *judgement)
     }
     pass_the_rest(&graph);
     judgement->doubted = find_doubted(&graph);
-    name_failed_links(&graph);
+    name_failed_links(&graph, unnamed);
+}
+
+void diversion_settle(struct judgement *judgement)
+{
+    token_set valid = 0;
+    for (size_t i = 0; i < judgement->count; i++) {
+        struct verification *v = &judgement->each[i];
+        valid |= v->step == VERIFY_DIVERSION ? ONLY(i) : 0;
+        if (v->is_ignored) {
+            /* Nothing of it is trusted. Its `dest` only tells which links hang from it. */
+            v->claims.dest = passport_peek(v->identity.token).dest;
+        }
+    }
+    settle(judgement, valid, UINT_MAX);
+}
+
+void diversion_settle_again(struct judgement *judgement, unsigned withdrawn)
+{
+    token_set valid = 0;
+    for (size_t i = 0; i < judgement->count; i++) {
+        if (verification_passed(&judgement->each[i])) {
+            valid |= ONLY(i);
+            judgement->each[i].step = VERIFY_DIVERSION;
+        }
+    }
+    settle(judgement, valid, valid | withdrawn);
 }
 
 const char *judgement_link_verstat(const struct judgement *judgement, size_t index)

@@ -5,3 +5,5 @@
 
 /* Takes the last step of each verification that has reached it. */
 void diversion_settle(struct judgement *judgement);
+/* After that, once the values with a bit in `withdrawn` have been failed. No failure is undone. */
+void diversion_settle_again(struct judgement *judgement, unsigned withdrawn);

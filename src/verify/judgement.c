@@ -1,5 +1,6 @@
 #include "diversion.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 /* A stale request fails each value before it is read, yet each result must name its type. */
@@ -42,7 +43,8 @@ bool judgement_begin(struct judgement *judgement, const struct config *config,
 }
 
 /* A pass counts most, SHAKEN's above a base one, and then one that is only retargeted. Among other
- * failures, proof of a fault counts above a doubt, and then RFC 8224 section 6.2.2 decides. */
+ * failures, proof of a fault counts above a replay, which no junk beside it may hide, and that
+ * above a doubt. Then RFC 8224 section 6.2.2 decides. */
 static int weigh(const struct verification *v)
 {
     const struct cause_info *info = cause_info(v->verdict.cause);
@@ -54,6 +56,9 @@ static int weigh(const struct verification *v)
     }
     if (v->verdict.cause == CAUSE_TARGET_MISMATCH) {
         return 19;
+    }
+    if (v->verdict.cause == CAUSE_REPLAYED) {
+        return 9;
     }
     int by_code = info->code == 438 ? 4 : info->code == 437 ? 3 : info->code == 403 ? 2 : 1;
     return by_code + (cause_is_proof(v->verdict.cause) ? 10 : 0);
@@ -120,11 +125,8 @@ static void settle_third_parties(struct judgement *judgement)
     }
 }
 
-void judgement_conclude(struct judgement *judgement)
+static void sum_up(struct judgement *judgement)
 {
-    if (judgement->count > 0 && judgement->each[0].may_be_diverted) {
-        diversion_settle(judgement);
-    }
     settle_third_parties(judgement);
     int heaviest = 0;
     for (size_t i = 0; i < judgement->count; i++) {
@@ -146,6 +148,37 @@ void judgement_conclude(struct judgement *judgement)
     if (judgement->call->source == CALL_SIP) {
         apply_policy(judgement);
     }
+}
+
+static bool is_diverted(const struct judgement *judgement)
+{
+    return judgement->count > 0 && judgement->each[0].may_be_diverted;
+}
+
+void judgement_conclude(struct judgement *judgement)
+{
+    if (is_diverted(judgement)) {
+        diversion_settle(judgement);
+    }
+    sum_up(judgement);
+}
+
+void judgement_fail_replayed(struct judgement *judgement, unsigned replayed)
+{
+    for (size_t i = 0; i < judgement->count; i++) {
+        struct verification *v = &judgement->each[i];
+        if (replayed & 1U << i) {
+            v->step = VERIFY_DIVERSION;
+            v->has_failed = !REJECT(&v->verdict, CAUSE_REPLAYED,
+                                    "The PASSporT has been presented by more calls than the limit "
+                                    "of %" PRId64,
+                                    judgement->config->replay.max_uses);
+        }
+    }
+    if (is_diverted(judgement)) {
+        diversion_settle_again(judgement, replayed);
+    }
+    sum_up(judgement);
 }
 
 void judgement_free(struct judgement *judgement)

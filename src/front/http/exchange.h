@@ -27,8 +27,8 @@ struct exchange {
     struct verifying *verifying;
 
     exchange_step *next_step; /* runs when the request is resumed */
-    exchange_step *answer_signed;
-    unsigned status; /* 0 until there is an answer */
+    exchange_step *last_step; /* answers, once there is no more to wait for */
+    unsigned status;          /* 0 until there is an answer */
     enum outcome outcome;
     struct buffer answer;
     char generated_id[40];

@@ -181,6 +181,7 @@ void route_3gpp_verification(struct exchange *exchange)
     }
     struct call *call = &verifying->sip.call;
     call->source = CALL_3GPP;
+    call->id = json_view(exchange->body_id); /* X-RequestID may be a load balancer's */
     struct party_rules rules = {
         {request_dial_plan(&exchange->request), .cuts_parameters = true, .takes_single = true},
         URIS_SIGNALLED};

@@ -48,7 +48,7 @@ bool steps_read_call(struct exchange *exchange, const json_t *request,
 static void resume_signing(struct exchange *exchange)
 {
     if (!signing_go_on(exchange->signing) && exchange->request.refusal.kind == REFUSAL_NONE) {
-        exchange->answer_signed(exchange);
+        exchange->last_step(exchange);
     }
 }
 
@@ -56,17 +56,25 @@ static void resume_signing(struct exchange *exchange)
 void steps_sign(struct exchange *exchange, exchange_step *answer)
 {
     exchange->next_step = resume_signing;
-    exchange->answer_signed = answer;
+    exchange->last_step = answer;
     if (signing_submit(exchange->signing)) {
         exchange_drop_body(exchange);
     }
 }
 
+static void resume_verifying(struct exchange *exchange)
+{
+    if (!verifying_go_on(exchange->verifying)) {
+        exchange->last_step(exchange);
+    }
+}
+
 void steps_verify(struct exchange *exchange, exchange_step *answer)
 {
-    exchange->next_step = answer;
+    exchange->next_step = resume_verifying;
+    exchange->last_step = answer;
     if (verifying_run(exchange->verifying) == JUDGING_READY) {
-        answer(exchange);
+        resume_verifying(exchange);
     }
 }
 

@@ -160,13 +160,18 @@ static void finish(struct invite *invite)
     free(invite);
 }
 
-/* For one that awaits nothing. A signing may wait again, and be resumed before this has let go. */
+static bool waits_again(struct invite *invite)
+{
+    return invite->request.refusal.kind == REFUSAL_NONE &&
+           (invite->signing ? signing_go_on(invite->signing) : verifying_go_on(invite->verifying));
+}
+
+/* For one that awaits nothing. It may wait again, and be resumed before this has let go. */
 static void go_on(struct invite *invite)
 {
     do {
         invite->awaited = 1;
-        if (!invite->signing || invite->request.refusal.kind != REFUSAL_NONE ||
-            !signing_go_on(invite->signing)) {
+        if (!waits_again(invite)) {
             finish(invite);
             return;
         }

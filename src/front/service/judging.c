@@ -77,9 +77,14 @@ static void log_failure(const struct request *request, const struct verification
         log_text("spc", chain && chain->spc.text[0] ? chain->spc.text : NULL));
 }
 
-const struct judgement *judging_conclude(struct judging *judging)
+/* True if it has suspended the request. */
+static bool count_once(struct judging *judging, bool may_wait)
 {
     struct judgement *judgement = &judging->judgement;
+    if (judging->is_counted) {
+        return false;
+    }
+    judging->is_counted = true;
     for (size_t i = 0; judging->waiters && i < judgement->count; i++) {
         if (judging->waiters[i].done) {
             verifier_resume(judging->request->service->verifier, &judgement->each[i],
@@ -87,6 +92,19 @@ const struct judgement *judging_conclude(struct judging *judging)
         }
     }
     judgement_conclude(judgement);
+    return counting_begin(&judging->counting, judging->request, judgement, may_wait);
+}
+
+bool judging_share(struct judging *judging)
+{
+    return count_once(judging, true);
+}
+
+const struct judgement *judging_conclude(struct judging *judging)
+{
+    struct judgement *judgement = &judging->judgement;
+    count_once(judging, false);
+    counting_finish(&judging->counting, judging->request, judgement);
     for (size_t i = 0; i < judgement->count; i++) {
         if (verification_failed(&judgement->each[i])) {
             log_failure(judging->request, &judgement->each[i]);
@@ -101,5 +119,6 @@ void judging_free(struct judging *judging)
         chain_release(judging->waiters[i].chain);
     }
     free(judging->waiters);
+    counting_free(&judging->counting);
     judgement_free(&judging->judgement);
 }

@@ -6,6 +6,8 @@
 #include "signer.h"
 #include "trust_keeper.h"
 
+#include "replay/replay.h"
+
 #include "stirvault/verifier.h"
 
 #include <pthread.h>
@@ -24,6 +26,7 @@ struct service {
     struct trust_keeper *trust_keeper;
     struct observer observer;
     struct rates rates;
+    struct replay replay;
     atomic_bool draining; /* the transports refuse new requests */
 
     pthread_mutex_t mutex; /* guards the rest */

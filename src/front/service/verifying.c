@@ -56,6 +56,11 @@ enum judging_progress verifying_run(struct verifying *verifying)
     return judging_run(&verifying->judging, request, &verifying->sip.call, request->deadline_ms);
 }
 
+bool verifying_go_on(struct verifying *verifying)
+{
+    return judging_share(&verifying->judging);
+}
+
 const struct judgement *verifying_finish(struct verifying *verifying)
 {
     const struct request *request = verifying->request;

@@ -1,5 +1,6 @@
 /* The one way to a call's judgement, whichever transport asks. In order: verifying_new;
- * verifying_read_sip, or filling in `sip.call`; verifying_run; verifying_finish. */
+ * verifying_read_sip, or filling in `sip.call`; verifying_run; verifying_go_on; verifying_finish.
+ */
 #pragma once
 
 #include "judging.h"
@@ -28,6 +29,9 @@ void verifying_free(struct verifying *verifying);
 bool verifying_read_sip(struct verifying *verifying, struct view message);
 
 enum judging_progress verifying_run(struct verifying *verifying);
+/* Once it is ready, and after each resumption. True if it has suspended the request again. It never
+ * refuses. */
+bool verifying_go_on(struct verifying *verifying);
 
 /* Concludes the judgement, decides the treatment, and counts, records and logs them. Once only. The
  * result lasts as long as the verifying. */

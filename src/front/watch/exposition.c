@@ -102,6 +102,26 @@ static const struct metric LISTENERS[] = {
     {0},
 };
 
+static const struct metric REPLAY[] = {
+    {"replay_passports", "passports", "PASSporTs whose calls this node remembers."},
+    {"replay_bytes", "bytes", "Their estimated size."},
+    {"replay_forgotten_total", "forgotten", "Fresh PASSporTs forgotten for want of memory."},
+    {"replay_excess_total", "excess", "Uses of a PASSporT beyond max-uses, in either mode."},
+    {0},
+};
+
+static const struct metric REPLAY_USES[] = {
+    {"replay_uses_total", "count", "Uses of a PASSporT, by the call's place among its calls."},
+    {0},
+};
+
+static const struct metric REDIS[] = {
+    {"replay_redis_up", "up", "Whether uses are counted in Redis."},
+    {"replay_redis_outages_total", "outages", "Times that this node began to count alone."},
+    {"replay_counted_alone_total", "counted_alone", "Uses that were ranked without Redis."},
+    {0},
+};
+
 /* `rows` is a list of objects, each with a name for the label; or with no label, one object. */
 static void write_group(struct buffer *out, const struct metric *metrics, const json_t *rows,
                         const char *label)
@@ -121,6 +141,15 @@ static void write_group(struct buffer *out, const struct metric *metrics, const 
     }
 }
 
+static void write_replay(struct buffer *out, const json_t *replay)
+{
+    write_group(out, REPLAY, replay, NULL);
+    write_group(out, REPLAY_USES, json_object_get(replay, "uses"), "nth");
+    if (json_object_get(replay, "redis")) {
+        write_group(out, REDIS, json_object_get(replay, "redis"), NULL);
+    }
+}
+
 void exposition_write_status(struct buffer *out, const json_t *status)
 {
     exposition_family(out, "build_info", "gauge", "The version that is running.");
@@ -133,6 +162,9 @@ void exposition_write_status(struct buffer *out, const json_t *status)
     write_group(out, CACHE, json_object_get(status, "cache"), NULL);
     if (json_object_get(status, "do_not_originate")) {
         write_group(out, DNO, json_object_get(status, "do_not_originate"), NULL);
+    }
+    if (json_object_get(status, "replay")) {
+        write_replay(out, json_object_get(status, "replay"));
     }
     if (json_object_get(status, "redirect")) {
         write_group(out, LISTENERS, json_object_get(status, "redirect"), "listener");

@@ -153,6 +153,9 @@ json_t *status_describe(struct watch *watch, struct snapshot now)
         json_object_set_new(status, "do_not_originate",
                             describe_dno(&now.roster->do_not_originate));
     }
+    if (config->replay.present) {
+        json_object_set_new(status, "replay", replay_describe(&service->replay, &config->replay));
+    }
     json_object_set_new(status, "redirect", redirect_describe(watch->redirect));
     json_object_update_new(status, counters_describe(watch->counters));
     return status;

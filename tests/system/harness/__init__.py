@@ -17,6 +17,8 @@ managed     a lab whose credential is in the store
 daemons     nginx and Pebble
 kamailio    Kamailio with the shipped configurations, and SIPp
 haproxy     HAProxy with the shipped configuration
+redis       Redis, which can be killed, frozen and asked
+replay      new calls that present one PASSporT
 metrics     reading /metrics
 extensions  div and rph PASSporTs, and the 3GPP dialect
 rich        rich call data, its digests and its Call-Info

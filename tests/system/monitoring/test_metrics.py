@@ -19,6 +19,7 @@ from harness.pki import DAY
 from harness.programs import CHECKOUT, run
 from harness.repository import reply
 from harness.sti_pa import StiPa, refresh
+from harness.redis import Redis
 from harness.wait import TIMEOUT, now, wait_for
 
 RULES = CHECKOUT / "conf" / "prometheus"
@@ -48,6 +49,7 @@ def test_promtool_the_rules_and_the_manual_agree_with_the_server(lab, pa, carrie
     lab.config["clients"] = [client("east", "127.0.0.1", **{"numbers-file": "numbers.csv"})]
     lab.config["treatment"] = {"rules": [{"name": "all", "action": "count"}]}
     lab.config["do-not-originate"] = {"numbers": ["18005550111"]}
+    lab.config["replay"] = lab.enter_context(Redis(lab.directory / "redis")).settings(lab)
     redirect.listen(lab)
     admin = Admin(lab)
     atis.assert_passed(admin.server.verify(carrier.identity()))
