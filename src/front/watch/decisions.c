@@ -14,8 +14,10 @@ void attest_counts_write(const struct attest_counts *counts, const char *client,
 {
     for (int asked = 0; asked <= AUTO; asked++) {
         for (int i = 0; i < 3 * ATTEST_RULE_COUNT; i++) {
-            struct attestation each = {asked == AUTO, (char)('A' + asked), (char)('A' + i % 3),
-                                       (enum attest_rule)(i / 3)};
+            struct attestation each = {.is_auto = asked == AUTO,
+                                       .asked = (char)('A' + asked),
+                                       .level = (char)('A' + i % 3),
+                                       .rule = (enum attest_rule)(i / 3)};
             uint64_t count = counts->counts[asked][i % 3][each.rule];
             if (count > 0) {
                 buffer_printf(out,
