@@ -34,7 +34,8 @@ enum config_part {
     CONFIG_TRUST = 1 << 5,
     CONFIG_FETCH = 1 << 6,
     CONFIG_NUMBERS = 1 << 7, /* the API and the credentials bring it with them */
-    CONFIG_ALL = (1 << 8) - 1,
+    CONFIG_VERIFY = 1 << 8,  /* the API brings it with it */
+    CONFIG_ALL = (1 << 9) - 1,
 };
 
 /* What is not needed is not looked at, so that nothing wrong with it can matter. It stays zeroed.

@@ -115,6 +115,7 @@ extern const struct command COMMAND_CERT_VERIFY;
 extern const struct command COMMAND_CLIENT_SECRET;
 extern const struct command COMMAND_AUDIT_VERIFY;
 extern const struct command COMMAND_AUDIT_FIND;
+extern const struct command COMMAND_AUDIT_SHIP;
 extern const struct command COMMAND_BACKUP;
 extern const struct command COMMAND_AUDIT_ACKNOWLEDGE;
 extern const struct command COMMAND_AUDIT_CONFIRM_CLOCK;

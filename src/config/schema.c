@@ -93,7 +93,7 @@ static const struct setting TOP_SETTINGS[] = {
      .parts = CONFIG_CLIENTS},
     {ONE("trust", trust), .section = &TRUST_SECTION, .parts = CONFIG_TRUST},
     {ONE("fetch", fetch), .section = &FETCH_SECTION, .parts = CONFIG_FETCH},
-    {ONE("verify", verify), .section = &VERIFY_SECTION, .parts = CONFIG_API},
+    {ONE("verify", verify), .section = &VERIFY_SECTION, .parts = CONFIG_VERIFY | CONFIG_API},
     {ONE("sip", sip), .section = &SIP_SECTION, .parts = CONFIG_API},
     {ONE("treatment", treatment), .section = &TREATMENT_SECTION, .parts = CONFIG_API},
     {ONE(DO_NOT_ORIGINATE, do_not_originate), .section = &DNO_SECTION, .parts = CONFIG_API},

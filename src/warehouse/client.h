@@ -6,11 +6,15 @@
 
 #include <stdatomic.h>
 
+#define GIVEN "given"
+
 struct statement {
     struct view text; /* the SQL; and after an INSERT's line feed, its rows */
 
     /* The rest is optional. */
-    const char *id; /* safe in a URL. The server refuses it while another of that id runs */
+    struct view given; /* RowBinary rows, which the SQL can read as the table GIVEN */
+    const char *given_structure;
+    const char *id; /* it waits while another statement of that id runs */
     size_t answer_limit;
     int64_t timeout_ms;
     const atomic_bool *cancel;
