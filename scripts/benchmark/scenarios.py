@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import median
 
-from . import sip_trials, trials
+from . import replay_trials, sip_trials, trials
 from .trials import Maker
 from .wrk import Run
 
@@ -116,5 +116,16 @@ SCENARIOS = {
         Figure("Verification rate with a CRL of 100,000, to none", "rate",
                trials.large_crl, (trials.verification,), ("at least", 0.85)),
         Figure("Memory with a CRL of 100,000", "memory_mb", trials.large_crl),
+    ],
+    "replay": [
+        Figure("Verification rate with replay detection, to none", "rate",
+               replay_trials.replays_on_one_node, (replay_trials.replays_unchecked,),
+               ("at least", 0.95)),
+        Figure("The same with Redis on the same cores", "rate", replay_trials.replays_in_redis,
+               (replay_trials.replays_unchecked,), ("at least", 0.7)),
+        Figure("Verification CPU with replay detection, to none", "cpu_us",
+               replay_trials.replays_on_one_node, (replay_trials.replays_unchecked,)),
+        Figure("The same with Redis, whose own CPU is left out", "cpu_us",
+               replay_trials.replays_in_redis, (replay_trials.replays_unchecked,)),
     ],
 }

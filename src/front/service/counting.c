@@ -67,7 +67,7 @@ void counting_finish(struct counting *counting, const struct request *request,
     unsigned beyond = replay_finish(&request->service->replay, counting->call);
     unsigned replayed = 0;
     for (size_t i = 0; i < counting->call->count; i++) {
-        replayed |= beyond & 1U << i ? 1U << counting->indexes[i] : 0;
+        replayed |= (beyond >> i & 1U) << counting->indexes[i];
     }
     if (replayed && judgement->config->replay.mode == REPLAY_ENFORCE) {
         judgement_fail_replayed(judgement, replayed);

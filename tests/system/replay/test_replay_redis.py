@@ -107,7 +107,6 @@ def test_node_counts_alone_through_each_fault_and_comes_back(lab, redis, carrier
         assert passes(server, value, call="b")
         assert admin.value("replay_counted_alone_total") == 2 * count
         wait_for(lambda: len(server.events("redis-down")) == count, "one line for each outage")
-        server.hang_up()  # which ends the longer pauses that follow a fault
     assert PASSWORD not in server.stderr
 
 
