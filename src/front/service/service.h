@@ -6,7 +6,7 @@
 #include "signer.h"
 #include "trust_keeper.h"
 
-#include "replay/replay.h"
+#include "replay/replays.h"
 
 #include "stirvault/verifier.h"
 

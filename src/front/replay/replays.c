@@ -1,4 +1,4 @@
-#include "replay.h"
+#include "replays.h"
 
 #include "finder.h"
 
