@@ -24,7 +24,7 @@ install(FILES ${generated}/stirvault.1.gz DESTINATION ${CMAKE_INSTALL_MANDIR}/ma
 install(FILES ${generated}/stirvault.yaml.5.gz DESTINATION ${CMAKE_INSTALL_MANDIR}/man5)
 install(FILES ${generated}/stirvault.bash RENAME stirvault
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
-install(PROGRAMS ${packaging}/prepare-host DESTINATION ${helpers_dir})
+install(PROGRAMS ${packaging}/prepare-host ${packaging}/prepare-shipping DESTINATION ${helpers_dir})
 
 # Where it is installed, the sample can name the users that prepare-host makes.
 set(sample_parts ${PROJECT_SOURCE_DIR}/conf/stirvault.yaml ${packaging}/containment.yaml)
@@ -61,7 +61,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION comm)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "ca-certificates, passwd")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS softhsm2)
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, curl")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "acl, bash-completion, curl")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA conffiles postinst prerm postrm)
 list(TRANSFORM CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA PREPEND ${packaging}/debian/)

@@ -112,6 +112,10 @@ tests:
         values: 0x40
       - series: stirvault_audit_retention_held{instance="ill"}
         values: 1x40
+      - series: stirvault_audit_ship_lag_seconds{instance="well"}
+        values: 1x30 60+60x10
+      - series: stirvault_audit_ship_lag_seconds{instance="ill"}
+        values: 0+60x40
       - series: stirvault_trust_update_ok{instance="well"}
         values: 1x25 0x15
       - series: stirvault_trust_update_ok{instance="ill"}
@@ -185,6 +189,7 @@ tests:
           - {labels: '{alertname="StirvaultAuditUnsealed",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultAuditSealingFails",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultAuditRetentionHeld",instance="ill"}', value: 1}
+          - {labels: '{alertname="StirvaultAuditShippingLags",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultTrustUpdateFailing",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultTrustExpired",instance="ill"}', value: 1}
           - {labels: '{alertname="StirvaultReloadFailed",instance="ill"}', value: 1}

@@ -154,6 +154,12 @@ groups:
         annotations:
           summary: The clock has jumped. Nothing is pruned until an operator confirms it.
 
+      - alert: StirvaultAuditShippingLags
+        expr: stirvault_audit_ship_lag_seconds > 900
+        labels: {severity: warning}
+        annotations:
+          summary: The warehouse is 15 minutes behind this node. Look at stirvault-ship.service.
+
       - alert: StirvaultTrustUpdateFailing
         expr: stirvault_trust_update_ok == 0
         for: 30m

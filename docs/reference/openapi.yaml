@@ -800,6 +800,14 @@ components:
             entries: {type: integer}
             loaded: {type: boolean, description: Whether it serves as its files say}
             load_problem: {type: [string, "null"]}
+        shipping:
+          type: object
+          description: Only where a warehouse is configured
+          additionalProperties: false
+          required: [node, lag_seconds]
+          properties:
+            node: {type: string}
+            lag_seconds: {type: integer, description: Since it was last seen to hold every record}
         replay:
           type: object
           description: Only where replay detection is configured

@@ -81,7 +81,8 @@ bool audit_append_seal(struct audit_writer *writer, json_t *heads, const char *s
 struct timestamp audit_cutoff(int64_t retention_days);
 
 /* What retention would leave gone, as {CHAIN: SEQ}: the last record of the files that hold only
- * records from before the cut-off, or that have gone already. Null if it would delete nothing. */
+ * records from before the cut-off, or that have gone already. With a warehouse, they must have been
+ * shipped. Null if it would delete nothing. */
 json_t *audit_plan_prune(const struct config_audit *settings, const char *cutoff);
 /* Deletes those files. Sealed `prune` records must have announced the plan. */
 bool audit_prune(const struct config_audit *settings, const json_t *plan, struct error *error);

@@ -26,6 +26,10 @@ bool file_replace(const char *path, struct view bytes, mode_t mode, struct error
 int file_open_for_append(const char *path, mode_t mode);
 int file_open_for_read_and_append(const char *path, mode_t mode);
 
+/* Lets those whom its directory's default access list names read a new, empty file, as a mode of
+ * 0600 does not. Without such a list it does nothing. */
+void file_admit_listed_readers(int fd);
+
 /* Makes a change to the name durable. */
 bool file_sync_name(const char *path);
 

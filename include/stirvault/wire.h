@@ -66,6 +66,8 @@ enum frame_type {
     /* Supervisor to front, before its first configuration. fd: a socket of a redirect listener; id:
      * that listener's index; code: whether it is for datagrams. */
     FRAME_REDIRECT,
+    /* Supervisor to front, with a warehouse. value: the Unix time before which all is shipped. */
+    FRAME_SHIPPED,
 };
 
 enum sign_code {

@@ -11,7 +11,7 @@ declare -rA PACKAGES=(
             python3-pytest-xdist python3-cryptography python3-yaml libnss3 libnss3-tools
             pebble nginx-light kamailio kamailio-utils-modules kamailio-extra-modules
             kamailio-secsipid-modules sip-tester haproxy prometheus
-            python3-pyasn1-modules clickhouse-server redis-server
+            python3-pyasn1-modules acl clickhouse-server redis-server
             python3-jsonschema systemd man-db dpkg-dev file binutils python3-zstandard zstd
             libfaketime p11-kit p11-kit-modules swtpm tpm2-abrmd tpm2-tools dbus-daemon
             libtss2-tcti-swtpm0 libtss2-tcti-tabrmd0 libtpm2-pkcs11-1 libtpm2-pkcs11-tools"

@@ -9,9 +9,18 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+static int open_file(const char *path)
+{
+    int fd = file_open_for_read_and_append(path, 0600);
+    if (fd >= 0) {
+        file_admit_listed_readers(fd);
+    }
+    return fd;
+}
+
 bool live_file_open(struct live_file *file, const char *directory)
 {
-    file->fd = file_open_for_read_and_append(audit_file_path(directory, &file->name).text, 0600);
+    file->fd = open_file(audit_file_path(directory, &file->name).text);
     return file->fd >= 0;
 }
 
@@ -67,7 +76,7 @@ int live_file_begin_rescue(const struct live_file *file, const char *directory)
         errno = ENOSPC; /* or each try would take the last room from the other chains */
         return -1;
     }
-    int draft = file_open_for_read_and_append(path.text, 0600);
+    int draft = open_file(path.text);
     if (draft >= 0 && !copy_on(file, draft, file->size)) {
         file_close(&draft);
     }

@@ -3,6 +3,7 @@
 #include "files.h"
 #include "writer.h"
 
+#include "stirvault/audit_shipped.h"
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 
@@ -20,14 +21,34 @@ struct timestamp audit_cutoff(int64_t retention_days)
     return cutoff;
 }
 
+/* Whether the warehouse, if there is one, has been seen to hold all of the file: it ends with the
+ * marked record, or is just as it was when it was read to its end. */
+static bool is_shipped(const struct config_audit *settings, struct audit_file *file)
+{
+    if (!settings->warehouse.url) {
+        return true;
+    }
+    struct shipped_mark mark =
+        shipped_mark_read(settings, shipped_mark_path(settings, file->chain, file->first_seq).text);
+    struct audit_tail tail;
+    struct error ignored;
+    return mark.stamp != 0 && !mark.omits &&
+           (mark.stamp == file_stamp(audit_file_path(settings->dir, file).text) ||
+            (audit_files_read_tail(settings->dir, (struct audit_files){file, 1}, false, &tail,
+                                   &ignored) &&
+             tail.head.seq == mark.seq && strcmp(tail.head.hash, mark.hash) == 0));
+}
+
 /* The last record of the chain's expired files, or 0. A file goes by its last record, not by its
  * date on disk, which a copy or a restore changes. One that is damaged, or dated in the future, has
  * no age of its own, and goes with the next that has; a damaged one only once its date on disk has
- * passed too. */
-static int64_t find_expired(const char *directory, struct audit_files chain, const char *cutoff)
+ * passed too. None expires before it has been shipped. */
+static int64_t find_expired(const struct config_audit *settings, struct audit_files chain,
+                            const char *cutoff)
 {
+    const char *directory = settings->dir;
     int64_t through = 0;
-    for (size_t i = 0; i < chain.count; i++) {
+    for (size_t i = 0; i < chain.count && is_shipped(settings, &chain.files[i]); i++) {
         struct audit_tail tail;
         struct error ignored;
         struct stat status;
@@ -54,12 +75,12 @@ static int64_t find_expired(const char *directory, struct audit_files chain, con
 static int64_t find_deletable(const struct config_audit *settings, struct audit_files chain,
                               const char *cutoff)
 {
-    int64_t through = find_expired(settings->dir, chain, cutoff);
+    int64_t through = find_expired(settings, chain, cutoff);
     int64_t last_first = chain.files[chain.count - 1].first_seq;
     if (through == last_first ||
         (through > last_first && !writer_rotate_idle_chain(settings, chain.files->chain))) {
         through =
-            find_expired(settings->dir, (struct audit_files){chain.files, chain.count - 1}, cutoff);
+            find_expired(settings, (struct audit_files){chain.files, chain.count - 1}, cutoff);
     }
     return through;
 }
@@ -97,10 +118,12 @@ bool audit_prune(const struct config_audit *settings, const json_t *plan, struct
     int lock = audit_files_lock(settings, error);
     bool ok = lock >= 0 && audit_files_list(settings->dir, &list, error);
     for (size_t i = 0; ok && i + 1 < list.count; i++) {
-        const struct audit_file *file = &list.files[i];
+        struct audit_file *file = &list.files[i];
         if (strcmp(file->chain, file[1].chain) == 0 &&
             file[1].first_seq - 1 <= json_number_member(plan, file->chain)) {
-            ok = audit_file_remove(settings->dir, file, error);
+            ok = is_shipped(settings, file) ? audit_file_remove(settings->dir, file, error)
+                                            : FAIL(error, "%.400s is no longer marked as shipped",
+                                                   audit_file_path(settings->dir, file).text);
         }
     }
     audit_files_free(&list);

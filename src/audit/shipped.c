@@ -2,6 +2,7 @@
 
 #include "stirvault/file.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -28,9 +29,12 @@ static json_t *read_note(const struct config_warehouse *warehouse, const char *p
 {
     struct buffer text = {0};
     struct error ignored;
-    json_t *note = file_read_regular(path, NOTE_MAX, &text, &ignored)
+    /* Root reads it, and the shipper could have left a link or a pipe. */
+    int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    json_t *note = fd >= 0 && file_read_fd(fd, NOTE_MAX, &text, &ignored)
                        ? json_parse_object(buffer_view(&text), &ignored)
                        : NULL;
+    file_close(&fd);
     buffer_free(&text);
     return json_keep_if(json_number_member(note, "version") == VERSION &&
                             view_is(json_member(note, "url"), warehouse->url) &&

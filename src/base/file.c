@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 bool file_read_fd(int fd, size_t limit, struct buffer *out, struct error *error)
@@ -116,6 +117,15 @@ int file_open_for_append(const char *path, mode_t mode)
 int file_open_for_read_and_append(const char *path, mode_t mode)
 {
     return open_or_make(path, O_RDWR, mode, true);
+}
+
+void file_admit_listed_readers(int fd)
+{
+    struct stat status;
+    if (fgetxattr(fd, "system.posix_acl_access", NULL, 0) > 0 && fstat(fd, &status) == 0 &&
+        status.st_size == 0) {
+        fchmod(fd, (status.st_mode & ACCESSPERMS) | S_IRGRP); /* which is then the list's mask */
+    }
 }
 
 int file_open_for_locking(const char *path)

@@ -26,6 +26,7 @@ void check_access(struct findings *findings, const struct config *config);
 void check_redirect(struct findings *findings, const struct config *config);
 void check_replay(struct findings *findings, const struct config *config);
 void check_audit(struct findings *findings, const struct config *config);
+void check_warehouse(struct findings *findings, const struct config *config);
 void check_containment(struct findings *findings, const struct config *config);
 
 /* Runs `attempt` in a process that is confined as the front is, on a copy of the `size` bytes of

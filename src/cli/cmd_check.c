@@ -251,6 +251,7 @@ static enum exit_status check(const struct arguments *arguments, struct config *
     check_redirect(&findings, config);
     check_replay(&findings, config);
     check_audit(&findings, config);
+    check_warehouse(&findings, config);
     check_containment(&findings, config);
     enum exit_status status = findings_close(&findings);
     return all_loaded ? status : EXIT_USAGE;

@@ -96,6 +96,16 @@ static void print_replay(const json_t *replay)
     }
 }
 
+static void print_shipping(const json_t *shipping)
+{
+    if (shipping) {
+        printf("Shipping to the warehouse is %lld s behind, as node ",
+               (long long)json_number_member(shipping, "lag_seconds"));
+        output_text(stdout, json_member(shipping, "node"));
+        putchar('\n');
+    }
+}
+
 static void print_status(const json_t *status)
 {
     static const char *const TOKEN[] = {"name",     "up",         "sessions", "busy", "signatures",
@@ -147,6 +157,7 @@ static void print_status(const json_t *status)
             (long long)json_number_member(json_object_get(status, "do_not_originate"), "entries"));
     }
     print_replay(json_object_get(status, "replay"));
+    print_shipping(json_object_get(status, "shipping"));
     print_other_counts(status);
 }
 

@@ -163,6 +163,9 @@ static void obey(const struct frame *frame, int fd)
     case FRAME_REDIRECT:
         redirect_add_socket(front.redirect, (size_t)frame->id, frame->code != 0, fd);
         break;
+    case FRAME_SHIPPED:
+        front.watch.shipped_until = frame->value;
+        break;
     case FRAME_RELOADED:
         front.watch.reload_failed = frame->code != 0;
         break;

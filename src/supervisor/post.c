@@ -18,6 +18,9 @@ bool settings_open(struct settings *settings, struct config *config, struct erro
     if (path && settings->records < 0) {
         return FAIL(error, "verify.record-file: cannot open %s: %s", path, strerror(errno));
     }
+    if (path && config->audit.warehouse.url) {
+        file_admit_listed_readers(settings->records);
+    }
     settings->pack = config_pack(config, error);
     return settings->pack >= 0;
 }
@@ -74,6 +77,14 @@ void post_tell_of_reload(struct post *post, bool failed)
 {
     post->reload_failed = failed;
     wire_send(post->front.control, &(struct frame){.type = FRAME_RELOADED, .code = failed}, -1);
+}
+
+static void tell_of_shipping(struct post *post, const struct config *config, bool anew)
+{
+    if ((lag_watch_look(&post->lag, config, anew) || anew) && post->lag.until > 0) {
+        wire_send(post->front.control,
+                  &(struct frame){.type = FRAME_SHIPPED, .value = post->lag.until}, -1);
+    }
 }
 
 static bool start(struct post *post, const struct config *config, struct error *error)
@@ -138,6 +149,7 @@ static bool configure(struct post *post, struct crew *crew, struct roster *roste
         return false;
     }
     bring_up_to_date(post, crew, roster);
+    tell_of_shipping(post, settings->config, true);
     pass_on(post, (struct frame){.type = FRAME_RECORDS}, settings->records);
     front->state = STATE_STARTING;
     return wire_send(front->control, &(struct frame){.type = FRAME_CONFIG}, settings->pack) ==
@@ -183,6 +195,7 @@ static void keep_running(struct post *post, struct crew *crew, struct roster *ro
     struct error error;
     if (front->state == STATE_READY) {
         front->back_off_ms = 0;
+        tell_of_shipping(post, post->serving.config, false);
     } else if (front->state == STATE_REFUSED && front->pid > 0 && front->stop_by_ms == 0) {
         /* A new front could not load what the last one was serving. */
         LOG(ERROR, "front-refused", log_text("detail", front->problem.text));

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "crew.h"
+#include "lag.h"
 #include "sockets.h"
 
 /* Settings, and the copy of them that a front starts from. One that crashes comes back with what
@@ -24,6 +25,7 @@ struct post {
     int trust_dir; /* -1 if it cannot be had */
     struct error trust_dir_problem;
     struct settings serving;
+    struct lag_watch lag;
     struct roster *sent; /* the last that this front was given; held */
     bool reload_failed;  /* the last one */
     bool ended_badly;    /* the front, once it was told to stop */

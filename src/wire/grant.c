@@ -36,6 +36,9 @@ void charter_code(struct codec *codec, struct charter *charter)
     CODEC_VALUE(codec, charter->audit.rotate_kb);
     CODEC_VALUE(codec, charter->audit.retention_days);
     CODEC_VALUE(codec, charter->audit.compress);
+    codec_text(codec, &charter->audit.warehouse.url);
+    codec_text(codec, &charter->audit.warehouse.database);
+    codec_text(codec, &charter->audit.warehouse.node);
     codec_text(codec, &charter->state_dir);
     codec_text(codec, &charter->user);
 }

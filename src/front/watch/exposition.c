@@ -73,6 +73,12 @@ static const struct metric DNO[] = {
     {0},
 };
 
+static const struct metric SHIPPING[] = {
+    {"audit_ship_lag_seconds", "lag_seconds",
+     "Since the warehouse was last seen to hold every record."},
+    {0},
+};
+
 static const struct metric TRUST[] = {
     {"trust_age_seconds", "age_seconds", "Since the oldest feed of a kind was last read well."},
     {"trust_expiry_timestamp_seconds", "expires_at", "When the first feed of a kind expires."},
@@ -162,6 +168,9 @@ void exposition_write_status(struct buffer *out, const json_t *status)
     write_group(out, CACHE, json_object_get(status, "cache"), NULL);
     if (json_object_get(status, "do_not_originate")) {
         write_group(out, DNO, json_object_get(status, "do_not_originate"), NULL);
+    }
+    if (json_object_get(status, "shipping")) {
+        write_group(out, SHIPPING, json_object_get(status, "shipping"), NULL);
     }
     if (json_object_get(status, "replay")) {
         write_replay(out, json_object_get(status, "replay"));

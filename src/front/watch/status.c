@@ -126,6 +126,15 @@ static json_t *describe_dno(const struct dno *dno)
                      !problem[0], "load_problem", problem[0] ? json_text(view_of(problem)) : NULL);
 }
 
+static json_t *describe_shipping(const struct watch *watch,
+                                 const struct config_warehouse *warehouse)
+{
+    int64_t lag = clock_unix() - watch->shipped_until;
+    return warehouse->url ? json_pack("{ss sI}", "node", warehouse->node, "lag_seconds",
+                                      (json_int_t)(lag > 0 ? lag : 0))
+                          : NULL;
+}
+
 json_t *status_describe(struct watch *watch, struct snapshot now)
 {
     const struct config *config = now.config;
@@ -156,6 +165,7 @@ json_t *status_describe(struct watch *watch, struct snapshot now)
     if (config->replay.present) {
         json_object_set_new(status, "replay", replay_describe(&service->replay, &config->replay));
     }
+    json_object_set_new(status, "shipping", describe_shipping(watch, &config->audit.warehouse));
     json_object_set_new(status, "redirect", redirect_describe(watch->redirect));
     json_object_update_new(status, counters_describe(watch->counters));
     return status;

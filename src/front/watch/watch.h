@@ -17,5 +17,6 @@ struct watch {
 
     int64_t started_at;
     _Atomic int64_t configured_at;
+    _Atomic int64_t shipped_until; /* as FRAME_SHIPPED gives it */
     atomic_bool reload_failed;
 };

@@ -50,6 +50,7 @@ def test_promtool_the_rules_and_the_manual_agree_with_the_server(lab, pa, carrie
     lab.config["treatment"] = {"rules": [{"name": "all", "action": "count"}]}
     lab.config["do-not-originate"] = {"numbers": ["18005550111"]}
     lab.config["replay"] = lab.enter_context(Redis(lab.directory / "redis")).settings(lab)
+    lab.config["audit"] = {"warehouse": {"url": "https://ch.invalid", "node": "east"}}
     redirect.listen(lab)
     admin = Admin(lab)
     atis.assert_passed(admin.server.verify(carrier.identity()))

@@ -11,7 +11,8 @@ import yaml
 
 from harness.programs import BUILD, CHECKOUT, run, stirvault
 
-UNITS = ["stirvault.service", "stirvault-renew.service", "stirvault-renew.timer"]
+UNITS = ["stirvault.service", "stirvault-renew.service", "stirvault-ship.service",
+         "stirvault-renew.timer"]
 PACKAGING_TIMEOUT = 300
 
 
@@ -62,7 +63,7 @@ def test_systemd_finds_no_fault_in_the_units(prefix):
     units = [prefix / "lib/systemd/system" / name for name in UNITS]
     verdict = run("systemd-analyze", "verify", *units, env={"MANPATH": prefix / "share/man"})
     assert verdict.stdout + verdict.stderr == ""
-    for service in units[:2]:
+    for service in units[:3]:
         assert f'ExecStart="{prefix}/bin/stirvault" ' in service.read_text()
     assert f'ExecReload="{prefix}/bin/stirvault" reload\n' in units[0].read_text()
 
