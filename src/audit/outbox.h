@@ -4,7 +4,7 @@
 #include "stirvault/audit_outbox.h"
 
 /* The chain's name for the file of verifications that is open as `fd`, whose position it leaves
- * alone. False if it holds no such records, or not yet a whole one. */
+ * alone. False if it is compressed, or has no whole line yet. */
 bool outbox_name_chain(int fd, char chain[AUDIT_CHAIN_MAX]);
 
 /* SHA-256, in hex. */

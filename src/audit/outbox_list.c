@@ -46,16 +46,18 @@ bool outbox_list_audit(const char *directory, struct buffer *files, struct error
     return ok && (!files->failed || FAIL(error, "out of memory"));
 }
 
-/* No record has a control character, and the header of every compressed format has. A file that was
- * truncated under its writer may begin anywhere in a line. */
-static bool is_text(struct view line)
+/* By gzip, bzip2, xz, zstd, lz4, compress or zip. Anything else may be records, however damaged. */
+static bool is_compressed(struct view start)
 {
-    for (size_t i = 0; i < line.len && i < 16; i++) {
-        if ((unsigned char)line.ptr[i] < ' ') {
-            return false;
+    static const char *const MAGIC[] = {
+        "\x1f\x8b",         "BZh",      "\3757zXZ",  "\x28\xb5\x2f\xfd",
+        "\x04\x22\x4d\x18", "\x1f\x9d", "PK\x03\x04"};
+    for (size_t i = 0; i < ARRAY_LEN(MAGIC); i++) {
+        if (view_starts_with(start, MAGIC[i])) {
+            return true;
         }
     }
-    return true;
+    return false;
 }
 
 bool outbox_name_chain(int fd, char chain[AUDIT_CHAIN_MAX])
@@ -64,7 +66,8 @@ bool outbox_name_chain(int fd, char chain[AUDIT_CHAIN_MAX])
     ssize_t len = pread(fd, start, sizeof start, 0);
     struct view rest = {start, len > 0 ? (size_t)len : 0};
     struct view line = view_split(&rest, '\n');
-    return (rest.ptr || line.len == sizeof start) && is_text(line) && outbox_hash(line, chain);
+    return (rest.ptr || line.len == sizeof start) && !is_compressed(line) &&
+           outbox_hash(line, chain);
 }
 
 static void add_verifications(const char *directory, const char *name, struct buffer *files)

@@ -5,6 +5,7 @@
 #include "stirvault/audit_outbox.h"
 #include "stirvault/shipper.h"
 
+/* From the best to the worst. */
 enum file_outcome {
     FILE_SHIPPED,
     FILE_CHANGED,    /* it must be listed again */

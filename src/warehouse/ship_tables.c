@@ -9,8 +9,8 @@
 #include <string.h>
 
 #define VERIFICATION_TABLE "verification_records"
-#define VERIFICATION_STRUCTURE                                                           \
-    "node String, chain String, seq UInt64, hash String, time DateTime, client String, " \
+#define VERIFICATION_STRUCTURE                                                                  \
+    "node String, chain String, seq UInt64, hash String, time DateTime('UTC'), client String, " \
     "orig String, dest Array(String), verstat String, cause String, record String"
 #define TRY_TIMEOUT_MS 5000
 

@@ -14,7 +14,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define REVIEW_EVERY_MS 600000
+#define TIDY_EVERY_MS 600000
 #define ROUNDS_MAX 8
 #define STALE_SECONDS 3600
 
@@ -30,9 +30,10 @@ struct shipper {
     struct entry *entries; /* sorted */
     size_t count;
     int64_t shipped;
-    int64_t review_ms; /* when every mark is next held against the warehouse */
-    size_t turn;       /* until then, each round holds one against it */
-    bool lacks_files[2];
+    int64_t tidy_ms;
+    bool is_sure;        /* every mark has been held against the warehouse since it last failed */
+    size_t turn;         /* while it is sure, each round holds one more against it */
+    bool lacks_files[2]; /* of the log, and of verifications */
     bool told_of_loss;
 };
 
@@ -123,46 +124,51 @@ static bool list_files(struct shipper *shipper, struct error *error)
     return true;
 }
 
-static bool is_in_use(const struct shipper *shipper, const char *name)
-{
-    for (size_t i = 0; i < shipper->count; i++) {
-        const struct outbox_file *file = &shipper->entries[i].file;
-        if (view_starts_with(view_of(name), file->chain) &&
-            strtoll(name + strlen(file->chain) + (name[strlen(file->chain)] == '.'), NULL, 10) ==
-                file->first_seq) {
-            return true;
-        }
-    }
-    return strcmp(name, SHIPPED_PROGRESS) == 0;
-}
-
 /* Removes the marks of files that have gone. A new one may be another shipper's. */
-static void sweep(const struct shipper *shipper, const char *directory)
+static void sweep(const struct shipper *shipper)
 {
-    DIR *stream = shipper->lacks_files[0] || shipper->lacks_files[1] ? NULL : opendir(directory);
-    if (!stream) {
-        return;
+    const struct config_audit *audit = shipper->orders.audit;
+    json_t *in_use = json_pack("{sn}", SHIPPED_PROGRESS);
+    bool knows = in_use && !shipper->lacks_files[0] && !shipper->lacks_files[1];
+    for (size_t i = 0; knows && i < shipper->count; i++) {
+        const struct outbox_file *file = &shipper->entries[i].file;
+        struct state_path mark = shipped_mark_path(audit, file->chain, file->first_seq);
+        knows = json_object_set_new_nocheck(in_use, strrchr(mark.text, '/') + 1, json_null()) == 0;
     }
-    for (const struct dirent *each = readdir(stream); each; each = readdir(stream)) {
+    DIR *stream = knows ? opendir(audit_state_path(audit, AUDIT_SHIPPED).text) : NULL;
+    for (const struct dirent *each = NULL; stream && (each = readdir(stream));) {
         struct stat status;
-        if (strstr(each->d_name, ".json") && !is_in_use(shipper, each->d_name) &&
+        if (strstr(each->d_name, ".json") && !json_object_get(in_use, each->d_name) &&
             fstatat(dirfd(stream), each->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
             status.st_mtime < clock_unix() - STALE_SECONDS) {
             unlinkat(dirfd(stream), each->d_name, 0);
         }
     }
-    closedir(stream);
+    if (stream) {
+        closedir(stream);
+    }
+    json_decref(in_use);
+}
+
+/* Now and then it also gives the unreadable files another try. */
+static void tidy(struct shipper *shipper)
+{
+    if (clock_monotonic_ms() < shipper->tidy_ms) {
+        return;
+    }
+    shipper->tidy_ms = clock_monotonic_ms() + TIDY_EVERY_MS;
+    sweep(shipper);
+    for (size_t i = 0; i < shipper->count; i++) {
+        shipper->entries[i].stamp =
+            shipper->entries[i].is_unreadable ? 0 : shipper->entries[i].stamp;
+    }
 }
 
 /* Every mark is tried before anything is sent, since retention believes those that are left. */
 static bool review(struct shipper *shipper, struct error *error)
 {
     const struct shipper_orders *orders = &shipper->orders;
-    struct state_path marks = audit_state_path(orders->audit, AUDIT_SHIPPED);
-    mode_t mask = umask(022); /* the custodians may be another user */
-    bool ok = ship_tables_make(orders->warehouse, orders->stop, error) &&
-              (shipper->count == 0 || file_make_directory(marks.text, 0755, error));
-    umask(mask);
+    bool ok = ship_tables_make(orders->warehouse, orders->stop, error);
     for (size_t i = 0; ok && i < shipper->count; i++) {
         enum file_outcome outcome = ship_file_confirm(orders, &shipper->entries[i].file, error);
         if (outcome == FILE_LOST) {
@@ -171,8 +177,16 @@ static bool review(struct shipper *shipper, struct error *error)
         shipper->entries[i].stamp = 0;
         ok = outcome != FILE_FAILED;
     }
-    sweep(shipper, marks.text);
-    shipper->review_ms = clock_monotonic_ms() + REVIEW_EVERY_MS;
+    return ok;
+}
+
+/* With nothing to ship, state-dir may not be mounted yet. */
+static bool make_room_for_marks(const struct shipper *shipper, struct error *error)
+{
+    struct state_path marks = audit_state_path(shipper->orders.audit, AUDIT_SHIPPED);
+    mode_t mask = umask(022); /* the custodians may be another user */
+    bool ok = shipper->count == 0 || file_make_directory(marks.text, 0755, error);
+    umask(mask);
     return ok;
 }
 
@@ -196,11 +210,12 @@ static enum file_outcome visit(struct shipper *shipper, struct entry *entry, str
 /* Its outcome is the worst of any file's, but for those that are unreadable. */
 static enum file_outcome run_round(struct shipper *shipper, struct error *error)
 {
-    if (!list_files(shipper, error)) {
+    if (!list_files(shipper, error) || !make_room_for_marks(shipper, error)) {
         return FILE_FAILED;
     }
+    tidy(shipper);
     enum file_outcome worst = FILE_SHIPPED;
-    if (clock_monotonic_ms() >= shipper->review_ms) {
+    if (!shipper->is_sure) {
         worst = review(shipper, error) ? FILE_SHIPPED : FILE_FAILED;
     } else if (shipper->count > 0) {
         const struct entry *entry = &shipper->entries[shipper->turn++ % shipper->count];
@@ -213,7 +228,7 @@ static enum file_outcome run_round(struct shipper *shipper, struct error *error)
     if (worst == FILE_LOST) {
         keep_watch(shipper, &shipper->told_of_loss, true, SHIP_LOSS, error);
     }
-    shipper->review_ms = worst >= FILE_LOST ? 0 : shipper->review_ms;
+    shipper->is_sure = worst < FILE_LOST;
     return worst;
 }
 

@@ -1,0 +1,370 @@
+"""`audit ship`: every line reaches the warehouse once, whatever happens on the way."""
+
+import contextlib
+import gzip
+import json
+import os
+import pwd
+import shutil
+import signal
+import subprocess
+import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from harness import atis, audit, pki
+from harness.clickhouse import ClickHouse
+from harness.metrics import Admin
+from harness.programs import CHECKOUT, STIRVAULT, run
+from harness.shipping import CHAIN, Node, Relay, Shipper
+from harness.wait import TIMEOUT, now, wait_for
+
+
+@pytest.fixture(scope="module")
+def clickhouse(tmp_path_factory):
+    with ClickHouse(tmp_path_factory.mktemp("ship") / "clickhouse") as clickhouse:
+        yield clickhouse
+
+
+@pytest.fixture
+def node(tmp_path, clickhouse):
+    return Node(tmp_path / "east", clickhouse).prepare()
+
+
+@pytest.fixture
+def relay(tmp_path, node):
+    with Relay(tmp_path / "relay", node.clickhouse) as relay:
+        (node.directory / "ca.pem").write_bytes(pki.pem(relay.web_ca.root))
+        node.warehouse |= {"url": relay.origin, "tls-ca-file": "ca.pem"}
+        yield relay
+
+
+def node_of(lab, clickhouse, **settings):
+    node = Node(lab.directory, clickhouse)
+    lab.config["audit"] = {"warehouse": node.warehouse} | settings
+    node.config = lab.config
+    return node
+
+
+def compress(file):
+    run("zstd", "-q", "--rm", file)
+    return file.with_name(file.name + ".zst")
+
+
+def append(file, text):
+    with open(file, "ab") as stream:
+        stream.write(text)
+
+
+def test_lines_arrive_once_through_rotation_compression_and_a_torn_end(node):
+    chain = node.chain(2)
+    chain.sign("é'\\\t", orig={"tn": "0012"}, dest={"tn": ["01", "02"], "uri": ["sip:a@b"]},
+               div={"hi": "1.2", "tn": "03"})
+    node.chain(name="command-1").add("check")
+    assert node.ship().stdout == "Shipped 4 records.\n"
+    assert node.clickhouse.rows(
+        f"SELECT orig, dest, diverted, origid, toUInt32(time) FROM {node.table()} WHERE seq = 3"
+    ) == [["0012", ["01", "02", "sip:a@b"], "03", atis.claims()["origid"], 1577836800]]
+
+    for signs_first in (True, False):
+        closed = chain.file
+        if signs_first:
+            chain.sign()
+        chain.rotate()
+        compress(closed)
+        assert node.ship().stdout.startswith(f"Shipped {1 + signs_first} record")
+
+    chain.sign()
+    whole = chain.file.read_bytes()
+    chain.file.write_bytes(whole[:-40] + bytes(300000))
+    assert node.ship().stdout == "Shipped 0 records.\n"
+    chain.file.write_bytes(whole)
+    assert node.ship().stdout == "Shipped 1 record.\n"
+    shutil.rmtree(node.directory / "state" / "shipped")
+    node.config["tokens"] = "not read"
+    assert node.ship().stdout == "Shipped 0 records.\n"
+    assert node.shipped() == node.lines()
+
+
+def test_an_insert_counts_once_whenever_it_runs(node, relay):
+    def killed_after(forward):
+        answer = forward()
+        shipper.process.kill()
+        return answer
+
+    def killed_before(forward):
+        late.append(forward)
+        shipper.process.kill()
+        return 500, b""
+
+    late = []
+    for hook in (killed_after, killed_before):
+        node.chain(3)
+        started = threading.Event()
+        relay.on_insert = lambda forward: started.wait() and hook(forward)
+        with Shipper(node.save()) as shipper:
+            started.set()
+            assert shipper.process.wait(TIMEOUT) == -signal.SIGKILL
+        node.chain(1)
+        node.ship()
+    assert late[0]()[0] == 200
+    assert node.shipped() == node.lines()
+
+    # Between the shipper's question and its insert, another ships; then the table is emptied.
+    for meanwhile in (node.ship, lambda: node.clickhouse.run(f"TRUNCATE TABLE {node.table()}")):
+        node.chain(2)
+        relay.on_insert = lambda forward: (meanwhile(), forward())[1]
+        node.ship()
+        assert node.shipped() == node.lines()
+
+
+def test_an_insert_waits_for_the_one_before_it(node, relay):
+    def behind_another(forward):
+        name = f"ship/{node.warehouse['database']}/east/{CHAIN}"
+        with ThreadPoolExecutor() as pool:
+            other = pool.submit(relay.post, f"/?query_id={name}", b"SELECT sleep(1)", {
+                "X-ClickHouse-User": ClickHouse.USER, "X-ClickHouse-Key": node.clickhouse.password})
+            wait_for(lambda: other.done() or [name] in node.clickhouse.rows(
+                "SELECT query_id FROM system.processes"), "the other statement")
+            return forward()
+
+    node.chain(2)
+    relay.on_insert = behind_another
+    assert node.ship().stdout == "Shipped 2 records.\n"
+    assert node.shipped() == node.lines()
+
+
+def test_marks_go_with_their_files(node):
+    files = [node.chain(1, f"command-{number}").file for number in (1, 2)]
+    node.ship()
+    marks = node.directory / "state" / "shipped"
+    for mark in marks.iterdir():
+        os.utime(mark, (0, 0))
+    files[0].unlink()
+    node.ship()
+    assert sorted(os.listdir(marks)) == [f"{files[1].stem}.json", "progress.json"]
+
+
+def test_shippers_side_by_side_while_the_file_is_compressed(node, relay):
+    chain = node.chain(1)
+    for _ in range(90):  # more than one batch
+        chain.add("note", text="x" * 100000)
+    closed = chain.file
+    chain.rotate()
+    relay.on_insert = lambda forward: (compress(closed), forward())[1]
+    with contextlib.ExitStack() as stack:
+        config = node.save()
+        for shipper in [stack.enter_context(Shipper(config)) for _ in range(2)]:
+            assert shipper.process.wait(TIMEOUT) == 0
+    assert node.clickhouse.rows(f"SELECT count(), uniqExact(seq) FROM {node.table()}") == [
+        ["92", "92"]]
+
+
+def test_failures_name_their_cause(node, relay):
+    node.chain(1)
+    relay.on_insert = lambda _: (502, f"bad key {node.clickhouse.password}".encode())
+    assert "HTTP 502: bad key" in node.ship(status=1).stderr
+    (node.directory / "wrong").write_text("not-the-password")
+    (node.directory / "other.pem").write_bytes(pki.pem(pki.Authority().root))
+    good = dict(node.warehouse)
+    for changes, status, cause in [({"tls-ca-file": "other.pem"}, 1, "certificate"),
+                                   ({"password-file": "wrong"}, 1, "Wrong password"),
+                                   ({"password-file": "absent"}, 2, "password-file")]:
+        node.config["audit"]["warehouse"] = good | changes
+        output = node.ship(status=status)
+        assert cause in output.stderr and output.stdout == ""
+    del node.config["audit"]
+    assert "audit.warehouse is not configured" in node.ship(status=2).stderr
+    assert node.shipped() == []
+
+
+def test_a_restored_warehouse_and_other_histories(node, tmp_path):
+    chain = node.chain(3)
+    shutil.copytree(node.directory, tmp_path / "backup")
+    chain.sign()
+    chain.rotate()
+    node.ship()
+    for sql in (f"CREATE TABLE {node.table('old')} AS {node.table()}",
+                f"INSERT INTO {node.table('old')} (node, chain, seq, hash, time, record) SELECT "
+                f"node, chain, seq, hash, time, record FROM {node.table()} WHERE seq < 3",
+                f"DROP TABLE {node.table()}",
+                f"RENAME TABLE {node.table('old')} TO {node.table()}"):
+        node.clickhouse.run(sql)
+    output = node.ship()
+    assert output.stdout == "Shipped 3 records.\n" and "no longer has" in output.stderr
+
+    everything = set(node.lines())
+    shutil.copytree(node.directory / "state" / "shipped", tmp_path / "backup" / "state" / "shipped",
+                    dirs_exist_ok=True)
+    for name, first in (("backup", 4), ("namesake", 1)):
+        other = Node(tmp_path / name, node.clickhouse, **node.warehouse)
+        other.chain(3)
+        assert f"another record {first} of {CHAIN}" in other.ship(status=1).stderr
+        everything |= set(other.lines())
+        assert node.shipped() == sorted(everything)
+
+
+def test_damage_is_reported_and_stops_nothing(node):
+    chain = node.chain(4)
+    first, sound = chain.file, audit.lines(chain.file)
+    chain.rotate()
+    second = chain.file
+    chain.rotate()
+    damaged = [sound[0], sound[1].replace(b"sbc", b"pbx"), b"\xff\r\0--", *sound[2:]]
+    audit.write(first, damaged[:3] + [b"x" * 400000] + damaged[3:])
+    lost = audit.lines(second)
+    packed = compress(second)
+    whole = packed.read_bytes()
+    packed.write_bytes(whole[:20])
+    said = node.ship(status=1).stderr
+    assert "record 2 is damaged" in said and "too long" in said and "cut short" in said
+    assert node.shipped() == sorted(damaged + audit.lines(chain.file))
+    assert "cut short" in node.ship(status=1).stderr
+    assert not (node.directory / "state" / "shipped" / "progress.json").exists()
+
+    audit.write(first, sound)
+    packed.write_bytes(whole)
+    node.ship(status=1)
+    node.ship()
+    assert node.shipped() == sorted(damaged + audit.lines(chain.file) + lost + sound[1:2])
+
+
+def test_verification_records_are_followed_through_renames(node):
+    def record(second):
+        return json.dumps({"from": {"tn": "012"}, "to": {"tn": ["034"]}, "verstat": "V",
+                           "time": f"2026-01-01T00:00:0{second}.000Z", "version": 1}).encode()
+
+    node.config["verify"] = {"record-file": "calls.jsonl"}
+    live, rotated = node.directory / "calls.jsonl", node.directory / "calls.jsonl.1"
+    live.write_bytes(record(1) + b"\n" + record(1) + b"\n" + record(2)[:9])
+    (node.directory / "calls.jsonl.2.gz").write_bytes(gzip.compress(record(0)) + b"\n")
+    assert node.ship().stdout == "Shipped 2 records.\n"
+    live.rename(rotated)
+    append(rotated, record(2)[9:] + b"\n")
+    audit.write(live, [bytes(9) + record(3), b'{"cut', record(4)])
+    assert "record 1 is damaged" in node.ship(status=1).stderr
+    assert node.ship().stdout == "Shipped 0 records.\n"
+    assert node.shipped("verification_records") == sorted(audit.lines(live) + audit.lines(rotated))
+    assert node.clickhouse.rows(f"SELECT DISTINCT orig, dest, verstat FROM "
+                                f"{node.table('verification_records')} WHERE orig != ''") == [
+        ["012", ["034"], "V"]]
+
+
+def test_following_outlasts_the_warehouse(node):
+    def caught_up():
+        node.chain(2)
+        wait_for(lambda: node.shipped() == node.lines(), "the records")
+
+    clickhouse = node.clickhouse
+    with Shipper(node.save(), "--follow") as shipper:
+        caught_up()
+        clickhouse.process.kill()
+        clickhouse.process.wait()
+        assert "connect" in node.ship(status=1).stderr
+        shipper.wait_for_event("ship-failing")
+        clickhouse.start()
+        shipper.wait_for_event("ship-recovered")
+        clickhouse.run(f"TRUNCATE TABLE {node.table()}")
+        shipper.wait_for_event("ship-warehouse-lost-records")
+        caught_up()
+        clickhouse.process.send_signal(signal.SIGSTOP)
+        try:
+            node.chain(2)
+            wait_for(shipper.has_socket, "a request to wait")
+            assert shipper.stop() == 0
+        finally:
+            clickhouse.process.send_signal(signal.SIGCONT)
+    assert shipper.events() == ["ship-started", "ship-failing", "ship-recovered",
+                                "ship-warehouse-lost-records", "ship-stopped"]
+    node.ship()
+    assert node.shipped() == node.lines()
+
+
+def test_retention_waits_for_the_shipper(lab, clickhouse):
+    node = node_of(lab, clickhouse)
+    lab.serve().stop()
+    names = ["shipped", "missing", "damaged", "url", "database", "node", "history", "grown"]
+    chains = {name: node.chain(2, f"custodian-{name}-1") for name in names}
+    files = {name: chain.file for name, chain in chains.items()}
+    node.ship()
+    marks = {name: lab.directory / "state" / "shipped" / f"{file.stem}.json"
+             for name, file in files.items()}
+    marks["missing"].unlink()
+    marks["damaged"].write_text(marks["damaged"].read_text()[:-9])
+    for name in ("url", "database", "node"):
+        marks[name].write_text(json.dumps(json.loads(marks[name].read_text()) | {name: "other"}))
+    files["history"].unlink()
+    audit.Chain(node.log, "custodian-history-1").add("other")
+    audit.Chain(node.log, "custodian-history-1").sign()
+    chains["grown"].sign()
+    for name in names:
+        node.chain(name=f"custodian-{name}-1").rotate()
+    files["shipped"] = compress(files["shipped"])
+
+    lab.config["audit"]["retention-days"] = 30
+    for due in (["shipped"], names):
+        server = lab.serve()
+        wait_for(lambda: not any(files[name].exists() for name in due), "the files to go")
+        server.stop()
+        assert [name for name in names if not files[name].exists()] == due
+        node.ship(status=int(due != names))  # the other history is reported
+
+
+def test_the_server_reports_lag_and_check_tries_the_warehouse(lab, clickhouse):
+    admin = Admin(lab)
+    assert "ship" not in admin.text() + lab.run("status", "--json").stdout
+    node = node_of(lab, clickhouse)
+    lab.save()
+    admin.server.hang_up()
+    wait_for(lambda: 1 <= admin.value("audit_ship_lag_seconds") < 600, "lag with no shipper")
+    said = lab.run("check").stdout
+    assert "has no tables yet" in said and "not yet caught up" in said
+
+    node.ship()
+    progress = lab.directory / "state" / "shipped" / "progress.json"
+    progress.write_text(json.dumps(json.loads(progress.read_text()) | {"until": now() - 5000}))
+    wait_for(lambda: admin.value("audit_ship_lag_seconds") >= 5000, "lag with a dead shipper")
+    assert "Shipping to the warehouse is 50" in lab.run("status").stdout
+    node.ship()
+    wait_for(lambda: admin.value("audit_ship_lag_seconds") < 600, "the lag to fall")
+    assert "has the tables" in lab.run("check").stdout
+    node.warehouse["user"] = "stranger"
+    assert "stranger" in lab.run("check").stdout
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to be another user")
+def test_the_units_user_reads_the_records_and_no_more(lab, clickhouse, carrier):
+    user = pwd.getpwnam("nobody")
+
+    def as_user(*command):
+        return subprocess.run(command, user=user.pw_uid, group=user.pw_gid, extra_groups=[],
+                              timeout=TIMEOUT).returncode
+
+    with tempfile.TemporaryDirectory() as name:
+        top = Path(name)
+        top.chmod(0o755)
+        node = node_of(lab, clickhouse, compress=True, **{"rotate-kb": 4, "sync-ms": 10})
+        node.log, state, records = top / "state" / "audit", top / "state", top / "log" / "v.jsonl"
+        records.parent.mkdir()
+        node.warehouse["password-file"] = shutil.copy(node.warehouse["password-file"], top)
+        lab.config |= {"state-dir": str(state), "verify": {"record-file": str(records)}}
+        lab.serve().stop()
+        run(CHECKOUT / "conf/packaging/prepare-shipping", "-u", "nobody", "-s", state,
+            "-r", records)
+        records.rename(records.with_name("v.jsonl.1"))
+        server = lab.serve(umask=0o077)
+        atis.assert_passed(server.verify(carrier.identity()))
+        wait_for(lambda: server.sign().identity and len(list(node.log.glob("*.zst"))) > 1, "files")
+        server.stop()
+
+        program, config = shutil.copy(STIRVAULT, top), shutil.copy(lab.config_file, top)
+        assert as_user(program, "audit", "ship", "-c", config) == 0
+        assert node.shipped() == node.lines()
+        assert node.shipped("verification_records") == audit.lines(records) != []
+        for test, path in [("-w", node.log), ("-w", audit.files(node.log)[-1]), ("-w", records),
+                           ("-w", state), ("-r", state), ("-x", state / "sealers")]:
+            assert path.exists() and as_user("test", test, path) == 1, path
+        lab.run("backup", top / "copy")
