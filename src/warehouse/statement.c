@@ -1,3 +1,4 @@
+/* Running a statement, over HTTP. */
 #include "client.h"
 
 #include "stirvault/certificate.h"
