@@ -5,6 +5,7 @@
 #include "stirvault/shipper.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/param.h>
@@ -12,6 +13,7 @@
 #define PAUSE_MS 1000
 #define BACK_OFF_MAX_MS 15000
 #define NAP_MS 100
+#define KEPT_BYTES (64 * 1024 * 1024)
 
 static atomic_bool stop;
 
@@ -86,6 +88,9 @@ static enum exit_status ship(const struct arguments *arguments, struct config *c
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
     sigaction(SIGINT, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
     signal(SIGPIPE, SIG_IGN);
+    /* Or each batch would take its memory from the kernel anew, a page at a time. */
+    mallopt(M_MMAP_THRESHOLD, KEPT_BYTES / 2);
+    mallopt(M_TRIM_THRESHOLD, KEPT_BYTES);
     bool follows = command_option(arguments, "follow");
     bool is_well = true;
     struct shipper *shipper =

@@ -46,6 +46,7 @@ void batch_add(struct batch *batch, struct outbox_line *line)
     row_add_text(rows, view_of(line->hash));
     ship_table_of(batch->file)->add_row(rows, line);
     key.len = rows->len - key.start;
+    batch->added++;
     batch->lowest = count_of(batch) > 0 ? MIN(batch->lowest, line->seq) : line->seq;
     batch->highest = count_of(batch) > 0 ? MAX(batch->highest, line->seq) : line->seq;
     buffer_add(&batch->keys, (struct view){(const char *)&key, sizeof key});
@@ -176,6 +177,9 @@ static int64_t count_missing(const struct batch *batch)
 
 static bool insert_missing(const struct batch *batch, struct error *error)
 {
+    if ((size_t)count_missing(batch) == batch->added) {
+        return insert(batch, buffer_view(&batch->rows), error);
+    }
     struct buffer rows = {0};
     for (size_t i = 0; i < count_of(batch); i++) {
         const struct key *key = &keys_of(batch)[i];
@@ -202,6 +206,7 @@ bool batch_deliver(struct batch *batch, const struct shipped_mark *mark, struct 
              insert_missing(batch, error) && ask(batch, mark, receipt, error);
     }
     receipt->added = ok && !receipt->lacks_mark ? missing : 0;
+    batch->added = 0;
     buffer_truncate(&batch->rows, 0);
     buffer_truncate(&batch->keys, 0);
     return ok;

@@ -11,6 +11,7 @@ struct batch {
     const struct outbox_file *file;
     struct buffer rows;
     struct buffer keys;
+    size_t added;   /* rows, of which two may have one key */
     int64_t lowest; /* sequence numbers */
     int64_t highest;
 };
