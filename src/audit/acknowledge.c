@@ -7,23 +7,28 @@
 #include <stdio.h>
 #include <string.h>
 
+struct log {
+    const char *directory;
+    const struct audit_files *files;
+    struct copy_reader *source; /* may be null */
+};
+
 /* {"lines", "digest"} of up to `most` of the first lines of a problem's file. A last line that has
  * no end may be one that is being written. */
-static json_t *fix_lines(const char *directory, const struct audit_files *all,
-                         const json_t *problem, int64_t most)
+static json_t *fix_lines(const struct log *log, const json_t *problem, int64_t most)
 {
-    struct audit_files chain = audit_files_find(all, json_member(problem, "chain").ptr);
+    struct audit_files chain = audit_files_find(log->files, json_member(problem, "chain").ptr);
     size_t at = 0;
     while (at < chain.count &&
            chain.files[at].first_seq != json_number_member(problem, "file_seq")) {
         at++;
     }
-    struct cursor cursor = {directory, {chain.files + at, at < chain.count}, .fd = -1};
+    struct cursor cursor = {log->directory, {chain.files + at, at < chain.count}, .fd = -1};
     struct digest digests[2] = {{{0}}};
     int64_t lines = 0;
     bool ok = true;
-    for (struct view line;
-         ok && lines < most && cursor_next(&cursor, &line) && !cursor_is_at_torn_end(&cursor, line);
+    for (struct view line; ok && lines < most && copy_reader_line(log->source, &cursor, &line) &&
+                           !cursor_is_at_torn_end(&cursor, line);
          lines++) {
         ok = digest_compute(line, &digests[1]) &&
              digest_compute((struct view){(const char *)digests, sizeof digests}, &digests[0]);
@@ -35,14 +40,14 @@ static json_t *fix_lines(const char *directory, const struct audit_files *all,
 }
 
 /* Each file is read once for each length. Borrowed from `known`. */
-static json_t *recall_lines(json_t *known, const char *directory, const struct audit_files *all,
-                            const json_t *problem, int64_t most)
+static json_t *recall_lines(json_t *known, const struct log *log, const json_t *problem,
+                            int64_t most)
 {
     struct error name;
     error_set(&name, "%s %lld %lld", json_member(problem, "chain").ptr,
               (long long)json_number_member(problem, "file_seq"), (long long)most);
     if (!json_object_get(known, name.text)) {
-        json_object_set_new(known, name.text, fix_lines(directory, all, problem, most));
+        json_object_set_new(known, name.text, fix_lines(log, problem, most));
     }
     return json_object_get(known, name.text);
 }
@@ -70,8 +75,9 @@ json_t *audit_describe_damage(const char *directory, const json_t *report, struc
             json_object_set(entry, MEMBERS[j], json_object_get(problem, MEMBERS[j]));
         }
         if (entry && json_object_get(problem, "file_seq")) {
-            json_object_set(entry, "file",
-                            recall_lines(known, directory, &all, problem, INT64_MAX));
+            json_object_set(
+                entry, "file",
+                recall_lines(known, &(struct log){directory, &all}, problem, INT64_MAX));
         }
         json_array_append_new(described, entry);
     }
@@ -93,10 +99,11 @@ static bool still_holds(const struct proof *proof, json_t *known, const json_t *
                         const json_t *problem)
 {
     const json_t *fixed = json_object_get(entry, "file");
+    struct log log = {proof->inquiry->directory, &proof->files, proof->source};
     return !json_object_get(problem, "file_seq") ||
            (json_number_member(problem, "line") <= json_number_member(fixed, "lines") + 1 &&
-            json_equal(fixed, recall_lines(known, proof->inquiry->directory, &proof->files, problem,
-                                           json_number_member(fixed, "lines"))));
+            json_equal(fixed,
+                       recall_lines(known, &log, problem, json_number_member(fixed, "lines"))));
 }
 
 static const json_t *find_acknowledgement(const struct proof *proof, json_t *known,

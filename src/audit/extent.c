@@ -26,7 +26,7 @@
 #define SMALL_FILE 65536
 #define FIRST_LINE_MAX 4096
 
-int64_t extent_seconds(struct view time)
+int64_t audit_seconds(struct view time)
 {
     char text[AUDIT_TIME_SIZE];
     int64_t seconds = -1;
@@ -45,8 +45,8 @@ static void take_first_line(struct view bytes, struct opening *opening)
         record_check_hash(&record, &ignored)) {
         bool is_rotate = view_is(record.event, "rotate");
         opening->seq = record.seq;
-        opening->first = extent_seconds(record.time);
-        opening->after = is_rotate ? extent_seconds(audit_member(record.line, "after")) : -1;
+        opening->first = audit_seconds(record.time);
+        opening->after = is_rotate ? audit_seconds(audit_member(record.line, "after")) : -1;
         opening->is_ordered = is_rotate && view_is(audit_member(record.line, "ordered"), "true");
     }
 }
@@ -100,7 +100,7 @@ static int64_t read_last_time(const char *directory, struct audit_files chain, s
     return audit_files_read_tail(directory, (struct audit_files){&file, 1}, false, &tail,
                                  &ignored) &&
                    (is_last || tail.torn == 0)
-               ? extent_seconds(view_of(tail.head.time))
+               ? audit_seconds(view_of(tail.head.time))
                : -1;
 }
 

@@ -23,8 +23,5 @@ struct opening {
 /* Without `needs_record` it reads only what is worth reading to rule the file out. */
 struct opening extent_opening(const char *directory, struct audit_file *file, bool needs_record);
 
-/* A record's time as Unix time, or -1. */
-int64_t extent_seconds(struct view time);
-
 /* What the clock may have shown between two records. SPAN_ALWAYS if either time is -1. */
 struct span extent_between(int64_t first, int64_t last, bool is_ordered);

@@ -78,7 +78,7 @@ static bool is_credible_prune(const struct record *record)
 {
     struct error ignored;
     return view_is(record->event, "prune") && record_check_hash(record, &ignored) &&
-           extent_seconds(record->time) <= clock_unix();
+           audit_seconds(record->time) <= clock_unix();
 }
 
 /* Notes lines that have gone from within a file, and what retention says that it took. */
@@ -89,14 +89,14 @@ static void keep_count(struct search *search, const struct record *record)
     if (search->last.file == search->cursor.opened && record->seq - line > search->last.offset) {
         gaps_report(gaps, search->cursor.chain.files->chain, search->last.offset + line - 1,
                     record->seq,
-                    extent_between(extent_seconds(view_of(search->last.time)),
-                                   extent_seconds(record->time), true));
+                    extent_between(audit_seconds(view_of(search->last.time)),
+                                   audit_seconds(record->time), true));
     }
     search->last.file = search->cursor.opened;
     search->last.offset = record->seq - line;
     memcpy(search->last.time, record->time.ptr, MIN(record->time.len, AUDIT_TIME_SIZE - 1));
     if (is_credible_prune(record)) {
-        int64_t before = extent_seconds(audit_member(record->line, "before"));
+        int64_t before = audit_seconds(audit_member(record->line, "before"));
         gaps->expired_before = MAX(gaps->expired_before, before);
     }
 }
@@ -187,7 +187,7 @@ static bool search_chains(struct gaps *gaps, struct error *error)
         advance(&searches[i], query, &whole, error);
     }
     for (struct search *next = find_earliest(searches, count);
-         next && query->found(next->match.line, query->context);
+         next && query->found(view_of(NULL), next->match.line, query->context);
          next = find_earliest(searches, count)) {
         advance(next, query, &whole, error);
     }

@@ -59,7 +59,7 @@ static void check_joint(struct gaps *gaps, struct audit_file *before, struct spa
         tail.head.seq + 1 >= opening->seq || is_followed(gaps->directory, &tail)) {
         return;
     }
-    int64_t first = extent_seconds(view_of(tail.head.time));
+    int64_t first = audit_seconds(view_of(tail.head.time));
     gaps_report(gaps, before->chain, tail.head.seq, opening->seq,
                 extent_between(first, last, opening->is_ordered));
 }
@@ -123,7 +123,7 @@ static void check_renamed(struct gaps *gaps, const struct audit_files *list, con
     if (chain.count > 0) {
         audit_files_read_tail(gaps->directory, chain, false, &tail, &ignored);
     }
-    int64_t first = extent_seconds(view_of(tail.head.time));
+    int64_t first = audit_seconds(view_of(tail.head.time));
     struct span times = extent_between(first, first, false);
     strcpy(times.latest, "~");
     if (tail.head.seq < file.first_seq && span_meets(&times, gaps->wanted)) {

@@ -214,7 +214,8 @@ void proof_gather_chain(struct proof *proof, struct audit_files chain)
                                   {proof->inquiry, name},
                                   json_array()};
     struct view line;
-    while (cursor_next_past_damage(&gathering.cursor, &line)) {
+    while (proof->source ? copy_reader_line(proof->source, &gathering.cursor, &line)
+                         : cursor_next_past_damage(&gathering.cursor, &line)) {
         struct record record;
         struct error ignored;
         if (!gathering.cursor.unfinished && record_parse(line, &record, &ignored)) {

@@ -3,7 +3,7 @@
  * each chain and holds it against them. */
 #pragma once
 
-#include "cursor.h"
+#include "copy_reader.h"
 
 #include "stirvault/audit_reader.h"
 
@@ -27,6 +27,7 @@ struct reference {
 struct proof {
     const struct audit_inquiry *inquiry;
     struct audit_files files;
+    struct copy_reader *source; /* null if those files are on disk */
 
     struct buffer references; /* struct reference; sorted by chain and seq for the second pass */
     json_t *excuses;          /* by chain: [{"through", "before"}], from the prunes that count */
@@ -66,6 +67,9 @@ bool proof_excuses(const json_t *excuses, const char *chain, int64_t seq, struct
 /* walk.c. Takes the chains in the order of their names, whether files or only references have them,
  * and returns their counts. */
 json_t *proof_walk_chains(struct proof *proof);
+
+/* compare.c. Holds the chains on disk against their copies. */
+void proof_compare(struct proof *proof, struct copy_reader *reader);
 
 /* acknowledge.c. Takes the problems that an operator has acknowledged out, and returns them. */
 json_t *proof_take_acknowledged(struct proof *proof);

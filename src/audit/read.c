@@ -15,6 +15,18 @@ static bool read_chain(struct cursor *cursor, void (*take)(struct view line, voi
     return !cursor->failed || FAIL(error, "%s", cursor->error.text);
 }
 
+bool audit_is_absent(const char *directory)
+{
+    struct stat status;
+    struct audit_files list = {0};
+    struct error ignored; /* a log that cannot be read may well be there */
+    bool is_absent = stat(directory, &status) == 0
+                         ? audit_files_list(directory, &list, &ignored) && list.count == 0
+                         : errno == ENOENT;
+    audit_files_free(&list);
+    return is_absent;
+}
+
 bool audit_read_kind(const char *directory, const char *kind,
                      void (*take)(struct view line, void *context), void *context,
                      struct error *error)

@@ -89,6 +89,13 @@ bool record_check_hash(const struct record *record, struct error *error)
            FAIL(error, "it does not match its own hash");
 }
 
+bool record_is_sound(struct view line)
+{
+    struct record record;
+    struct error ignored;
+    return record_parse(line, &record, &ignored) && record_check_hash(&record, &ignored);
+}
+
 static bool copy_text(char *to, size_t size, struct view from)
 {
     snprintf(to, size, "%.*s", VIEW_ARG(from));
@@ -107,6 +114,17 @@ bool record_to_head(const struct record *record, struct audit_head *head)
 {
     head->seq = record->seq;
     return fill_head(head, record->chain, record->time, record->hash);
+}
+
+bool audit_check_line(struct view line, struct audit_head *head, struct view *event)
+{
+    struct record record;
+    struct error ignored;
+    if (!record_parse(line, &record, &ignored) || !record_check_hash(&record, &ignored)) {
+        return false;
+    }
+    *event = record.event;
+    return record_to_head(&record, head);
 }
 
 json_t *audit_head_to_json(const struct audit_head *head)

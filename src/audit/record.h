@@ -29,4 +29,6 @@ void record_write_again(struct buffer *out, struct audit_head *head, const char 
 /* `line` has no line end. */
 bool record_parse(struct view line, struct record *record, struct error *error);
 bool record_check_hash(const struct record *record, struct error *error);
+/* Whether the line is a record, and matches its own hash. */
+bool record_is_sound(struct view line);
 bool record_to_head(const struct record *record, struct audit_head *head);

@@ -10,11 +10,16 @@ static json_int_t total_of(const json_t *chains, const char *member)
     return total;
 }
 
+static bool list_files(struct proof *proof, struct error *error)
+{
+    return proof->source ? copy_reader_list(proof->source, &proof->files, error)
+                         : audit_files_list(proof->inquiry->directory, &proof->files, error);
+}
+
 static bool gather(struct proof *proof, struct error *error)
 {
-    const char *directory = proof->inquiry->directory;
     if ((proof->inquiry->service_log && !proof_gather_service_log(proof, error)) ||
-        !audit_files_list(directory, &proof->files, error)) {
+        !list_files(proof, error)) {
         return false;
     }
     proof_gather_sealers(proof);
@@ -23,9 +28,9 @@ static bool gather(struct proof *proof, struct error *error)
     }
     /* A running server may have begun new files, to which the references already point. */
     audit_files_free(&proof->files);
-    return audit_files_list(directory, &proof->files, error) &&
+    return list_files(proof, error) &&
            (proof->files.count > 0 || proof->references.len > 0 ||
-            FAIL(error, "%s holds no audit log", directory)) &&
+            FAIL(error, "%s holds no audit log", proof->inquiry->directory)) &&
            (!proof->references.failed || FAIL(error, "out of memory"));
 }
 
@@ -61,7 +66,7 @@ static const char *find_verdict(const struct proof *proof, const json_t *acknowl
                                                   : "whole";
 }
 
-static json_t *report_on(struct proof *proof)
+static json_t *report_on(struct proof *proof, struct copy_reader *reader)
 {
     json_t *chains = proof_walk_chains(proof);
     check_unsealed(proof, chains);
@@ -69,18 +74,27 @@ static json_t *report_on(struct proof *proof)
         json_array_append_new(proof->notes, json_string(AUDIT_NO_CUSTODIAN));
     }
     json_t *acknowledged = proof_take_acknowledged(proof);
-    return json_pack("{sb ss sI sI sI so sO so sO}", "ok",
+    json_t *copy = NULL;
+    if (reader->copy) {
+        copy = json_pack("{sssb}", "node", reader->copy->node, "alone", proof->source != NULL);
+    }
+    if (reader->copy && !proof->source) {
+        proof_compare(proof, reader);
+    }
+    return json_pack("{sb ss sI sI sI so sO so sO so*}", "ok",
                      !proof->overflowed && json_array_size(proof->problems) == 0, "verdict",
                      find_verdict(proof, acknowledged), "records", total_of(chains, "records"),
                      "signatures", total_of(chains, "signatures"), "unsealed",
                      total_of(chains, "unsealed"), "chains", chains, "problems", proof->problems,
-                     "acknowledged", acknowledged, "notes", proof->notes);
+                     "acknowledged", acknowledged, "notes", proof->notes, "copy", copy);
 }
 
 json_t *audit_verify(const struct audit_inquiry *inquiry, struct error *error)
 {
+    struct copy_reader reader = {inquiry->copy};
     struct proof proof = {
         .inquiry = inquiry,
+        .source = inquiry->directory ? NULL : &reader,
         .excuses = json_object(),
         .doubtful_excuses = json_object(),
         .doubts = json_object(),
@@ -97,10 +111,13 @@ json_t *audit_verify(const struct audit_inquiry *inquiry, struct error *error)
         ok = ok && held[i];
     }
     ok = ok ? gather(&proof, error) : FAIL(error, "out of memory");
-    json_t *report = ok ? report_on(&proof) : NULL;
-    if (ok && !report) {
-        error_set(error, "out of memory");
+    json_t *report = ok ? report_on(&proof, &reader) : NULL;
+    if (ok && (!report || reader.failed)) {
+        error_set(error, "%s", reader.failed ? reader.error.text : "out of memory");
+        json_decref(report);
+        report = NULL;
     }
+    copy_reader_close(&reader);
     audit_files_free(&proof.files);
     buffer_free(&proof.references);
     for (size_t i = 0; i < ARRAY_LEN(held); i++) {

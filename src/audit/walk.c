@@ -1,4 +1,5 @@
 /* The second pass of `audit verify`. */
+#include "differences.h"
 #include "proof.h"
 #include "record.h"
 
@@ -23,6 +24,7 @@ struct walk {
     int64_t since_own_seal; /* signatures that the writer at the time had not sealed */
     int64_t adopted;        /* those of them that another chain's seal covers */
     json_t *mismatch; /* the problem for the references that have failed in a row, in a file */
+    struct differences differences; /* within a copy that stands for the files */
 };
 
 static struct finding here(const struct walk *walk, const char *kind, int64_t seq)
@@ -80,8 +82,10 @@ static bool have_expired(const struct proof *proof, struct view after)
 static void check_start(struct walk *walk, const struct record *record)
 {
     const struct proof *proof = walk->proof;
-    struct view after =
-        view_is(record->event, "rotate") ? audit_member(record->line, "after") : view_of(NULL);
+    /* A copy expires by the month, and not by the file. */
+    struct view after = view_is(record->event, "rotate") ? audit_member(record->line, "after")
+                        : proof->source                  ? record->time
+                                                         : view_of(NULL);
     if (proof_excuses(proof->excuses, walk->chain, record->seq - 1, after)) {
         return;
     }
@@ -175,9 +179,13 @@ static void take_line(struct walk *walk, struct view line)
 /* A file that cannot be opened may well be whole, and what follows it cannot be judged. */
 static bool read_chain(struct walk *walk)
 {
+    struct copy_reader *source = walk->proof->source;
     for (;;) {
-        for (struct view line; cursor_next(&walk->cursor, &line);) {
+        for (struct view line; copy_reader_line(source, &walk->cursor, &line);) {
             take_line(walk, line);
+            if (source) {
+                differences_within(&walk->differences, &source->entry);
+            }
         }
         if (!walk->cursor.failed) {
             return true;
@@ -192,17 +200,26 @@ static bool read_chain(struct walk *walk)
     }
 }
 
+/* Chains are shipped one after another, so a copy of an honest log can end too soon. */
+static void report_cut(struct walk *walk)
+{
+    const struct reference *furthest = walk->end - 1;
+    struct finding finding = here(walk, "cut", walk->last.seq + 1);
+    finding.is_doubt = walk->proof->source != NULL;
+    json_t *problem =
+        proof_problem(walk->proof, finding, "%s: %s names its record %" PRId64,
+                      finding.is_doubt    ? "the chain's end was not shipped, or has been removed"
+                      : walk->records > 0 ? "the chain is cut off"
+                                          : "the whole chain is missing",
+                      furthest->source, furthest->head.seq);
+    json_object_set_new(problem, "through", json_integer(furthest->head.seq));
+}
+
 static void check_end(struct walk *walk)
 {
     struct proof *proof = walk->proof;
     if (walk->next < walk->end) {
-        const struct reference *furthest = walk->end - 1;
-        json_t *problem = proof_problem(
-            proof, here(walk, "cut", walk->last.seq + 1),
-            walk->records > 0 ? "the chain is cut off: %s names its record %" PRId64
-                              : "the whole chain is missing: %s names its record %" PRId64,
-            furthest->source, furthest->head.seq);
-        json_object_set_new(problem, "through", json_integer(furthest->head.seq));
+        report_cut(walk);
     }
     const json_t *doubt = json_object_get(proof->doubts, walk->chain);
     if (json_number_member(doubt, "seq") > walk->entitled_through) {
@@ -222,6 +239,7 @@ static json_t *walk_chain(struct walk *walk)
         check_end(walk);
     }
     cursor_close(&walk->cursor);
+    differences_end(&walk->differences);
     if (walk->adopted > 0) {
         json_array_append_new(walk->proof->notes,
                               json_sprintf("%s: %" PRId64 " signatures at its end are sealed only "
@@ -265,6 +283,7 @@ json_t *proof_walk_chains(struct proof *proof)
             .cursor = {proof->inquiry->directory, audit_files_find(&proof->files, name), .fd = -1},
             .next = at > first ? references + first : NULL,
             .end = at > first ? references + at : NULL,
+            .differences = {proof, name},
         };
         file += walk.cursor.chain.count;
         json_array_append_new(chains, walk_chain(&walk));

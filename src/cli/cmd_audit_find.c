@@ -3,6 +3,7 @@
 
 #include "stirvault/audit_reader.h"
 #include "stirvault/clock.h"
+#include "stirvault/warehouse_reader.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -26,6 +27,7 @@ static const struct {
 };
 
 #define NO_COLUMN ARRAY_LEN(COLUMNS)
+#define NODE_WIDTH 12
 
 struct printer {
     enum format format;
@@ -144,16 +146,15 @@ static void add_csv_text(struct buffer *row, struct view text)
     }
 }
 
-static void add_cell(struct printer *printer, size_t column, struct view text)
+static void add_cell(struct printer *printer, size_t width, struct view text)
 {
     struct buffer *row = &printer->row;
     if (printer->format == FORMAT_CSV) {
-        buffer_add(row, column > 0 ? (struct view){"\",\"", 3} : view_of("\""));
+        buffer_add(row, row->len > 0 ? (struct view){"\",\"", 3} : view_of("\""));
         add_csv_text(row, text);
         return;
     }
     size_t used = output_escape(row, text.len > 0 ? text : view_of("-"));
-    size_t width = (size_t)COLUMNS[column].width;
     size_t padding = width == 1 ? 0 : used < width ? width - used + 2 : 2;
     char *spaces = buffer_extend(row, padding);
     if (spaces) {
@@ -174,17 +175,20 @@ static void add_brand(struct printer *printer, const struct view values[ARRAY_LE
     }
 }
 
-/* With an absent record, it prints the headings. */
-static void print_row(struct printer *printer, struct view record)
+/* With an absent record, it prints the headings. With an absent node, there is no such column. */
+static void print_row(struct printer *printer, struct view node, struct view record)
 {
     struct view values[ARRAY_LEN(COLUMNS)] = {{0}};
     if (record.ptr) {
         locate_columns(record, values);
     }
     buffer_truncate(&printer->row, 0);
+    if (node.ptr) {
+        add_cell(printer, NODE_WIDTH, record.ptr ? node : view_of("node"));
+    }
     for (size_t i = 0; i < ARRAY_LEN(COLUMNS); i++) {
         if (printer->format == FORMAT_CSV || COLUMNS[i].width > 0) {
-            add_cell(printer, i,
+            add_cell(printer, (size_t)COLUMNS[i].width,
                      record.ptr ? cell_of(printer, values[i]) : view_of(COLUMNS[i].name));
         }
     }
@@ -199,17 +203,29 @@ static void print_row(struct printer *printer, struct view record)
     fwrite(buffer_view(&printer->row).ptr, 1, printer->row.len, stdout);
 }
 
-static bool print_record(struct view record, void *context)
+/* The node comes as a first member, before the record's own bytes. */
+static void print_json(struct printer *printer, struct view node, struct view record)
+{
+    if (node.ptr) {
+        buffer_truncate(&printer->row, 0);
+        json_write_text(&printer->row, node);
+        printf("{\"node\":%.*s,", VIEW_ARG(buffer_view(&printer->row)));
+        record = view_skip(record, 1);
+    }
+    fwrite(record.ptr, 1, record.len, stdout);
+    putchar('\n');
+}
+
+static bool print_record(struct view node, struct view record, void *context)
 {
     struct printer *printer = context;
     if (printer->format == FORMAT_JSON) {
-        fwrite(record.ptr, 1, record.len, stdout);
-        putchar('\n');
+        print_json(printer, node, record);
     } else {
         if (printer->count == 0 && printer->format == FORMAT_TABLE) {
-            print_row(printer, (struct view){0});
+            print_row(printer, node, (struct view){0});
         }
-        print_row(printer, record);
+        print_row(printer, node, record);
     }
     printer->count++;
     return !ferror(stdout);
@@ -248,12 +264,36 @@ static bool read_bound(const struct arguments *arguments, const char *name, stru
     return true;
 }
 
+static enum exit_status search(const struct arguments *arguments, const struct config *config,
+                               const struct audit_query *query, struct printer *printer)
+{
+    const char *directory = command_option(arguments, "dir");
+    struct warehouse *warehouse = NULL;
+    struct error error = {"give --dir or --warehouse, not both"};
+    if (command_option(arguments, "warehouse") &&
+        (directory || !(warehouse = warehouse_open(&config->audit.warehouse, &error)))) {
+        return command_fail(EXIT_USAGE, &error);
+    }
+    if (printer->format == FORMAT_CSV) {
+        print_row(printer, view_of(warehouse ? "" : NULL), (struct view){0});
+    }
+    bool whole = warehouse ? warehouse_find(warehouse, query, &error)
+                           : audit_find(directory ? directory : config->audit.dir, query, &error);
+    if (whole && printer->count == 0) {
+        fprintf(stderr, "No signature matches%s.\n",
+                warehouse ? ", as far as the copies reach" : "");
+    }
+    warehouse_close(warehouse);
+    buffer_free(&printer->cell);
+    buffer_free(&printer->row);
+    return whole ? EXIT_OK : command_fail(EXIT_FAILED, &error);
+}
+
 static enum exit_status find(const struct arguments *arguments, struct config *config)
 {
     bool as_json = command_option(arguments, "json");
     bool as_csv = command_option(arguments, "csv");
     const char *tn = command_option(arguments, "tn");
-    const char *directory = command_option(arguments, "dir");
     struct printer printer = {.format = as_json ? FORMAT_JSON : as_csv ? FORMAT_CSV : FORMAT_TABLE};
     struct number number;
     struct timestamp bounds[2];
@@ -271,16 +311,7 @@ static enum exit_status find(const struct arguments *arguments, struct config *c
                              &error))) {
         return command_fail(EXIT_USAGE, &error);
     }
-    if (as_csv) {
-        print_row(&printer, (struct view){0});
-    }
-    bool whole = audit_find(directory ? directory : config->audit.dir, &query, &error);
-    buffer_free(&printer.cell);
-    buffer_free(&printer.row);
-    if (whole && printer.count == 0) {
-        fprintf(stderr, "No signature matches.\n");
-    }
-    return whole ? EXIT_OK : command_fail(EXIT_FAILED, &error);
+    return search(arguments, config, &query, &printer);
 }
 
 const struct command COMMAND_AUDIT_FIND = {
@@ -291,6 +322,7 @@ const struct command COMMAND_AUDIT_FIND = {
         "time, a date in UTC, or RFC 3339; both ends count.",
     .options = {OPTION_CONFIG,
                 OPTION_AUDIT_DIR,
+                {"warehouse", NULL, "search every node's records, in audit.warehouse", false},
                 {"origid", "UUID", "with this origid", false},
                 {"tn", "NUMBER", "from, to or diverted by this number", false},
                 {"since", "TIME", "signed at or after this time", false},

@@ -4,6 +4,7 @@
 #include "seal_keys.h"
 
 #include "stirvault/audit_state.h"
+#include "stirvault/warehouse_reader.h"
 
 #include <errno.h>
 #include <string.h>
@@ -14,7 +15,8 @@ static void print_verdict(const json_t *report)
     struct view verdict = json_member(report, "verdict");
     long long unsealed = json_number_member(report, "unsealed");
     if (view_is(verdict, "damaged")) {
-        printf("The audit log is NOT whole: it is damaged.\n");
+        printf("The audit log%s is NOT whole: it is damaged.\n",
+               json_object_get(report, "copy") ? " or its copy" : "");
     } else if (view_is(verdict, "cannot-tell")) {
         printf(
             "Cannot tell whether the audit log is whole: no damage shows, but it is not proved.\n");
@@ -46,7 +48,33 @@ static void print_report(const json_t *report)
     }
     problems_print(json_object_get(report, "acknowledged"));
     problems_print(json_object_get(report, "problems"));
+    const json_t *copy = json_object_get(report, "copy");
+    if (copy) {
+        printf(json_is_true(json_object_get(copy, "alone"))
+                   ? "Only the warehouse's copy of %s was read, and no log on disk.\n"
+                   : "The log was held against the warehouse's copy of %s.\n",
+               json_member(copy, "node").ptr);
+    }
     print_verdict(report);
+}
+
+/* Without --dir, --node asks for the copy alone; so does a log that is gone. The notes in state-dir
+ * say nothing of another node. */
+static bool choose_source(const struct arguments *arguments, const struct config *config,
+                          struct audit_inquiry *inquiry, struct error *error)
+{
+    const char *node = command_option(arguments, "node");
+    if (!command_option(arguments, "warehouse")) {
+        return !node || FAIL(error, "--node needs --warehouse");
+    }
+    if (!command_option(arguments, "dir") && (node || audit_is_absent(inquiry->directory))) {
+        inquiry->directory = NULL;
+    }
+    if (node && !view_is(view_of(config->audit.warehouse.node), node)) {
+        inquiry->sealers_dir = NULL;
+        inquiry->sealers_are_its_own = command_option(arguments, "sealers") != NULL;
+    }
+    return true;
 }
 
 /* A copy may be older than the notes in state-dir, which then give only keys. */
@@ -69,6 +97,17 @@ static bool adapt(const struct arguments *arguments, const struct config *config
            command_integer(arguments, "max-unsealed", 0, INT64_MAX, &inquiry->max_unsealed, error);
 }
 
+/* The copy's end is fixed first, so that the log must hold all of it. */
+static json_t *verify_with_copy(struct warehouse *warehouse, const char *node,
+                                struct audit_inquiry inquiry, struct error *error)
+{
+    struct audit_copy *copy = warehouse_copy_open(warehouse, node, error);
+    inquiry.copy = copy;
+    json_t *report = copy ? audit_verify(&inquiry, error) : NULL;
+    warehouse_copy_close(copy);
+    return report;
+}
+
 static enum exit_status verify(const struct arguments *arguments, struct config *config)
 {
     struct seal_keys keys = {0};
@@ -76,8 +115,19 @@ static enum exit_status verify(const struct arguments *arguments, struct config 
     struct state_path sealers = audit_state_path(&config->audit, AUDIT_SEALERS);
     bool prepared = seal_keys_gather(&keys, config, command_option(arguments, "key"), &error);
     struct audit_inquiry inquiry = seal_keys_inquiry(&keys, config, sealers.text);
-    prepared = prepared && adapt(arguments, config, &inquiry, &error);
-    json_t *report = prepared ? audit_verify(&inquiry, &error) : NULL;
+    const char *node = command_option(arguments, "node");
+    struct warehouse *warehouse = NULL;
+    prepared = prepared && choose_source(arguments, config, &inquiry, &error) &&
+               adapt(arguments, config, &inquiry, &error) &&
+               (!command_option(arguments, "warehouse") ||
+                (warehouse = warehouse_open(&config->audit.warehouse, &error)));
+    json_t *report = NULL;
+    if (prepared) {
+        report = warehouse ? verify_with_copy(warehouse, node ? node : config->audit.warehouse.node,
+                                              inquiry, &error)
+                           : audit_verify(&inquiry, &error);
+    }
+    warehouse_close(warehouse);
     seal_keys_free(&keys);
     if (!report) {
         return command_fail(prepared ? EXIT_FAILED : EXIT_USAGE, &error);
@@ -96,6 +146,8 @@ const struct command COMMAND_AUDIT_VERIFY = {
         "if the log is damaged, and if it cannot tell.",
     .options = {OPTION_CONFIG,
                 OPTION_AUDIT_DIR,
+                {"warehouse", NULL, "hold the log against its copy in audit.warehouse", false},
+                {"node", "NAME", "with --warehouse: prove this node's log from its copy", false},
                 {"key", "FILE", "more seal keys: PEM certificates or public keys", false},
                 {"sealers", "DIR", "the notes of which key sealed what, copied with the log",
                  false},

@@ -37,4 +37,5 @@ void row_add_count(struct buffer *row, size_t count);
 void row_add_text(struct buffer *row, struct view text);
 /* These are false if the rows are cut short. */
 bool row_take_integer(struct view *rows, size_t size, uint64_t *value);
+bool row_take_count(struct view *rows, uint64_t *count);
 bool row_take_text(struct view *rows, struct view *text);

@@ -45,17 +45,23 @@ bool row_take_integer(struct view *rows, size_t size, uint64_t *value)
     return true;
 }
 
-bool row_take_text(struct view *rows, struct view *text)
+bool row_take_count(struct view *rows, uint64_t *count)
 {
-    uint64_t len = 0;
     uint64_t byte = 0x80;
+    *count = 0;
     for (unsigned shift = 0; byte & 0x80; shift += 7) {
         if (shift > 56 || !row_take_integer(rows, 1, &byte)) {
             return false;
         }
-        len |= (byte & 0x7F) << shift;
+        *count |= (byte & 0x7F) << shift;
     }
-    if (len > rows->len) {
+    return true;
+}
+
+bool row_take_text(struct view *rows, struct view *text)
+{
+    uint64_t len = 0;
+    if (!row_take_count(rows, &len) || len > rows->len) {
         return false;
     }
     *text = (struct view){rows->ptr, (size_t)len};

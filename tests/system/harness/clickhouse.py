@@ -11,9 +11,10 @@ from .wait import TIMEOUT
 
 
 class ClickHouse(Daemon):
-    """A context. Its one user needs a password, so a request without one is refused."""
+    """A context. Its users need a password, so a request without one is refused."""
 
     USER = "shipper"
+    READER = "reader"  # with the same password; it may only read
 
     def __enter__(self):
         self.origin = f"http://127.0.0.1:{self.port}"
@@ -24,13 +25,17 @@ class ClickHouse(Daemon):
 <listen_host>127.0.0.1</listen_host><http_port>{self.port}</http_port>
 <path>{self.directory}/data/</path><tmp_path>{self.directory}/tmp/</tmp_path>
 <mark_cache_size>5368709120</mark_cache_size><timezone>Asia/Tokyo</timezone>
-<profiles><default/></profiles><quotas><default/></quotas>
-<users><{self.USER}>
-<password_sha256_hex>{hashlib.sha256(self.password.encode()).hexdigest()}</password_sha256_hex>
-<networks><ip>127.0.0.1</ip></networks><profile>default</profile><quota>default</quota>
-</{self.USER}></users></yandex>""")
+<profiles><default/><reading><readonly>1</readonly></reading></profiles>
+<quotas><default/></quotas>
+<users>{self._user(self.USER, "default")}{self._user(self.READER, "reading")}</users></yandex>""")
         self.start()
         return self
+
+    def _user(self, name, profile):
+        return f"""<{name}>
+<password_sha256_hex>{hashlib.sha256(self.password.encode()).hexdigest()}</password_sha256_hex>
+<networks><ip>127.0.0.1</ip></networks><profile>{profile}</profile><quota>default</quota>
+</{name}>"""
 
     def start(self):
         self._start("/usr/sbin/clickhouse-server", f"--config-file={self.directory}/config.xml")
