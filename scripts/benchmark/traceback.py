@@ -46,7 +46,8 @@ FROM (SELECT number + {first + 1} AS seq, {START} + intDiv(seq * {SPAN}, {total}
  toUInt32(if(due >= {MINUTE}, due + 60, due)) AS at, intHash64(seq * {NODES} + {node}) AS n,
  toString(13000000000 + n % 1000000) AS orig, toString(20000000000 + n % 8000000000) AS callee,
  hex({random_bytes(1)}) AS hash, hex({random_bytes(5)}) AS noise,
- UUIDNumToString(sipHash128(toString(n))) AS origid FROM numbers({count}))"""
+ UUIDNumToString(sipHash128(toString(n))) AS origid FROM numbers({count}))
+SETTINGS max_block_size = 2048"""
 
 
 def random_bytes(salt: int) -> str:

@@ -12,8 +12,6 @@
 /* For a clock that was stepped while the missing records were written. */
 #define SLACK_SECONDS 120
 
-#define IN_BLOCK "bitAnd(seq, 65535)"
-#define BLOCK_MASK 65535
 #define ENDS "toUInt64(toUInt32(min(time))), toUInt64(toUInt32(max(time)))"
 
 enum {
@@ -80,9 +78,10 @@ static void step(struct survey *survey, struct chain *chain, uint64_t seq, struc
     chain->times = times;
 }
 
+/* The sums wrap around alike here and in ClickHouse. */
 static bool is_intact(const uint64_t block[BLOCK_FIELDS])
 {
-    uint64_t first = block[FIRST] & BLOCK_MASK;
+    uint64_t first = block[FIRST];
     uint64_t count = block[LAST] - block[FIRST] + 1;
     uint64_t steps = count * (count - 1) / 2;
     return block[COUNT] == count && block[SUM] == count * first + steps &&
@@ -174,8 +173,8 @@ static bool list_blocks(struct survey *survey, struct error *error)
 {
     struct buffer sql = {0};
     buffer_add_text(&sql,
-                    "SELECT any(chain_key) AS owner, min(seq) AS low, max(seq), " ENDS ", count(), "
-                    "sum(" IN_BLOCK "), sum(" IN_BLOCK " * " IN_BLOCK ") FROM " AUDIT_TABLE
+                    "SELECT any(chain_key) AS owner, min(seq) AS low, max(seq), " ENDS
+                    ", count(), sum(seq), sum(seq * seq) FROM " AUDIT_TABLE
                     " GROUP BY bitXor(chain_key, bitShiftRight(seq, 16)) ORDER BY owner, low");
     return select_run(survey->warehouse, &sql, &survey->blocks, error);
 }
