@@ -14,7 +14,7 @@ carrier     someone else who signs calls
 repository  a scripted HTTPS certificate repository
 sti_ca      an ACME certificate authority that checks all it is sent
 managed     a lab whose credential is in the store
-daemons     nginx and Pebble
+daemons     nginx, Pebble and Prometheus
 kamailio    Kamailio with the shipped configurations, and SIPp
 haproxy     HAProxy with the shipped configuration
 redis       Redis, which can be killed, frozen and asked

@@ -98,7 +98,8 @@ class Connection(Api):
     def receive(self):
         """Reads one response, and holds it to the headers that section 5.3 asks of them all."""
         line = self._reader.readline()
-        assert line, "the server closed the connection without answering"
+        if not line:
+            raise ConnectionError("the server closed the connection without answering")
         headers = http.client.parse_headers(self._reader)
         body = self._reader.read(int(headers.get("Content-Length", 0)))
         response = Response(int(line.split()[1]), headers, body)

@@ -1,13 +1,15 @@
-"""Debian's nginx and Pebble, each as a child of the test, serving TLS on loopback."""
+"""Debian's nginx, Pebble and Prometheus, each as a child of the test on loopback."""
 
 import contextlib
+import http.client
 import json
 import socket
 import subprocess
+from urllib.parse import urlencode
 
 from . import pki
 from .programs import CHECKOUT, environment
-from .wait import wait_for
+from .wait import TIMEOUT, wait_for
 
 
 class Daemon(contextlib.ExitStack):
@@ -92,3 +94,34 @@ class Pebble(Daemon):
         with contextlib.suppress(BlockingIOError):
             assert not self._resolver.recv(512, socket.MSG_DONTWAIT)
         assert "/chalZ/" not in self.log
+
+
+class Prometheus(Daemon):
+    """A context that scrapes those admin listeners, with the shipped alerts loaded."""
+
+    def __init__(self, directory, targets):
+        super().__init__(directory)
+        (directory / "prometheus.yml").write_text(json.dumps({
+            "global": {"scrape_interval": "500ms"},
+            "rule_files": [str(CHECKOUT / "conf" / "prometheus" / "alerts.yaml")],
+            "scrape_configs": [{"job_name": "stirvault", "static_configs": [{"targets": targets}]}]}))
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def start(self):
+        self._start("prometheus", f"--config.file={self.directory}/prometheus.yml",
+                    f"--storage.tsdb.path={self.directory}/data",
+                    f"--web.listen-address=127.0.0.1:{self.port}")
+
+    def values(self, query):
+        """One for each series; none while it is starting. A faulty query fails the test."""
+        with contextlib.closing(
+                http.client.HTTPConnection("127.0.0.1", self.port, timeout=TIMEOUT)) as connection:
+            connection.request("GET", "/api/v1/query?" + urlencode({"query": query}))
+            response = connection.getresponse()
+            body = response.read()
+        assert response.status in (200, 503), body
+        series = json.loads(body)["data"]["result"] if response.status == 200 else []
+        return [float(each["value"][1]) for each in series]

@@ -20,27 +20,32 @@ from .wait import TIMEOUT, wait_for
 BACKENDS = ("signing", "verification")
 
 
-class Node:
-    """A server of the lab's present configuration, with a state and a lasting port of its own."""
+def _hold_port(lab):
+    """A socket that is bound but not listening keeps others off the port, yet not the server."""
+    holder = lab.enter_context(socket.socket())
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return "%s:%d" % holder.getsockname()
 
-    def __init__(self, lab, name):
+
+class Node:
+    """A server of the lab's present configuration, with a state and lasting ports of its own."""
+
+    def __init__(self, lab, name, **sections):
         self.name = name
-        # A socket that is bound but not listening keeps others off the port, yet not the server.
-        holder = lab.enter_context(socket.socket())
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
-        self.listen = "%s:%d" % holder.getsockname()
-        config = copy.deepcopy(lab.config) | {"state-dir": f"state-{name}"}
+        self.listen, self.admin = _hold_port(lab), _hold_port(lab)
+        config = copy.deepcopy(lab.config) | sections | {"state-dir": f"state-{name}"}
         config["api"]["listen"] = self.listen
+        config["admin"] = {"listen": self.admin}
         self.audit_directory = lab.directory / config["state-dir"] / "audit"
-        self._config_file = lab.directory / f"{name}.yaml"
-        self._config_file.write_text(yaml.safe_dump(config))
+        self.config_file = lab.directory / f"{name}.yaml"
+        self.config_file.write_text(yaml.safe_dump(config))
         self.server, self._pids = None, []
         lab.callback(self.stop)
         self.start()
 
     def start(self):
-        self.server = Server(self._config_file).__enter__()
+        self.server = Server(self.config_file).__enter__()
 
     def stop(self):
         server, self.server = self.server, None
@@ -80,7 +85,7 @@ class Haproxy(contextlib.ExitStack, Api):
         with socket.create_server(("127.0.0.1", 0)) as api, \
                 socket.create_server(("127.0.0.1", 0)) as stats:
             self.address, self._stats_address = api.getsockname(), stats.getsockname()
-            process = subprocess.Popen(
+            process = self.process = subprocess.Popen(
                 ["/usr/sbin/haproxy", "-db", "-dW", "-f", CHECKOUT / "conf" / "haproxy.cfg"],
                 stdin=subprocess.DEVNULL, pass_fds=[api.fileno(), stats.fileno()],
                 env=environment(STIRVAULT_BIND=f"fd@{api.fileno()}",
