@@ -12,7 +12,7 @@ void sip_find_call_reason(const struct sip_request *request, struct buffer *reas
         values = values.ptr ? values : sip_take_field(&lines, "Call-Info", NULL);
         found = field_parameter(field_take(&values, ',', NULL), "call-reason");
     }
-    for (size_t i = 0; i < found.len; i++) {
+    for (size_t i = 0; found.ptr && i < found.len; i++) {
         i += found.ptr[i] == '\\' && i + 1 < found.len;
         buffer_add(reason, (struct view){found.ptr + i, 1});
     }

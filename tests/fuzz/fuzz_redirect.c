@@ -56,7 +56,8 @@ static void answer(struct view message)
         addresses_add_contact(&out, &envelope, &peer,
                               message.len & 1 ? CONTACT_SENDER : CONTACT_REQUEST_URI,
                               message.len & 2 ? "a;b" : NULL);
-        addresses_add_caller(&out, &envelope, &sip, OURS);
+        addresses_add_caller(&out, &envelope, &sip, OURS,
+                             view_of(message.len & 4 ? "\"Acme\"" : ""));
         sip_response_end(&out);
         check_shape(&out);
         check_verstats(&out);
