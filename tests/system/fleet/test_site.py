@@ -21,7 +21,7 @@ DASHBOARD = json.loads((CHECKOUT / "conf" / "grafana" / "stirvault.json").read_t
 
 
 class Sbc:
-    """Like a real one, it tries its other balancer when a connection breaks, and for nothing else."""
+    """It tries its other balancer when a connection breaks, and for nothing else."""
 
     def __init__(self, proxies):
         self._proxies = proxies

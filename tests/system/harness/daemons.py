@@ -104,7 +104,8 @@ class Prometheus(Daemon):
         (directory / "prometheus.yml").write_text(json.dumps({
             "global": {"scrape_interval": "500ms"},
             "rule_files": [str(CHECKOUT / "conf" / "prometheus" / "alerts.yaml")],
-            "scrape_configs": [{"job_name": "stirvault", "static_configs": [{"targets": targets}]}]}))
+            "scrape_configs": [{"job_name": "stirvault",
+                                "static_configs": [{"targets": targets}]}]}))
 
     def __enter__(self):
         self.start()
