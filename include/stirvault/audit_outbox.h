@@ -52,6 +52,9 @@ enum outbox_result outbox_open(const struct outbox_file *file, struct shipped_ma
                                struct outbox_reader **reader, struct error *error);
 enum outbox_result outbox_next(struct outbox_reader *reader, struct outbox_line *line,
                                struct error *error);
+/* OUTBOX_OK if what has been read is of the chain that was listed. It is not if the file has been
+ * emptied in place and written anew. */
+enum outbox_result outbox_check(const struct outbox_reader *reader, struct error *error);
 /* Makes what has been read outlive a power cut, after which its numbers would be used again. */
 void outbox_sync(const struct outbox_reader *reader);
 /* The file's size when it was opened. */

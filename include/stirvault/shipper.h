@@ -28,8 +28,9 @@ struct shipper *shipper_new(const struct shipper_orders *orders);
 /* Accepts null. */
 void shipper_free(struct shipper *shipper);
 
-/* Ships all that has been written so far. It fails if the warehouse does, if its notes cannot be
- * written, or at `stop`; trouble with a file is told instead. After a failure, call it again. */
+/* Ships all that has been written so far. It fails if the warehouse does, at `stop`, or, having
+ * shipped, if its notes cannot be written; trouble with a file is told instead. After a failure,
+ * call it again. */
 bool shipper_run(struct shipper *shipper, struct error *error);
 
 /* The lines that it found missing from the warehouse, sent, and then found there. */

@@ -60,14 +60,21 @@ static bool is_compressed(struct view start)
     return false;
 }
 
-bool outbox_name_chain(int fd, char chain[AUDIT_CHAIN_MAX])
+enum outbox_result outbox_name_chain(int fd, char chain[AUDIT_CHAIN_MAX])
 {
     char start[NAMING_BYTES];
     ssize_t len = pread(fd, start, sizeof start, 0);
-    struct view rest = {start, len > 0 ? (size_t)len : 0};
+    if (len < 0) {
+        return OUTBOX_FAILED;
+    }
+    struct view rest = {start, (size_t)len};
     struct view line = view_split(&rest, '\n');
-    return (rest.ptr || line.len == sizeof start) && !is_compressed(line) &&
-           outbox_hash(line, chain);
+    if ((!rest.ptr && line.len < sizeof start) || is_compressed(line)) {
+        return OUTBOX_END;
+    }
+    bool ok = outbox_hash(line, chain);
+    errno = ENOMEM;
+    return ok ? OUTBOX_OK : OUTBOX_FAILED;
 }
 
 static void add_verifications(const char *directory, const char *name, struct buffer *files)
@@ -76,7 +83,8 @@ static void add_verifications(const char *directory, const char *name, struct bu
     struct outbox_file file = {directory, .first_seq = 1, .is_open = true};
     snprintf(file.name, sizeof file.name, "%s", name);
     int fd = open(outbox_path(&file).text, O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0 ? errno != ELOOP : outbox_name_chain(fd, file.chain)) {
+    enum outbox_result result = fd < 0 ? OUTBOX_FAILED : outbox_name_chain(fd, file.chain);
+    if (result == OUTBOX_OK || (result == OUTBOX_FAILED && errno != ELOOP && errno != EISDIR)) {
         buffer_add(files, (struct view){(const char *)&file, sizeof file});
     }
     file_close(&fd);

@@ -76,6 +76,20 @@ static bool resume(struct outbox_reader *reader, struct audit_file *name,
            is_marked(mark, line.seq, line.hash);
 }
 
+enum outbox_result outbox_check(const struct outbox_reader *reader, struct error *error)
+{
+    if (reader->file->is_audit) {
+        return OUTBOX_OK;
+    }
+    char chain[AUDIT_CHAIN_MAX];
+    enum outbox_result result = outbox_name_chain(reader->fd, chain);
+    if (result == OUTBOX_FAILED) {
+        return fail(reader, strerror(errno), error);
+    }
+    return result == OUTBOX_OK && strcmp(chain, reader->file->chain) == 0 ? OUTBOX_OK
+                                                                          : OUTBOX_CHANGED;
+}
+
 static enum outbox_result open_file(struct outbox_reader *reader, struct error *error)
 {
     const struct outbox_file *file = reader->file;
@@ -88,11 +102,7 @@ static enum outbox_result open_file(struct outbox_reader *reader, struct error *
         return fail(reader, "it is not a regular file", error);
     }
     reader->size = status.st_size;
-    char chain[AUDIT_CHAIN_MAX];
-    return file->is_audit ||
-                   (outbox_name_chain(reader->fd, chain) && strcmp(chain, file->chain) == 0)
-               ? OUTBOX_OK
-               : OUTBOX_CHANGED;
+    return outbox_check(reader, error);
 }
 
 enum outbox_result outbox_open(const struct outbox_file *file, struct shipped_mark *mark,

@@ -7,6 +7,7 @@
 #include "state_open.h"
 
 #include "stirvault/audit_mirror.h"
+#include "stirvault/audit_shipped.h"
 #include "stirvault/audit_state.h"
 #include "stirvault/copy.h"
 #include "stirvault/file.h"
@@ -41,10 +42,12 @@ static bool fail_to_read(const struct walk *walk, const char *path)
     return FAIL(walk->error, "cannot read %.400s: %s", path, strerror(errno));
 }
 
+/* The shipper's notes are a less trusted user's, and need not be true by the time of a restore. */
 static bool is_left_out(const struct walk *walk, const char *directory, const char *name)
 {
     return strcmp(name, ".") == 0 || strcmp(name, "..") == 0 || fnmatch("*.lock", name, 0) == 0 ||
-           (strcmp(directory, walk->config->state_dir) == 0 && strcmp(name, "lost+found") == 0) ||
+           (strcmp(directory, walk->config->state_dir) == 0 &&
+            (strcmp(name, "lost+found") == 0 || strcmp(name, AUDIT_SHIPPED) == 0)) ||
            (strcmp(directory, walk->config->audit.dir) == 0 && audit_mirror_covers(name));
 }
 

@@ -8,6 +8,10 @@
 #define BYTES_MAX (8 * 1024 * 1024)
 #define LINES_MAX 16384
 #define INSERTS_MAX 3
+/* ClickHouse refuses an insert into more than 100 partitions. A period touches two months at most.
+ */
+#define PERIOD_SECONDS (28 * 86400L)
+#define PERIODS_MAX 50
 
 struct key {
     int64_t seq;
@@ -32,6 +36,7 @@ bool batch_has_room(const struct batch *batch, const struct outbox_line *line)
 {
     return count_of(batch) == 0 ||
            (batch->rows.len < BYTES_MAX && count_of(batch) < LINES_MAX &&
+            batch->periods < PERIODS_MAX &&
             MAX(batch->highest, line->seq) - MIN(batch->lowest, line->seq) < LINES_MAX);
 }
 
@@ -44,7 +49,9 @@ void batch_add(struct batch *batch, struct outbox_line *line)
     row_add_text(rows, view_of(batch->file->chain));
     row_add_integer(rows, (uint64_t)line->seq, 8);
     row_add_text(rows, view_of(line->hash));
-    ship_table_of(batch->file)->add_row(rows, line);
+    int64_t period = ship_table_of(batch->file)->add_row(rows, line) / PERIOD_SECONDS;
+    batch->periods += count_of(batch) == 0 || period != batch->period;
+    batch->period = period;
     key.len = rows->len - key.start;
     batch->added++;
     batch->lowest = count_of(batch) > 0 ? MIN(batch->lowest, line->seq) : line->seq;
@@ -206,7 +213,7 @@ bool batch_deliver(struct batch *batch, const struct shipped_mark *mark, struct 
              insert_missing(batch, error) && ask(batch, mark, receipt, error);
     }
     receipt->added = ok && !receipt->lacks_mark ? missing : 0;
-    batch->added = 0;
+    batch->added = batch->periods = 0;
     buffer_truncate(&batch->rows, 0);
     buffer_truncate(&batch->keys, 0);
     return ok;

@@ -14,6 +14,8 @@ struct batch {
     size_t added;   /* rows, of which two may have one key */
     int64_t lowest; /* sequence numbers */
     int64_t highest;
+    int64_t period; /* of the last row's time, and how many the rows have passed through */
+    size_t periods;
 };
 
 /* What the warehouse said of a batch. */

@@ -2,8 +2,12 @@
 
 #include "ship_batch.h"
 
+#include "stirvault/file.h"
+
+#include <errno.h>
 #include <inttypes.h>
 #include <string.h>
+#include <unistd.h>
 
 struct visit {
     struct batch batch;
@@ -13,6 +17,8 @@ struct visit {
     struct outbox_reader *reader;
     int64_t count;
     bool told_of_damage;
+    bool is_unmarked;
+    struct error why_unmarked;
 };
 
 static struct visit begin(const struct shipper_orders *orders, const struct outbox_file *file)
@@ -23,20 +29,25 @@ static struct visit begin(const struct shipper_orders *orders, const struct outb
     return visit;
 }
 
-static enum file_outcome save(const struct visit *visit, enum file_outcome outcome,
-                              struct error *error)
+static enum file_outcome outcome_of(enum outbox_result result)
 {
-    return shipped_mark_write(visit->batch.orders->audit, visit->path.text, &visit->mark, error)
-               ? outcome
-               : FILE_FAILED;
+    return result == OUTBOX_CHANGED  ? FILE_CHANGED
+           : result == OUTBOX_FAILED ? FILE_UNREADABLE
+                                     : FILE_SHIPPED;
 }
 
-static enum file_outcome forget(struct visit *visit, struct error *error)
+/* Removing a mark takes no room on the disk, where writing an empty one would. */
+static enum file_outcome forget(const struct visit *visit, struct error *error)
 {
+    if ((unlink(visit->path.text) != 0 && errno != ENOENT) || !file_sync_name(visit->path.text)) {
+        error_set(error,
+                  "the warehouse has lost records, and their mark %.300s cannot be removed: %s",
+                  visit->path.text, strerror(errno));
+        return FILE_FAILED;
+    }
     error_set(error, "the warehouse no longer has all that it had of %.400s",
               outbox_path(visit->batch.file).text);
-    visit->mark = (struct shipped_mark){0};
-    return save(visit, FILE_LOST, error);
+    return FILE_LOST;
 }
 
 static void tell_of_fork(const struct batch *batch, int64_t seq)
@@ -52,6 +63,10 @@ static void tell_of_fork(const struct batch *batch, int64_t seq)
 
 static enum file_outcome deliver(struct visit *visit, struct error *error)
 {
+    enum outbox_result result = outbox_check(visit->reader, error);
+    if (result != OUTBOX_OK) {
+        return outcome_of(result);
+    }
     struct receipt receipt = {0};
     if (visit->batch.keys.len > 0 || visit->batch.keys.failed) {
         outbox_sync(visit->reader);
@@ -68,7 +83,10 @@ static enum file_outcome deliver(struct visit *visit, struct error *error)
     }
     visit->count += receipt.added;
     visit->mark = visit->next;
-    return save(visit, FILE_SHIPPED, error);
+    /* A node whose disk is full or failing is the one whose records most need a copy. */
+    visit->is_unmarked = !shipped_mark_write(visit->batch.orders->audit, visit->path.text,
+                                             &visit->mark, &visit->why_unmarked);
+    return FILE_SHIPPED;
 }
 
 static void take(struct visit *visit, struct outbox_line *line)
@@ -114,7 +132,7 @@ static enum file_outcome read_on(struct visit *visit, uint64_t stamp, struct err
         return outcome;
     }
     *error = why;
-    return result == OUTBOX_CHANGED ? FILE_CHANGED : FILE_UNREADABLE;
+    return outcome_of(result);
 }
 
 enum file_outcome ship_file(const struct shipper_orders *orders, const struct outbox_file *file,
@@ -124,14 +142,16 @@ enum file_outcome ship_file(const struct shipper_orders *orders, const struct ou
     enum file_outcome outcome = FILE_SHIPPED;
     if (stamp == 0 || visit.mark.stamp != stamp) {
         enum outbox_result result = outbox_open(file, &visit.mark, &visit.reader, error);
-        outcome = result == OUTBOX_OK        ? read_on(&visit, stamp, error)
-                  : result == OUTBOX_CHANGED ? FILE_CHANGED
-                                             : FILE_UNREADABLE;
+        outcome = result == OUTBOX_OK ? read_on(&visit, stamp, error) : outcome_of(result);
     }
     if (outcome == FILE_SHIPPED && visit.mark.omits) {
         error_set(error, "%.400s has a line that is too long to be a record, and is left out",
                   outbox_path(file).text);
         outcome = FILE_UNREADABLE;
+    }
+    if (outcome < FILE_UNMARKED && visit.is_unmarked) {
+        *error = visit.why_unmarked;
+        outcome = FILE_UNMARKED;
     }
     *count += visit.count;
     outbox_close(visit.reader);

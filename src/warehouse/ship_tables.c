@@ -20,13 +20,15 @@ static const char VERIFICATION_TABLE_SQL[] =
     "ORDER BY (node, chain, seq, hash) SETTINGS index_granularity = 1024";
 
 /* A time that the column cannot hold becomes 0. */
-static void add_time(struct buffer *row, struct view time)
+static int64_t add_time(struct buffer *row, struct view time)
 {
     char text[AUDIT_TIME_SIZE] = "";
     memcpy(text, time.ptr ? time.ptr : "", time.len < sizeof text ? time.len : 0);
     int64_t seconds = 0;
     bool fits = clock_parse(text, &seconds) && seconds <= UINT32_MAX;
-    row_add_integer(row, fits ? (uint64_t)seconds : 0, 4);
+    seconds = fits ? seconds : 0;
+    row_add_integer(row, (uint64_t)seconds, 4);
+    return seconds;
 }
 
 /* Takes the next string of a party's claim that is a value and not a key, still escaped. */
@@ -69,23 +71,24 @@ static void add_parties(struct buffer *row, struct view claim)
     }
 }
 
-static void add_audit_row(struct buffer *row, struct outbox_line *line)
+static int64_t add_audit_row(struct buffer *row, struct outbox_line *line)
 {
     struct view signed_part = view_is(line->event, "sign") ? line->text : (struct view){0};
-    add_time(row, line->time);
+    int64_t time = add_time(row, line->time);
     row_add_text(row, line->event);
     add_party(row, audit_member(signed_part, "orig"));
     add_parties(row, audit_member(signed_part, "dest"));
     add_party(row, audit_member(signed_part, "div"));
     row_add_text(row, audit_member(signed_part, "origid"));
     row_add_text(row, line->text);
+    return time;
 }
 
-static void add_verification_row(struct buffer *row, struct outbox_line *line)
+static int64_t add_verification_row(struct buffer *row, struct outbox_line *line)
 {
     json_t *record = json_parse_object(line->text, &line->damage);
     line->is_damaged = !record && !FAIL(&line->damage, "it is not a record");
-    add_time(row, json_member(record, "time"));
+    int64_t time = add_time(row, json_member(record, "time"));
     row_add_text(row, json_member(record, "client"));
     const json_t *from = json_object_get(record, "from");
     row_add_text(row, json_member(from, json_object_get(from, "tn") ? "tn" : "uri"));
@@ -101,6 +104,7 @@ static void add_verification_row(struct buffer *row, struct outbox_line *line)
     row_add_text(row, json_member(record, "cause"));
     row_add_text(row, line->text);
     json_decref(record);
+    return time;
 }
 
 const struct ship_table *ship_table_of(const struct outbox_file *file)

@@ -10,8 +10,8 @@ struct ship_table {
     const char *name;
     const char *columns;
     const char *structure; /* the same, with their types */
-    /* Appends the rest of the row. It may find the line damaged. */
-    void (*add_row)(struct buffer *row, struct outbox_line *line);
+    /* Appends the rest of the row, and returns its `time`. It may find the line damaged. */
+    int64_t (*add_row)(struct buffer *row, struct outbox_line *line);
 };
 
 const struct ship_table *ship_table_of(const struct outbox_file *file);

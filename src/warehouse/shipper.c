@@ -90,8 +90,9 @@ static void find_files(struct shipper *shipper, struct buffer *files)
     const char *records = shipper->records_dir;
     const char *log = shipper->orders.audit->dir;
     struct error why;
-    /* A node that only verifies may have no log. */
-    bool ok = (records && access(log, F_OK) != 0 && errno == ENOENT) ||
+    /* A node that only verifies may have no log, but its server has made state-dir. */
+    bool ok = (records && access(log, F_OK) != 0 && errno == ENOENT &&
+               access(audit_state_path(shipper->orders.audit, ".").text, F_OK) == 0) ||
               outbox_list_audit(log, files, &why);
     keep_watch(shipper, &shipper->lacks_files[0], !ok, SHIP_UNREADABLE, &why);
     ok = !records || outbox_list_verifications(
@@ -135,7 +136,10 @@ static void sweep(const struct shipper *shipper)
         struct state_path mark = shipped_mark_path(audit, file->chain, file->first_seq);
         knows = json_object_set_new_nocheck(in_use, strrchr(mark.text, '/') + 1, json_null()) == 0;
     }
-    DIR *stream = knows ? opendir(audit_state_path(audit, AUDIT_SHIPPED).text) : NULL;
+    /* Root may be shipping, and the owner of state-dir could have left a link. */
+    int fd = open(audit_state_path(audit, AUDIT_SHIPPED).text,
+                  O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    DIR *stream = knows && fd >= 0 ? fdopendir(fd) : NULL;
     for (const struct dirent *each = NULL; stream && (each = readdir(stream));) {
         struct stat status;
         if (strstr(each->d_name, ".json") && !json_object_get(in_use, each->d_name) &&
@@ -146,6 +150,8 @@ static void sweep(const struct shipper *shipper)
     }
     if (stream) {
         closedir(stream);
+    } else {
+        file_close(&fd);
     }
     json_decref(in_use);
 }
@@ -180,14 +186,23 @@ static bool review(struct shipper *shipper, struct error *error)
     return ok;
 }
 
-/* With nothing to ship, state-dir may not be mounted yet. */
-static bool make_room_for_marks(const struct shipper *shipper, struct error *error)
+/* If not, state-dir may not be mounted yet. An idle verifier has only an empty file. */
+static bool sees_node(const struct shipper *shipper)
 {
-    struct state_path marks = audit_state_path(shipper->orders.audit, AUDIT_SHIPPED);
-    mode_t mask = umask(022); /* the custodians may be another user */
-    bool ok = shipper->count == 0 || file_make_directory(marks.text, 0755, error);
-    umask(mask);
-    return ok;
+    const char *records = shipper->orders.record_file;
+    return shipper->count > 0 || (records && access(records, F_OK) == 0);
+}
+
+/* It never makes state-dir, which must be private. A failure shows when a mark is written. */
+static void make_room_for_marks(const struct shipper *shipper)
+{
+    const struct config_audit *audit = shipper->orders.audit;
+    if (sees_node(shipper) && access(audit_state_path(audit, ".").text, F_OK) == 0) {
+        struct error ignored;
+        mode_t mask = umask(022); /* the custodians may be another user */
+        file_make_directory(audit_state_path(audit, AUDIT_SHIPPED).text, 0755, &ignored);
+        umask(mask);
+    }
 }
 
 static enum file_outcome visit(struct shipper *shipper, struct entry *entry, struct error *error)
@@ -210,9 +225,10 @@ static enum file_outcome visit(struct shipper *shipper, struct entry *entry, str
 /* Its outcome is the worst of any file's, but for those that are unreadable. */
 static enum file_outcome run_round(struct shipper *shipper, struct error *error)
 {
-    if (!list_files(shipper, error) || !make_room_for_marks(shipper, error)) {
+    if (!list_files(shipper, error)) {
         return FILE_FAILED;
     }
+    make_room_for_marks(shipper);
     tidy(shipper);
     enum file_outcome worst = FILE_SHIPPED;
     if (!shipper->is_sure) {
@@ -222,8 +238,12 @@ static enum file_outcome run_round(struct shipper *shipper, struct error *error)
         worst = ship_file_confirm(&shipper->orders, &entry->file, error);
     }
     for (size_t i = 0; worst < FILE_LOST && i < shipper->count; i++) {
-        enum file_outcome outcome = visit(shipper, &shipper->entries[i], error);
-        worst = outcome > worst ? outcome : worst;
+        struct error why = {""};
+        enum file_outcome outcome = visit(shipper, &shipper->entries[i], &why);
+        if (outcome > worst) {
+            worst = outcome;
+            *error = why;
+        }
     }
     if (worst == FILE_LOST) {
         keep_watch(shipper, &shipper->told_of_loss, true, SHIP_LOSS, error);
@@ -234,7 +254,7 @@ static enum file_outcome run_round(struct shipper *shipper, struct error *error)
 
 static bool has_shipped_all(const struct shipper *shipper)
 {
-    bool all = shipper->count > 0 && !shipper->lacks_files[0] && !shipper->lacks_files[1];
+    bool all = sees_node(shipper) && !shipper->lacks_files[0] && !shipper->lacks_files[1];
     for (size_t i = 0; i < shipper->count; i++) {
         all &= !shipper->entries[i].is_unreadable;
     }
@@ -246,7 +266,7 @@ bool shipper_run(struct shipper *shipper, struct error *error)
     for (int round = 0; round < ROUNDS_MAX; round++) {
         int64_t began = clock_unix();
         enum file_outcome outcome = run_round(shipper, error);
-        if (outcome == FILE_FAILED) {
+        if (outcome == FILE_FAILED || outcome == FILE_UNMARKED) {
             return false;
         }
         if (outcome == FILE_SHIPPED) {

@@ -147,6 +147,71 @@ def test_marks_go_with_their_files(node):
     node.ship()
     assert sorted(os.listdir(marks)) == [f"{files[1].stem}.json", "progress.json"]
 
+    marks.symlink_to(marks.rename(node.directory / "elsewhere"))
+    (marks / "other.json").touch()
+    os.utime(marks / "other.json", (0, 0))
+    node.ship()
+    assert (marks / "other.json").exists()
+
+
+def test_records_are_shipped_even_if_no_mark_can_be_written(node):
+    for number in (1, 2):
+        node.chain(2, f"command-{number}")
+    (node.directory / "state" / "shipped").touch()
+    assert "cannot write" in node.ship(status=1).stderr
+    assert node.shipped() == node.lines()
+
+
+def test_an_insert_keeps_within_100_partitions(node, relay):
+    def counted(forward):
+        answer = forward()
+        first.append(len(node.shipped()))
+        return answer
+
+    chain, first = node.chain(), []
+    for month in range(101):
+        chain.time = f"{1970 + month // 12}-{1 + month % 12:02}-15T00:00:00.000Z"
+        chain.sign()
+    relay.on_insert = counted
+    node.ship()
+    assert first[0] <= 100 and node.shipped() == node.lines()
+
+
+def test_a_node_that_only_verifies(node):
+    state, records = node.directory / "state", node.directory / "calls.jsonl"
+    node.config["verify"] = {"record-file": records.name}
+    shutil.rmtree(state)
+    records.write_text("{}\n")
+    assert "state/audit" in node.ship(status=1).stderr and not state.exists()
+    state.mkdir()
+    records.unlink()
+    os.mkfifo(records)
+    assert "not a regular file" in node.ship(status=1).stderr
+    assert not (state / "shipped" / "progress.json").exists()
+    records.unlink()
+    records.touch()
+    node.ship()
+    assert (state / "shipped" / "progress.json").exists()
+
+
+def test_a_file_that_is_emptied_and_refilled_under_the_shipper(node, relay):
+    def lines(name):
+        return [json.dumps({name: number, "x": "x" * 100000}).encode() for number in range(92)]
+
+    def copy_and_truncate(forward):
+        shutil.copy(live, live.with_suffix(".jsonl.1"))
+        audit.write(live, lines("new"))
+        return forward()
+
+    node.config["verify"] = {"record-file": "calls.jsonl"}
+    live = node.directory / "calls.jsonl"
+    audit.write(live, lines("old"))  # more than one batch
+    relay.on_insert = copy_and_truncate
+    node.ship()
+    assert node.clickhouse.rows(
+        f"SELECT count(), uniqExact(hash) FROM {node.table('verification_records')}"
+    ) == [["184", "184"]]
+
 
 def test_shippers_side_by_side_while_the_file_is_compressed(node, relay):
     chain = node.chain(1)
@@ -367,4 +432,6 @@ def test_the_units_user_reads_the_records_and_no_more(lab, clickhouse, carrier):
         for test, path in [("-w", node.log), ("-w", audit.files(node.log)[-1]), ("-w", records),
                            ("-w", state), ("-r", state), ("-x", state / "sealers")]:
             assert path.exists() and as_user("test", test, path) == 1, path
+        (state / "shipped" / "planted").symlink_to("nowhere")
         lab.run("backup", top / "copy")
+        assert not (top / "copy" / "shipped").exists()
