@@ -1,5 +1,6 @@
 #include "live_file.h"
 
+#include "stirvault/audit_shipped.h"
 #include "stirvault/clock.h"
 #include "stirvault/file.h"
 
@@ -9,10 +10,14 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-static int open_file(const char *path)
+/* On a node that was never prepared for shipping, an inherited access list admits nobody. */
+static int open_file(const char *directory, const char *path)
 {
+    char marks[PATH_MAX];
+    snprintf(marks, sizeof marks, "%s/../" AUDIT_SHIPPED, directory);
+    struct stat status;
     int fd = file_open_for_read_and_append(path, 0600);
-    if (fd >= 0) {
+    if (fd >= 0 && stat(marks, &status) == 0) {
         file_admit_listed_readers(fd);
     }
     return fd;
@@ -20,7 +25,7 @@ static int open_file(const char *path)
 
 bool live_file_open(struct live_file *file, const char *directory)
 {
-    file->fd = open_file(audit_file_path(directory, &file->name).text);
+    file->fd = open_file(directory, audit_file_path(directory, &file->name).text);
     return file->fd >= 0;
 }
 
@@ -76,7 +81,7 @@ int live_file_begin_rescue(const struct live_file *file, const char *directory)
         errno = ENOSPC; /* or each try would take the last room from the other chains */
         return -1;
     }
-    int draft = open_file(path.text);
+    int draft = open_file(directory, path.text);
     if (draft >= 0 && !copy_on(file, draft, file->size)) {
         file_close(&draft);
     }

@@ -19,6 +19,11 @@ from .wait import TIMEOUT, wait_for
 CHAIN = "custodian-a-1"
 
 
+def compress(file):
+    programs.run("zstd", "-q", "--rm", file)
+    return file.with_name(file.name + ".zst")
+
+
 class Node:
     def __init__(self, directory, clickhouse, **settings):
         directory.mkdir(exist_ok=True)
