@@ -116,7 +116,7 @@ bool replay_begin(struct replay *replay, struct replay_call *call, void (*done)(
 /* A call that Redis knows has had its rank at another node. For a new one the higher rank holds,
  * since Redis may have been flushed, or away. */
 static void settle(struct replay *replay, struct use *use, const struct shared_use *shared,
-                   const struct config_replay *settings)
+                   const struct replay_call *call)
 {
     use->rank = shared->was_known || shared->rank > use->rank ? shared->rank : use->rank;
     if (!use_table_settle(&replay->table, use) || shared->was_known) {
@@ -127,8 +127,8 @@ static void settle(struct replay *replay, struct use *use, const struct shared_u
         band++;
     }
     replay->bands[band]++;
-    replay->excess += use->rank > settings->max_uses;
-    replay->alone += settings->redis_count > 0 && shared->rank == 0;
+    replay->excess += use->rank > call->config->replay.max_uses;
+    replay->alone += call->is_for_redis && shared->rank == 0;
 }
 
 unsigned replay_finish(struct replay *replay, struct replay_call *call)
@@ -139,7 +139,7 @@ unsigned replay_finish(struct replay *replay, struct replay_call *call)
     pthread_mutex_lock(&replay->mutex);
     for (size_t i = 0; i < call->count; i++) {
         if (!call->uses[i].is_settled) {
-            settle(replay, &call->uses[i], shared++, settings);
+            settle(replay, &call->uses[i], shared++, call);
         }
         beyond |= call->uses[i].rank > settings->max_uses ? 1U << i : 0;
     }

@@ -23,9 +23,10 @@ struct replay {
     int64_t quiet_until_ms;
 };
 
-/* One call's uses. The caller fills in the first three members, and zeroes the rest. */
+/* One call's uses. The caller fills in the first four members, and zeroes the rest. */
 struct replay_call {
     const struct config *config;
+    bool is_for_redis; /* so that it is a fault if the node counts it alone */
     struct use uses[CALL_IDENTITIES_MAX];
     size_t count;
 

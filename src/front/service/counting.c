@@ -1,7 +1,5 @@
 #include "counting.h"
 
-#include "stirvault/clock.h"
-
 #include <stdlib.h>
 
 /* The signing input is what was signed: it has no signature, which has a twin, and no parameter,
@@ -40,7 +38,13 @@ static void resume(void *request)
     request_resume(request);
 }
 
-/* A call that is short of time, or that a stopping transport cannot park, is counted here alone. */
+int64_t counting_reserve_ms(const struct config *config)
+{
+    return config->replay.redis_count > 0 ? config->replay.timeout_ms : 0;
+}
+
+/* The time that is left is not asked, since a sender can use it up. A call that a stopping
+ * transport cannot park is counted here alone. */
 bool counting_begin(struct counting *counting, struct request *request,
                     const struct judgement *judgement, bool may_wait)
 {
@@ -49,9 +53,9 @@ bool counting_begin(struct counting *counting, struct request *request,
     if (!config->replay.present || !gather(counting, request, judgement)) {
         return false;
     }
-    bool waits = may_wait && replay_is_shared(replay, config) &&
-                 clock_monotonic_ms() + config->replay.timeout_ms <= request->deadline_ms &&
-                 request->transport->suspend(request);
+    counting->call->is_for_redis = may_wait && config->replay.redis_count > 0;
+    bool waits =
+        may_wait && replay_is_shared(replay, config) && request->transport->suspend(request);
     if (!replay_begin(replay, counting->call, waits ? resume : NULL, request) && waits) {
         request_resume(request);
     }

@@ -12,6 +12,9 @@ struct counting {
     uint8_t indexes[CALL_IDENTITIES_MAX]; /* of each use's Identity value */
 };
 
+/* The end of a request's time, which earlier waits must leave for `counting_begin`. */
+int64_t counting_reserve_ms(const struct config *config);
+
 /* Takes the values that have passed in a concluded judgement. True if it has suspended the request,
  * to wait for Redis, which it does only if it `may_wait`. It never refuses. */
 bool counting_begin(struct counting *counting, struct request *request,

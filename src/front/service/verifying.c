@@ -53,7 +53,8 @@ bool verifying_read_sip(struct verifying *verifying, struct view message)
 enum judging_progress verifying_run(struct verifying *verifying)
 {
     struct request *request = verifying->request;
-    return judging_run(&verifying->judging, request, &verifying->sip.call, request->deadline_ms);
+    return judging_run(&verifying->judging, request, &verifying->sip.call,
+                       request->deadline_ms - counting_reserve_ms(request->config));
 }
 
 bool verifying_go_on(struct verifying *verifying)

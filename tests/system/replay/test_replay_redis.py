@@ -9,14 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from harness import pki, redirect
+from harness import pki, redirect, sip
 from harness.atis import CALLEE, CALLER
+from harness.carrier import Carrier, delegate
 from harness.lab import Lab
 from harness.metrics import Admin
 from harness.passport import Passport
 from harness.programs import run
 from harness.redis import PATIENT, Redis
-from harness.replay import fresh, passes
+from harness.replay import causes, fresh, passes
+from harness.repository import Gate, reply
 from harness.wait import wait_for
 
 PASSWORD = "correct-horse-battery"
@@ -140,6 +142,29 @@ def test_reload_and_stop_lose_no_call_that_waits_for_redis(lab, redis, carrier):
         redis.thaw()
         assert call.result()
     server.wait_for_exit()
+
+
+def test_slow_download_keeps_no_call_from_the_shared_count(lab, redis, carrier, authority,
+                                                           repository):
+    lab.config["clients"] = [{"name": "pbx", "addresses": ["127.0.0.1/32"], "max-attest": "A",
+                              "numbers": [CALLEE], "unlisted-attest": "B",
+                              "accept-delegates": True}]
+    admin = join(lab, redis.settings(lab))
+    server, slow = admin.server, Carrier(authority, repository)
+    assert passes(server, fresh(carrier))
+    signing = sip.request(identities=[sip.base_identity(delegate(authority, repository))])
+    assert sip.post(server, sip.SIGNING, signing, attest="auto").headers["X-Attestation"] == "A"
+    assert admin.value("replay_counted_alone_total") == 0, "signing never asks Redis"
+
+    lab.config["replay"]["timeout-ms"] = lab.config["api"]["deadline-ms"] - 100
+    lab.run("reload")
+    gate = Gate(reply())
+    slow.publish(gate)
+    try:
+        first, second = causes(server, fresh(carrier), fresh(slow))
+    finally:
+        gate.open()
+    assert first is None and second and len(lasting_keys(redis)) == 2
 
 
 def test_failover_by_sentinel_is_followed(lab, tmp_path, carrier):
