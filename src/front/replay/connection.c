@@ -42,7 +42,41 @@ struct redis {
     size_t asked;
     size_t taken;
     redisReply *reply; /* to the last command, once it has come */
+
+    redisReplyObjectFunctions makers; /* hiredis's own, but for arrays */
+    const redisReplyObjectFunctions *usual_makers;
+    bool is_unfit; /* an array was refused */
 };
+
+#define UNFIT "its answer does not fit the question"
+
+#if HIREDIS_MAJOR >= 1
+typedef size_t element_count;
+#else
+typedef int element_count;
+#endif
+
+/* hiredis would take any length and depth on trust, and then walk all of it to free it. */
+static void *make_array(const redisReadTask *task, element_count count)
+{
+    struct redis *connection = task->privdata;
+    connection->is_unfit = task->parent || (size_t)count != connection->asked;
+    return connection->is_unfit ? NULL : connection->usual_makers->createArray(task, count);
+}
+
+static bool guard_reader(struct redis *connection)
+{
+    redisReader *reader = connection->context ? connection->context->reader : NULL;
+    if (!reader) {
+        return false;
+    }
+    connection->usual_makers = reader->fn;
+    connection->makers = *reader->fn;
+    connection->makers.createArray = make_array;
+    reader->fn = &connection->makers;
+    reader->privdata = connection;
+    return true;
+}
 
 /* Without a secret, whoever reads Redis could try numbers and times until a digest matched. */
 bool shared_use_make(struct shared_use *shared, const struct use *use, const char *key,
@@ -83,7 +117,7 @@ static bool await_reply(struct redis *connection, int64_t deadline_ms, struct er
         }
         int is_sent = 0;
         if (context->err || redisBufferWrite(context, &is_sent) != REDIS_OK) {
-            return FAIL(error, "%s", context->errstr);
+            return FAIL(error, "%s", connection->is_unfit ? UNFIT : context->errstr);
         }
         int64_t left_ms = deadline_ms - clock_monotonic_ms();
         is_late = left_ms <= 0;
@@ -92,7 +126,7 @@ static bool await_reply(struct redis *connection, int64_t deadline_ms, struct er
         if (poll(&watched, 1, is_late ? 0 : (int)left_ms) > 0 && watched.revents != POLLOUT &&
             (redisBufferRead(context) != REDIS_OK ||
              redisGetReplyFromReader(context, &reply) != REDIS_OK)) {
-            return FAIL(error, "%s", context->errstr);
+            return FAIL(error, "%s", connection->is_unfit ? UNFIT : context->errstr);
         }
         connection->reply = reply;
     }
@@ -132,7 +166,7 @@ struct redis *redis_open(const char *address, const struct config_redis *server,
         *connection = (struct redis){redisConnectNonBlock(address, (int)server->port),
                                      settings->timeout_ms, settings->redis_max_keys};
     }
-    if (!((connection && connection->context) || FAIL(error, "out of memory")) ||
+    if (!((connection && guard_reader(connection)) || FAIL(error, "out of memory")) ||
         !log_in(connection, server, settings->password, error)) {
         redis_close(connection);
         return NULL;
@@ -246,7 +280,7 @@ bool redis_await(struct redis *connection, int64_t deadline_ms, struct error *er
     for (size_t i = 0; fits && i < reply->elements; i++) {
         fits = is_rank(reply->element[i]);
     }
-    return fits || FAIL(error, "its answer does not fit the question");
+    return fits || FAIL(error, UNFIT);
 }
 
 void redis_take(struct redis *connection, struct shared_use *use)

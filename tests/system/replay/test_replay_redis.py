@@ -3,6 +3,7 @@
 import hashlib
 import os
 import signal
+import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,7 +20,7 @@ from harness.programs import run
 from harness.redis import PATIENT, Redis
 from harness.replay import causes, fresh, passes
 from harness.repository import Gate, reply
-from harness.wait import wait_for
+from harness.wait import TIMEOUT, wait_for
 
 PASSWORD = "correct-horse-battery"
 
@@ -165,6 +166,22 @@ def test_slow_download_keeps_no_call_from_the_shared_count(lab, redis, carrier, 
     finally:
         gate.open()
     assert first is None and second and len(lasting_keys(redis)) == 2
+
+
+def test_huge_or_nested_answer_is_refused_at_its_first_line(lab, carrier):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(TIMEOUT)
+        lab.config["replay"] = PATIENT | {"redis": f"redis://127.0.0.1:{listener.getsockname()[1]}"}
+        admin = Admin(lab)
+        for answer in (b"*2000000000\r\n", b"*1\r\n*1\r\n"):
+            with listener.accept()[0] as connection:
+                connection.settimeout(TIMEOUT)
+                for each in (b"+OK\r\n", answer):
+                    assert connection.recv(4096)
+                    connection.sendall(each)
+                assert not connection.recv(4096)
+            wait_for(lambda: "does not fit" in problem(admin), "the refusal")
+        assert passes(admin.server, fresh(carrier))
 
 
 def test_failover_by_sentinel_is_followed(lab, tmp_path, carrier):
