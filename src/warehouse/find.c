@@ -76,9 +76,18 @@ static void add_conditions(struct buffer *sql, const struct audit_query *query,
     }
 }
 
-static void judge_row(struct search *search, const struct selected *row)
+/* Only custodians sign, and the report of reach covers no other chain. */
+static const char *find_fault(const struct selected *row)
 {
     const char *fault = select_find_fault(row);
+    return fault || view_starts_with(row->chain, AUDIT_KIND_CUSTODIAN)
+               ? fault
+               : "is a signature outside a custodian's chain";
+}
+
+static void judge_row(struct search *search, const struct selected *row)
+{
+    const char *fault = find_fault(row);
     if (fault) {
         struct error text;
         error_set(&text, "%.*s: %.*s: record %" PRIu64 " %s, and is not shown", VIEW_ARG(row->node),

@@ -39,8 +39,11 @@ struct chain {
     struct view node;
     struct view name;
     struct view after; /* what its first record gives as the time of the one before, if anything */
+    uint64_t end;      /* the time of its last record */
     uint64_t seq;      /* the last that has been met */
     struct seconds times; /* of that one, or of its block */
+    uint64_t first_fork;  /* of the numbers that two records have; 0 if none */
+    uint64_t last_fork;
 };
 
 static bool touches(const struct survey *survey, struct seconds times)
@@ -94,15 +97,19 @@ static bool read_block(struct survey *survey, struct chain *chain,
 {
     struct buffer sql = {0};
     struct buffer answer = {0};
-    buffer_add_text(&sql, "SELECT seq, " ENDS);
+    buffer_add_text(&sql, "SELECT seq, " ENDS ", toUInt64(min(hash) != max(hash))");
     add_chain(&sql, chain);
     buffer_printf(&sql, " AND seq >= %" PRIu64 " AND seq <= %" PRIu64 " GROUP BY seq ORDER BY seq",
                   block[FIRST], block[LAST]);
     bool ok = select_run(survey->warehouse, &sql, &answer, error);
-    uint64_t row[3];
+    uint64_t row[4];
     for (struct view rows = buffer_view(&answer);
          ok && select_take_numbers(&rows, row, ARRAY_LEN(row));) {
         step(survey, chain, row[0], (struct seconds){(int64_t)row[1], (int64_t)row[2]});
+        if (row[3] && touches(survey, chain->times)) {
+            chain->first_fork = chain->first_fork > 0 ? chain->first_fork : row[0];
+            chain->last_fork = row[0];
+        }
     }
     buffer_free(&answer);
     return ok;
@@ -142,6 +149,27 @@ static bool excuse_start(struct survey *survey, struct chain *chain,
     return ok;
 }
 
+/* One record from a clock that ran ahead must not make a lagging copy look up to date. */
+static void report_chain(const struct survey *survey, const struct chain *chain,
+                         struct seconds reach)
+{
+    struct error text;
+    bool ends_earlier = chain->end < (uint64_t)reach.last;
+    error_set(&text, "%.*s: the copy of %.*s reaches from %s to %s%s%s", VIEW_ARG(chain->node),
+              VIEW_ARG(chain->name), clock_format(reach.first).text, clock_format(reach.last).text,
+              ends_earlier ? ", but its last record is from " : "",
+              ends_earlier ? clock_format((int64_t)chain->end).text : "");
+    survey->query->note(text.text);
+    if (chain->first_fork > 0) {
+        error_set(&text,
+                  "%.*s: the copy of %.*s has two histories within records %" PRIu64 " to %" PRIu64
+                  ", so a match among them may be forged; run 'stirvault audit verify --warehouse'",
+                  VIEW_ARG(chain->node), VIEW_ARG(chain->name), chain->first_fork,
+                  chain->last_fork);
+        survey->query->note(text.text);
+    }
+}
+
 static bool survey_chain(struct survey *survey, struct chain *chain, struct error *error)
 {
     struct seconds reach = {INT64_MAX, 0};
@@ -160,11 +188,8 @@ static bool survey_chain(struct survey *survey, struct chain *chain, struct erro
                     read_block(survey, chain, block, error));
         chain->seq = block[LAST];
     }
-    struct error text;
-    error_set(&text, "%.*s: the copy of %.*s reaches from %s to %s", VIEW_ARG(chain->node),
-              VIEW_ARG(chain->name), clock_format(reach.first).text, clock_format(reach.last).text);
     if (ok) {
-        survey->query->note(text.text);
+        report_chain(survey, chain, reach);
     }
     return ok;
 }
@@ -179,23 +204,26 @@ static bool list_blocks(struct survey *survey, struct error *error)
     return select_run(survey->warehouse, &sql, &survey->blocks, error);
 }
 
-/* The scan read no text, so the names come from each chain's first record. */
+/* The scan read no text, so the names come from each chain's first and last records. */
 static bool list_chains(const struct survey *survey, struct buffer *answer, struct error *error)
 {
     struct buffer sql = {0};
     struct buffer firsts = {0};
     buffer_add_text(&sql, "SELECT any(chain_key), node, chain, "
-                          "argMin(visitParamExtractString(record, 'after'), seq) FROM " AUDIT_TABLE
-                          " PREWHERE seq IN (0");
+                          "argMin(visitParamExtractString(record, 'after'), seq), "
+                          "toUInt32(argMax(time, seq)) FROM " AUDIT_TABLE " PREWHERE seq IN (0");
     uint64_t block[BLOCK_FIELDS];
     uint64_t key = 0;
+    uint64_t last = 0;
     for (struct view rows = buffer_view(&survey->blocks);
          select_take_numbers(&rows, block, BLOCK_FIELDS); key = block[KEY]) {
         if (block[KEY] != key) {
-            buffer_printf(&sql, ",%" PRIu64, block[FIRST]);
+            buffer_printf(&sql, ",%" PRIu64 ",%" PRIu64, last, block[FIRST]);
             buffer_printf(&firsts, ",%" PRIu64, block[KEY]);
         }
+        last = block[LAST];
     }
+    buffer_printf(&sql, ",%" PRIu64, last);
     buffer_printf(&sql,
                   ") AND chain_key IN (1%.*s) AND chain LIKE '" AUDIT_KIND_CUSTODIAN "%%' "
                   "GROUP BY node, chain ORDER BY node, chain",
@@ -219,7 +247,8 @@ bool reach_report(struct warehouse *warehouse, const struct audit_query *query,
     for (struct view rows = buffer_view(&chains); ok && rows.len > 0;) {
         struct chain chain = {0};
         ok = row_take_integer(&rows, 8, &chain.key) && row_take_text(&rows, &chain.node) &&
-                     row_take_text(&rows, &chain.name) && row_take_text(&rows, &chain.after)
+                     row_take_text(&rows, &chain.name) && row_take_text(&rows, &chain.after) &&
+                     row_take_integer(&rows, 4, &chain.end)
                  ? survey_chain(&survey, &chain, error)
                  : FAIL(error, SELECT_CUT_SHORT);
     }

@@ -55,6 +55,16 @@ bool select_take_numbers(struct view *rows, uint64_t *numbers, size_t count)
     return ok;
 }
 
+/* JSON escapes them all. Printed raw, they would add lines to an export or steer a terminal. */
+static bool has_control_byte(struct view record)
+{
+    bool found = false;
+    for (size_t i = 0; i < record.len; i++) {
+        found |= (unsigned char)record.ptr[i] < ' ';
+    }
+    return found;
+}
+
 /* The row must be the one that shipping its record would make. */
 const char *select_find_fault(const struct selected *row)
 {
@@ -62,6 +72,9 @@ const char *select_find_fault(const struct selected *row)
     struct outbox_line line = {row->record};
     if (!audit_check_line(row->record, &head, &line.event)) {
         return "does not match its own hash";
+    }
+    if (has_control_byte(row->record)) {
+        return "has bytes that no record can have";
     }
     line.time = view_of(head.time);
     struct buffer due = {0};

@@ -1,6 +1,7 @@
 """`audit find --warehouse` and `audit verify --warehouse`, as a user who may only read."""
 
 import csv
+import hashlib
 import io
 import json
 import shutil
@@ -85,6 +86,15 @@ class Node:
     def altered(self, seq, **changes):
         return self.variant((f"seq != {seq}", {}), (f"seq = {seq}", changes))
 
+    def with_forgery(self, seq, old, new, **changes):
+        """Adds a changed copy of a record, with a hash that suits it."""
+        [record] = [each for each in audit.records(self.log) if each["seq"] == seq]
+        hashed = audit.line_of(record).rpartition(audit.HASH_MEMBER)[0].replace(old, new)
+        digest = hashlib.sha256(hashed).hexdigest()
+        line = hashed + audit.HASH_MEMBER + digest.encode() + b'"}'
+        return self.variant(("1", {}), (f"seq = {seq}", changes | {
+            "hash": f"'{digest}'", "record": f"unhex('{line.hex()}')"}))
+
 
 def requests(output):
     return [json.loads(line)["request_id"] for line in output.stdout.splitlines()]
@@ -138,6 +148,42 @@ def test_more_than_a_page_comes_once_and_in_order(house, tmp_path):
     node.variant(("1", {}), ("seq > 2", {}))
     assert requests(node.find("--json")) == list(range(8500))
     assert node.verify()["records"] == node.verify("--node", "east")["records"] == 8500
+
+
+def test_a_second_with_too_many_matches_to_list(house, tmp_path):
+    node = Node(house, tmp_path)
+    for index in range(8400):
+        node.chain.time = f"2024-03-01T00:00:0{(index >= 50) + (index >= 8350)}.000Z"
+        node.chain.add("sign", request_id=index)
+    node.ship()
+    assert requests(node.find("--json")) == list(range(8400))
+
+
+def test_a_search_names_the_forgeries_that_it_can_see(house, tmp_path):
+    node = Node(house, tmp_path).sign_daily([1, 2, 3])
+    node.ship()
+    assert "two histories" not in node.variant(("1", {}), ("1", {})).find().stderr
+
+    found = node.with_forgery(6, b'"2a"', b'"forged"').find("--json")
+    assert {"2a", "forged"} < set(requests(found))
+    assert "two histories within records 6 to 6" in found.stderr
+    assert "two histories" not in node.find("--since", "2024-03-03").stderr
+
+    for old, new, changes, complaint in [
+            (CHAIN.encode(), b"command-1", {"chain": "'command-1'"}, "outside a custodian's"),
+            (b'"2a"', b'"2a"}\n{"request_id":"forged"', {}, "bytes that no record can have")]:
+        found = node.with_forgery(6, old, new, **changes).find("--json", status=1)
+        assert requests(found) == ["1a", "1b", "2a", "2b", "3a", "3b"] and complaint in found.stderr
+
+
+def test_a_clock_that_ran_ahead_does_not_hide_a_lag(house, tmp_path):
+    east = Node(house, tmp_path).sign_daily([1, 30, 2])
+    west = Node(house, tmp_path, "west", east.database).sign_daily([1, 2, 3, 4])
+    east.ship()
+    west.ship()
+    first, second = east.find().stderr.splitlines()
+    assert first.endswith("03-30T12:00:00Z, but its last record is from 2024-03-02T12:00:00Z")
+    assert second.endswith("to 2024-03-04T12:00:00Z")
 
 
 def test_a_search_never_gives_a_false_no(house, tmp_path):
