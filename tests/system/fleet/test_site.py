@@ -16,7 +16,7 @@ from harness.programs import CHECKOUT, STIRVAULT, environment
 from harness.redis import Redis
 from harness.wait import wait_for
 
-SBC = "127.0.0.2"
+SBC, CLIENTS = "127.0.0.2", 3
 DASHBOARD = json.loads((CHECKOUT / "conf" / "grafana" / "stirvault.json").read_text())
 
 
@@ -24,10 +24,16 @@ class Sbc:
     """It tries its other balancer when a connection breaks, and for nothing else."""
 
     def __init__(self, proxies):
-        self._proxies = proxies
+        self._proxies, self.waiting = proxies, set()
 
     def post(self, path, body, headers=None):
-        headers = (headers or {}) | {"X-RequestID": str(uuid.uuid4())}
+        request_id = str(uuid.uuid4())
+        self.waiting.add(request_id)
+        response = self._send(path, body, (headers or {}) | {"X-RequestID": request_id})
+        self.waiting.remove(request_id)
+        return response
+
+    def _send(self, path, body, headers):
         with contextlib.suppress(ConnectionError), self._proxies[0].connect(source=SBC) as first:
             return first.post(path, body, headers)
         with self._proxies[1].connect(source=SBC) as second:
@@ -42,7 +48,7 @@ class Calls(Load):
 
     def __init__(self, sbc, public_key):
         self.signatures = []
-        super().__init__(sbc, public_key, clients=3)
+        super().__init__(sbc, public_key, clients=CLIENTS)
 
     def _run(self, index, server, public_key, credential):
         while not self._ending.wait(0.03):  # the pause leaves the processor to other tests
@@ -118,7 +124,7 @@ def lose(process, calls, while_frozen=lambda: None):
     calls.advance()
 
 
-def lose_each_part(site, calls):
+def lose_each_part(site, sbc, calls):
     for index in range(len(site.nodes)):
         lose_node(site, calls, index)
     lose(site.redis.process, calls,
@@ -130,6 +136,7 @@ def lose_each_part(site, calls):
     lose(site.prometheus.process, calls)
     site.prometheus.start()
     site.proxies[0].process.send_signal(signal.SIGSTOP)
+    wait_for(lambda: len(sbc.waiting) == CLIENTS, "the frozen balancer to hold every client")
     site.proxies[0].process.kill()
     calls.advance()
 
@@ -147,8 +154,9 @@ def check_dashboard(prometheus):
 
 def test_no_call_fails_and_each_signature_is_in_the_warehouse_once(lab):
     site = Site(lab)
-    with Calls(Sbc(site.proxies), lab.public_key) as calls:
-        lose_each_part(site, calls)
+    sbc = Sbc(site.proxies)
+    with Calls(sbc, lab.public_key) as calls:
+        lose_each_part(site, sbc, calls)
 
     site.wait_for_metric("sum(stirvault_replay_redis_up)", 2)
     a, b = (node.server for node in site.nodes)
