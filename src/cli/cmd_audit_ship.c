@@ -50,8 +50,11 @@ static enum exit_status ship_once(struct shipper *shipper, const bool *is_well)
     if (ok || count > 0) {
         printf("Shipped %" PRId64 " record%s.\n", count, count == 1 ? "" : "s");
     }
+    if (!ok && stop) {
+        error_set(&error, "stopped before the end");
+    }
     if (!ok) {
-        return command_fail(EXIT_FAILED, stop ? &(struct error){"stopped before the end"} : &error);
+        return command_fail(EXIT_FAILED, &error);
     }
     return *is_well ? EXIT_OK : EXIT_FAILED;
 }
