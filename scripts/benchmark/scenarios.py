@@ -71,7 +71,9 @@ SCENARIOS = {
                (trials.unaudited_signing,), ("over", 0.9)),
     ],
     "brands": [
-        Figure("Signing rate with 10,000 brands and one on every call, to none", "rate",
+        Figure("Signing rate with 10,000 brands, on the third of calls at A, to none", "rate",
+               trials.signing_with_brands, (trials.memory_token_signing,), ("over", 0.95)),
+        Figure("The same with a brand on every call", "rate",
                trials.branded_signing, (trials.memory_token_signing,), ("over", 0.95)),
         Figure("Memory with 10,000 brands", "memory_mb", trials.branded_signing),
     ],

@@ -126,14 +126,23 @@ def unaudited_signing(world: World) -> Trial:
     return _signing(world.serve(lab))
 
 
-def branded_signing(world: World) -> Trial:
+def _signing_with_brands(world: World, chosen: list[calls.Call]) -> Trial:
     lab = world.new_memory_lab()
-    branded = [replace(call, attest="A", has_brand=True) for call in calls.varied_calls(BRANDS)]
+    branded = [replace(call, has_brand=call.attest == "A") for call in chosen]
     (lab.directory / "icon.png").write_bytes(calls.ICON)
     lab.config["credentials"][0]["brands"] = [
         {"name": call.orig, "numbers": [call.orig], "icn-file": "icon.png"} | call.brand()
         for call in branded]
     return _signing(world.serve(lab), branded)
+
+
+def signing_with_brands(world: World) -> Trial:
+    return _signing_with_brands(world, calls.varied_calls(BRANDS))
+
+
+def branded_signing(world: World) -> Trial:
+    return _signing_with_brands(
+        world, [replace(call, attest="A") for call in calls.varied_calls(BRANDS)])
 
 
 def _slow_lab(world: World) -> Lab:
