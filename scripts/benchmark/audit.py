@@ -2,7 +2,6 @@
 ten million records. Exits 3 if the target is missed, and 1 with no results if an answer is wrong.
 """
 
-import os
 import shutil
 import statistics
 import subprocess
@@ -11,10 +10,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from . import BenchmarkError, command, report
+from . import BenchmarkError, command, table
 
 TARGET_SECONDS = 0.5
-TARGET_MISSED = 3
 START = 1704067200
 STEP_MS = 250
 HOUR = 3600
@@ -67,17 +65,9 @@ def main() -> int:
     parser.add_argument("--records", type=command.between(10**6, 10**9), action="append",
                         metavar="N", help="may be repeated (default: 1000000 and 10000000)")
     arguments = command.parse(parser)
-    command.unwind_on_signals()
-    heading = f"{report.processors()}; load average {os.getloadavg()[0]:.2f} at the start."
-    try:
-        rows = [each for records in arguments.records or (10**6, 10**7)
-                for each in measure(arguments.build, records)]
-    except (BenchmarkError, OSError, subprocess.CalledProcessError) as error:
-        print(f"bench: {error}", file=sys.stderr)
-        return 1
-    print(heading, "", "| Records | Form | Bytes a record | One hour's traceback | Peak memory |",
-          "|---|---|---|---|---|", *(text for text, _ in rows), sep="\n")
-    return 0 if all(met for _, met in rows) else TARGET_MISSED
+    return table.run(["Records", "Form", "Bytes a record", "One hour's traceback", "Peak memory"],
+                     lambda: [each for records in arguments.records or (10**6, 10**7)
+                              for each in measure(arguments.build, records)])
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from pathlib import Path
 import yaml
 from harness.clickhouse import ClickHouse
 
-from . import BenchmarkError, command, report
-from .audit import STEP_MS, TARGET_MISSED
+from . import BenchmarkError, command, table
+from .audit import STEP_MS
 
 TARGET_RATE = 50_000
 
@@ -54,17 +54,9 @@ def main() -> int:
     parser.add_argument("--records", type=command.between(10**4, 10**9), action="append",
                         metavar="N", help="may be repeated (default: 500000 and 5000000)")
     arguments = command.parse(parser)
-    command.unwind_on_signals()
-    heading = f"{report.processors()}; load average {os.getloadavg()[0]:.2f} at the start."
-    try:
-        rows = [measure(arguments.build, records)
-                for records in arguments.records or (500_000, 5_000_000)]
-    except (BenchmarkError, OSError, subprocess.CalledProcessError) as error:
-        print(f"bench: {error}", file=sys.stderr)
-        return 1
-    print(heading, "", "| Records | Shipped | Peak memory | Compared again, with no marks |",
-          "|---|---|---|---|", *(text for text, _ in rows), sep="\n")
-    return 0 if all(met for _, met in rows) else TARGET_MISSED
+    return table.run(["Records", "Shipped", "Peak memory", "Compared again, with no marks"],
+                     lambda: [measure(arguments.build, records)
+                              for records in arguments.records or (500_000, 5_000_000)])
 
 
 if __name__ == "__main__":

@@ -17,10 +17,9 @@ from pathlib import Path
 import yaml
 from harness.clickhouse import ClickHouse
 
-from . import BenchmarkError, command, report
+from . import BenchmarkError, command, table
 
 TARGET_SECONDS = 1.0
-TARGET_MISSED = 3
 START = 1704067200
 SHIPPED = 200_000
 STEP_MS = 250
@@ -126,16 +125,8 @@ def main() -> int:
     parser.add_argument("--records", type=command.between(10**6, 10**8), default=20 * 10**6,
                         metavar="N", help="in the warehouse (default: 20000000)")
     arguments = command.parse(parser)
-    command.unwind_on_signals()
-    heading = f"{report.processors()}; load average {os.getloadavg()[0]:.2f} at the start."
-    try:
-        rows = measure(arguments.build, arguments.records)
-    except (AssertionError, BenchmarkError, OSError, subprocess.CalledProcessError) as error:
-        print(f"bench: {error}", file=sys.stderr)
-        return 1
-    print(heading, "", "| Records | Search | Matches | Time | Peak memory |",
-          "|---|---|---|---|---|", *(text for text, _ in rows), sep="\n")
-    return 0 if all(met for _, met in rows) else TARGET_MISSED
+    return table.run(["Records", "Search", "Matches", "Time", "Peak memory"],
+                     lambda: measure(arguments.build, arguments.records))
 
 
 if __name__ == "__main__":
